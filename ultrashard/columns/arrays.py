@@ -1,0 +1,76 @@
+"""Array types, and the index arithmetic that stands in for loops over rows."""
+
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+IntArray: TypeAlias = NDArray[np.int64]
+FloatArray: TypeAlias = NDArray[np.float64]
+BoolArray: TypeAlias = NDArray[np.bool_]
+WordArray: TypeAlias = NDArray[np.uint64]
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+NO_INTS: IntArray = np.empty(0, np.int64)
+NO_FLOATS: FloatArray = np.empty(0, np.float64)
+
+
+def ints(values: Any) -> IntArray:
+    """`values` as an int64 array, copied only if need be."""
+    return np.asarray(values, dtype=np.int64)
+
+
+def offsets_of(counts: IntArray) -> IntArray:
+    """Where each of consecutive groups starts, and then where the last one ends.
+
+    >>> offsets_of(ints([2, 0, 1])).tolist()
+    [0, 2, 2, 3]
+    """
+    offsets = np.zeros(len(counts) + 1, np.int64)
+    counts.cumsum(out=offsets[1:])
+    return offsets
+
+
+def ranges(starts: IntArray, counts: IntArray) -> IntArray:
+    """The ranges `start, start + 1, …` of the given lengths, one after another.
+
+    >>> ranges(ints([10, 20]), ints([2, 3])).tolist()
+    [10, 11, 20, 21, 22]
+    """
+    ends = counts.cumsum()
+    positions: IntArray = (starts - ends + counts).repeat(counts)
+    positions += np.arange(len(positions))
+    return positions
+
+
+def group_starts(ordered: NDArray[Any]) -> BoolArray:
+    """Marks the first of each run of equal values."""
+    first = np.ones(len(ordered), np.bool_)
+    np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
+    return first
+
+
+def distinct(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """The distinct values in order. On integers this is several times as fast as `np.unique`."""
+    ordered = np.sort(values)
+    return ordered[group_starts(ordered)]
+
+
+def renumber(values: IntArray) -> tuple[IntArray, IntArray]:
+    """The distinct non-negative values in order, and the place of each value among them."""
+    span = int(values.max()) + 1 if len(values) else 0
+    if span > 8 * len(values):
+        table = distinct(values)
+        return table, table.searchsorted(values)
+    present = np.zeros(span, np.bool_)
+    present[values] = True
+    return np.flatnonzero(present), (present.cumsum() - 1)[values]
+
+
+def contains(ordered: NDArray[_Scalar], values: NDArray[_Scalar]) -> BoolArray:
+    """Which of `values` occur in the sorted array."""
+    if not len(ordered):
+        return np.zeros(len(values), np.bool_)
+    found: BoolArray = ordered.take(ordered.searchsorted(values), mode="clip") == values
+    return found

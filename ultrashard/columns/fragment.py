@@ -1,0 +1,80 @@
+"""A self-contained piece of a graph, in the user's own keys and labels."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.columns.keys import NO_KEYS, Keys, encode_keys
+from ultrashard.columns.rows import NO_EDGES, NO_VERTICES, Edges, Vertices
+from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
+
+
+@dataclass(frozen=True, slots=True)
+class Fragment:
+    """What readers produce, what clients write, and what reads return.
+
+    `keys` are distinct, and vertex numbers in `vertices` and `edges` are rows of it. Label `n` is
+    `labels[n - 1]`. Writing a fragment creates every key, so `vertices` only needs the rows that
+    have a label or properties; a later row for the same key overrides an earlier one.
+    """
+
+    keys: Keys = NO_KEYS
+    vertices: Vertices = NO_VERTICES
+    edges: Edges = NO_EDGES
+    labels: tuple[str, ...] = ()
+
+    def row_count(self) -> int:
+        return max(len(self.edges), len(self.vertices), len(self.keys) // 2)
+
+    def size_bytes(self) -> int:
+        """Roughly what the fragment weighs in a message."""
+        texts = (self.keys.texts, self.vertices.properties, self.edges.properties)
+        members = len(self.edges.sources.vertices) + len(self.edges.targets.vertices)
+        numbers = len(self.keys) + len(self.vertices) + len(self.edges) + members
+        return 8 * numbers + sum(column.nbytes for column in texts if column is not None)
+
+
+def merge_fragments(fragments: Sequence[Fragment]) -> Fragment:
+    """One fragment with the same effect as these, written in order."""
+    if len(fragments) == 1:
+        return fragments[0]
+    keys, key_rows = encode_keys([fragment.keys.to_arrow() for fragment in fragments])
+    labels = tuple(dict.fromkeys(label for fragment in fragments for label in fragment.labels))
+    label_numbers = {label: number for number, label in enumerate(labels, 1)}
+    vertices, edges = [], []
+    for fragment, rows in zip(fragments, key_rows, strict=True):
+        relabel = ints([0, *(label_numbers[label] for label in fragment.labels)])
+        old = fragment.vertices
+        vertices.append(replace(old, ids=rows[old.ids], labels=relabel[old.labels]))
+        moved = fragment.edges.with_members(rows[fragment.edges.members()])
+        edges.append(replace(moved, labels=relabel[moved.labels]))
+    return Fragment(keys, Vertices.concatenate(vertices), Edges.concatenate(edges), labels)
+
+
+def coalesce_fragments(fragments: Iterable[Fragment]) -> Iterator[Fragment]:
+    """Joins small fragments into full chunks: placement is better the more edges it sees."""
+    held: list[Fragment] = []
+    rows = size = 0
+    for fragment in fragments:
+        more_rows, more_size = fragment.row_count(), fragment.size_bytes()
+        if held and (rows + more_rows > CHUNK_ROWS or size + more_size > CHUNK_BYTES):
+            yield merge_fragments(held)
+            held, rows, size = [], 0, 0
+        held.append(fragment)
+        rows, size = rows + more_rows, size + more_size
+    if held:
+        yield merge_fragments(held)
+
+
+def chunk_rows(sizes_bytes: IntArray) -> Iterator[IntArray]:
+    """Splits rows of the given sizes into consecutive chunks, each of at least one row."""
+    ends = sizes_bytes.cumsum()
+    start = 0
+    while start < len(ends):
+        before = ends[start] - sizes_bytes[start]
+        fitting = int(ends.searchsorted(before + CHUNK_BYTES, "right"))
+        stop = min(max(fitting, start + 1), start + CHUNK_ROWS)
+        yield np.arange(start, stop)
+        start = stop

@@ -1,0 +1,60 @@
+"""Properties between Python dicts and the JSON text that is stored."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ultrashard.columns.keys import check_text
+from ultrashard.errors import InvalidArgumentError, LimitError
+from ultrashard.limits import MAX_PROPERTIES_BYTES, MAX_PROPERTIES_DEPTH
+
+Properties: TypeAlias = dict[str, Any]
+
+_SCALARS = (str, int, float, bool, type(None))
+
+
+def encode_properties(properties: Mapping[str, Any] | None) -> str | None:
+    """JSON text, or None for no properties. Refuses what would not read back as it was given."""
+    if properties is None:
+        return None
+    if not isinstance(properties, Mapping):
+        raise InvalidArgumentError(f"properties are a dict, not {type(properties).__name__}")
+    if not properties:
+        return None
+    plain = _json_value(properties, "properties", 1)
+    try:
+        text = dump_properties(plain)
+    except ValueError as error:
+        raise InvalidArgumentError(f"properties are not JSON: {error}") from None
+    check_text("properties", text, MAX_PROPERTIES_BYTES)
+    return text
+
+
+def dump_properties(properties: Properties) -> str:
+    """JSON text of values that are known to be JSON."""
+    return json.dumps(properties, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+
+
+def decode_properties(text: str | None) -> Properties:
+    return {} if text is None else dict(json.loads(text))
+
+
+def _json_value(value: object, where: str, depth: int) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not np.isfinite(value):
+        raise InvalidArgumentError(f"{where} is {value}, which JSON cannot hold")
+    if isinstance(value, _SCALARS):
+        return value
+    if depth > MAX_PROPERTIES_DEPTH:
+        raise LimitError(f"properties nest deeper than {MAX_PROPERTIES_DEPTH} levels")
+    if isinstance(value, list | tuple):
+        return [_json_value(item, f"{where}[{i}]", depth + 1) for i, item in enumerate(value)]
+    if not isinstance(value, Mapping):
+        raise InvalidArgumentError(f"{where} is a {type(value).__name__}, not a JSON value")
+    for name in value:
+        if not isinstance(name, str):
+            raise InvalidArgumentError(f"{where} has the name {name!r}; names must be strings")
+    return {name: _json_value(v, f"{where}[{name!r}]", depth + 1) for name, v in value.items()}

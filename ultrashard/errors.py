@@ -1,0 +1,39 @@
+"""Every error that the store raises. Each crosses gRPC as its own class, with its message."""
+
+
+class Error(Exception):
+    """The base of all ultrashard errors."""
+
+
+class InvalidArgumentError(Error, ValueError):
+    """A key, weight, property or option is not acceptable. Nothing was changed."""
+
+
+class NotFoundError(Error, KeyError):
+    """A vertex, edge or graph does not exist."""
+
+    __str__ = Error.__str__  # KeyError would put quotes around the message
+
+
+class FormatError(Error, ValueError):
+    """An input file cannot be read. The message names the file, the line and the cause."""
+
+
+class LimitError(Error):
+    """A request exceeds a documented limit. Nothing was changed."""
+
+
+class BusyError(Error):
+    """A folder, a port or a job is held by someone else."""
+
+
+class UnavailableError(Error):
+    """The master or a storage node cannot be reached, or the store is closed."""
+
+
+class StorageError(Error):
+    """Stored data is damaged, belongs elsewhere, is too new, or cannot be written."""
+
+
+class InconsistencyError(Error):
+    """`check()` found that the shards and the directory disagree."""

@@ -1,0 +1,26 @@
+"""Every limit of the store. docs/limits.md explains them to users."""
+
+MAX_SHARDS = 1024
+MAX_GRAPH_NAME_BYTES = 255
+MAX_KEY_BYTES = 4096
+MAX_LABEL_BYTES = 255
+MAX_LABELS = 2**20 - 1  # distinct labels in one graph
+MAX_PROPERTIES_BYTES = 2**20  # the JSON text written to one vertex or edge
+MAX_PROPERTIES_DEPTH = 64
+MAX_HYPEREDGE_MEMBERS = 2**22
+MAX_EDGE_ID = 2**40 - 1
+
+# The fields of a shard's 64-bit SPU keys, beside one incidence bit.
+SHARD_VERTEX_BITS = 25
+SHARD_WEIGHT_BITS = 10
+SHARD_EDGE_BITS = 28
+MAX_SHARD_VERTICES = 2**SHARD_VERTEX_BITS - 2  # ghosts included
+MAX_SHARD_EDGES = 2**SHARD_EDGE_BITS - 2
+
+# Bulk data travels and is journalled in chunks of about this size.
+CHUNK_ROWS = 2**20
+CHUNK_BYTES = 64 * 2**20
+MAX_MESSAGE_BYTES = 2**30
+PAGE_ROWS = 2**16  # results that a reader turns into Python objects
+
+REMEMBERED_REQUESTS = 2**14  # how many later writes a retry may trail and still apply once
