@@ -1,0 +1,46 @@
+"""What a placement costs: its cut, and the load on each shard."""
+
+import numpy as np
+
+from ultrashard.columns.arrays import IntArray
+from ultrashard.errors import InvalidArgumentError
+from ultrashard.kernels import kernel
+from ultrashard.limits import MAX_SHARDS
+from ultrashard.partitioning.incidence import IndexArray, indices
+from ultrashard.partitioning.spread import Spread, spread_of
+from ultrashard.partitioning.topology import Topology
+
+
+def cut(topology: Topology, shards: IntArray) -> float:
+    """Σ weight × (shards touched − 1) over all edges: for plain ones, the weight that is cut."""
+    placed = checked_shards(topology, shards, MAX_SHARDS)
+    return _cut(topology, spread_of(topology.nets, placed), placed)
+
+
+def shard_loads(topology: Topology, shards: IntArray, shard_count: int) -> IntArray:
+    """The total vertex weight on each shard."""
+    loads = np.zeros(shard_count, np.int64)
+    np.add.at(loads, checked_shards(topology, shards, shard_count), topology.vertex_weights)
+    return loads
+
+
+def checked_shards(topology: Topology, shards: IntArray, shard_count: int) -> IndexArray:
+    """A compact copy of a placement that gives every vertex one of the shards."""
+    if len(shards) != topology.vertex_count:
+        raise InvalidArgumentError(
+            f"expected a shard for each of {topology.vertex_count} vertices, not {len(shards)}"
+        )
+    return indices(shards, shard_count, "shard")
+
+
+@kernel
+def _cut(topology: Topology, spread: Spread, shards: IndexArray) -> float:
+    total = 0.0
+    for vertex in range(len(shards)):
+        for place in range(topology.offsets[vertex], topology.offsets[vertex + 1]):
+            neighbour = topology.neighbours[place]
+            counts = (vertex < neighbour) & (shards[vertex] != shards[neighbour])
+            total += topology.weights[place] * counts
+    for net in range(len(topology.net_weights)):
+        total += topology.net_weights[net] * (spread.ends[net] - spread.starts[net] - 1)
+    return total
