@@ -1,0 +1,235 @@
+"""Reads METIS graph files: a line of counts, then the neighbours of vertex 1, 2, … a line each."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ultrashard.columns.arrays import FloatArray, IntArray, WordArray, ints, ranges
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.texts import Texts, text_sizes
+from ultrashard.errors import FormatError, InvalidArgumentError
+from ultrashard.formats.cells import Cells, first_marked, flags, split_cells
+from ultrashard.formats.detection import Dialect
+from ultrashard.formats.property_columns import join, json_objects
+from ultrashard.formats.records import Records, edge_fragments, vertex_fragments
+from ultrashard.formats.source import Meter, Source, meter_part, unmetered
+from ultrashard.formats.values import parse_weights
+from ultrashard.limits import CHUNK_ROWS, MAX_COLUMNS
+
+_MOST_DIGITS = 18  # any such number fits 64 bits
+_BUCKETS = 2**16
+
+
+@dataclass(frozen=True, slots=True)
+class _Header:
+    line: int
+    vertices: int
+    edges: int
+    has_size: bool
+    vertex_weights: int
+    has_edge_weights: bool
+
+    @property
+    def leading(self) -> int:
+        """How many numbers stand before the neighbours of a vertex."""
+        return self.has_size + self.vertex_weights
+
+
+@dataclass(frozen=True, slots=True)
+class _Arcs:
+    sources: IntArray
+    targets: IntArray
+    weights: FloatArray
+    lines: IntArray
+
+    def fingerprints(self) -> WordArray:
+        """A hash of each arc that is the same for its reverse."""
+        low, high = np.minimum(self.sources, self.targets), np.maximum(self.sources, self.targets)
+        words = np.zeros(len(low), np.uint64)
+        for part in (low, high, self.weights + 0.0):  # adding zero makes -0.0 into 0.0
+            words ^= part.view(np.uint64)
+            for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+                words ^= words >> 31
+                words *= multiplier
+        words ^= words >> 31
+        return words
+
+
+def read_metis(
+    source: Source, dialect: Dialect, weight: str | int | None, meter: Meter
+) -> Iterator[Fragment]:
+    """Reads the header now, and the vertices as the result is consumed."""
+    if weight is not None:
+        raise InvalidArgumentError(
+            f"{source.name} is a METIS file: its header says where the weights are, not `weight`"
+        )
+    header = _read_header(source)
+    return iter(()) if header is None else _Reader(source, header, dialect.directed).read(meter)
+
+
+def _rows(source: Source, meter: Meter) -> Iterator[Cells]:
+    for block in source.blocks(meter):
+        cells = split_cells(block, None)
+        yield cells.keep(~cells.comments)
+
+
+def _read_header(source: Source) -> _Header | None:
+    for rows in _rows(source, unmetered):
+        if (row := first_marked(rows.counts > 0)) is not None:
+            return _parse_header(source, rows.row(row), int(rows.lines[row]))
+    return None
+
+
+def _parse_header(source: Source, cells: list[str], line: int) -> _Header:
+    number = f"[0-9]{{1,{_MOST_DIGITS}}}"
+    if not re.fullmatch(f"{number}( {number}){{1,3}}", text := " ".join(cells)):
+        cause = f"a METIS file starts with 'vertices edges [fmt [ncon]]', not {text!r:.60}"
+        raise source.error(line, cause)
+    vertices, edges, switches, constraints = [*map(int, cells), 0, 0][:4]
+    if not re.fullmatch("[01]{3}", digits := f"{switches:03}"):
+        raise source.error(line, f"fmt is {cells[2]}, but must be up to three digits, each 0 or 1")
+    has_size, has_weights, has_edge_weights = (digit == "1" for digit in digits)
+    if constraints and not has_weights:
+        raise source.error(line, f"ncon is {constraints}, but fmt gives vertices no weights")
+    if constraints > MAX_COLUMNS:
+        raise source.error(line, f"ncon is {constraints:,}; the limit is {MAX_COLUMNS:,}")
+    vertex_weights = constraints or int(has_weights)
+    return _Header(line, vertices, edges, has_size, vertex_weights, has_edge_weights)
+
+
+class _Reader:
+    """Checks symmetry in constant memory.
+
+    Each arc adds its fingerprint to a bucket, and its reverse takes it away again. If a bucket
+    does not end at zero, a second pass over just the arcs of that bucket finds the lone one.
+    """
+
+    def __init__(self, source: Source, header: _Header, directed: bool) -> None:
+        self._source = source
+        self._header = header
+        self._directed = directed
+        self._has_bare_vertex = False
+
+    def read(self, meter: Meter) -> Iterator[Fragment]:
+        share = 0.5 if self._header.leading else 1
+        yield from edge_fragments(self._edges(meter_part(meter, 0, share)), self._directed)
+        yield from vertex_fragments(self._vertices(meter_part(meter, share, 1)))
+
+    def _edges(self, meter: Meter) -> Iterator[Records]:
+        balances = np.zeros(_BUCKETS, np.uint64)
+        arc_count = 0
+        for vertices, rows in self._vertex_rows(meter):
+            self._has_bare_vertex |= not rows.counts.all()
+            arcs = self._arcs(vertices, rows)
+            arc_count += len(arcs.sources)
+            kept = (arcs.sources < arcs.targets) | self._directed
+            if not self._directed:
+                words = arcs.fingerprints()
+                np.add.at(balances, ints(words % _BUCKETS), np.where(kept, words, -words))
+            ends = pa.array(arcs.sources[kept]), pa.array(arcs.targets[kept])
+            yield Records(ends, arcs.weights[kept])
+        if (bucket := first_marked(balances != 0)) is not None:
+            raise self._asymmetry(bucket)
+        edges = self._header.edges
+        if arc_count != 2 * edges and not (self._directed and arc_count == edges):
+            found = f"{arc_count:,} arcs" if self._directed else f"{arc_count // 2:,}"
+            cause = f"the header declares {edges:,} edges, but the file lists {found}"
+            raise self._source.error(self._header.line, cause)
+
+    def _vertices(self, meter: Meter) -> Iterator[Records]:
+        """Every vertex, unless the edges have already said all that there is to say of them."""
+        if self._header.leading:
+            for vertices, rows in self._vertex_rows(meter):
+                yield Records((pa.array(vertices),), properties=self._properties(rows))
+        elif self._has_bare_vertex:
+            stop = self._header.vertices + 1
+            for start in range(1, stop, CHUNK_ROWS):
+                yield Records((pa.array(np.arange(start, min(start + CHUNK_ROWS, stop))),))
+
+    def _vertex_rows(self, meter: Meter) -> Iterator[tuple[IntArray, Cells]]:
+        """Vertices and their rows: exactly as many as the header declares."""
+        header, seen = self._header, 0
+        declared = f"the header declares {header.vertices:,} vertices"
+        for rows in _rows(self._source, meter):
+            rows = rows.keep(rows.lines > header.line)
+            surplus = rows.keep(slice(header.vertices - seen, None))
+            if (row := first_marked(surplus.counts > 0)) is not None:
+                raise self._source.error(int(surplus.lines[row]), f"{declared}, but more follow")
+            if len(rows := rows.keep(slice(header.vertices - seen))):
+                yield np.arange(seen + 1, seen + 1 + len(rows)), rows
+                seen += len(rows)
+        if seen < header.vertices:
+            raise self._source.error(header.line, f"{declared}, but the file lists {seen:,}")
+
+    def _arcs(self, vertices: IntArray, rows: Cells) -> _Arcs:
+        header = self._header
+        if (row := first_marked(rows.counts < header.leading)) is not None:
+            cause = f"vertex {vertices[row]} lacks a size or a weight that the header declares"
+            raise self._source.error(int(rows.lines[row]), cause)
+        stride = 1 + header.has_edge_weights
+        degrees, unpaired = np.divmod(rows.counts - header.leading, stride)
+        if (row := first_marked(unpaired > 0)) is not None:
+            cause = f"a neighbour of vertex {vertices[row]} has no edge weight"
+            raise self._source.error(int(rows.lines[row]), cause)
+
+        sources, lines = vertices.repeat(degrees), rows.lines.repeat(degrees)
+        places = (rows.starts + header.leading).repeat(degrees)
+        places += stride * ranges(np.zeros_like(degrees), degrees)
+        targets = self._whole_numbers(rows.texts.take(places), lines, "neighbour")
+        if (arc := first_marked((targets < 1) | (targets > header.vertices))) is not None:
+            cause = f"neighbour {targets[arc]} is not one of the vertices 1 to {header.vertices}"
+            raise self._source.error(int(lines[arc]), cause)
+        if not self._directed and (arc := first_marked(sources == targets)) is not None:
+            cause = f"vertex {sources[arc]} lists itself, and a METIS graph has no loops"
+            raise self._source.error(int(lines[arc]), cause)
+        weights = np.ones(len(places))
+        if header.has_edge_weights:
+            weights = parse_weights(self._source, rows.texts.take(places + 1), lines)
+        return _Arcs(sources, targets, weights, lines)
+
+    def _properties(self, rows: Cells) -> Texts | None:
+        numbers = [
+            pa.array(self._whole_numbers(rows.column(column), rows.lines, "vertex size or weight"))
+            for column in range(self._header.leading)
+        ]
+        texts = [column.cast(pa.large_string()) for column in numbers]
+        values = {"size": texts.pop(0)} if self._header.has_size else {}
+        if len(texts) == 1:
+            values["weight"] = texts[0]
+        elif texts:
+            values["weights"] = join("[", texts[0], *(join(",", text) for text in texts[1:]), "]")
+        return json_objects(values)
+
+    def _whole_numbers(self, cells: Texts, lines: IntArray, what: str) -> IntArray:
+        bad = ~flags(pc.ascii_is_decimal(cells)) | (text_sizes(cells, len(cells)) > _MOST_DIGITS)
+        if (cell := first_marked(bad)) is not None:
+            expected = f"a whole number of up to {_MOST_DIGITS} digits"
+            cause = f"the {what} {cells[cell].as_py()!r:.60} is not {expected}"
+            raise self._source.error(int(lines[cell]), cause)
+        return ints(cells.cast(pa.int64()).to_numpy())
+
+    def _asymmetry(self, bucket: int) -> FormatError:
+        """Names an arc of an unbalanced bucket that outnumbers its reverse."""
+        counts: Counter[tuple[int, int, float]] = Counter()
+        lines: dict[int, int] = {}
+        for vertices, rows in self._vertex_rows(unmetered):
+            arcs = self._arcs(vertices, rows)
+            for arc in np.flatnonzero(arcs.fingerprints() % _BUCKETS == bucket):
+                counts[int(arcs.sources[arc]), int(arcs.targets[arc]), arcs.weights[arc]] += 1
+                lines[int(arcs.sources[arc])] = int(arcs.lines[arc])
+        for (vertex, neighbour, weight), count in counts.items():
+            if count > counts[neighbour, vertex, weight]:
+                how = (
+                    " as often" * (count > 1) + " with that weight" * self._header.has_edge_weights
+                )
+                return self._source.error(
+                    lines[vertex],
+                    f"vertex {vertex} lists {neighbour}, but {neighbour} does not list {vertex}"
+                    f"{how}; if the lists are arcs, load the file as directed",
+                )
+        return self._source.error(None, "the file changed while it was being read")

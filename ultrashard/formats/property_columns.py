@@ -1,0 +1,97 @@
+"""Gives each property column one type for the whole file, and writes its rows as JSON objects."""
+
+import json
+from collections.abc import Iterable, Mapping
+from enum import Enum, auto
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ultrashard.columns.keys import Keys
+from ultrashard.columns.texts import Texts, text_buffers
+from ultrashard.formats.tables import Batch
+from ultrashard.formats.values import null_if_empty
+
+
+class Kind(Enum):
+    """A column is of the first kind that fits all of its cells, empty ones aside."""
+
+    INTEGER = auto()
+    FLOAT = auto()
+    BOOLEAN = auto()
+    TEXT = auto()
+
+
+# `007`, `+5` and integers too long for a float to hold are codes, not quantities.
+_FLOAT = r"^-?(?:(?:0|[1-9][0-9]{0,14})|(?:0|[1-9][0-9]*)\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
+_BOOLEAN = "^(?i:true|false)$"
+
+
+def infer_kinds(batches: Iterable[Batch], columns: Iterable[int]) -> dict[int, Kind]:
+    """The kind of each column. Stops reading as soon as all of them can only be text."""
+    fitting = {column: list(Kind) for column in columns}
+    for batch in batches:
+        for column, kinds in fitting.items():
+            if len(kinds) > 1:
+                cells = null_if_empty(batch.columns[column].cast(pa.large_string()))
+                values = pc.unique(cells).drop_null()
+                kinds[:] = [kind for kind in kinds if not len(values) or _fits(values, kind)]
+        if all(len(kinds) == 1 for kinds in fitting.values()):
+            break
+    return {column: kinds[0] for column, kinds in fitting.items()}
+
+
+def json_values(cells: pa.Array, kind: Kind) -> Texts:
+    """Each cell as a JSON value, or null if it is empty.
+
+    >>> json_values(pa.array(["2", "", ".5"]), Kind.FLOAT).to_pylist()
+    ['2.0', None, '0.5']
+    """
+    texts = null_if_empty(cells.cast(pa.large_string()))
+    if kind is Kind.INTEGER:
+        return texts
+    if kind is Kind.BOOLEAN:
+        return pc.ascii_lower(texts)
+    if kind is Kind.FLOAT:
+        texts = texts.cast(pa.float64()).cast(pa.large_string())
+        fractional = pc.or_(pc.match_substring(texts, "."), pc.match_substring(texts, "e"))
+        return pc.if_else(fractional, texts, join(texts, ".0"))
+    data = text_buffers(texts)[1]
+    for character in ["\\", '"', *map(chr, np.unique(data[data < ord(" ")]))]:
+        texts = pc.replace_substring(texts, character, json.dumps(character)[1:-1])
+    return join('"', texts, '"')
+
+
+def json_objects(values: Mapping[str, Texts]) -> Texts | None:
+    """One object a row, of the JSON values that are not null; null if none is.
+
+    >>> json_objects({"a": pa.array(["1", None], pa.large_string())}).to_pylist()
+    ['{"a":1}', None]
+    """
+    members = [
+        join(f",{json.dumps(name, ensure_ascii=False)}:", column).fill_null("")
+        for name, column in values.items()
+        if column.null_count < len(column)
+    ]
+    if not members:
+        return None
+    return join("{", null_if_empty(pc.ascii_ltrim(join(*members), ",")), "}")
+
+
+def join(*parts: Texts | str) -> Texts:
+    """The parts end to end, row by row; null where one of them is."""
+    texts = [pa.scalar(p, pa.large_string()) if isinstance(p, str) else p for p in (*parts, "")]
+    return pc.binary_join_element_wise(*texts)
+
+
+def _fits(values: Texts, kind: Kind) -> bool:
+    if kind is Kind.INTEGER:
+        return Keys.from_arrow(values).texts is None
+    if kind is Kind.FLOAT:
+        return _all_match(values, _FLOAT) and bool(np.isfinite(values.cast(pa.float64())).all())
+    return kind is Kind.TEXT or _all_match(values, _BOOLEAN)
+
+
+def _all_match(values: Texts, pattern: str) -> bool:
+    return bool(pc.all(pc.match_substring_regex(values, pattern)).as_py())

@@ -1,0 +1,109 @@
+"""Gathers the edges or vertices that a reader has parsed into fragments of full size."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyarrow as pa
+
+from ultrashard.columns.arrays import FloatArray, IntArray, ints
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.keys import encode_keys
+from ultrashard.columns.rows import Edges, Vertices
+from ultrashard.columns.sides import Side
+from ultrashard.columns.texts import Texts, concatenate_texts, text_sizes
+from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
+
+_ROW_BYTES = 40  # an edge between two new integer keys, as `Fragment.size_bytes` counts it
+
+
+@dataclass(frozen=True, slots=True)
+class Records:
+    """Edges, with two columns of keys, or vertices, with one. Keys are int64 or text."""
+
+    keys: tuple[pa.Array, ...]
+    weights: FloatArray | None = None
+    labels: Texts | None = None
+    properties: Texts | None = None
+
+    def __len__(self) -> int:
+        return len(self.keys[0])
+
+    def __getitem__(self, rows: slice) -> "Records":
+        return Records(
+            tuple(column[rows] for column in self.keys),
+            None if self.weights is None else self.weights[rows],
+            None if self.labels is None else self.labels[rows],
+            None if self.properties is None else self.properties[rows],
+        )
+
+    def fitting(self, room_bytes: int) -> tuple[int, int]:
+        """How many of the first rows fit in so many bytes, and how many bytes they take."""
+        columns = (*self.keys, self.labels, self.properties)
+        texts = [c for c in columns if c is not None and not pa.types.is_integer(c.type)]
+        if not texts:
+            count = min(len(self), max(room_bytes, 0) // _ROW_BYTES)
+            return count, count * _ROW_BYTES
+        sizes = np.sum([8 + text_sizes(column, len(self)) for column in texts], axis=0)
+        ends = (sizes + _ROW_BYTES).cumsum()
+        count = int(ends.searchsorted(room_bytes, "right"))
+        return count, int(ends[count - 1]) if count else 0
+
+
+def edge_fragments(records: Iterable[Records], directed: bool) -> Iterator[Fragment]:
+    for chunk in _chunks(records):
+        keys, (sources, targets) = encode_keys([_keys(chunk, 0), _keys(chunk, 1)])
+        weights = [part.weights for part in chunk if part.weights is not None]
+        edges = Edges.new(
+            Side(sources), Side(targets), np.concatenate(weights) if weights else None, directed
+        )
+        labels, names = _labels(chunk)
+        edges = replace(edges, labels=labels, properties=_properties(chunk))
+        yield Fragment(keys, edges=edges, labels=names)
+
+
+def vertex_fragments(records: Iterable[Records]) -> Iterator[Fragment]:
+    for chunk in _chunks(records):
+        keys, (rows,) = encode_keys([_keys(chunk, 0)])
+        labels, names = _labels(chunk)
+        vertices = Vertices(rows, labels, _properties(chunk))
+        described = (labels > 0) | (text_sizes(vertices.properties, len(rows)) > 0)
+        yield Fragment(keys, vertices.take(np.flatnonzero(described)), labels=names)
+
+
+def _chunks(records: Iterable[Records]) -> Iterator[list[Records]]:
+    """The same rows, regrouped so that every chunk but the last is full."""
+    chunk: list[Records] = []
+    rows = size = 0
+    for part in records:
+        while len(part):
+            count, more_size = part[: CHUNK_ROWS - rows].fitting(CHUNK_BYTES - size)
+            if count or not chunk:
+                count = max(count, 1)
+                chunk.append(part[:count])
+                part, rows, size = part[count:], rows + count, size + more_size
+            if len(part) or rows == CHUNK_ROWS:
+                yield chunk
+                chunk, rows, size = [], 0, 0
+    if chunk:
+        yield chunk
+
+
+def _keys(chunk: list[Records], column: int) -> pa.ChunkedArray:
+    parts = [part.keys[column] for part in chunk]
+    common = pa.int64() if all(part.type == pa.int64() for part in parts) else pa.large_string()
+    return pa.chunked_array([part.cast(common) for part in parts])
+
+
+def _labels(chunk: list[Records]) -> tuple[IntArray, tuple[str, ...]]:
+    lengths = [len(part) for part in chunk]
+    texts = concatenate_texts([part.labels for part in chunk], lengths)
+    if texts is None:
+        return np.zeros(sum(lengths), np.int64), ()
+    encoded = texts.dictionary_encode()
+    numbers = ints(encoded.indices.fill_null(-1).to_numpy()) + 1
+    return numbers, tuple(encoded.dictionary.to_pylist())
+
+
+def _properties(chunk: list[Records]) -> Texts | None:
+    return concatenate_texts([part.properties for part in chunk], [len(part) for part in chunk])
