@@ -256,7 +256,8 @@ class Structure:
             squeezed.squeeze()
             return squeezed._neighbours(keys, upward)
         found &= exists
-        for row in buried.tolist():
+        # In the direction of travel, so that keys under the same tombstones cross them once.
+        for row in sorted(buried.tolist(), key=nearest.item, reverse=not upward):
             if pair := self._nearest(nearest.item(row), upward):
                 found[row] = True
                 nearest[row], values[row] = pair

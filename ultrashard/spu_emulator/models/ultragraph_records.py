@@ -1,0 +1,190 @@
+"""Turns edges into the records of model 7. Pure functions of arrays: no SPU is involved."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, WordArray
+from ultrashard.columns.sides import Side
+from ultrashard.errors import InvalidArgumentError
+from ultrashard.spu_emulator.layout import require_range
+from ultrashard.spu_emulator.models.ultragraph_format import (
+    INCOMING,
+    OUTGOING,
+    TOTAL,
+    UltragraphFormat,
+)
+from ultrashard.spu_emulator.words import INT, WORD, as_words
+
+
+@dataclass(frozen=True, slots=True)
+class EdgeRecords:
+    """Edges in columns.
+
+    An edge has at least one source; without targets it is an undirected hyperedge. A vertex may be
+    on both sides, but only once on each. `tags` (below 2**21) come back with every incidence, and
+    `data` (below 2**63) with the edge.
+    """
+
+    ids: IntArray
+    sources: Side
+    targets: Side
+    weights: FloatArray
+    tags: IntArray
+    data: IntArray
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def take(self, rows: IntArray) -> "EdgeRecords":
+        return EdgeRecords(
+            self.ids[rows],
+            self.sources.take(rows),
+            self.targets.take(rows),
+            self.weights[rows],
+            self.tags[rows],
+            self.data[rows],
+        )
+
+
+class Records(NamedTuple):
+    """Keys and their values."""
+
+    keys: WordArray
+    values: WordArray
+
+    @staticmethod
+    def join(parts: Sequence["Records"]) -> "Records":
+        keys, values = zip(*parts, strict=True)
+        return Records(np.concatenate(keys), np.concatenate(values))
+
+    def select(self, marked: BoolArray) -> "Records":
+        return Records(self.keys[marked], self.values[marked])
+
+
+def total_record(total: int) -> Records:
+    """The number of vertices, for A, or of edges, for B."""
+    return Records(np.array([TOTAL], WORD), np.array([total], WORD))
+
+
+def checked_in_order(format: UltragraphFormat, edges: EdgeRecords) -> EdgeRecords:
+    """The edges by ascending id, as the functions below need them. Refuses what would not fit."""
+    ids, sources, targets = edges.ids, edges.sources, edges.targets
+    columns = (sources, targets, edges.weights, edges.tags, edges.data)
+    if any(len(column) != len(ids) for column in columns):
+        raise InvalidArgumentError("the columns of the edges differ in length")
+    format.a["edge"].require_ids(ids)
+    format.a["vertex"].require_ids(sources.vertices)
+    format.a["vertex"].require_ids(targets.vertices)
+    format.require_weights(edges.weights)
+    require_range(edges.tags, 0, format.incidence_value["tag"].ones, "tag")
+    require_range(edges.data, 0, 2**63 - 1, "edge data")
+    if sources.offsets is not None and not sources.counts().all():
+        raise InvalidArgumentError(f"edge {ids[sources.counts().argmin()]} has no source")
+    if len(ids) > 1 and np.count_nonzero(ids[1:] <= ids[:-1]):
+        edges = edges.take(ids.argsort())
+        if len(repeated := _repeats(as_words(edges.ids))):
+            raise InvalidArgumentError(f"edge {repeated[0]} is given twice")
+    return edges
+
+
+def incidence_records(format: UltragraphFormat, edges: EdgeRecords) -> Records:
+    """The incidences in A, in key order.
+
+    Sorting bare keys is several times as fast as finding their order. So each key is sorted with
+    its edge's row in place of the id, which sorts alike, and the row then fetches the rest.
+    """
+    rows = np.arange(len(edges), dtype=WORD)
+    tails = format.a["weight"].place(format.weight_fields(edges.weights))
+    tails |= rows
+    row_to_id = as_words(edges.ids) - rows
+    tags = format.incidence_value["tag"].place(edges.tags)
+
+    split = len(edges.targets.vertices)
+    size = split + len(edges.sources.vertices)
+    records = Records(np.empty(size, WORD), np.empty(size, WORD))
+    for incidence, side, opposite, half in (
+        (INCOMING, edges.targets, edges.sources, slice(split)),
+        (OUTGOING, edges.sources, edges.targets, slice(split, size)),
+    ):
+        keys = records.keys[half]
+        np.left_shift(as_words(side.vertices), format.a["vertex"].shift, out=keys)
+        keys |= _for_each_member(tails, side)
+        keys.sort()
+        sorted_rows = format.a["edge"].read(keys)
+        keys += (row_to_id + format.a.pack(incidence=incidence)).take(sorted_rows)
+        values = tags | _other_ends(side, opposite)
+        values.take(sorted_rows, out=records.values[half], mode="clip")
+    return records
+
+
+def degree_records(format: UltragraphFormat, incidence_keys: WordArray) -> Records:
+    """The degrees that these incidences, in key order, amount to."""
+    keys = incidence_keys | np.uint64(format.vertex_span)
+    boundaries = np.empty(len(keys) + 1, np.bool_)
+    boundaries[0] = boundaries[-1] = True
+    np.not_equal(keys[1:], keys[:-1], out=boundaries[1:-1])
+    (offsets,) = boundaries.nonzero()
+    return Records(keys.take(offsets[:-1]), (offsets[1:] - offsets[:-1]).view(WORD))
+
+
+def stored_degrees(format: UltragraphFormat, degrees: Records) -> Records:
+    """Those of the degrees that the format does not leave implicit."""
+    return degrees.select(degrees.values > 1) if format.compact else degrees
+
+
+def weight_records(format: UltragraphFormat, ids: IntArray, weights: FloatArray) -> Records:
+    """The weights in B, but for those that the format leaves implicit."""
+    if format.compact:
+        (explicit,) = (weights != 1.0).nonzero()
+        ids, weights = ids.take(explicit), weights.take(explicit)
+    return Records(format.b["edge"].place(ids), format.weight_values(weights))
+
+
+def edge_records(format: UltragraphFormat, edges: EdgeRecords) -> list[Records]:
+    """The weights, members and counts in B, in parts that each ascend.
+
+    Refuses a vertex that is twice on one side of an edge.
+    """
+    parts = [weight_records(format, edges.ids, edges.weights)]
+    for incidence, side in ((INCOMING, edges.targets), (OUTGOING, edges.sources)):
+        heads = format.edge_keys(edges.ids, incidence)
+        keys = _for_each_member(heads, side) | as_words(side.vertices)
+        if side.offsets is not None:
+            keys.sort()
+            if len(repeated := _repeats(keys)):
+                member = format.b.unpack(repeated.item(0))
+                raise InvalidArgumentError(
+                    f"vertex {member['vertex']} is twice on one side of edge {member['edge']}"
+                )
+        parts.append(Records(keys, _for_each_member(as_words(edges.data), side)))
+        if side.offsets is not None or not format.compact:
+            counts = Records(heads | np.uint64(format.b["vertex"].ones), as_words(side.counts()))
+            parts.append(counts.select(counts.values != 1) if format.compact else counts)
+    return parts
+
+
+def first_members(side: Side, column: IntArray) -> IntArray:
+    """From a column beside `side.vertices`, each edge's first entry. No edge may be empty."""
+    return column if side.offsets is None else column[side.offsets[:-1]]
+
+
+def _for_each_member(column: WordArray, side: Side) -> WordArray:
+    return column if side.offsets is None else column.repeat(side.counts())
+
+
+def _other_ends(side: Side, opposite: Side) -> WordArray:
+    """For each edge, its member on the opposite side if both sides have exactly one, or else 0."""
+    if side.offsets is None and opposite.offsets is None:
+        return as_words(opposite.vertices)
+    (plain,) = ((side.counts() == 1) & (opposite.counts() == 1)).nonzero()
+    others = np.zeros(len(side), INT)
+    others[plain] = opposite.take(plain).vertices
+    return as_words(others)
+
+
+def _repeats(ordered: WordArray) -> WordArray:
+    repeated: WordArray = ordered[1:][ordered[1:] == ordered[:-1]]
+    return repeated
