@@ -97,8 +97,11 @@ class Run:
             or np.count_nonzero(probes[1:] < probes[:-1]) <= _FEW_DESCENTS
         ):
             return keys.searchsorted(probes, side)
-        order = probes.argsort()
-        positions = np.empty_like(order)
+        # A rough order is enough for the cache, and 16-bit numbers are sorted by radix.
+        offsets = probes - probes.min()
+        offsets >>= max(int(offsets.max()).bit_length() - 16, 0)
+        order = offsets.astype(np.uint16).argsort(kind="stable")
+        positions: IntArray = np.empty_like(order)
         positions[order] = keys.searchsorted(probes.take(order), side)
         return positions
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ultrashard.columns.arrays import BoolArray, WordArray, ranges
+from ultrashard.columns.arrays import BoolArray, IntArray, WordArray, ranges
 from ultrashard.spu_emulator.run import Run, Slices, as_wide, merge
 from ultrashard.spu_emulator.words import MAX_WORD, WORD
 
@@ -72,12 +72,11 @@ def search(stack: Stack, keys: WordArray) -> tuple[BoolArray, WordArray]:
     return found, values
 
 
-def between(stack: Stack, low: int, high: int) -> Run:
-    """The pairs with `low <= key <= high`, as a run that may share the stack's memory."""
-    first, last = np.uint64(low), np.uint64(high)
+def _between(stack: Stack, low: WordArray, high: WordArray) -> Run:
+    """The pairs from `low[0]` to `high[0]`, as a run that may share the stack's memory."""
     parts = []
     for run in stack:
-        start, end = run.keys.searchsorted(first), run.keys.searchsorted(last, "right")
+        start, end = run.keys.searchsorted(low).item(), run.keys.searchsorted(high, "right").item()
         if start < end:
             parts.append(run.select(slice(start, end)))
     return merge(parts)
@@ -86,7 +85,7 @@ def between(stack: Stack, low: int, high: int) -> Run:
 def slices(stack: Stack, lows: WordArray, highs: WordArray) -> Slices:
     """For each closed range, how many pairs it has; then all their keys and values."""
     if len(lows) == 1:
-        keys, values = between(stack, lows.item(), highs.item()).pairs()
+        keys, values = _between(stack, lows, highs).pairs()
         return np.array([len(keys)], np.int64), keys, values
     run = stack[0] if len(stack) == 1 else _covering_run(stack, lows, highs)
     return run.slices(lows, highs)
@@ -96,15 +95,17 @@ def _covering_run(stack: Stack, lows: WordArray, highs: WordArray) -> Run:
     """A run without tombstones that agrees with the stack inside all the ranges."""
     order = lows.argsort()
     lows, highs = lows.take(order), np.maximum.accumulate(highs.take(order))
-    touched = []
-    for run in stack:
+    touched: list[tuple[Run, IntArray, IntArray]] = []
+    for run in reversed(stack):
+        if run is stack[0] and not touched:
+            return run
         starts, ends = run.keys.searchsorted(lows), run.keys.searchsorted(highs, "right")
         if np.count_nonzero(starts < ends):
             touched.append((run, starts, ends))
     if len(touched) == 1 and touched[0][0].live is None:
         return touched[0][0]
     parts = []
-    for run, starts, ends in touched:
+    for run, starts, ends in reversed(touched):
         np.maximum(starts[1:], ends[:-1], out=starts[1:])  # overlaps yield an entry only once
         parts.append(run.select(ranges(starts, np.maximum(ends - starts, 0))))
     return merge(parts)
@@ -138,11 +139,11 @@ def gallop(stack: Stack, key: int, upward: bool) -> Pair | None:
                 high = min(high, run.keys.item(position + width))
             elif not upward and position >= width:
                 low = max(low, run.keys.item(position - width))
-        window = between(stack, low, high)
+        window = _between(stack, np.array([low], WORD), np.array([high], WORD))
         if len(window.keys):
             end = 0 if upward else -1
             return window.keys.item(end), window.values.item(end)
-        if high == MAX_WORD if upward else low == 0:
+        if (high == MAX_WORD) if upward else (low == 0):
             return None
         width *= 4
 

@@ -112,7 +112,8 @@ def incidence_records(format: UltragraphFormat, edges: EdgeRecords) -> Records:
         keys = records.keys[half]
         np.left_shift(as_words(side.vertices), format.a["vertex"].shift, out=keys)
         keys |= _for_each_member(tails, side)
-        keys.sort()
+        if np.count_nonzero(keys[1:] < keys[:-1]):
+            keys.sort()
         sorted_rows = format.a["edge"].read(keys)
         keys += (row_to_id + format.a.pack(incidence=incidence)).take(sorted_rows)
         values = tags | _other_ends(side, opposite)

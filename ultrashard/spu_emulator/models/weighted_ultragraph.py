@@ -42,6 +42,8 @@ __all__ = [
     "WeightedUltragraph",
 ]
 
+_BULK_EDGES = 2048
+
 
 class Incidences(NamedTuple):
     """The edges of some vertices: `counts` for each vertex, and the other columns end to end.
@@ -156,7 +158,7 @@ class WeightedUltragraph:
         return np.where(explicit, self.format.weights_of(values), 1.0)
 
     def add_edges(self, edges: EdgeRecords) -> None:
-        """Adds new edges between existing vertices. One batch INS into each structure."""
+        """Adds new edges between existing vertices."""
         format = self.format
         edges = checked_in_order(format, edges)
         if not len(edges):
@@ -166,7 +168,12 @@ class WeightedUltragraph:
         keys, degrees = degree_records(format, incidences.keys)
         if total := self.edge_count():
             degrees += self._degrees(keys)
-        self._insert(A, [incidences, stored_degrees(format, Records(keys, degrees))])
+        stored = stored_degrees(format, Records(keys, degrees))
+        if len(edges) < _BULK_EDGES:
+            self._insert(A, [incidences, stored])
+        else:  # a batch that already ascends goes in as it is, which outweighs a second INS
+            self._insert(A, [stored])
+            self._insert(A, [incidences])
         self._insert(B, [total_record(total + len(edges)), *members])
 
     def remove_edges(self, ids: IntArray) -> None:
@@ -233,7 +240,8 @@ class WeightedUltragraph:
         check_ultragraph(self.spu, self.format)
 
     def _insert(self, structure: int, parts: list[Records]) -> None:
-        keys, values = Records.join(parts)
+        """Takes over the arrays of a lone part, so that must not be the caller's data."""
+        keys, values = parts[0] if len(parts) == 1 else Records.join(parts)
         self.spu.ins_many(structure, keys, values, copy=False)
 
     def _members(self, edges: IntArray, incidence: int) -> tuple[Side, IntArray]:
@@ -266,6 +274,8 @@ class WeightedUltragraph:
             return ints([key & edge.ones])
         _, keys, _ = self.spu.slice_many(A, [key & ~edge.ones], [(key | edge.ones) - 1])
         edges = edge.read(keys)
+        if len(edges) == 1:
+            return edges
         weights = self.weights(edges)
         ties: IntArray = edges[weights == choice.reduce(weights)]
         return ties
