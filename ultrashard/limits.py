@@ -30,6 +30,6 @@ MAX_LINE_BYTES = 2**25  # a METIS line holds all the neighbours of a vertex
 MAX_QUOTED_ROW_BYTES = 2**22  # how far a reader looks for a closing quote
 MAX_COLUMNS = 4096
 MAX_COLUMN_NAME_BYTES = 255
-READ_BLOCK_BYTES = 2**21  # text is parsed this much at a time
+READ_BLOCK_BYTES = 2**18  # text is parsed this much at a time, which keeps it in the cache
 SAMPLE_BYTES = 2**16  # the format and the header are judged from the start of a file
 SAMPLE_ROWS = 256

@@ -15,13 +15,13 @@ from ultrashard.columns.texts import Texts, text_sizes
 from ultrashard.errors import FormatError, InvalidArgumentError
 from ultrashard.formats.cells import Cells, first_marked, flags, split_cells
 from ultrashard.formats.detection import Dialect
+from ultrashard.formats.integers import MOST_DIGITS
 from ultrashard.formats.property_columns import join, json_objects
 from ultrashard.formats.records import Records, edge_fragments, vertex_fragments
 from ultrashard.formats.source import Meter, Source, meter_part, unmetered
 from ultrashard.formats.values import parse_weights
 from ultrashard.limits import CHUNK_ROWS, MAX_COLUMNS
 
-_MOST_DIGITS = 18  # any such number fits 64 bits
 _BUCKETS = 2**16
 
 
@@ -86,7 +86,7 @@ def _read_header(source: Source) -> _Header | None:
 
 
 def _parse_header(source: Source, cells: list[str], line: int) -> _Header:
-    number = f"[0-9]{{1,{_MOST_DIGITS}}}"
+    number = f"[0-9]{{1,{MOST_DIGITS}}}"
     if not re.fullmatch(f"{number}( {number}){{1,3}}", text := " ".join(cells)):
         cause = f"a METIS file starts with 'vertices edges [fmt [ncon]]', not {text!r:.60}"
         raise source.error(line, cause)
@@ -206,9 +206,9 @@ class _Reader:
         return json_objects(values)
 
     def _whole_numbers(self, cells: Texts, lines: IntArray, what: str) -> IntArray:
-        bad = ~flags(pc.ascii_is_decimal(cells)) | (text_sizes(cells, len(cells)) > _MOST_DIGITS)
+        bad = ~flags(pc.ascii_is_decimal(cells)) | (text_sizes(cells, len(cells)) > MOST_DIGITS)
         if (cell := first_marked(bad)) is not None:
-            expected = f"a whole number of up to {_MOST_DIGITS} digits"
+            expected = f"a whole number of up to {MOST_DIGITS} digits"
             cause = f"the {what} {cells[cell].as_py()!r:.60} is not {expected}"
             raise self._source.error(int(lines[cell]), cause)
         return ints(cells.cast(pa.int64()).to_numpy())

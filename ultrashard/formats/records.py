@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ultrashard.columns.arrays import FloatArray, IntArray, ints
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.keys import encode_keys
+from ultrashard.columns.keys import Keys, encode_keys
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.columns.texts import Texts, concatenate_texts, text_sizes
@@ -52,7 +52,7 @@ class Records:
 
 def edge_fragments(records: Iterable[Records], directed: bool) -> Iterator[Fragment]:
     for chunk in _chunks(records):
-        keys, (sources, targets) = encode_keys([_keys(chunk, 0), _keys(chunk, 1)])
+        keys, (sources, targets) = _encode([_keys(chunk, 0), _keys(chunk, 1)])
         weights = [part.weights for part in chunk if part.weights is not None]
         edges = Edges.new(
             Side(sources), Side(targets), np.concatenate(weights) if weights else None, directed
@@ -64,7 +64,7 @@ def edge_fragments(records: Iterable[Records], directed: bool) -> Iterator[Fragm
 
 def vertex_fragments(records: Iterable[Records]) -> Iterator[Fragment]:
     for chunk in _chunks(records):
-        keys, (rows,) = encode_keys([_keys(chunk, 0)])
+        keys, (rows,) = _encode([_keys(chunk, 0)])
         labels, names = _labels(chunk)
         vertices = Vertices(rows, labels, _properties(chunk))
         described = (labels > 0) | (text_sizes(vertices.properties, len(rows)) > 0)
@@ -92,7 +92,23 @@ def _chunks(records: Iterable[Records]) -> Iterator[list[Records]]:
 def _keys(chunk: list[Records], column: int) -> pa.ChunkedArray:
     parts = [part.keys[column] for part in chunk]
     common = pa.int64() if all(part.type == pa.int64() for part in parts) else pa.large_string()
-    return pa.chunked_array([part.cast(common) for part in parts])
+    return pa.chunked_array([part if part.type == common else part.cast(common) for part in parts])
+
+
+def _encode(columns: list[pa.ChunkedArray]) -> tuple[Keys, list[IntArray]]:
+    """`encode_keys`, by direct addressing instead of hashing where the keys are small integers."""
+    if any(column.type != pa.int64() for column in columns):
+        return encode_keys(columns)
+    values = np.concatenate([part.to_numpy() for column in columns for part in column.chunks])
+    span = int(values.view(np.uint64).max()) + 1  # a negative key counts as a huge one
+    if span > 2 * len(values):
+        return encode_keys(columns)
+    firsts = np.full(span, len(values), np.int32)
+    np.minimum.at(firsts, values, np.arange(len(values), dtype=np.int32))
+    keys = values[np.sort(firsts[firsts < len(values)])]
+    rows = np.empty(span, np.int64)
+    rows[keys] = np.arange(len(keys))
+    return Keys(keys), np.split(rows.take(values), len(columns))
 
 
 def _labels(chunk: list[Records]) -> tuple[IntArray, tuple[str, ...]]:

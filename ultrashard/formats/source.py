@@ -90,7 +90,7 @@ class Source:
 
     def blocks(self, meter: Meter = unmetered) -> Iterator[Block]:
         """The text from its start, without byte-order marks. The first block is a small one."""
-        line, unfinished = 1, b""
+        line, unfinished = 1, bytearray()
         try:
             for piece in _with_line_feeds(_as_utf8(self._pieces(meter))):
                 if len(unfinished) + len(piece.partition(b"\n")[0]) > MAX_LINE_BYTES:
@@ -99,13 +99,14 @@ class Source:
                 if not end:
                     unfinished += piece
                     continue
-                data, unfinished = unfinished + memoryview(piece)[:end], piece[end:]
+                data = b"".join([unfinished, memoryview(piece)[:end]])
+                unfinished[:] = piece[end:]
                 yield self._checked(Block(data, line))
                 line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
         except _DamageError as damage:
             raise self.error(line, str(damage)) from None
         if unfinished:
-            yield self._checked(Block(unfinished + b"\n", line))
+            yield self._checked(Block(bytes(unfinished) + b"\n", line))
 
     def _pieces(self, meter: Meter) -> Iterator[bytes]:
         try:
@@ -194,4 +195,11 @@ def _with_line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
     for piece in filter(None, pieces):
         text = piece.removeprefix(b"\n") if after_return else piece
         after_return = piece.endswith(b"\r")
-        yield text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
+        yield _without_returns(text) if b"\r" in text else text
+
+
+def _without_returns(text: bytes) -> bytes:
+    data = np.frombuffer(text, np.uint8)
+    if ((data[:-1] == ord("\r")) & (data[1:] != ord("\n"))).any():
+        return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return text.replace(b"\r", b"") + b"\n" * text.endswith(b"\r")  # a third of the time

@@ -10,6 +10,7 @@ from pyarrow import csv
 
 from ultrashard.columns.arrays import BoolArray, IntArray
 from ultrashard.formats.cells import Cells, first_marked, flags, split_cells
+from ultrashard.formats.integers import read_integers
 from ultrashard.formats.quotes import QuoteScanner
 from ultrashard.formats.source import Block, Meter, Source, unmetered
 from ultrashard.limits import MAX_COLUMNS, MAX_QUOTED_ROW_BYTES, SAMPLE_ROWS
@@ -41,9 +42,9 @@ class Batch:
 class Table:
     """Rows of cells, without comments and blank rows.
 
-    Arrow's CSV reader takes each block that is nothing but rows and delimiters. A block with
-    quotes, comments, padding or a fault goes to `split_cells`, which gives the same cells and
-    knows their lines.
+    Each block goes to the quickest reader that can take it, and all three give the same cells:
+    `read_integers`; Arrow's CSV reader, for bare text; and `split_cells`, for quotes, comments,
+    padding and faults, since only it knows on which line each of those rows begins.
     """
 
     def __init__(self, source: Source, delimiter: str | None) -> None:
@@ -125,18 +126,28 @@ class Table:
             return
         same = np.ones(len(batch.lines), np.bool_)
         for column, name in zip(batch.columns, shape.header, strict=True):
-            same &= flags(pc.equal(column, name))
-        if (row := first_marked(same)) is not None:
-            raise self.source.error(int(batch.lines[row]), "the header is repeated; remove the row")
+            same &= flags(pc.equal(column, pa.scalar(name, column.type)))
+            if not same.any():
+                return
+        line = int(batch.lines[same.argmax()])
+        raise self.source.error(line, "the header is repeated; remove the row")
 
 
 def _read_regular(block: Block, delimiter: str | None, width: int) -> Batch | None:
     """The rows of a block in which each line is `width` bare cells, and otherwise None."""
-    text = block.data
-    separator = delimiter or ("\t" if b"\t" in text else " ")
+    separator = delimiter or ("\t" if b"\t" in block.data else " ")
+    if (integers := read_integers(block.data, separator, width)) is not None:
+        columns = [pa.array(column) for column in integers]
+    elif (texts := _read_texts(block.data, separator, width)) is not None:
+        columns = [column.chunk(0) for column in texts.combine_chunks().columns]
+    else:
+        return None
+    return Batch(columns, np.arange(block.first_line, block.first_line + len(columns[0])))
+
+
+def _read_texts(text: bytes, separator: str, width: int) -> pa.Table | None:
     if not text.isascii() or any(mark.encode() in text for mark in "#% \t" if mark != separator):
         return None
-    cell_type = pa.int64() if _only_integers(text, separator) else pa.large_string()
     names = [str(column) for column in range(width)]
     try:
         table = csv.read_csv(
@@ -144,7 +155,7 @@ def _read_regular(block: Block, delimiter: str | None, width: int) -> Batch | No
             csv.ReadOptions(column_names=names, block_size=len(text), use_threads=False),
             csv.ParseOptions(delimiter=separator, quote_char=False, ignore_empty_lines=False),
             csv.ConvertOptions(
-                column_types=dict.fromkeys(names, cell_type),
+                column_types=dict.fromkeys(names, pa.large_string()),
                 null_values=[""],
                 strings_can_be_null=True,
                 check_utf8=False,
@@ -152,17 +163,4 @@ def _read_regular(block: Block, delimiter: str | None, width: int) -> Batch | No
         )
     except pa.ArrowInvalid:
         return None
-    if any(column.null_count for column in table.columns):
-        return None
-    columns = [column.chunk(0) for column in table.combine_chunks().columns]
-    return Batch(columns, np.arange(block.first_line, block.first_line + table.num_rows))
-
-
-def _only_integers(text: bytes, separator: str) -> bool:
-    """Whether every cell is digits without a leading zero. Arrow alone would take `007`, `0x7`."""
-    data = np.frombuffer(text, np.uint8)
-    digits = (data >= ord("0")) & (data <= ord("9"))
-    breaks = (data == ord("\n")) | (data == ord(separator))
-    zeros = (data[:-1] == ord("0")) & digits[1:]
-    zeros[1:] &= breaks[:-2]
-    return bool((digits | breaks).all() and not zeros.any())
+    return None if any(column.null_count for column in table.columns) else table

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ultrashard.columns.arrays import FloatArray, IntArray
-from ultrashard.columns.texts import Texts, text_sizes
+from ultrashard.columns.texts import Texts, text_buffers, text_sizes, texts_from_buffers
 from ultrashard.formats.cells import first_marked
 from ultrashard.formats.source import Source
 from ultrashard.limits import MAX_KEY_BYTES, MAX_LABEL_BYTES
@@ -52,7 +51,8 @@ def parse_labels(source: Source, cells: pa.Array, lines: IntArray) -> Texts:
 
 
 def null_if_empty(texts: Texts) -> Texts:
-    return pc.if_else(pc.equal(texts, ""), pa.scalar(None, pa.large_string()), texts)
+    offsets, data = text_buffers(texts)
+    return texts_from_buffers(offsets, data, np.diff(offsets) > 0)
 
 
 def refuse_long(source: Source, sizes: IntArray, lines: IntArray, what: str, limit: int) -> None:
