@@ -31,7 +31,7 @@ _FOREIGN_BYTES = {
     "a tar archive": rb"(?s:.){257}ustar[\0 ][0 ]",
     "SQLite": rb"SQLite format 3\0",
     "UTF-16 without a byte-order mark": rb"(?:[^\0]\0){3}|(?:\0[^\0]){3}",
-    "binary data": rb"[^\0]{0,1024}\0",
+    "binary data": rb"(?:[^\0-\x08\x0e-\x1a]{0,256}+[\0-\x08\x0e-\x1a]){4}",
 }
 _FOREIGN_COMMENTS = {"Matrix Market": r"(?i)\s*%+MatrixMarket"}
 _FOREIGN_TEXT = {
@@ -42,7 +42,7 @@ _FOREIGN_TEXT = {
     "GML": r"(?:\s*(?:Creator|Version)\b.*\n)*\s*graph\s*\[",
     "Graphviz DOT": r'\s*(?:strict\s+)?(?:di)?graph(?:\s+(?:\w+|".*"))?\s*\{',
     "Pajek": r"(?i)\s*\*(?:vertices|network)\s",
-    "DIMACS": r"(?:c(?:[ \t].*)?\n)*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]+",
+    "DIMACS": r"(?:(?:c(?:[ \t].*)?)?\n)*p[ \t]+[a-z]+[ \t]+[0-9]+[ \t]+[0-9]+",
     "a networkx edge list with attribute dicts": r"(?:\S+ \S+ \{\}\n)*\S+ \S+ \{'",
 }
 _FOREIGN_SUFFIXES = {
@@ -62,8 +62,12 @@ _LEADING_COMMENTS = re.compile(rb"(?:[ \t]*+(?:[#%].*+)?\n)*+")
 _SAYS_UNDIRECTED = re.compile(r"(?i)\s*(?:#\s*undirected\s+graph|%\s*sym)\b")
 _SAYS_BIPARTITE = re.compile(r"\s*%\s*bip\s+\w+\s*\n")
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
+_COMMA_IN_CELL = re.compile(r"(?<![^;|]) *-?[0-9.]+,[0-9]+ *(?![^;|])|(?<=[^\W\d]), ")
+_TAB_AS_PADDING = re.compile(r"[,;]\t|\t[,;]")
 _TWO_INTEGERS = re.compile(r"\s*-?[0-9]+[ \t]+-?[0-9]+(?:\s|$)")
-_COUNTS_AND_LISTS = re.compile(r"[ \t]*[0-9]{1,18}(?:[ \t]+[0-9]{1,18}){1,3}[ \t]*\n[0-9\s]*")
+_COUNTS_AND_LISTS = re.compile(
+    r"[ \t]*[0-9]{1,18}(?:[ \t]+[0-9]{1,18}){1,3}[ \t]*\n(?:[ \t\n]*+[0-9]{1,18}+\b)*+[ \t\n]*"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -163,70 +167,76 @@ def _usual_width(rows: list[str], delimiter: str | None) -> int:
     return widths.most_common(1)[0][0] if rows else 0
 
 
-def _best_delimiter(rows: list[str], candidates: str) -> str | None:
-    """Of those that split the first row and most others alike, the one that makes most cells."""
+def _splits(rows: list[str], delimiter: str) -> bool:
+    return _usual_width(rows, delimiter) > 1
 
-    def merit(delimiter: str) -> tuple[bool, int, bool]:
-        width = _usual_width(rows, delimiter)
-        # In `1;2,5` or `1<tab>2,5` the comma is the one that can be part of a cell.
-        return rows[0].count(delimiter) + 1 == width, width, delimiter != ","
 
-    splitting = [delimiter for delimiter in candidates if _usual_width(rows, delimiter) > 1]
-    return max(splitting, key=merit, default=None)
+def _punctuation(rows: list[str]) -> str | None:
+    """The comma, semicolon or bar between cells. Commas as in `0,5` and `Doe, J` yield."""
+    for rival in ";|":
+        if _splits(rows, rival):
+            rest = [_COMMA_IN_CELL.sub("", row) for row in rows]
+            commas_win = _splits(rest, ",") or (rival not in rows[0] and "," in rows[0])
+            return "," if commas_win else rival
+    return "," if _splits(rows, ",") else None
 
 
 def _named_delimiter(rows: list[str], format: str) -> str | None:
     if format == "csv":
-        return "," if _usual_width(rows, ",") > 1 else _best_delimiter(rows, ";|") or ","
+        return _punctuation(rows) or ","
     return "\t" if format == "tsv" else None
 
 
 def _delimiter(source: Source, rows: list[str]) -> str | None:
     named = _FORMAT_BY_SUFFIX.get(source.suffix)
-    if named == "tsv" and _usual_width(rows, "\t") > 1:
+    tabbed = _splits([_TAB_AS_PADDING.sub("", row) for row in rows], "\t")
+    punctuation = _punctuation(rows)
+    if named == "tsv" and tabbed:
         return "\t"
+    if named == "csv" and (punctuation or tabbed):
+        return punctuation or "\t"
     even = len({len(row.split()) for row in rows}) == 1
-    if even and named != "csv" and all(map(_TWO_INTEGERS.match, rows)):
+    if even and all(map(_TWO_INTEGERS.match, rows)):
         return None
-    delimiter = _best_delimiter(rows, "\t,;|")
-    if delimiter == "\t" and named != "csv":
+    if tabbed:
         cells = [cell.strip() for row in rows for cell in row.split("\t")]
         return "\t" if any(" " in cell for cell in cells) or ("" in cells and not even) else None
-    if delimiter is None and named in ("csv", "tsv") and _usual_width(rows, None) < 2:
+    if punctuation is None and named in ("csv", "tsv") and _usual_width(rows, None) < 2:
         return _named_delimiter(rows, named)
-    return delimiter
+    return punctuation
 
 
 def _adjacency_format(source: Source, sample: _Sample) -> str | None:
     """Tells a METIS file from an edge list, which gives None, and refuses an hMETIS file."""
-    if _FORMAT_BY_SUFFIX.get(source.suffix) == "metis" and "#" not in sample.comments.lstrip()[:1]:
+    snap_comments = sample.comments.lstrip().startswith("#")
+    if _FORMAT_BY_SUFFIX.get(source.suffix) == "metis" and not snap_comments:
         return "metis"
     if not _COUNTS_AND_LISTS.fullmatch(sample.text):
         return None
-    opening = sample.text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS]
-    widths = Counter(len(line.split()) for line in opening if line.strip())
-    if 10 * widths[len(opening[0].split())] > 9 * widths.total():
-        return None  # a table, perhaps with a few bad rows
-    header, *lists = [
-        [int(cell[:19]) for cell in line.split()] for line in sample.text.split("\n")[:-1]
-    ]
-    if _is_metis(header, lists, sample.complete):
+    lines = sample.text.split("\n")[:-1]
+    header, *lists = [list(map(int, line.split())) for line in lines]
+    widths = Counter(len(row) for row in lists if row)
+    tabular = 10 * widths[len(header)] >= 9 * widths.total()  # allows for a few bad rows
+    mirrored = _mirrored_arcs(header, lists, sample.complete)
+    if mirrored is not None and (mirrored > 2 or not tabular):
         return "metis"
-    if _is_hmetis(header, lists, sample.complete):
+    if len(widths) > 1 and _is_hmetis(header, lists, sample.complete):
         raise _foreign(source, "hMETIS")
     return None
 
 
-def _is_metis(header: list[int], lists: list[list[int]], complete: bool) -> bool:
+def _mirrored_arcs(header: list[int], lists: list[list[int]], complete: bool) -> int | None:
+    """Read as METIS, how many arcs have their reverse in the sample. None if it is not METIS."""
     vertices, edges, flags, constraints = [*header, 0, 0][:4]
     if flags not in (0, 1, 10, 11, 100, 101, 110, 111) or any(lists[vertices:]):
-        return False
+        return None
     skipped = flags // 100 + flags // 10 % 10 * max(constraints, 1)
     arcs = [(u, v) for u, row in enumerate(lists, 1) for v in row[skipped :: 1 + flags % 10]]
     if complete and (len(lists) < vertices or len(arcs) != 2 * edges):
-        return False
+        return None
     seen = {(u, v) for u, v in arcs if v <= len(lists)}
-    return all(v <= vertices for _, v in arcs) and all((v, u) in seen for u, v in seen)
+    in_range = all(u != v <= vertices for u, v in arcs)
+    return len(seen) if in_range and all((v, u) in seen for u, v in seen) else None
 
 
 def _is_hmetis(header: list[int], lists: list[list[int]], complete: bool) -> bool:

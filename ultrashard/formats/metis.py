@@ -164,7 +164,8 @@ class _Reader:
                 yield np.arange(seen + 1, seen + 1 + len(rows)), rows
                 seen += len(rows)
         if seen < header.vertices:
-            raise self._source.error(header.line, f"{declared}, but the file lists {seen:,}")
+            cause = f"{declared}, but the file lists {seen:,}; an isolated one needs a blank line"
+            raise self._source.error(header.line, cause)
 
     def _arcs(self, vertices: IntArray, rows: Cells) -> _Arcs:
         header = self._header

@@ -15,6 +15,7 @@ from ultrashard.columns.texts import Texts, concatenate_texts, text_sizes
 from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
 
 _ROW_BYTES = 40  # an edge between two new integer keys, as `Fragment.size_bytes` counts it
+_TEXT_ROW_BYTES = 25  # the offsets and null bits of two keys and the properties
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,8 +45,8 @@ class Records:
         if not texts:
             count = min(len(self), max(room_bytes, 0) // _ROW_BYTES)
             return count, count * _ROW_BYTES
-        sizes = np.sum([8 + text_sizes(column, len(self)) for column in texts], axis=0)
-        ends = (sizes + _ROW_BYTES).cumsum()
+        sizes = np.sum([text_sizes(column, len(self)) for column in texts], axis=0)
+        ends = (sizes + _ROW_BYTES + _TEXT_ROW_BYTES).cumsum()
         count = int(ends.searchsorted(room_bytes, "right"))
         return count, int(ends[count - 1]) if count else 0
 

@@ -174,7 +174,9 @@ def wide_encoding(opening: bytes) -> str | None:
 
 
 def _as_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    first = next(pieces, b"")
+    first = b""
+    while len(first) < len(codecs.BOM_UTF32) and (piece := next(pieces, b"")):
+        first += piece
     encoding = wide_encoding(first)
     if encoding is None:
         yield from chain([first], pieces)

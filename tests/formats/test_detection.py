@@ -1,0 +1,122 @@
+"""Telling formats apart, and refusing those that are not read."""
+
+import bz2
+import gzip
+import lzma
+import random
+
+import pyarrow as pa
+import pyarrow.parquet
+import pytest
+
+from ultrashard.errors import InvalidArgumentError
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "format", "pairs"),
+    [
+        ("g", "1,2\n", "csv", [(1, 2)]),
+        ("g", "1, 2\n", "csv", [(1, 2)]),
+        ("g", "1 \t 2\n 3  4 \n", "snap", [(1, 2), (3, 4)]),
+        ("g", "a\t\tb\n", "snap", [("a", "b")]),
+        ("g", "1 2\t3\n", "snap", [(1, 2)]),
+        ("g", '"a, b" "c"\n', "snap", [("a, b", "c")]),
+        ("g", "New York\tLos Angeles\n", "tsv", [("New York", "Los Angeles")]),
+        ("g", "Doe, J\tRoe, R\n", "tsv", [("Doe, J", "Roe, R")]),
+        ("g", "New York,Los Angeles\n", "csv", [("New York", "Los Angeles")]),
+        ("g.csv", "a;b\nc,d;e\n", "csv", [("a", "b"), ("c,d", "e")]),
+        ("g.csv", "Doe, J;Roe, R\n", "csv", [("Doe, J", "Roe, R")]),
+        ("g.csv", "1,2,x;y;z;w\n", "csv", [(1, 2)]),
+        ("g", "1,\t2\n", "csv", [(1, 2)]),
+        ("g.csv", "a|b\n", "csv", [("a", "b")]),
+        ("g.csv", "1 2\n", "snap", [(1, 2)]),
+        ("g.TSV.gz", "a,b,c\td\n", "tsv", [("a,b,c", "d")]),
+        ("g.graph", "# SNAP\n1 2\n", "snap", [(1, 2)]),
+        ("g.txt", "3 2\n2\n1 3\n2\n", "metis", [(1, 2), (2, 3)]),
+        ("g.txt", "3 3\n2 3\n1 3\n1 2\n", "metis", [(1, 2), (1, 3), (2, 3)]),
+        ("g.txt", "3 3\n2 3\n1 3\n1 1\n", "snap", [(3, 3), (2, 3), (1, 3), (1, 1)]),
+        ("g.txt", "1 0\n\n", "snap", [(1, 0)]),
+        ("g.txt", "c d\np q\n", "snap", [("c", "d"), ("p", "q")]),
+        ("g.txt", "graph theory\n", "snap", [("graph", "theory")]),
+        ("g.csv", "[a],{b}\n", "csv", [("[a]", "{b}")]),
+        ("g.csv", "PAR1,PAR2\nPAR2,PAR3\n", "csv", [("PAR1", "PAR2"), ("PAR2", "PAR3")]),
+    ],
+)
+def test_format_from_name_and_content(load, name, content, format, pairs):
+    graph = load(content, name)
+    assert (graph.format, graph.pairs) == (format, pairs)
+
+
+def test_a_named_format_overrules_the_name_and_the_guess(load):
+    assert load("a,b c,d\n", "g.csv", format="snap").pairs == [("a,b", "c,d")]
+    assert load("3 3\n2 3\n1 3\n1 2\n", "g.graph", format="snap").pairs[0] == (3, 3)
+    assert load("1,2\n", "g.json", format="csv").pairs == [(1, 2)]
+    assert load("2 1\n2\n1\n", "g.csv", format="metis").pairs == [(1, 2)]
+
+
+def test_an_unknown_format_lists_the_known_ones(load):
+    with pytest.raises(InvalidArgumentError, match=r"'xls'.*csv, tsv, snap, metis"):
+        load("1,2\n", format="xls")
+
+
+@pytest.mark.parametrize(
+    ("comments", "directed"),
+    [
+        ("", True),
+        ("# Undirected graph: ../../data/output/amazon.ungraph.txt\n", False),
+        ("# Directed graph (each unordered pair is saved once)\n# undirected graph\n", True),
+        ("% sym unweighted\n", False),
+        ("% asym unweighted\n", True),
+    ],
+)
+def test_direction_from_the_first_comment_unless_the_caller_says(load, comments, directed):
+    assert load(comments + "1 2\n", "g.txt").directed is directed
+    assert load(comments + "1 2\n", "g.txt", directed=not directed).directed is not directed
+
+
+def parquet():
+    sink = pa.BufferOutputStream()
+    pyarrow.parquet.write_table(pa.table({"source": [1], "target": [2]}), sink)
+    return sink.getvalue().to_pybytes()
+
+
+FOREIGN = {
+    "GraphML": b'<?xml version="1.0"?>\n<!-- a b -->\n<graphml>\n</graphml>\n',
+    "XML or HTML": b"<!DOCTYPE html>\n<title>Not Found</title>\n",
+    "GML": b'Creator "me"\ngraph\n[\n node [ id 1 ]\n]\n',
+    "Matrix Market": b"%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 3\n",
+    "DIMACS": b"c roads\nc\np sp 2 1\na 1 2 5\n",
+    "hMETIS": b"% nets\n3 5\n1 2\n2 3 4\n1 4 5\n",
+    "JSON": b'{"source": 1, "target": 2}\n',
+    "Pajek": b"*Vertices 2\n*Arcs\n1 2\n",
+    "Graphviz DOT": b"digraph G {\n a -> b\n}\n",
+    "a networkx edge list": b"1 2 {'weight': 3}\n",
+    "a bipartite KONECT": b"% bip unweighted\n1 1\n",
+    "Parquet": parquet(),
+    "bzip2": bz2.compress(b"1,2\n"),
+    "xz": lzma.compress(b"1,2\n"),
+    "binary data": random.Random(1).randbytes(4000),
+    "UTF-16 without a byte-order mark": "1,2\n".encode("utf-16-le"),
+}
+
+
+@pytest.mark.parametrize("kind", FOREIGN)
+def test_other_formats_are_refused_by_name(refusal, kind):
+    for content in FOREIGN[kind], gzip.compress(FOREIGN[kind]):
+        assert refusal(content, "g.txt").startswith(f"g.txt: the file looks like {kind}")
+
+
+def test_a_signature_overrules_a_named_format(refusal):
+    assert "Matrix Market" in refusal(FOREIGN["Matrix Market"], format="snap")
+
+
+def test_a_suffix_gives_away_a_hypergraph_of_pairs(refusal):
+    assert "hMETIS" in refusal("2 3\n1 2\n2 3\n", "g.hgr")
+
+
+@pytest.mark.parametrize("name", ["g.csv", "g.tsv", "g.txt", "g.graph"])
+@pytest.mark.parametrize(
+    "content", [b"", b"\n \n", b"% a\n", b"\xef\xbb\xbf", gzip.compress(b"", mtime=0)]
+)
+def test_an_empty_file_is_an_empty_graph(load, name, content):
+    assert load(content, name).keys == set()

@@ -1,0 +1,13 @@
+"""The examples in the readers' docstrings are true."""
+
+import doctest
+
+import pytest
+
+from ultrashard.formats import cells, column_names, integers, property_columns
+
+
+@pytest.mark.parametrize("module", [cells, column_names, integers, property_columns])
+def test_examples(module):
+    failed, attempted = doctest.testmod(module)
+    assert attempted and not failed

@@ -1,0 +1,203 @@
+"""Edge lists and vertex lists: cells, keys, weights, properties and faults."""
+
+import random
+import re
+
+import pytest
+
+from ultrashard.columns.keys import canonical_key
+from ultrashard.errors import Error
+from ultrashard.formats import source, tables
+
+ODD_KEYS = ["007", "+5", "0x10", "1e3", "NA", "null", "-0", "00", "1_0", "٣", "9" * 20, str(2**63)]
+
+
+def test_every_row_is_an_edge(load, any_blocks):
+    graph = load("1,1\n1,2\n\n# no\n % nor this\n,\n1,2\n2,1")
+    assert (graph.pairs, graph.weights) == ([(1, 1), (1, 2), (1, 2), (2, 1)], [1] * 4)
+
+
+@pytest.mark.parametrize("key", ODD_KEYS)
+def test_odd_spellings_stay_text(load, any_blocks, key):
+    assert load(f"1,2\n3,4\n{key},5\n6,{key}\n").pairs == [(1, 2), (3, 4), (key, 5), (6, key)]
+
+
+def test_integers_of_every_length(load, any_blocks):
+    generator = random.Random(1)
+    keys = [generator.randrange(10**n, 9 * 10**n) for n in range(19)]
+    keys += [0, 10**8, 10**8 - 1, 10**16, 10**18 - 1, 2**63 - 1, -1, -(2**63)]
+    assert load("".join(f"{key},7\n" for key in keys)).pairs == [(key, 7) for key in keys]
+
+
+def test_quoted_and_padded_cells(load, any_blocks):
+    text = (
+        '" a " , "b,c"\n# it\'s 5" long\n5" pipe,"say ""hi"""\n"#x","two\r\n# lines"\n"7",\xa08\n'
+    )
+    assert load(text).pairs == [
+        (" a ", "b,c"),
+        ('5" pipe', 'say "hi"'),
+        ("#x", "two\n# lines"),
+        (7, 8),
+    ]
+
+
+def test_weights_are_what_float_makes_of_them(load, any_blocks):
+    generator = random.Random(2)
+    cells = ["0.1", "-0", "1e-320", "+5", "1_000", ".5", "5.", "007", "1E3", "9007199254740993"]
+    cells += ["2.2250738585072011e-308", "1" + "0" * 30, "٣"]
+    cells += [f"{generator.uniform(-9, 9):.25f}e{generator.randint(-99, 99)}" for _ in range(30)]
+    weights = load("".join(f"1,2,{cell}\n" for cell in cells)).weights
+    assert [weight.hex() for weight in weights] == [float(cell).hex() for cell in cells]
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [
+        (["1", "", "-3"], [1, None, -3]),
+        (["1", "2", ".5", "1e22"], [1.0, 2.0, 0.5, 1e22]),
+        (["TRUE", "false"], [True, False]),
+        (["90210", "10001", "02134"], ["90210", "10001", "02134"]),
+        (["1", "2", "true"], ["1", "2", "true"]),
+        (["1.5", "nan"], ["1.5", "nan"]),
+        (["1.5", "1e999"], ["1.5", "1e999"]),
+        (["0.5", "9007199254740993"], ["0.5", "9007199254740993"]),
+        (['"a\\b\t""\n"', "é\x1b"], ['a\\b\t"\n', "é\x1b"]),
+    ],
+)
+def test_a_property_has_one_type_in_the_whole_file(load, any_blocks, cells, values):
+    graph = load('source,target,"p ""q"""\n' + "".join(f"1,2,{cell}\n" for cell in cells))
+    expected = [{} if value is None else {'p "q"': value} for value in values]
+    assert repr(graph.properties) == repr(expected)
+
+
+def test_labels_are_text_and_may_be_missing(load, any_blocks):
+    assert load("source,target,type\n1,2,a\n1,2,\n1,2,7\n1,2,a\n").labels == ["a", None, "7", "a"]
+
+
+FAULTS = [
+    ("1,2", "the row has 2 cells, but the header has 4"),
+    ("1,2,3,4,5", "the row has 5 cells, but the header has 4"),
+    (",2,3,4", "the source key is empty"),
+    ('1,"",3,4', "the target key is empty"),
+    ("1,2,,4", "the weight is empty"),
+    ("1,2,nan,4", "the weight 'nan' is not a finite number"),
+    ("1,2,1e999,4", "the weight '1e999' is not a finite number"),
+    ("1,2,0x10,4", "the weight '0x10' is not a finite number"),
+    ('1,2,"0,5",4', "the weight '0,5' is not a finite number; write numbers with a decimal point"),
+    ("é" * 2049 + ",2,3,4", "the source key has 4,098 bytes; the limit is 4,096"),
+    ("1,2,3," + "x" * 256, "the label has 256 bytes; the limit is 255"),
+    ('1,2,3,"x', "a quote is never closed"),
+    ('"1"x,2,3,4', "text follows the closing quote"),
+    ("#python,#java,3,4", "'#python' may start a row or a comment"),
+]
+
+
+@pytest.mark.parametrize(("row", "cause"), FAULTS, ids=lambda value: value[:24])
+def test_a_fault_names_its_physical_line(refusal, any_blocks, row, cause):
+    text = f'# a\nsource,target,weight,label\n\n"x\n\ny",2,3,4\n% b\n1,2,3,4\n{row}\n1,2,3,4\n'
+    assert refusal(text).startswith(f"edges.csv, line 9: {cause}")
+
+
+@pytest.mark.parametrize("row", ["7", "7 8 9 10", "7 8 x", "7 8 inf"])
+def test_a_fault_deep_in_a_large_file(refusal, row):
+    rows = "123456 654321 1\r\n" * 30_000
+    message = refusal(f'{rows}# c\r\n\r\n"a\r\nb" 2 1\r\n{rows}{row}\r\n{rows}', "g.txt")
+    assert message.startswith("g.txt, line 60005: ")
+
+
+@pytest.mark.parametrize("row", ["1;2;0,5", "1\t2\t0,5", "1 2 0,5", "a;b;-1.200,5"])
+def test_a_decimal_comma_is_not_taken_for_the_delimiter(refusal, row):
+    assert refusal(row, "g.txt").endswith("write numbers with a decimal point and no commas")
+
+
+def test_a_short_first_row_is_the_one_at_fault(refusal):
+    assert refusal("1,2\n1,2,3\n2,3,4\n").startswith("edges.csv, line 1: the row has 2 cells")
+
+
+def test_an_open_quote_does_not_swallow_a_large_file(refusal, monkeypatch):
+    monkeypatch.setattr(tables, "MAX_QUOTED_ROW_BYTES", 1000)
+    message = refusal('1,2\n1,"2\n' + "1,2\n" * 1000)
+    assert message == "edges.csv, line 2: a quote is not closed within 1,000 bytes"
+
+
+def test_properties_have_a_limit(refusal):
+    message = refusal("source,target,note\n1,2,a\n1,2," + "x" * 2**20)
+    assert message.startswith("edges.csv, line 3: the JSON text of the properties has")
+
+
+@pytest.mark.parametrize(
+    ("text", "vertices"),
+    [
+        ("id,label,age\nann,Person,31\n7,,\n", {"ann": ("Person", {"age": 31})}),
+        ("age,Type,Key\n31,Person,ann\n,,7\n", {"ann": ("Person", {"age": 31})}),
+        ("name,town\nann,Oslo\n7,\n", {"ann": (None, {"town": "Oslo"})}),
+        ("id,2020\nann,1\n7,\n", {"ann": (None, {"2020": 1})}),
+        ("7,\nann,Person\n", {"ann": ("Person", {})}),
+        ("ann\t31\n7\t\n", {"ann": (None, {"column_1": 31})}),
+        ("id\nann\n7\n", {}),
+        ("7\nann\n", {}),
+    ],
+)
+def test_a_vertex_file(load, any_blocks, text, vertices):
+    graph = load("1,7\n", vertices=text)
+    assert (graph.keys, graph.vertices) == ({1, 7, "ann"}, vertices)
+
+
+def test_a_vertex_file_of_keys_with_blanks(load):
+    assert load("", vertices="New York\nLos Angeles\n").keys == {"New York", "Los Angeles"}
+
+
+def test_a_fault_in_the_vertex_file_names_that_file(refusal):
+    assert (
+        refusal("1,2\n", vertices="id,age\n1,2\n,3\n") == "vertices.csv, line 3: the key is empty"
+    )
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(("format", "delimiter"), [("csv", ","), ("tsv", "\t"), ("snap", " ")])
+def test_any_spelling_of_random_rows_reads_back(load, monkeypatch, seed, format, delimiter):
+    generator = random.Random(seed)
+    monkeypatch.setattr(source, "SAMPLE_BYTES", 16)
+    monkeypatch.setattr(source, "READ_BLOCK_BYTES", generator.choice([20, 100, 10_000]))
+    oddness = generator.choice([0.02, 0.5])
+
+    def key():
+        if generator.random() > oddness:
+            return str(generator.randrange(10 ** generator.randint(1, 12)))
+        return "".join(generator.choices('01a-é#%" ,\t\n', k=generator.randint(1, 4)))
+
+    def spell(cell):
+        if re.search(r'^["#%]|[ ,\t\n]', cell) or generator.random() < oddness:
+            cell = '"' + cell.replace('"', '""') + '"'
+        return f" {cell}  " if generator.random() < oddness else cell
+
+    rows = [(key(), key()) for _ in range(100)]
+    lines = [delimiter.join(map(spell, row)) for row in [("source", "target"), *rows]]
+    for _ in range(5):
+        lines.insert(generator.randrange(len(lines)), generator.choice(["", " ", '# a,"b', "%"]))
+    pairs = load("\n".join(lines), format=format).pairs
+    assert pairs == [(canonical_key(first), canonical_key(second)) for first, second in rows]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("g.csv", 'source,target,weight,label,note\n1,"b",2.5,x,3\n# c\n3,4,1,,"y\nz"\n'),
+        ("g.txt", "# c\n1 2 3\n4\t5 6\n7 8 9\n"),
+        ("g.graph", "3 2 111 2\n1 1 1 2 5\n% c\n1 2 2 1 5 3 7\n1 3 3 2 7\n"),
+    ],
+)
+def test_a_damaged_file_loads_or_is_refused_by_name(load, name, text):
+    generator = random.Random(name)
+    refusals = []
+    for _ in range(80):
+        data = bytearray(text.encode())
+        for _ in range(generator.randint(1, 4)):
+            at = generator.randrange(len(data) + 1)
+            data[at : at + generator.randint(0, 6)] = generator.choices(b'019a-." ,;#\t\r\n\xff')
+        try:
+            load(bytes(data), name)
+        except Error as error:
+            refusals.append(str(error))
+    assert 0 < len(refusals) < 80
+    assert all(message.startswith(name) for message in refusals)
