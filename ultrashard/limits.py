@@ -8,6 +8,7 @@ MAX_LABELS = 2**20 - 1  # distinct labels in one graph
 MAX_PROPERTIES_BYTES = 2**20  # the JSON text written to one vertex or edge
 MAX_PROPERTIES_DEPTH = 64
 MAX_HYPEREDGE_MEMBERS = 2**22
+MAX_VERTEX_ID = 2**36 - 1  # ids are never reused, so these two count removed ones too
 MAX_EDGE_ID = 2**40 - 1
 
 # The fields of a shard's 64-bit SPU keys, beside one incidence bit.

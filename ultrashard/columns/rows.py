@@ -131,7 +131,8 @@ class Edges:
     def sizes_bytes(self) -> IntArray:
         """Roughly what each row weighs in a message."""
         members = self.sources.counts() + self.targets.counts()
-        return 24 + 8 * members + text_sizes(self.properties, len(self))
+        sizes: IntArray = 24 + 8 * members + text_sizes(self.properties, len(self))
+        return sizes
 
 
 NO_VERTICES = Vertices.bare(NO_INTS)

@@ -1,0 +1,69 @@
+"""What the master can ask of a storage node, and how it finds one."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+from ultrashard.bus import lookups, membership, searches
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.wire.codec import Empty
+
+
+class IBus(Protocol):
+    """One node's end of the bus. Every call is safe to repeat.
+
+    A node that is unreachable, not attached, or behind raises `UnavailableError`.
+    """
+
+    def attach(self, request: membership.Attachment) -> membership.NodeStatus:
+        """Binds an empty node to a shard of a store. Any other node must already hold it."""
+
+    def heartbeat(self, request: membership.Pulse) -> membership.NodeStatus:
+        """Frees the snapshots and queries that nobody holds any more."""
+
+    def checkpoint(self, request: Empty) -> membership.NodeStatus:
+        """Saves the newest state, so that the journal can be trimmed up to it."""
+
+    def deliver(self, request: membership.Delivery) -> membership.NodeStatus:
+        """Applies `send_add_node`, `send_remove_node`, `announce_add` and the like, once."""
+
+    def request_node(self, request: lookups.NodeRequest) -> Iterator[lookups.NodeData]:
+        """Vertices of this shard, with their labels, properties and edges."""
+
+    def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
+        """Which of these vertices and edges are here."""
+
+    def ask_neighbours_to_storage(
+        self, request: lookups.Border
+    ) -> Iterator[lookups.BoundaryVertices]:
+        """The vertices of this shard that have a neighbour on the target."""
+
+    def ask_edges_to_storage(self, request: lookups.Border) -> Iterator[LocatedEdges]:
+        """The edges between this shard and the target, without their properties."""
+
+    def request_edges(self, request: lookups.EdgeRequest) -> Iterator[LocatedEdges]:
+        """Edges of this shard, by id."""
+
+    def scan_edges(self, request: lookups.EdgeScan) -> Iterator[lookups.EdgePage]:
+        """This shard's share of a range of edge ids."""
+
+    def take_census(self, request: lookups.Snapshot) -> lookups.Census:
+        """This shard's share of the graph's edges and cut."""
+
+    def audit(self, request: lookups.Snapshot) -> Iterator[lookups.AuditPage]:
+        """Checks the shard against itself, and returns what others must agree with."""
+
+    def search(self, request: searches.SearchStep) -> searches.SearchReply:
+        """Runs one round of a traversal, as far as the boundary."""
+
+    def trace(self, request: searches.TraceRequest) -> searches.Trail:
+        """Follows a traversal's parents back, as far as the boundary."""
+
+
+class Transport(Protocol):
+    """The way from a master to its nodes."""
+
+    remote: bool  # calls wait on a network, so even small ones are worth overlapping
+
+    def link(self, shard: int) -> IBus: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,97 @@
+"""The IBus messages that read a shard. bus.proto describes each field."""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.located import NO_LOCATED_EDGES, LocatedEdges
+from ultrashard.columns.rows import NO_VERTICES, Vertices
+
+Direction: TypeAlias = Literal["out", "in", "both"]
+EdgeChoice: TypeAlias = Literal["none", "all", "lightest", "heaviest"]
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    graph: int
+    position: int
+
+
+@dataclass(frozen=True, slots=True)
+class NodeRequest:
+    snapshot: Snapshot
+    vertices: IntArray
+    edges: EdgeChoice = "none"
+    direction: Direction = "both"
+
+
+@dataclass(frozen=True, slots=True)
+class NodeData:
+    vertices: Vertices = NO_VERTICES
+    edges: LocatedEdges = NO_LOCATED_EDGES
+
+
+@dataclass(frozen=True, slots=True)
+class WhoHas:
+    snapshot: Snapshot
+    vertices: IntArray
+    edges: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class Holdings:
+    vertices: IntArray
+    edges: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class Border:
+    snapshot: Snapshot
+    target: int | None
+    weighted: bool
+    around: IntArray | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class BoundaryVertices:
+    vertices: IntArray
+    inner_weights: FloatArray
+
+
+@dataclass(frozen=True, slots=True)
+class EdgeRequest:
+    snapshot: Snapshot
+    edges: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class EdgeScan:
+    snapshot: Snapshot
+    start: int
+    stop: int
+
+
+@dataclass(frozen=True, slots=True)
+class EdgePage:
+    edges: LocatedEdges = NO_LOCATED_EDGES
+    next_id: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Census:
+    edges: int
+    cut_edges: int
+    connectivity: int
+    cut_weight: float
+    negative_edges: int
+    incidences: int
+    shared_edges: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class AuditPage:
+    vertices: IntArray
+    shards: IntArray
+    edges: IntArray
+    sharers: IntArray
+    digests: IntArray

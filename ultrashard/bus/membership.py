@@ -1,0 +1,58 @@
+"""The messages that keep a node in step with the journal."""
+
+from dataclasses import dataclass
+
+from ultrashard.bus.mutations import Mutation
+
+
+@dataclass(frozen=True, slots=True)
+class Attachment:
+    store: str
+    shard: int
+
+
+@dataclass(frozen=True, slots=True)
+class Holds:
+    """The positions, or the queries, that are still in use: `held`, and all from `horizon` up.
+
+    Nothing below the horizon is ever taken up again, so a late or repeated message is harmless.
+    """
+
+    held: tuple[int, ...]
+    horizon: int
+
+    def __contains__(self, number: int) -> bool:
+        return number >= self.horizon or number in self.held
+
+
+@dataclass(frozen=True, slots=True)
+class Pulse:
+    positions: Holds
+    queries: Holds
+
+
+@dataclass(frozen=True, slots=True)
+class Usage:
+    """How many of a shard's local ids one graph takes."""
+
+    graph: int
+    vertices: int
+    edges: int
+
+
+@dataclass(frozen=True, slots=True)
+class NodeStatus:
+    position: int
+    checkpoint_position: int
+    usage: tuple[Usage, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    """One shard's part of one record. `previous`, the last record to touch it, exposes a gap."""
+
+    graph: int
+    previous: int
+    position: int
+    mutations: tuple[Mutation, ...]
+    positions: Holds

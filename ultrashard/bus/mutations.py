@@ -1,0 +1,84 @@
+"""The IBus messages that change a shard. They travel in a `Delivery`, in journal order."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.rows import Vertices
+
+
+@dataclass(frozen=True, slots=True)
+class SendAddNode:
+    """Puts vertices on the shard. One that is there takes a new label and merges properties."""
+
+    vertices: Vertices
+    replace: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class SendRemoveNode:
+    """Takes vertices off the shard: to other shards, or, with no destinations, out of the graph."""
+
+    vertices: IntArray
+    destinations: IntArray | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class AnnounceAdd:
+    """These vertices now live on these shards. Whoever holds a ghost of one takes note."""
+
+    vertices: IntArray
+    shards: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class AnnounceRemove:
+    """These vertices have left the graph. Whoever holds a ghost of one detaches it."""
+
+    vertices: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class SendAddEdges:
+    """Edges that touch the shard and that it does not hold yet."""
+
+    edges: LocatedEdges
+
+
+@dataclass(frozen=True, slots=True)
+class SendRemoveEdges:
+    """Removes those of the edges that the shard holds."""
+
+    edges: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class SendWeights:
+    """Reweighs those of the edges that the shard holds."""
+
+    edges: IntArray
+    weights: FloatArray
+
+
+@dataclass(frozen=True, slots=True)
+class SendCompact:
+    """Reclaims space. The contents do not change."""
+
+
+@dataclass(frozen=True, slots=True)
+class SendDropGraph:
+    """Forgets the graph."""
+
+
+Mutation: TypeAlias = (
+    SendAddNode
+    | SendRemoveNode
+    | AnnounceAdd
+    | AnnounceRemove
+    | SendAddEdges
+    | SendRemoveEdges
+    | SendWeights
+    | SendCompact
+    | SendDropGraph
+)

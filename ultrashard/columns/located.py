@@ -1,0 +1,83 @@
+"""Edges that know on which shard each of their members lives."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, distinct, renumber
+from ultrashard.columns.fragment import chunk_rows
+from ultrashard.columns.rows import NO_EDGES, Edges
+from ultrashard.limits import MAX_SHARDS
+
+
+@dataclass(frozen=True, slots=True)
+class LocatedEdges:
+    """The members of `edges` are rows of a table: a distinct global id, and its shard.
+
+    The table lets a receiver translate each vertex once, however many edges it has.
+    """
+
+    edges: Edges
+    vertices: IntArray
+    shards: IntArray
+
+    @staticmethod
+    def trimmed(edges: Edges, vertices: IntArray, shards: IntArray) -> "LocatedEdges":
+        """Keeps only the rows of the table that the edges use."""
+        used, members = renumber(edges.members())
+        return LocatedEdges(edges.with_members(members), vertices[used], shards[used])
+
+    @staticmethod
+    def union(parts: Sequence["LocatedEdges"]) -> "LocatedEdges":
+        """Each edge of the parts once, in order of id."""
+        parts = [part for part in parts if len(part)]
+        if not parts:
+            return NO_LOCATED_EDGES
+        vertices = distinct(np.concatenate([part.vertices for part in parts]))
+        shards = np.empty(len(vertices), np.int64)
+        pieces = []
+        for part in parts:
+            rows = vertices.searchsorted(part.vertices)
+            shards[rows] = part.shards
+            pieces.append(part.edges.with_members(rows[part.edges.members()]))
+        edges = Edges.concatenate(pieces)
+        ids, places = renumber(edges.ids)
+        rows = np.empty(len(ids), np.int64)
+        rows[places] = np.arange(len(edges))
+        return LocatedEdges(edges.take(rows), vertices, shards)
+
+    def __len__(self) -> int:
+        return len(self.edges)
+
+    def take(self, rows: IntArray) -> "LocatedEdges":
+        return LocatedEdges.trimmed(self.edges.take(rows), self.vertices, self.shards)
+
+    def touches(self, shard: int) -> BoolArray:
+        """For each edge, whether a member lives on the shard."""
+        here = self.shards == shard
+        sources, targets = self.edges.sources, self.edges.targets
+        return sources.any(here[sources.vertices]) | targets.any(here[targets.vertices])
+
+    def spans(self) -> tuple[IntArray, IntArray]:
+        """Every distinct pair of an edge's row and a shard that it touches, in order."""
+        pairs = distinct(self.edges.member_rows() * MAX_SHARDS + self.shards[self.edges.members()])
+        return pairs // MAX_SHARDS, pairs % MAX_SHARDS
+
+    def counts_by_shard(self, shard_count: int) -> IntArray:
+        """How many of the edges each shard has to store."""
+        if not self.edges.plain:
+            return np.bincount(self.spans()[1], minlength=shard_count)
+        first = self.shards[self.edges.sources.vertices]
+        second = self.shards[self.edges.targets.vertices]
+        second[first == second] = shard_count
+        copies = np.bincount(second, minlength=shard_count)[:shard_count]
+        return np.bincount(first, minlength=shard_count) + copies
+
+    def chunks(self) -> Iterator["LocatedEdges"]:
+        """The same edges in pieces that each fit a message."""
+        for rows in chunk_rows(self.edges.sizes_bytes()):
+            yield self if len(rows) == len(self) else self.take(rows)
+
+
+NO_LOCATED_EDGES = LocatedEdges(NO_EDGES, NO_INTS, NO_INTS)

@@ -1,0 +1,1 @@
+"""Carries dataclasses over gRPC, for both the client service and the bus."""
