@@ -1,0 +1,134 @@
+"""Incremental checkpoints of a tree of JSON values and immutable arrays.
+
+A large array is written once, to a file of its own, and memory-mapped from then on. The manifest
+holds the rest. Renaming a new manifest into place is the commit point, so a crash leaves the old
+checkpoint or the new one.
+"""
+
+import json
+import os
+import struct
+import uuid
+import weakref
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ultrashard.errors import StorageError
+from ultrashard.persistence import files
+
+Tree: TypeAlias = dict[str, Any]
+
+_MANIFEST = "checkpoint"
+_ARRAY_SUFFIX = ".array"
+_INLINE_BYTES = 2**18  # a smaller array is not worth a file and a sync
+_JSON_SIZE = struct.Struct("<Q")
+
+
+@dataclass(frozen=True, slots=True)
+class _SavedArray:
+    file: str
+    checksum: int
+    mapped: NDArray[Any]
+
+
+class Checkpoints:
+    """The checkpoint of one folder. Only one thread at a time may call it."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        # By id: each array of the checkpoint, and for as long as it lives the one it was made from.
+        self._saved: dict[int, tuple[weakref.ref[NDArray[Any]], _SavedArray]] = {}
+
+    def load(self) -> Tree | None:
+        """The last checkpoint, verified to the last byte, or None if there is none."""
+        path = self._folder / _MANIFEST
+        if not path.exists():
+            return None
+        files.verify_file(path)
+        payload = files.map_file(path)
+        end = _JSON_SIZE.size + _JSON_SIZE.unpack_from(payload)[0]
+
+        def revive(entry: dict[str, Any]) -> Any:
+            if "$array" not in entry:
+                return entry
+            if "file" not in entry:
+                start = end + entry["offset"]
+                return np.frombuffer(payload, entry["$array"], entry["length"], start).copy()
+            if files.verify_file(self._folder / entry["file"]) != entry["checksum"]:
+                raise StorageError(f"{self._folder / entry['file']} is not the file that was saved")
+            return self._map(entry["file"], entry["checksum"], entry["$array"]).mapped
+
+        tree: Tree = json.loads(bytes(payload[_JSON_SIZE.size : end]), object_hook=revive)
+        return tree
+
+    def save(self, tree: Tree) -> None:
+        inline = bytearray()
+        used: set[str] = set()
+
+        def describe(array: NDArray[Any]) -> dict[str, Any]:
+            entry: dict[str, Any] = {"$array": array.dtype.str, "length": len(array)}
+            if array.nbytes < _INLINE_BYTES:
+                entry["offset"] = len(inline)
+                inline.extend(array.tobytes())
+                return entry
+            saved = self._find(array) or self._write(array)
+            used.add(saved.file)
+            return entry | {"file": saved.file, "checksum": saved.checksum}
+
+        text = json.dumps(_with_arrays(tree, describe)).encode()
+        draft = self._folder / f"{_MANIFEST}.new"
+        files.write_file(draft, _JSON_SIZE.pack(len(text)) + text + inline)
+        files.sync_folder(self._folder)
+        with files.storage_errors(f"write a checkpoint in {self._folder}"):
+            os.replace(draft, self._folder / _MANIFEST)
+            files.sync_folder(self._folder)
+            self._saved = {key: pair for key, pair in self._saved.items() if pair[1].file in used}
+            for path in self._folder.glob(f"*{_ARRAY_SUFFIX}"):
+                if path.name not in used:
+                    path.unlink()
+
+    def mapped(self, tree: Tree) -> Tree:
+        """The same tree, with each array that has been saved replaced by its memory map."""
+
+        def swap(array: NDArray[Any]) -> NDArray[Any]:
+            saved = self._find(array)
+            return array if saved is None else saved.mapped
+
+        swapped: Tree = _with_arrays(tree, swap)
+        return swapped
+
+    def _find(self, array: NDArray[Any]) -> _SavedArray | None:
+        pair = self._saved.get(id(array))
+        return pair[1] if pair is not None and pair[0]() is array else None
+
+    def _write(self, array: NDArray[Any]) -> _SavedArray:
+        path = self._folder / (uuid.uuid4().hex + _ARRAY_SUFFIX)
+        try:
+            checksum = files.write_file(path, np.ascontiguousarray(array).view(np.uint8).data)
+        except StorageError:
+            path.unlink(missing_ok=True)  # on a full disk, retries must not pile up
+            raise
+        saved = self._map(path.name, checksum, array.dtype.str)
+        self._saved[id(array)] = weakref.ref(array), saved
+        return saved
+
+    def _map(self, file: str, checksum: int, dtype: str) -> _SavedArray:
+        mapped = np.frombuffer(files.map_file(self._folder / file), dtype)
+        saved = _SavedArray(file, checksum, mapped)
+        self._saved[id(mapped)] = weakref.ref(mapped), saved
+        return saved
+
+
+def _with_arrays(value: Any, convert: Callable[[NDArray[Any]], Any]) -> Any:
+    if isinstance(value, np.ndarray):
+        return convert(value)
+    if isinstance(value, dict):
+        return {name: _with_arrays(item, convert) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_arrays(item, convert) for item in value]
+    return value

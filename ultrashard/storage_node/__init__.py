@@ -1,0 +1,1 @@
+"""One shard of every graph, each held in an SPU as a weighted ultragraph."""

@@ -1,0 +1,157 @@
+"""Applies IBus mutations to a shard. It does no I/O, and never refuses: they are committed."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import assert_never
+
+import numpy as np
+
+from ultrashard.bus import mutations
+from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, ints
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.properties import decode_properties, dump_properties
+from ultrashard.columns.rows import Edges, Vertices
+from ultrashard.columns.texts import text_list, texts_of
+from ultrashard.storage_node import storing
+from ultrashard.storage_node.shard import Shard
+from ultrashard.storage_node.vertex_table import NOWHERE
+
+
+def apply(before: Shard, batch: Iterable[mutations.Mutation]) -> Shard | None:
+    """The shard after the mutations, or None if they drop the graph. `before` is unchanged."""
+    shard, shrunk = before.fork(), False
+    for mutation in batch:
+        match mutation:
+            case mutations.SendAddNode(vertices, overwrite):
+                _add_vertices(shard, vertices, overwrite)
+            case mutations.SendAddEdges(edges):
+                _add_edges(shard, edges)
+            case mutations.SendWeights(ids, weights):
+                _set_weights(shard, ids, weights)
+            case mutations.AnnounceAdd(ids, homes):
+                _follow_ghosts(shard, ids, homes)
+            case mutations.SendRemoveNode(ids, None) | mutations.AnnounceRemove(ids):
+                _remove_vertices(shard, ids)
+                shrunk = True
+            case mutations.SendRemoveNode(ids, destinations):
+                _send_away(shard, ids, ints(destinations))
+                shrunk = True
+            case mutations.SendRemoveEdges(ids):
+                _remove_edges(shard, ids)
+                shrunk = True
+            case mutations.SendCompact():
+                storing.compact(shard)
+                shard.vertex_properties.squeeze()
+                shard.edge_properties.squeeze()
+            case mutations.SendDropGraph():
+                return None
+            case _:
+                assert_never(mutation)
+    if shrunk:
+        storing.compact_if_wasteful(shard)
+    return shard
+
+
+def _add_vertices(shard: Shard, rows: Vertices, overwrite: bool) -> None:
+    storing.make_room(shard, len(rows), 0)
+    if rows.properties is not None or rows.labels.any():
+        rows = _merged(shard, rows, overwrite)
+    elif not (rows.ids[1:] > rows.ids[:-1]).all():
+        rows = Vertices.bare(distinct(rows.ids))
+    vertices = storing.admit_vertices(shard, rows.ids, np.full(len(rows), shard.number))
+    shard.table = shard.table.rehomed(vertices[~shard.owns(vertices)], shard.number)
+    labelled = np.arange(len(rows)) if overwrite else np.flatnonzero(rows.labels)
+    if len(labelled):
+        shard.graph.set_vertex_data(vertices[labelled], rows.labels[labelled])
+    if overwrite:
+        shard.vertex_properties.delete(rows.ids)
+    shard.vertex_properties.put(rows.ids, rows.properties)
+
+
+def _merged(shard: Shard, rows: Vertices, overwrite: bool) -> Vertices:
+    """One row for each vertex: later rows laid over earlier ones, and those over what is stored."""
+    stored = None if overwrite or rows.properties is None else shard.vertex_properties.get(rows.ids)
+    if stored is None and len(distinct(rows.ids)) == len(rows):
+        return rows
+    merged: dict[int, tuple[int, str | None]] = {}
+    texts = zip(text_list(stored, len(rows)), text_list(rows.properties, len(rows)), strict=True)
+    for id_, label, (old, new) in zip(rows.ids.tolist(), rows.labels.tolist(), texts, strict=True):
+        old_label, old = (0, None) if overwrite else merged.get(id_, (0, old))
+        if old is not None and new is not None:
+            new = dump_properties(decode_properties(old) | decode_properties(new))
+        merged[id_] = label or old_label, new or old
+    labels, properties = zip(*merged.values(), strict=True)
+    return Vertices(ints(list(merged)), ints(labels), texts_of(properties))
+
+
+def _add_edges(shard: Shard, located: LocatedEdges) -> None:
+    storing.make_room(shard, len(located.vertices), len(located))
+    vertices = storing.admit_vertices(shard, located.vertices, located.shards)
+    storing.store_edges(shard, located.edges.with_members(vertices[located.edges.members()]))
+
+
+def _set_weights(shard: Shard, ids: IntArray, weights: FloatArray) -> None:
+    edges = shard.local_edges(ids)
+    edges, weights = edges[edges > 0], weights[edges > 0]
+    was_negative = np.count_nonzero(shard.graph.weights(edges) < 0)
+    shard.negative_edges += int(np.count_nonzero(weights < 0) - was_negative)
+    shard.graph.set_weights(edges, weights)
+
+
+def _follow_ghosts(shard: Shard, ids: IntArray, homes: IntArray) -> None:
+    vertices = shard.local_vertices(ids)
+    ghosts = (vertices > 0) & ~shard.owns(vertices)
+    shard.table = shard.table.rehomed(vertices[ghosts], homes[ghosts])
+
+
+def _remove_edges(shard: Shard, ids: IntArray) -> None:
+    local_ids = distinct(shard.local_edges(ids))
+    local_ids = local_ids[local_ids > 0]
+    edges = shard.read_edges(local_ids)
+    _discard(shard, local_ids, edges)
+    storing.drop_idle_ghosts(shard, edges.members())
+
+
+def _send_away(shard: Shard, ids: IntArray, destinations: IntArray) -> None:
+    """The vertices become ghosts, and edges that no longer touch this shard go."""
+    vertices = shard.local_vertices(ids)
+    shard.graph.set_vertex_data(vertices, np.zeros(len(vertices), np.int64))
+    shard.vertex_properties.delete(ids)
+    shard.table = shard.table.rehomed(vertices, destinations)
+    local_ids = shard.edges_at(np.sort(vertices))
+    edges = shard.read_edges(local_ids)
+    foreign = np.flatnonzero(~edges.any_member(shard.owns(edges.members())))
+    edges = edges.take(foreign)
+    _discard(shard, local_ids[foreign], edges)
+    storing.drop_idle_ghosts(shard, np.concatenate([vertices, edges.members()]))
+
+
+def _remove_vertices(shard: Shard, ids: IntArray) -> None:
+    """Their edges lose them as members, and go if a side is emptied or they leave the shard."""
+    vertices = distinct(shard.local_vertices(ids))
+    vertices = vertices[vertices > 0]
+    if not len(vertices):
+        return
+    local_ids = shard.edges_at(vertices)
+    edges = shard.read_edges(local_ids)
+    rest = replace(
+        edges,
+        sources=edges.sources.keep(~contains(vertices, edges.sources.vertices)),
+        targets=edges.targets.keep(~contains(vertices, edges.targets.vertices)),
+    )
+    survives = (
+        (rest.sources.counts() > 0)
+        & ((rest.targets.counts() > 0) | (edges.targets.counts() == 0))
+        & rest.any_member(shard.owns(rest.members()))
+    )
+    storing.erase_edges(shard, local_ids, edges)
+    storing.store_edges(shard, rest.take(np.flatnonzero(survives)), local_ids[survives])
+    shard.edge_properties.delete(edges.ids[~survives])
+    shard.vertex_properties.delete(ids)
+    shard.table = shard.table.rehomed(vertices, NOWHERE)
+    storing.drop_idle_ghosts(shard, np.concatenate([vertices, edges.members()]))
+
+
+def _discard(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
+    storing.erase_edges(shard, local_ids, edges)
+    shard.edge_properties.delete(edges.ids)

@@ -1,0 +1,97 @@
+"""Checks every invariant of a shard, and digests what it shares for others to compare."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xxhash
+
+from ultrashard.bus.lookups import AuditPage
+from ultrashard.columns.arrays import NO_INTS, IntArray, contains, ints
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.texts import text_list
+from ultrashard.errors import InconsistencyError
+from ultrashard.limits import CHUNK_ROWS
+from ultrashard.partitioning.hashing import hash_shards
+from ultrashard.storage_node.boundary import external_edges
+from ultrashard.storage_node.reading import stream_edges
+from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, from_records
+from ultrashard.storage_node.vertex_table import NOWHERE
+
+
+def audit(shard: Shard) -> Iterator[AuditPage]:
+    held = np.flatnonzero(shard.table.homes != NOWHERE)
+    try:
+        shard.graph.check()
+        _check_vertices(shard, held)
+        _check_edges(shard)
+    except InconsistencyError as error:
+        raise InconsistencyError(f"shard {shard.number}: {error}") from None
+    for start in range(0, len(held), CHUNK_ROWS):
+        page = held[start : start + CHUNK_ROWS]
+        yield AuditPage(shard.table.ids[page], shard.table.homes[page], NO_INTS, NO_INTS, NO_INTS)
+    for located in stream_edges(shard, external_edges(shard), with_properties=True):
+        rows, shards = located.spans()
+        rows, shards = rows[shards != shard.number], shards[shards != shard.number]
+        digests = _digests(located)[rows]
+        yield AuditPage(NO_INTS, NO_INTS, located.edges.ids[rows], shards, digests)
+
+
+def _require(condition: bool | np.bool_, complaint: str) -> None:
+    if not condition:
+        raise InconsistencyError(complaint)
+
+
+def _check_vertices(shard: Shard, held: IntArray) -> None:
+    ids = shard.table.ids
+    _require(
+        np.array_equal(held, shard.graph.vertices()),
+        "the vertex table and the ultragraph hold different vertices",
+    )
+    _require(
+        shard.spu.cnt(VERTEX_INDEX).value == len(held)
+        and np.array_equal(shard.local_vertices(ids[held]), held),
+        "the index of global vertex ids disagrees with the vertex table",
+    )
+    _require(shard.degrees(shard.ghosts()).all(), "a ghost has no edge")
+    _require(
+        contains(np.sort(ids[shard.owned()]), shard.vertex_properties.ids()).all(),
+        "there are properties of a vertex that does not live here",
+    )
+
+
+def _check_edges(shard: Shard) -> None:
+    records = shard.graph.all_edges()
+    edges = from_records(records)
+    _require(
+        shard.spu.cnt(EDGE_INDEX).value == len(edges)
+        and np.array_equal(shard.local_edges(edges.ids), records.ids),
+        "the index of global edge ids disagrees with the ultragraph",
+    )
+    _require(
+        edges.any_member(shard.owns(edges.members())).all(), "an edge has no member on this shard"
+    )
+    _require(
+        shard.local_edges(shard.edge_properties.ids()).all(),
+        "there are properties of an edge that is not stored here",
+    )
+    _require(
+        shard.undirected_edges == np.count_nonzero(~edges.directed)
+        and shard.negative_edges == np.count_nonzero(edges.weights < 0),
+        "the count of undirected or of negative edges is wrong",
+    )
+
+
+def _digests(located: LocatedEdges) -> IntArray:
+    """For each edge, a hash of all that is stored about it, whatever the order of its members."""
+
+    def mix(words: IntArray) -> IntArray:
+        return hash_shards(words, 2**63 - 1)
+
+    edges = located.edges
+    digests = mix(mix(edges.weights.view(np.int64)) + 2 * edges.labels + edges.directed)
+    for salt, side in enumerate((edges.sources, edges.targets)):
+        np.add.at(digests, side.rows(), mix(2 * located.vertices[side.vertices] + salt))
+    if edges.properties is not None:
+        texts = text_list(edges.properties, len(edges))
+        digests += ints([xxhash.xxh32_intdigest(text.encode()) if text else 0 for text in texts])
+    return digests

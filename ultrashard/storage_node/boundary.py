@@ -1,0 +1,83 @@
+"""What a shard shares with others: boundary vertices, external edges, and its part of the cut."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ultrashard.bus.lookups import Border, BoundaryVertices, Census
+from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, group_starts
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.limits import CHUNK_ROWS, MAX_SHARDS, SHARD_VERTEX_BITS
+from ultrashard.storage_node.reading import stream_edges
+from ultrashard.storage_node.shard import Shard
+
+
+def external_edges(shard: Shard, target: int | None = None) -> IntArray:
+    return shard.edges_at(shard.ghosts(target))
+
+
+def ask_neighbours(shard: Shard, border: Border) -> Iterator[BoundaryVertices]:
+    members = distinct(shard.read_edges(external_edges(shard, border.target)).members())
+    boundary = members[shard.owns(members)]
+    for start in range(0, len(boundary), CHUNK_ROWS):
+        vertices = boundary[start : start + CHUNK_ROWS]
+        weights = _inner_weights(shard, vertices, border.weighted)
+        yield BoundaryVertices(shard.table.ids[vertices], weights)
+
+
+def _inner_weights(shard: Shard, vertices: IntArray, weighted: bool) -> FloatArray:
+    """For each of the sorted vertices, the weight of its edges to other vertices of this shard."""
+    edges = shard.read_edges(shard.edges_at(vertices))
+    members = edges.members()
+    pins = distinct((edges.member_rows() << SHARD_VERTEX_BITS | members)[shard.owns(members)])
+    rows, members = pins >> SHARD_VERTEX_BITS, pins & (2**SHARD_VERTEX_BITS - 1)
+    counted = (np.bincount(rows)[rows] > 1) & contains(vertices, members)
+    weights = edges.weights[rows[counted]] if weighted else None
+    places = vertices.searchsorted(members[counted])
+    return np.bincount(places, weights, len(vertices)).astype(np.float64)
+
+
+def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
+    if border.target is None:
+        edges = external_edges(shard)
+        homes = shard.table.homes
+        lower = shard.edges_at(np.flatnonzero((homes >= 0) & (homes < shard.number)))
+        edges = edges[~contains(lower, edges)]
+    elif border.target != shard.number:
+        edges = external_edges(shard, border.target)
+    else:
+        if border.around is None:
+            edges = shard.graph.edge_ids()
+        else:
+            edges = shard.edges_at(np.sort(shard.local_vertices(border.around)))
+        edges = edges[~contains(external_edges(shard), edges)]
+    return stream_edges(shard, edges, with_properties=False)
+
+
+def take_census(shard: Shard) -> Census:
+    if shard.census is not None:
+        return shard.census
+    external = external_edges(shard)
+    cut_edges = connectivity = 0
+    cut_weight = 0.0
+    shared = np.zeros(MAX_SHARDS, np.int64)
+    for located in stream_edges(shard, external, with_properties=False):
+        rows, shards = located.spans()
+        ours = shards[group_starts(rows)] == shard.number
+        extra_shards = np.bincount(rows)[ours] - 1
+        cut_edges += len(extra_shards)
+        connectivity += int(extra_shards.sum())
+        with np.errstate(over="ignore", invalid="ignore"):
+            cut_weight += float((extra_shards * located.edges.weights[ours]).sum())
+        shared += np.bincount(shards, minlength=MAX_SHARDS)
+    shared[shard.number] = inner = shard.graph.edge_count() - len(external)
+    shard.census = Census(
+        edges=inner + cut_edges,
+        cut_edges=cut_edges,
+        connectivity=connectivity,
+        cut_weight=cut_weight,
+        negative_edges=shard.negative_edges,
+        incidences=int(shard.degrees(shard.owned()).sum()),
+        shared_edges=np.trim_zeros(shared, "b"),
+    )
+    return shard.census

@@ -1,0 +1,134 @@
+"""A node's shards at each journal position that a reader may still ask for."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from ultrashard.bus.lookups import Snapshot
+from ultrashard.bus.membership import Attachment, Delivery, Holds, NodeStatus, Usage
+from ultrashard.errors import StorageError, UnavailableError
+from ultrashard.persistence.checkpoints import Checkpoints, Tree
+from ultrashard.storage_node.apply import apply
+from ultrashard.storage_node.shard import Shard
+
+Graphs: TypeAlias = Mapping[int, Shard]
+
+
+@dataclass(frozen=True, slots=True)
+class _Version:
+    position: int
+    graphs: Graphs
+    usage: Mapping[int, Usage]
+
+
+class History:
+    """Applies deliveries in order and once. Without a folder it keeps nothing on disk.
+
+    A node has no log of its own: after a restart it is at its checkpoint, and the master replays
+    the journal from there.
+    """
+
+    def __init__(self, folder: Path | None) -> None:
+        self._checkpoints = None if folder is None else Checkpoints(folder)
+        self._folder = folder
+        self._applying = threading.Lock()
+        self._saving = threading.Lock()
+        self.identity: Attachment | None = None
+        self._head = _Version(0, {}, {})
+        tree = self._checkpoints.load() if self._checkpoints else None
+        if tree is not None:
+            self.identity = Attachment(tree["store"], tree["shard"])
+            self._head = self._restore(tree)
+        self._saved_position = self._head.position
+        self._versions = {self._head.position: self._head}
+
+    def adopt(self, identity: Attachment) -> None:
+        """Binds an empty node to a shard for good, so that mixed-up volumes are refused."""
+        with self._saving:
+            if self.identity is None:
+                if self._checkpoints:
+                    self._checkpoints.save(self._export(identity, self._head))
+                self.identity = identity
+        where = self._folder or "the node"
+        if self.identity.store != identity.store:
+            raise StorageError(f"{where} holds a shard of another store")
+        if self.identity.shard != identity.shard:
+            raise StorageError(f"{where} holds shard {self.identity.shard}, not {identity.shard}")
+
+    def status(self) -> NodeStatus:
+        head = self._head
+        return NodeStatus(head.position, self._saved_position, tuple(head.usage.values()))
+
+    def shard_at(self, snapshot: Snapshot) -> Shard:
+        version = self._versions.get(snapshot.position)
+        if version is None:
+            raise UnavailableError(f"the node restarted and has lost position {snapshot.position}")
+        return version.graphs.get(snapshot.graph) or self._empty_shard()
+
+    def apply(self, delivery: Delivery) -> None:
+        with self._applying:
+            head = self._head
+            if delivery.position <= head.position:
+                return
+            if delivery.previous != head.position:
+                raise UnavailableError(f"the node is at {head.position}, not {delivery.previous}")
+            graphs, usage = dict(head.graphs), dict(head.usage)
+            usage.pop(delivery.graph, None)
+            shard = apply(graphs.get(delivery.graph) or self._empty_shard(), delivery.mutations)
+            graphs.pop(delivery.graph, None)
+            if shard is not None:
+                graphs[delivery.graph] = shard
+                usage[delivery.graph] = _usage(delivery.graph, shard)
+            self._advance(_Version(delivery.position, graphs, usage), delivery.positions)
+
+    def keep(self, positions: Holds) -> None:
+        """Frees the versions that nobody holds, unless a delivery is about to do so."""
+        if self._applying.acquire(blocking=False):
+            try:
+                self._advance(self._head, positions)
+            finally:
+                self._applying.release()
+
+    def checkpoint(self) -> None:
+        """Saves the newest version while deliveries go on, then swaps its arrays for their maps."""
+        with self._saving:
+            head = self._head
+            if self._checkpoints and self.identity and head.position != self._saved_position:
+                self._checkpoints.save(self._export(self.identity, head))
+                with self._applying:
+                    tree = self._checkpoints.mapped(self._export(self.identity, self._head))
+                    self._advance(self._restore(tree), Holds((), 0))
+            self._saved_position = head.position
+
+    def _advance(self, head: _Version, positions: Holds) -> None:
+        kept = {at: version for at, version in self._versions.items() if at in positions}
+        self._versions = kept | {head.position: head}
+        self._head = head
+
+    def _empty_shard(self) -> Shard:
+        assert self.identity is not None
+        return Shard(self.identity.shard)
+
+    @staticmethod
+    def _export(identity: Attachment, version: _Version) -> Tree:
+        return {
+            "store": identity.store,
+            "shard": identity.shard,
+            "position": version.position,
+            "graphs": {str(graph): shard.export() for graph, shard in version.graphs.items()},
+        }
+
+    @staticmethod
+    def _restore(tree: Tree) -> _Version:
+        graphs = {
+            int(graph): Shard.restore(tree["shard"], shard)
+            for graph, shard in tree["graphs"].items()
+        }
+        usage = {graph: _usage(graph, shard) for graph, shard in graphs.items()}
+        return _Version(tree["position"], graphs, usage)
+
+
+def _usage(graph: int, shard: Shard) -> Usage:
+    return Usage(graph, shard.graph.vertex_count(), shard.graph.edge_count())

@@ -1,0 +1,151 @@
+"""One graph's shard: its state, and the translation between global and local ids."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ultrashard import limits
+from ultrashard.bus.lookups import Census
+from ultrashard.columns.arrays import BoolArray, IntArray, distinct
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.rows import Edges, Vertices
+from ultrashard.persistence.checkpoints import Tree
+from ultrashard.persistence.text_map import TextMap
+from ultrashard.spu_emulator import Spu
+from ultrashard.spu_emulator.models.weighted_ultragraph import (
+    INCOMING,
+    OUTGOING,
+    EdgeRecords,
+    UltragraphFormat,
+    WeightedUltragraph,
+)
+from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, VertexTable
+
+# Structures 1 and 2 are the ultragraph. These two map global ids to local ones.
+VERTEX_INDEX = 3
+EDGE_INDEX = 4
+
+# An edge's tag is its label, then this bit. Its data is its tag, then its global id.
+UNDIRECTED = 1
+_ID_BITS = limits.MAX_EDGE_ID.bit_length()
+
+_FORMAT = UltragraphFormat(
+    limits.SHARD_VERTEX_BITS, limits.SHARD_WEIGHT_BITS, limits.SHARD_EDGE_BITS, compact=True
+)
+
+
+@dataclass(slots=True)
+class Shard:
+    """The vertices that live here, every edge that touches one, and ghosts for the other ends.
+
+    A vertex's data in the ultragraph is its label. A ghost has none, but it knows its home and has
+    its incidences, so the ghosts' slices are the index of external edges: a neighbour's move
+    changes one entry of the table and no edge.
+
+    A shard that readers can see never changes. A write changes a fork, which shares its arrays.
+    """
+
+    number: int
+    spu: Spu = field(default_factory=Spu)
+    table: VertexTable = NO_VERTEX_TABLE
+    vertex_properties: TextMap = field(default_factory=TextMap)  # both by global id
+    edge_properties: TextMap = field(default_factory=TextMap)
+    next_edge: int = 1
+    undirected_edges: int = 0
+    negative_edges: int = 0
+    census: Census | None = None  # a cache
+
+    @property
+    def graph(self) -> WeightedUltragraph:
+        return WeightedUltragraph(self.spu, _FORMAT)
+
+    def fork(self) -> "Shard":
+        return replace(
+            self,
+            spu=self.spu.fork(),
+            vertex_properties=self.vertex_properties.fork(),
+            edge_properties=self.edge_properties.fork(),
+            census=None,
+        )
+
+    def local_vertices(self, ids: IntArray) -> IntArray:
+        """The local id of each global one, or 0."""
+        return self.spu.srch_many(VERTEX_INDEX, ids)[1].view(np.int64)
+
+    def local_edges(self, ids: IntArray) -> IntArray:
+        """The local id of each global one, or 0."""
+        return self.spu.srch_many(EDGE_INDEX, ids)[1].view(np.int64)
+
+    def owns(self, vertices: IntArray) -> BoolArray:
+        owned: BoolArray = self.table.homes[vertices] == self.number
+        return owned
+
+    def owned(self) -> IntArray:
+        return np.flatnonzero(self.table.homes == self.number)
+
+    def ghosts(self, home: int | None = None) -> IntArray:
+        """The ghosts of one other shard's vertices, or all of them."""
+        homes = self.table.homes
+        return np.flatnonzero(
+            (homes >= 0) & (homes != self.number) if home is None else homes == home
+        )
+
+    def edges_at(self, vertices: IntArray) -> IntArray:
+        """The distinct local edges that have one of the vertices as a member."""
+        graph = self.graph
+        found = [graph.incidences(vertices, side).edges for side in (INCOMING, OUTGOING)]
+        return distinct(np.concatenate(found))
+
+    def degrees(self, vertices: IntArray) -> IntArray:
+        return self.graph.degrees(vertices, INCOMING) + self.graph.degrees(vertices, OUTGOING)
+
+    def read_vertices(self, vertices: IntArray) -> Vertices:
+        ids = self.table.ids[vertices]
+        return Vertices(ids, self.graph.vertex_data(vertices), self.vertex_properties.get(ids))
+
+    def read_edges(self, edges: IntArray) -> Edges:
+        """Local edges, with their global ids and local members, and without properties."""
+        return from_records(self.graph.edges(edges))
+
+    def locate(self, edges: Edges, with_properties: bool = False) -> LocatedEdges:
+        """Turns the result of `read_edges` into what other processes understand."""
+        if with_properties:
+            edges = replace(edges, properties=self.edge_properties.get(edges.ids))
+        return LocatedEdges.trimmed(edges, self.table.ids, self.table.homes)
+
+    def export(self) -> Tree:
+        return {
+            "spu": self.spu.export(),
+            "table": self.table.export(),
+            "vertex_properties": self.vertex_properties.export(),
+            "edge_properties": self.edge_properties.export(),
+            "next_edge": self.next_edge,
+            "undirected_edges": self.undirected_edges,
+            "negative_edges": self.negative_edges,
+        }
+
+    @staticmethod
+    def restore(number: int, tree: Tree) -> "Shard":
+        return Shard(
+            number,
+            Spu.restore(tree["spu"]),
+            VertexTable.of(**tree["table"]),
+            TextMap.restore(tree["vertex_properties"]),
+            TextMap.restore(tree["edge_properties"]),
+            tree["next_edge"],
+            tree["undirected_edges"],
+            tree["negative_edges"],
+        )
+
+
+def to_records(local_ids: IntArray, edges: Edges) -> EdgeRecords:
+    tags = edges.labels << 1 | ~edges.directed
+    data = tags << _ID_BITS | edges.ids
+    return EdgeRecords(local_ids, edges.sources, edges.targets, edges.weights, tags, data)
+
+
+def from_records(records: EdgeRecords) -> Edges:
+    tags = records.data >> _ID_BITS
+    ids = records.data & limits.MAX_EDGE_ID
+    directed = tags & UNDIRECTED == 0
+    return Edges(ids, records.sources, records.targets, records.weights, directed, tags >> 1)

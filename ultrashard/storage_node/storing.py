@@ -1,0 +1,99 @@
+"""Stores and erases vertices and edges, keeping a shard's indexes and counts in step."""
+
+import numpy as np
+
+from ultrashard import limits
+from ultrashard.columns.arrays import IntArray, distinct
+from ultrashard.columns.rows import Edges
+from ultrashard.spu_emulator import Spu
+from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, from_records, to_records
+from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, NOWHERE
+
+_SPARE_IDS = 4096  # so that a small shard is not renumbered at every removal
+
+
+def admit_vertices(shard: Shard, ids: IntArray, homes: IntArray) -> IntArray:
+    """The local ids of distinct global ones. Those that are new get one, and the given home."""
+    vertices = shard.local_vertices(ids)
+    new = np.flatnonzero(vertices == 0)
+    if len(new):
+        fresh = np.arange(len(shard.table), len(shard.table) + len(new))
+        vertices[new] = fresh
+        shard.table = shard.table.appended(ids[new], homes[new])
+        shard.spu.ins_many(VERTEX_INDEX, ids[new], fresh)
+        shard.graph.add_vertices(fresh, np.zeros(len(new), np.int64))
+    return vertices
+
+
+def drop_idle_ghosts(shard: Shard, candidates: IntArray) -> None:
+    """Forgets those of the vertices that do not live here and have no edge here."""
+    ghosts = distinct(candidates[~shard.owns(candidates)])
+    idle = ghosts[shard.degrees(ghosts) == 0]
+    if len(idle):
+        shard.graph.remove_vertices(idle)
+        shard.spu.delete_many(VERTEX_INDEX, shard.table.ids[idle])
+        shard.table = shard.table.rehomed(idle, NOWHERE)
+
+
+def store_edges(shard: Shard, edges: Edges, local_ids: IntArray | None = None) -> None:
+    """Stores edges whose members are local ids, under the given local ids or new ones."""
+    if not len(edges):
+        return
+    if local_ids is None:
+        local_ids = np.arange(shard.next_edge, shard.next_edge + len(edges))
+        shard.next_edge += len(edges)
+    shard.graph.add_edges(to_records(local_ids, edges))
+    shard.spu.ins_many(EDGE_INDEX, edges.ids, local_ids)
+    shard.edge_properties.put(edges.ids, edges.properties)
+    _tally(shard, edges, +1)
+
+
+def erase_edges(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
+    """Erases edges, as `read_edges` returned them. Their properties and ghosts stay."""
+    if len(edges):
+        shard.graph.remove_edges(local_ids)
+        shard.spu.delete_many(EDGE_INDEX, edges.ids)
+        _tally(shard, edges, -1)
+
+
+def _tally(shard: Shard, edges: Edges, sign: int) -> None:
+    shard.undirected_edges += sign * (len(edges) - int(np.count_nonzero(edges.directed)))
+    shard.negative_edges += sign * int(np.count_nonzero(edges.weights < 0))
+
+
+def make_room(shard: Shard, vertices: int, edges: int) -> None:
+    """Ensures that many free local ids. The master has checked that the live ones leave room."""
+    if (
+        len(shard.table) + vertices > limits.MAX_SHARD_VERTICES + 1
+        or shard.next_edge + edges > limits.MAX_SHARD_EDGES + 1
+    ):
+        compact(shard)
+
+
+def compact_if_wasteful(shard: Shard) -> None:
+    """Compacts once most local ids are dead, which keeps churn at amortised constant cost."""
+    graph = shard.graph
+    live = graph.vertex_count() + graph.edge_count()
+    if len(shard.table) + shard.next_edge > 2 * live + _SPARE_IDS:
+        compact(shard)
+
+
+def compact(shard: Shard) -> None:
+    """Rebuilds the shard with dense local ids, in order of global id, and one run a structure."""
+    table = shard.table
+    kept = np.flatnonzero(table.homes != NOWHERE)
+    kept = kept[np.argsort(table.ids[kept], kind="stable")]
+    labels = shard.graph.vertex_data(kept)
+    edges = from_records(shard.graph.all_edges())
+    if (edges.ids[1:] < edges.ids[:-1]).any():
+        edges = edges.take(np.argsort(edges.ids, kind="stable"))
+
+    renumbered = np.zeros(len(table), np.int64)
+    renumbered[kept] = fresh = np.arange(1, len(kept) + 1)
+    shard.spu, shard.next_edge, shard.undirected_edges, shard.negative_edges = Spu(), 1, 0, 0
+    shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept])
+    shard.spu.ins_many(VERTEX_INDEX, table.ids[kept], fresh)
+    shard.graph.add_vertices(fresh, labels)
+    store_edges(shard, edges.with_members(renumbered[edges.members()]))
+    for structure in range(1, EDGE_INDEX + 1):
+        shard.spu.sq(structure)
