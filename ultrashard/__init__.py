@@ -1,3 +1,51 @@
-"""A sharded graph store that keeps neighbours together."""
+"""A sharded graph store that keeps neighbours together.
 
-__version__ = "0.1.0"
+>>> import ultrashard
+>>> with ultrashard.connect(":memory:", shards=2) as db:
+...     g = db.graph("social", placement="hash")
+...     _ = g.add_edges([("ann", "bob"), ("bob", "zoe")])
+...     g.shortest_path("ann", "zoe")
+Path(vertices=['ann', 'bob', 'zoe'], cost=2)
+
+The names below are the public interface. Other modules are private unless the docs name them.
+"""
+
+from ultrashard.client.database import Database, connect
+from ultrashard.client.graph import Graph
+from ultrashard.client.results import Edge, LoadReport, Path, RebalanceReport, Stats, Vertex
+from ultrashard.client.writing import Batch
+from ultrashard.errors import (
+    BusyError,
+    Error,
+    FormatError,
+    InconsistencyError,
+    InvalidArgumentError,
+    LimitError,
+    NotFoundError,
+    StorageError,
+    UnavailableError,
+)
+from ultrashard.version import __version__
+
+__all__ = [
+    "Batch",
+    "BusyError",
+    "Database",
+    "Edge",
+    "Error",
+    "FormatError",
+    "Graph",
+    "InconsistencyError",
+    "InvalidArgumentError",
+    "LimitError",
+    "LoadReport",
+    "NotFoundError",
+    "Path",
+    "RebalanceReport",
+    "Stats",
+    "StorageError",
+    "UnavailableError",
+    "Vertex",
+    "__version__",
+    "connect",
+]

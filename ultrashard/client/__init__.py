@@ -1,0 +1,1 @@
+"""The SDK: one interface to an embedded store and to a remote one."""

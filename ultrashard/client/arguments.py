@@ -1,0 +1,69 @@
+"""Turns arguments into the types that messages hold, so that both modes refuse the same ones."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from decimal import Decimal
+
+import numpy as np
+
+from ultrashard.columns.keys import Key, Keys, canonical_key, check_text
+from ultrashard.errors import InvalidArgumentError
+from ultrashard.limits import MAX_KEY_BYTES, MAX_LABEL_BYTES
+
+
+def wrong_type(what: str, wanted: str, value: object) -> InvalidArgumentError:
+    return InvalidArgumentError(
+        f"{what} must be {wanted}, not {type(value).__name__}: {value!r:.60}"
+    )
+
+
+def integer(what: str, value: object) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise wrong_type(what, "an integer", value)
+    if not -(2**63) <= int(value) < 2**63:
+        raise InvalidArgumentError(f"{what} must fit 64 bits")
+    return int(value)
+
+
+def finite(what: str, value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise wrong_type(what, "a number", value)
+    try:
+        number = float(value)
+    except (OverflowError, ValueError):
+        number = math.inf
+    if not math.isfinite(number):
+        raise InvalidArgumentError(f"{what} must be a finite number, not {number}")
+    return number
+
+
+def flag(what: str, value: object) -> bool:
+    if not isinstance(value, int | np.bool_) or value not in (0, 1):
+        raise wrong_type(what, "True or False", value)
+    return bool(value)
+
+
+def text(what: str, value: object, limit_bytes: int = MAX_KEY_BYTES) -> str:
+    if not isinstance(value, str):
+        raise wrong_type(what, "a string", value)
+    check_text(what, value, limit_bytes)
+    return str(value)
+
+
+def label(value: object) -> str | None:
+    return None if value is None else text("label", value, MAX_LABEL_BYTES)
+
+
+def keys(*values: object) -> Keys:
+    return Keys.from_list([canonical_key(value) for value in values])
+
+
+def members(what: str, values: object) -> list[Key]:
+    """A side of a hyperedge: distinct keys, at least one."""
+    if isinstance(values, str | bytes) or not isinstance(values, Iterable):
+        raise wrong_type(what, "a list of keys", values)
+    side = list(dict.fromkeys(map(canonical_key, values)))
+    if not side:
+        raise InvalidArgumentError(f"a hyperedge's {what} must not be empty")
+    return side

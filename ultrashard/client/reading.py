@@ -1,0 +1,73 @@
+"""The reads and traversals of the SDK."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Literal, TypeVar
+
+from ultrashard.client import arguments
+from ultrashard.client.handle import GraphHandle
+from ultrashard.client.results import Edge, Path, Vertex, edges_in, vertices_in
+from ultrashard.columns.keys import Key
+from ultrashard.service import reads, writes
+
+Direction = Literal["out", "in", "both"]
+
+_Page = TypeVar("_Page")
+_Row = TypeVar("_Row")
+
+
+class Reads(GraphHandle):
+    """Each read sees one snapshot, however long its iterator takes to finish."""
+
+    def vertex(self, key: Key) -> Vertex:
+        fragment = self._store.get_vertex(reads.VertexQuery(self.name, arguments.keys(key)))
+        return next(vertices_in(fragment))
+
+    def vertices(self) -> Iterator[Vertex]:
+        """Every vertex, oldest first."""
+        return rows_of(self._store.list_vertices(writes.GraphName(self.name)), vertices_in)
+
+    def edge(self, edge: int) -> Edge:
+        query = reads.EdgeQuery(self.name, arguments.integer("an edge id", edge))
+        return next(edges_in(self._store.get_edge(query)))
+
+    def edges(self, key: Key | None = None, direction: Direction = "both") -> Iterator[Edge]:
+        """Every edge, or those at one vertex, in order of id."""
+        if key is None:
+            return rows_of(self._store.list_edges(writes.GraphName(self.name)), edges_in)
+        return self._incident_edges(key, direction, "all")
+
+    def lightest_edge(self, key: Key, direction: Direction = "both") -> Edge | None:
+        """The vertex's edge of least weight, the oldest of equals, or None if it has none."""
+        return next(self._incident_edges(key, direction, "lightest"), None)
+
+    def heaviest_edge(self, key: Key, direction: Direction = "both") -> Edge | None:
+        """The vertex's edge of greatest weight, the oldest of equals, or None if it has none."""
+        return next(self._incident_edges(key, direction, "heaviest"), None)
+
+    def neighbors(self, key: Key, direction: Direction = "out", hops: int = 1) -> list[Key]:
+        """The distinct other vertices within so many hops."""
+        options = arguments.text("direction", direction), arguments.integer("hops", hops)
+        pages = self._store.neighbors(
+            reads.NeighborsQuery(self.name, arguments.keys(key), *options)
+        )
+        return [key for page in pages for key in page.keys.to_list()]
+
+    def shortest_path(self, source: Key, target: Key, weighted: bool = False) -> Path | None:
+        """A path of fewest edges or of least weight, or None if there is no path."""
+        ends, weighted = arguments.keys(source, target), arguments.flag("weighted", weighted)
+        reply = self._store.shortest_path(reads.PathQuery(self.name, ends, weighted))
+        if not len(reply.vertices):
+            return None
+        return Path(reply.vertices.to_list(), reply.cost if weighted else int(reply.cost))
+
+    def _incident_edges(self, key: Key, direction: Direction, edges: str) -> Iterator[Edge]:
+        direction_name = arguments.text("direction", direction)
+        query = reads.IncidenceQuery(self.name, arguments.keys(key), direction_name, edges)
+        return rows_of(self._store.list_incident_edges(query), edges_in)
+
+
+def rows_of(pages: Iterator[_Page], rows_in: Callable[[_Page], Iterator[_Row]]) -> Iterator[_Row]:
+    """Fetches the first page now, so that the call itself takes the snapshot or raises."""
+    first = list(itertools.islice(pages, 1))
+    return (row for page in itertools.chain(first, pages) for row in rows_in(page))

@@ -1,0 +1,92 @@
+"""What the SDK returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.keys import Key
+from ultrashard.columns.properties import Properties, decode_properties
+from ultrashard.columns.sides import Side
+from ultrashard.columns.texts import text_list
+
+
+@dataclass(frozen=True, slots=True)
+class Vertex:
+    key: Key
+    label: str | None
+    properties: Properties
+
+
+@dataclass(frozen=True, slots=True)
+class Edge:
+    """A plain edge has one source and one target. An undirected hyperedge has only sources."""
+
+    id: int
+    sources: tuple[Key, ...]
+    targets: tuple[Key, ...]
+    weight: float
+    directed: bool
+    label: str | None
+    properties: Properties
+
+
+class Path(NamedTuple):
+    """`cost` is the number of edges, or for a weighted path the sum of their weights."""
+
+    vertices: list[Key]
+    cost: float
+
+
+@dataclass(frozen=True, slots=True)
+class Stats:
+    vertices: int
+    edges: int
+    cut_edges: int  # those that touch more than one shard
+    cut_ratio: float  # cut_edges / edges
+    max_load: float  # the largest shard / ⌈vertices / shards⌉
+    shard_sizes: list[int]
+    connectivity: int  # Σ (shards touched − 1); for plain edges, the same as cut_edges
+    cut_weight: float  # Σ weight × (shards touched − 1)
+
+
+@dataclass(frozen=True, slots=True)
+class LoadReport:
+    vertices: int  # those that were new
+    edges: int
+    format: str
+    directed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RebalanceReport:
+    """The cuts are `Stats.connectivity`, or `Stats.cut_weight` for the objective "weight"."""
+
+    cut_before: float
+    cut_after: float
+    moved: int
+
+
+def vertices_in(fragment: Fragment) -> Iterator[Vertex]:
+    keys, names, rows = fragment.keys.to_list(), (None, *fragment.labels), fragment.vertices
+    texts = text_list(rows.properties, len(rows))
+    for row, label, text in zip(rows.ids.tolist(), rows.labels.tolist(), texts, strict=True):
+        yield Vertex(keys[row], names[label], decode_properties(text))
+
+
+def edges_in(fragment: Fragment) -> Iterator[Edge]:
+    keys, names, edges = fragment.keys.to_list(), (None, *fragment.labels), fragment.edges
+
+    def members(side: Side) -> Iterator[tuple[Key, ...]]:
+        return (tuple([keys[row] for row in rows]) for rows in side.to_lists())
+
+    return map(
+        Edge,
+        edges.ids.tolist(),
+        members(edges.sources),
+        members(edges.targets),
+        edges.weights.tolist(),
+        edges.directed.tolist(),
+        (names[label] for label in edges.labels.tolist()),
+        map(decode_properties, text_list(edges.properties, len(edges))),
+    )

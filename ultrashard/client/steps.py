@@ -1,0 +1,145 @@
+"""Collects single writes into the column steps that the master takes."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ultrashard.columns.arrays import ints
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.keys import Key, Keys
+from ultrashard.columns.rows import NO_EDGES, NO_VERTICES, Edges, Vertices
+from ultrashard.columns.sides import Side
+from ultrashard.columns.texts import texts_of
+from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
+from ultrashard.service import writes
+
+_ROW_BYTES = CHUNK_BYTES // CHUNK_ROWS
+
+
+class NewVertex(NamedTuple):
+    key: Key
+    label: str | None
+    properties: str | None
+    replace: bool
+
+
+class NewEdge(NamedTuple):
+    id: int
+    sources: Sequence[Key]
+    targets: Sequence[Key]
+    weight: float
+    directed: bool
+    label: str | None
+    properties: str | None
+
+
+class NewWeight(NamedTuple):
+    edge: int
+    weight: float
+
+
+class EdgeRemoval(NamedTuple):
+    edge: int
+
+
+class VertexRemoval(NamedTuple):
+    key: Key
+
+
+Write = NewVertex | NewEdge | NewWeight | EdgeRemoval | VertexRemoval
+
+
+class StepBuilder:
+    """Consecutive writes of one kind become one step, up to the size of a chunk."""
+
+    def __init__(self) -> None:
+        self._steps: list[writes.Step] = []
+        self._run: list[Write] = []
+        self._run_bytes = 0
+
+    def add(self, write: Write) -> None:
+        if self._run and (_kind(write) != _kind(self._run[0]) or self._run_bytes >= CHUNK_BYTES):
+            self._end_run()
+        self._run.append(write)
+        self._run_bytes += _size_bytes(write)
+
+    def add_step(self, step: writes.Step) -> None:
+        self._end_run()
+        self._steps.append(step)
+
+    def finish(self) -> list[writes.Step]:
+        self._end_run()
+        return self._steps
+
+    def _end_run(self) -> None:
+        if self._run:
+            self._steps.append(step_of(self._run))
+            self._run, self._run_bytes = [], 0
+
+
+def step_of(run: Sequence[Write]) -> writes.Step:
+    match run[0]:
+        case NewWeight():
+            edges, weights = zip(*run, strict=True)
+            return writes.SetWeights(ints(edges), np.array(weights))
+        case EdgeRemoval():
+            return writes.RemoveEdges(ints([write[0] for write in run]))
+        case VertexRemoval():
+            keys = [write.key for write in run if isinstance(write, VertexRemoval)]
+            return writes.RemoveVertices(Keys.from_list(keys))
+    return writes.Add(_fragment(run), replace=_kind(run[0]) == "replace")
+
+
+def _kind(write: Write) -> object:
+    if isinstance(write, NewVertex) and write.replace:
+        return "replace"
+    return "add" if isinstance(write, NewVertex | NewEdge) else type(write)
+
+
+def _size_bytes(write: Write) -> int:
+    if isinstance(write, NewEdge):
+        keys, text = [*write.sources, *write.targets], write.properties
+    elif isinstance(write, NewVertex):
+        keys, text = [write.key], write.properties
+    else:
+        keys, text = [write[0]], None
+    return _ROW_BYTES + len(text or "") + sum(len(k) if isinstance(k, str) else 8 for k in keys)
+
+
+def _fragment(run: Sequence[Write]) -> Fragment:
+    key_rows: dict[Key, int] = {}
+    label_numbers: dict[str | None, int] = {None: 0}
+
+    def rows(keys: Sequence[Key]) -> list[int]:
+        return [key_rows.setdefault(key, len(key_rows)) for key in keys]
+
+    vertex_rows, edge_rows = [], []
+    for write in run:
+        assert isinstance(write, NewVertex | NewEdge)
+        label = label_numbers.setdefault(write.label, len(label_numbers))
+        if isinstance(write, NewVertex):
+            vertex_rows.append((*rows([write.key]), label, write.properties))
+        else:
+            ends = rows(write.sources), rows(write.targets)
+            edge_rows.append(
+                (write.id, *ends, write.weight, write.directed, label, write.properties)
+            )
+
+    vertices, edges = NO_VERTICES, NO_EDGES
+    if vertex_rows:
+        ids, labels, properties = zip(*vertex_rows, strict=True)
+        vertices = Vertices(ints(ids), ints(labels), texts_of(properties))
+    if edge_rows:
+        ids, sources, targets, weights, directed, labels, properties = zip(*edge_rows, strict=True)
+        edges = Edges(
+            ints(ids),
+            Side.from_lists(sources),
+            Side.from_lists(targets),
+            np.array(weights),
+            np.array(directed),
+            ints(labels),
+            texts_of(properties),
+        )
+    names = tuple(label for label in label_numbers if label is not None)
+    return Fragment(Keys.from_list(list(key_rows)), vertices, edges, names)

@@ -1,0 +1,1 @@
+"""Puts a master and its nodes together: in this process, as servers, or as local processes."""

@@ -1,0 +1,21 @@
+"""A whole store inside the calling process."""
+
+from pathlib import Path
+
+from ultrashard.bus.in_process import InProcessTransport
+from ultrashard.hosting.layout import master_folder, node_folder
+from ultrashard.master.master import Master
+from ultrashard.storage_node.node import StorageNode
+
+
+def open_embedded(path: Path | None, shards: int | None) -> Master:
+    """Returns once every shard is up to date. With no path, nothing touches the disk."""
+    path = path and path.absolute()
+    transport = InProcessTransport(lambda shard: StorageNode(path and node_folder(path, shard)))
+    master = Master(path and master_folder(path), shards, lambda _: transport)
+    try:
+        master.ledger.nodes.require_all()
+    except BaseException:
+        master.close()
+        raise
+    return master

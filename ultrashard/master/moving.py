@@ -1,0 +1,69 @@
+"""Moves vertices between shards, a bounded batch at a time.
+
+A batch is an ordinary transaction. So a vertex is never in two places or in none, and other writes
+go on between batches.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ultrashard.columns.arrays import IntArray, contains, distinct
+from ultrashard.errors import NotFoundError
+from ultrashard.master import records
+from ultrashard.master.directory import Directory
+from ultrashard.master.ledger import Ledger
+from ultrashard.master.lookups import request_nodes
+from ultrashard.master.transaction import Transaction
+from ultrashard.service.writes import Receipt
+
+BATCH_EDGES = 2**18
+_FIRST_BATCH_VERTICES = 256
+
+
+def move_in_batches(
+    ledger: Ledger, graph: Directory, ids: IntArray, destinations: IntArray
+) -> Iterator[tuple[int, int]]:
+    """After each batch, yields how many of the distinct ids it covered, and how many it moved.
+
+    The directory knows no degrees, so each batch is sized by the edges that the last one carried.
+    """
+    order = np.argsort(ids)
+    start, size = 0, _FIRST_BATCH_VERTICES
+    while start < len(ids):
+        rows = order[start : start + size]
+        receipt = ledger.write(partial(_move, ledger, graph, ids[rows], destinations[rows]))
+        yield len(rows), receipt.vertices
+        start += size
+        size = max(1, min(4 * size, size * BATCH_EDGES // (receipt.edges + len(rows))))
+
+
+def _move(
+    ledger: Ledger,
+    graph: Directory,
+    ids: IntArray,
+    destinations: IntArray,
+    transaction: Transaction,
+) -> Receipt:
+    with ledger.read(graph.name) as view:
+        if view.directory.number != graph.number:
+            raise NotFoundError(f"graph {graph.name!r} was dropped during the move")
+        origins = view.directory.shards_of(ids)
+        moving = (origins >= 0) & (origins != destinations)  # it may have been removed since
+        ids, origins, destinations = ids[moving], origins[moving], destinations[moving]
+        if not len(ids):
+            return Receipt()
+        vertices, before = request_nodes(view, ids, edges="all")
+
+    shards = before.shards.copy()
+    movers = contains(ids, before.vertices)
+    shards[movers] = destinations[ids.searchsorted(before.vertices[movers])]
+    after = replace(before, shards=shards)
+    transaction.append(graph.number, records.VerticesMoved(vertices, origins, destinations))
+    for shard in distinct(destinations).tolist():
+        lacking = np.flatnonzero(after.touches(shard) & ~before.touches(shard))
+        for edges in after.take(lacking).chunks():
+            transaction.append(graph.number, records.EdgesCopied(edges, shard))
+    return Receipt(len(ids), len(before))

@@ -1,0 +1,47 @@
+"""Turns the bus's ids and label numbers back into the user's keys and labels."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ultrashard.columns.arrays import IntArray, renumber
+from ultrashard.columns.fragment import Fragment, chunk_rows
+from ultrashard.columns.keys import Keys
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.rows import Vertices
+from ultrashard.limits import PAGE_ROWS
+from ultrashard.master.directory import Directory
+
+
+def vertex_fragments(directory: Directory, vertices: Vertices) -> Iterator[Fragment]:
+    for rows in chunk_rows(vertices.sizes_bytes()):
+        page = vertices if len(rows) == len(vertices) else vertices.take(rows)
+        names, labels = _labels(directory, page.labels)
+        keys = directory.index.keys_of(page.ids)
+        yield Fragment(keys, Vertices(np.arange(len(page)), labels, page.properties), labels=names)
+
+
+def edge_fragments(directory: Directory, located: LocatedEdges) -> Iterator[Fragment]:
+    """A side's members come in the order in which the vertices arrived, wherever they live."""
+    for page in located.chunks():
+        names, labels = _labels(directory, page.edges.labels)
+        edges = replace(page.edges, labels=labels)
+        if not edges.plain:
+            members = edges.members()
+            sides = np.concatenate([edges.sources.rows(), edges.targets.rows() + len(edges)])
+            edges = edges.with_members(members[np.lexsort((page.vertices[members], sides))])
+        yield Fragment(directory.index.keys_of(page.vertices), edges=edges, labels=names)
+
+
+def key_pages(directory: Directory, ids: IntArray) -> Iterator[tuple[slice, Keys]]:
+    for start in range(0, len(ids), PAGE_ROWS):
+        rows = slice(start, start + PAGE_ROWS)
+        yield rows, directory.index.keys_of(ids[rows])
+
+
+def _labels(directory: Directory, numbers: IntArray) -> tuple[tuple[str, ...], IntArray]:
+    if not numbers.any():
+        return (), numbers
+    used, places = renumber(np.append(numbers, 0))
+    return tuple(directory.labels[number - 1] for number in used[1:].tolist()), places[:-1]

@@ -1,0 +1,1 @@
+"""Improves a graph's placement while the store serves."""

@@ -1,0 +1,98 @@
+"""Plans by flat boundary Kernighan–Lin, on only the edges near the boundary."""
+
+import numpy as np
+
+from ultrashard.bus.interface import IBus
+from ultrashard.bus.lookups import Border, Snapshot
+from ultrashard.columns.arrays import BoolArray, IntArray, distinct
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.rows import Edges
+from ultrashard.master.view import View
+from ultrashard.partitioning.balance import shard_capacity
+from ultrashard.partitioning.kernighan_lin import refine
+from ultrashard.partitioning.metrics import cut
+from ultrashard.partitioning.topology import Topology
+from ultrashard.service.placement import RebalanceRequest
+
+_MAX_ROUNDS = 12
+_WORTH_A_ROUND = 0.002  # of the cut
+
+
+class _Band:
+    """The edges that the master has fetched. A vertex may move once all of its edges are here."""
+
+    def __init__(self, view: View, weighted: bool) -> None:
+        self._view, self._weighted = view, weighted
+        self.ids, self.homes = view.directory.all_vertices()
+        self.open: BoolArray = np.zeros(len(self.ids), np.bool_)
+        replies = view.ask_each(
+            view.shards,
+            lambda _, bus, at: list(bus.ask_edges_to_storage(Border(at, None, weighted))),
+        )
+        self.edges = Edges.concatenate([self._rows(part) for reply in replies for part in reply])
+
+    def boundary(self) -> IntArray:
+        def ask(_: int, bus: IBus, at: Snapshot) -> list[IntArray]:
+            pages = bus.ask_neighbours_to_storage(Border(at, None, self._weighted))
+            return [page.vertices for page in pages]
+
+        pages = [page for reply in self._view.ask_each(self._view.shards, ask) for page in reply]
+        return self.ids.searchsorted(np.concatenate([self.ids[:0], *pages]))
+
+    def widen(self, vertices: IntArray) -> None:
+        """Fetches the vertices' inner edges. Their cut edges are here from the start."""
+
+        def ask(shard: int, bus: IBus, at: Snapshot) -> list[LocatedEdges]:
+            around = self.ids[vertices[self.homes[vertices] == shard]]
+            return list(bus.ask_edges_to_storage(Border(at, shard, self._weighted, around)))
+
+        parts = [self.edges]
+        for reply in self._view.ask_each(distinct(self.homes[vertices]).tolist(), ask):
+            for edges in map(self._rows, reply):
+                parts.append(
+                    edges.take(np.flatnonzero(~edges.any_member(self.open[edges.members()])))
+                )
+        self.edges = Edges.concatenate(parts)
+        self.open[vertices] = True
+
+    def exposed(self, shards: IntArray) -> IntArray:
+        """The vertices that may not move yet, but have a neighbour that did."""
+        members = self.edges.members()
+        stirred = self.edges.any_member((shards != self.homes)[members])
+        near = distinct(members[stirred[self.edges.member_rows()]])
+        return near[~self.open[near]]
+
+    def topology(self) -> Topology:
+        weights = self.edges.weights if self._weighted else None
+        return Topology.from_edges(len(self.ids), self.edges, weights)
+
+    def _rows(self, located: LocatedEdges) -> Edges:
+        rows = self.ids.searchsorted(located.vertices)
+        return located.edges.with_members(rows[located.edges.members()])
+
+
+def plan(view: View, request: RebalanceRequest) -> tuple[IntArray, IntArray]:
+    """The vertices to move, and where to. Rounds widen the band as the boundary shifts."""
+    band = _Band(view, request.objective == "weight")
+    capacity = shard_capacity(len(band.ids), len(view.shards), request.imbalance)
+    capacities = np.full(len(view.shards), capacity)
+    crowded = np.flatnonzero((view.shard_sizes > capacity)[band.homes])
+    opening, shards = distinct(np.concatenate([band.boundary(), crowded])), band.homes
+    for round_number in range(_MAX_ROUNDS):
+        band.widen(opening)
+        topology = band.topology()
+        before = cut(topology, shards)
+        shards = refine(
+            topology,
+            shards,
+            capacities,
+            seed=request.seed + round_number,
+            fixed=~band.open,
+            origin=band.homes,
+            max_moves=request.max_moves,
+        )
+        opening = band.exposed(shards)
+        if not len(opening) or abs(before - cut(topology, shards)) <= _WORTH_A_ROUND * before:
+            break
+    moving = shards != band.homes
+    return band.ids[moving], shards[moving]

@@ -1,0 +1,105 @@
+"""The records of the journal. journal.proto is their stored form, and describes each field."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.keys import Keys
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.rows import NO_VERTICES, Vertices
+from ultrashard.service.writes import Receipt
+from ultrashard.v1 import journal_pb2
+from ultrashard.wire.codec import Codec
+
+
+@dataclass(frozen=True, slots=True)
+class Committed:
+    request_id: str
+    receipt: Receipt
+
+
+@dataclass(frozen=True, slots=True)
+class GraphCreated:
+    name: str
+    placement: str
+
+
+@dataclass(frozen=True, slots=True)
+class GraphDropped:
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Added:
+    edges: LocatedEdges
+    created: IntArray
+    keys: Keys
+    updated: Vertices = NO_VERTICES
+    replace: bool = False
+    new_labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class EdgeIdsReserved:
+    count: int
+
+
+@dataclass(frozen=True, slots=True)
+class WeightsSet:
+    edges: IntArray
+    weights: FloatArray
+    shards: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class EdgesRemoved:
+    edges: IntArray
+    shards: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class VerticesRemoved:
+    vertices: IntArray
+    shards: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class VerticesMoved:
+    vertices: Vertices
+    origins: IntArray
+    destinations: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class EdgesCopied:
+    edges: LocatedEdges
+    shard: int
+
+
+@dataclass(frozen=True, slots=True)
+class Compacted:
+    pass
+
+
+Change: TypeAlias = (
+    Committed
+    | GraphCreated
+    | GraphDropped
+    | Added
+    | EdgeIdsReserved
+    | WeightsSet
+    | EdgesRemoved
+    | VerticesRemoved
+    | VerticesMoved
+    | EdgesCopied
+    | Compacted
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    graph: int
+    change: Change
+
+
+RECORD_CODEC = Codec(Record, journal_pb2.DESCRIPTOR.message_types_by_name["Record"])
