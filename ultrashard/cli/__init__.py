@@ -1,0 +1,28 @@
+"""The `ultrashard` command. `main` turns every expected ending into an exit status."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+import click
+
+from ultrashard.errors import Error
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns 0, 1 for an error, 2 for wrong usage, or 128 plus the signal that ended the work."""
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # gRPC reads it on import
+    try:
+        from ultrashard.cli.root import root
+
+        status: int | None = root.main(arguments, "ultrashard", standalone_mode=False)
+    except Error as error:
+        click.echo(f"error: {' '.join(str(error).splitlines())}", err=True)
+        return 1
+    except click.ClickException as error:
+        error.show(sys.stderr)
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        return 128 + signal.SIGINT
+    return status or 0

@@ -1,0 +1,39 @@
+"""Turns SIGINT and SIGTERM into an orderly stop, which no further signal can cut short."""
+
+import queue
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_POLL_S = 0.5  # a signal that lands on another thread does not wake the main one
+
+
+class StopRequest:
+    """Remembers the first signal to arrive."""
+
+    def __init__(self) -> None:
+        self.signal: int | None = None
+        self._arrivals: queue.SimpleQueue[None] = queue.SimpleQueue()  # safe inside a handler
+
+    def wait(self) -> None:
+        while self.signal is None:
+            with suppress(queue.Empty):
+                self._arrivals.get(timeout=_POLL_S)
+
+    def receive(self, number: int, _frame: object) -> None:
+        if self.signal is None:
+            self.signal = number
+            self._arrivals.put(None)
+
+
+@contextmanager
+def stop_requests() -> Iterator[StopRequest]:
+    """Signals interrupt nothing in the block. Once one has come, the process ignores the rest."""
+    request = StopRequest()
+    previous = {number: signal.signal(number, request.receive) for number in _STOP_SIGNALS}
+    try:
+        yield request
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler if request.signal is None else signal.SIG_IGN)
