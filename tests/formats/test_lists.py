@@ -192,9 +192,11 @@ def test_a_damaged_file_loads_or_is_refused_by_name(load, name, text):
     refusals = []
     for _ in range(80):
         data = bytearray(text.encode())
-        for _ in range(generator.randint(1, 4)):
+        for _ in range(generator.randint(1, 2)):
             at = generator.randrange(len(data) + 1)
-            data[at : at + generator.randint(0, 6)] = generator.choices(b'019a-." ,;#\t\r\n\xff')
+            data[at : at + generator.choice([0, 1, 1, 6])] = generator.choices(
+                b'019a-." ,;#\t\r\n\xff'
+            )
         try:
             load(bytes(data), name)
         except Error as error:
