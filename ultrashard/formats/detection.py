@@ -65,9 +65,8 @@ _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _COMMA_IN_CELL = re.compile(r"(?<![^;|]) *-?[0-9.]+,[0-9]+ *(?![^;|])|(?<=[^\W\d]), ")
 _TAB_AS_PADDING = re.compile(r"[,;]\t|\t[,;]")
 _TWO_INTEGERS = re.compile(r"\s*-?[0-9]+[ \t]+-?[0-9]+(?:\s|$)")
-_COUNTS_AND_LISTS = re.compile(
-    r"[ \t]*[0-9]{1,18}(?:[ \t]+[0-9]{1,18}){1,3}[ \t]*\n(?:[ \t\n]*+[0-9]{1,18}+\b)*+[ \t\n]*"
-)
+_COUNTS = re.compile(r"[ \t]*([0-9]{1,18})[ \t]+([0-9]{1,18})(?:[ \t]+[0-9]+){0,2}[ \t]*\n")
+_LISTS = re.compile(r"(?:[ \t\n]*+[0-9]{1,18}+\b)*+[ \t\n]*")
 
 
 @dataclass(frozen=True, slots=True)
@@ -211,9 +210,14 @@ def _adjacency_format(source: Source, sample: _Sample) -> str | None:
     snap_comments = sample.comments.lstrip().startswith("#")
     if _FORMAT_BY_SUFFIX.get(source.suffix) == "metis" and not snap_comments:
         return "metis"
-    if not _COUNTS_AND_LISTS.fullmatch(sample.text):
-        return None
+    counts = _COUNTS.match(sample.text)
     lines = sample.text.split("\n")[:-1]
+    if not counts or sum(bool(line.strip()) for line in lines[1:]) > int(counts[1]) + int(
+        counts[2]
+    ):
+        return None
+    if not _LISTS.fullmatch(sample.text):
+        return None
     header, *lists = [list(map(int, line.split())) for line in lines]
     widths = Counter(len(row) for row in lists if row)
     tabular = 10 * widths[len(header)] >= 9 * widths.total()  # allows for a few bad rows
