@@ -7,6 +7,7 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray
 from ultrashard.kernels import kernel
 from ultrashard.partitioning.incidence import IndexArray, Nets
+from ultrashard.partitioning.steps import step
 
 
 class Spread(NamedTuple):
@@ -30,7 +31,7 @@ def spread_of(nets: Nets, shards: IndexArray) -> Spread:
     return spread
 
 
-@kernel
+@step
 def pins_on(spread: Spread, net: int, shard: int) -> int:
     for slot in range(spread.starts[net], spread.ends[net]):
         if spread.shards[slot] == shard:
@@ -38,7 +39,7 @@ def pins_on(spread: Spread, net: int, shard: int) -> int:
     return 0
 
 
-@kernel
+@step
 def add_pin(spread: Spread, net: int, shard: int) -> int:
     """Returns how many pins the net now has on the shard."""
     end = spread.ends[net]
@@ -52,7 +53,7 @@ def add_pin(spread: Spread, net: int, shard: int) -> int:
     return 1
 
 
-@kernel
+@step
 def remove_pin(spread: Spread, net: int, shard: int) -> int:
     """Returns how many pins the net still has on the shard. It must have had one."""
     slot = spread.starts[net]

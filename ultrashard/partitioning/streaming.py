@@ -8,10 +8,11 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.rows import Edges
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.kernels import inline_kernel, kernel
+from ultrashard.kernels import kernel
 from ultrashard.partitioning.balance import shard_capacity
 from ultrashard.partitioning.incidence import IndexArray, Nets, incidence_of, indices
 from ultrashard.partitioning.spread import Spread, add_pin, spread_of
+from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
 
 _GAMMA = 1.5
@@ -89,7 +90,7 @@ def _earlier_neighbours(
     return offsets[:-1], earlier
 
 
-@inline_kernel
+@step
 def _placed_last(first: int, second: int, shards: IndexArray) -> int:
     """The end that is placed after the other, or −1 if the edge sways no placement."""
     first_turn = first if shards[first] < 0 else -1
@@ -130,7 +131,7 @@ def _stream(
             smallest = _next_smallest(sizes, smallest)
 
 
-@kernel
+@step
 def _best_shard(tally: Tally, count: int, scoring: _Scoring, sizes: IntArray, smallest: int) -> int:
     """Empties the tally. The smallest shard has room, and beats all others with no neighbours."""
     best, best_score = smallest, _score(scoring, tally.sums[smallest], sizes[smallest])
@@ -146,14 +147,14 @@ def _best_shard(tally: Tally, count: int, scoring: _Scoring, sizes: IntArray, sm
     return best
 
 
-@kernel
+@step
 def _score(scoring: _Scoring, neighbours: float, size: int) -> float:
     if scoring.fennel:
         return neighbours - scoring.alpha * _GAMMA * math.sqrt(size)
     return neighbours * (scoring.capacity - size)  # scaled by the capacity, so that ties are exact
 
 
-@kernel
+@step
 def _smallest(sizes: IntArray) -> int:
     smallest = 0
     for shard in range(len(sizes)):
@@ -162,7 +163,7 @@ def _smallest(sizes: IntArray) -> int:
     return smallest
 
 
-@kernel
+@step
 def _next_smallest(sizes: IntArray, grown: int) -> int:
     """The first of the smallest shards, now that the one which was has grown by a vertex."""
     for shard in range(grown + 1, len(sizes)):

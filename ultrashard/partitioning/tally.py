@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import FloatArray, IntArray
-from ultrashard.kernels import inline_kernel
+from ultrashard.partitioning.steps import step
 
 
 class Tally(NamedTuple):
@@ -19,7 +19,7 @@ def empty_tally(shard_count: int) -> Tally:
     return Tally(np.zeros(shard_count), np.empty(shard_count + 1, np.int64))
 
 
-@inline_kernel
+@step
 def add_to_tally(tally: Tally, count: int, shard: int, amount: float) -> int:
     """Adds an amount that is not negative, and returns the new count of shards met."""
     before: float = tally.sums[shard]

@@ -1,0 +1,110 @@
+"""Balanced k-way boundary Kernighan–Lin, for plain edges and hyperedges together."""
+
+import math
+
+import numpy as np
+
+from ultrashard.columns.arrays import BoolArray, IntArray, ints
+from ultrashard.errors import InvalidArgumentError
+from ultrashard.limits import MAX_SHARDS
+from ultrashard.partitioning.metrics import checked_shards, cut, shard_loads
+from ultrashard.partitioning.refinement.search import Search
+from ultrashard.partitioning.topology import Topology
+
+_SLACKS = (0.5, 0.15)
+_ROUGH = 1e-2  # a pass that gains less than this share of the cut ends a phase
+_CONVERGED = 2e-4  # the same, for the last phase
+_MAX_TOLLS = 12
+_ROUNDING = 1e-12  # a smaller share of the cut is no gain
+
+
+def refine(
+    topology: Topology,
+    shards: IntArray,
+    capacities: IntArray,
+    *,
+    seed: int,
+    fixed: BoolArray | None = None,
+    origin: IntArray | None = None,
+    max_moves: int | None = None,
+) -> IntArray:
+    """A placement with a lower `cut`, and no more vertex weight on a shard than its capacity.
+
+    Boundary vertices move in order of gain, which is the weight to the target minus the weight to
+    their own shard. Gains follow each move, and a pass climbs through losses and rolls back to its
+    best prefix (Kernighan and Lin, "An Efficient Heuristic Procedure for Partitioning Graphs",
+    1970; Fiduccia and Mattheyses, "A Linear-Time Heuristic for Improving Network Partitions",
+    1982). Full shards trade vertices in chains of moves, and in rounds under looser capacities.
+    The search ends when a pass gains less than 0.02% of the cut.
+
+    - `fixed` vertices never move, and at most `max_moves` vertices end away from `origin`, which
+      defaults to `shards`. Among equal cuts it prefers fewer vertices away.
+    - An overloaded input is repaired first, cheapest moves first. A capacity of 0 or less empties
+      its shard. Where `fixed`, `max_moves` or the weights leave no way that the search can find,
+      some overload remains: `shard_loads` shows it.
+    - An input within its limits comes back with a lower cut, or unchanged.
+    - The same arguments give the same result.
+
+    This is a local search: on meshes and from a poor start it ends well above a multilevel cut.
+    """
+    shard_count, vertex_count = len(capacities), topology.vertex_count
+    if not 1 <= shard_count <= MAX_SHARDS:
+        raise InvalidArgumentError(f"expected 1 to {MAX_SHARDS} capacities, not {shard_count}")
+    start = checked_shards(topology, shards, shard_count)
+    home = start if origin is None else checked_shards(topology, origin, shard_count)
+    movable = _movable(vertex_count, fixed)
+    budget = vertex_count if max_moves is None else min(int(max_moves), vertex_count)
+    if budget < (spent := np.count_nonzero(~movable & (start != home))):
+        raise InvalidArgumentError(f"max_moves must be at least {spent}, not {max_moves}")
+    capacities = ints(capacities).clip(0, max(int(topology.vertex_weights.sum()), 1))
+
+    search = Search(
+        topology, start, capacities, seed=seed, movable=movable, origin=home, max_moves=budget
+    )
+    within_limits = search.moves_left >= 0 and _fits(topology, shards, capacities, movable)
+    search.repair()
+    if budget < vertex_count:
+        _spend_on_the_best_moves(search, budget)
+    _converge(search)
+
+    refined = search.shards
+    if within_limits and not cut(topology, refined) < cut(topology, shards) * (1 - _ROUNDING):
+        return start.astype(np.int64)
+    return refined
+
+
+def _spend_on_the_best_moves(search: Search, budget: int) -> None:
+    """Charges a toll on every move, and halves it until the budget is spent.
+
+    The first toll is the most that the budget could gain on average, so a run of poor moves cannot
+    use it up ahead of a group that pays only as a whole.
+    """
+    toll = search.cut / max(budget, 1)
+    for _ in range(_MAX_TOLLS):
+        if toll < 1:
+            return
+        search.descend(_ROUGH, toll=float(math.floor(toll)))
+        if search.moves_left == 0:
+            return
+        toll /= 2
+
+
+def _converge(search: Search) -> None:
+    search.descend(_ROUGH)
+    for slack in _SLACKS:
+        search.loosen(slack, _ROUGH)
+    search.descend(_CONVERGED)
+    search.tidy(_CONVERGED)
+
+
+def _movable(vertex_count: int, fixed: BoolArray | None) -> BoolArray:
+    if fixed is None:
+        return np.ones(vertex_count, np.bool_)
+    if len(fixed) != vertex_count:
+        raise InvalidArgumentError(f"expected {vertex_count} marks in fixed, not {len(fixed)}")
+    return ~np.asarray(fixed, np.bool_)
+
+
+def _fits(topology: Topology, shards: IntArray, capacities: IntArray, movable: BoolArray) -> bool:
+    loads = shard_loads(topology, shards, len(capacities))
+    return bool((loads <= capacities).all() and capacities[shards[movable]].all())

@@ -1,0 +1,88 @@
+"""The best move of one vertex, under the rules of a search."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.partitioning.refinement.partition import Partition, is_large
+from ultrashard.partitioning.steps import step
+from ultrashard.partitioning.tally import Tally, add_to_tally
+from ultrashard.partitioning.topology import Topology
+
+NOWHERE = -1
+HOMING = 0.25  # weights are whole, so this pull toward a vertex's origin only settles ties
+
+
+class Rules(NamedTuple):
+    """What a search may do, and what it pays."""
+
+    capacities: IntArray  # a capacity of 0 admits nothing, not even a vertex without weight
+    max_moves: int  # the most vertices that may be away from their origin
+    toll: float  # a whole number: the price, in cut weight, of each one that is
+    surcharges: FloatArray  # the price of overloading each shard; ∞ forbids it
+
+
+@step
+def best_move(
+    topology: Topology, partition: Partition, rules: Rules, tally: Tally, vertex: int, refuge: int
+) -> tuple[int, float]:
+    """The best target for a vertex and the gain net of prices, or `NOWHERE` and −∞.
+
+    The candidates are the shards that it has a link to, its origin, and `refuge` unless that is
+    `NOWHERE`. Of two that gain the same, the one with more room wins.
+    """
+    source, origin = partition.shards[vertex], partition.origin[vertex]
+    if source == origin and partition.displaced[0] >= rules.max_moves:
+        return NOWHERE, -np.inf
+    count = tally_links(topology, partition, tally, vertex)
+    count = add_to_tally(tally, count, origin, rules.toll + HOMING)
+    if refuge != NOWHERE and tally.sums[refuge] == 0:
+        tally.shards[count] = refuge
+        count += 1
+
+    own_link, weight = tally.sums[source], topology.vertex_weights[vertex]
+    best, best_gain, best_room = NOWHERE, -np.inf, 0
+    for place in range(count):
+        shard = tally.shards[place]
+        room = rules.capacities[shard] - partition.loads[shard]
+        gain = tally.sums[shard] - own_link - (0.0 if weight <= room else rules.surcharges[shard])
+        tally.sums[shard] = 0
+        allowed = (shard != source) & (rules.capacities[shard] > 0) & (gain > -np.inf)
+        if allowed & ((gain > best_gain) | ((gain == best_gain) & (room > best_room))):
+            best, best_gain, best_room = shard, gain, room
+    return best, best_gain
+
+
+@step
+def tally_links(topology: Topology, partition: Partition, tally: Tally, vertex: int) -> int:
+    """Fills an empty tally with a vertex's links, and returns the count of shards met."""
+    shards, nets, spread = partition.shards, topology.nets, partition.spread
+    row, count = partition.rows[vertex], 0
+    if row >= 0:
+        for shard in range(len(tally.sums)):
+            count = add_to_tally(tally, count, shard, partition.links[row, shard])
+    else:
+        for place in range(topology.offsets[vertex], topology.offsets[vertex + 1]):
+            shard = shards[topology.neighbours[place]]
+            count = add_to_tally(tally, count, shard, topology.weights[place])
+    for place in range(nets.membership_offsets[vertex], nets.membership_offsets[vertex + 1]):
+        net = nets.memberships[place]
+        if row >= 0 and not is_large(nets, net):
+            break  # large nets come first, and the row has all the others
+        for slot in range(spread.starts[net], spread.ends[net]):
+            if spread.counts[slot] > int(spread.shards[slot] == shards[vertex]):
+                count = add_to_tally(tally, count, spread.shards[slot], topology.net_weights[net])
+    return count
+
+
+@step
+def roomiest(partition: Partition, rules: Rules, other_than: int) -> int:
+    """The open shard with the most room, or `NOWHERE`."""
+    best, best_room = NOWHERE, 0
+    for shard in range(len(rules.capacities)):
+        room = rules.capacities[shard] - partition.loads[shard]
+        is_open = shard != other_than and rules.capacities[shard] > 0
+        if is_open and (best == NOWHERE or room > best_room):
+            best, best_room = shard, room
+    return best

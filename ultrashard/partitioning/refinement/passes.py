@@ -1,0 +1,126 @@
+"""One pass of Kernighan–Lin: move in gain order, climb through losses, keep the best prefix."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ultrashard.kernels import kernel
+from ultrashard.partitioning.refinement.frontier import (
+    Frontier,
+    confirm_top,
+    move_and_mark,
+    pop_stale,
+    roll_back,
+)
+from ultrashard.partitioning.refinement.gains import NOWHERE, Rules, best_move, roomiest
+from ultrashard.partitioning.refinement.partition import Partition
+from ultrashard.partitioning.refinement.queues import set_key, top_key
+from ultrashard.partitioning.steps import step
+from ultrashard.partitioning.topology import Topology
+
+LEAST_SURCHARGE = 0.125  # below any weight: of two equal moves, the one that fits wins
+
+
+class Reach(NamedTuple):
+    """How far a pass looks."""
+
+    patience: int  # a climb ends after this many moves without a new best
+    attempts: int  # a pass ends after this many climbs in a row that gain nothing
+    chain_length: int  # how many moves in a row may leave a shard overloaded
+    roaming: bool  # whether interior vertices move too, toward the shard with the most room
+
+
+@step
+def standing(partition: Partition, rules: Rules) -> tuple[int, float, int]:
+    """What a search lowers, in order of importance: overload, cut with tolls, displacement."""
+    overload = 0
+    for shard in range(len(rules.capacities)):
+        overload += max(partition.loads[shard] - rules.capacities[shard], 0)
+    displaced = partition.displaced[0]
+    return overload, rules.toll * displaced - partition.gained[0], displaced
+
+
+@kernel
+def run_pass(
+    topology: Topology, partition: Partition, rules: Rules, frontier: Frontier, reach: Reach
+) -> None:
+    """Tries each admitted vertex at most once, and leaves the best `standing` that it met.
+
+    A climb makes the best move over and over, until patience or the budget of moves runs out, and
+    is rolled back to its best prefix. Its vertices stay locked, so the next goes another way.
+
+    A move may overload its target. The next is then out of that shard, and so on until a move
+    finds room: a chain, of which the swap is the shortest.
+    """
+    best, moves, chain, failures = standing(partition, rules), 0, 0, 0
+    while failures < reach.attempts:
+        _rate_stale(topology, partition, rules, frontier, reach.roaming)
+        _set_surcharges(partition, rules, frontier, chain < reach.chain_length)
+        vertex, target = _take_best(topology, partition, rules, frontier, reach.roaming)
+        stuck = target == NOWHERE
+        if stuck and moves == 0:
+            return
+        if not stuck:
+            source = partition.shards[vertex]
+            frontier.moved[moves], frontier.sources[moves] = vertex, source
+            moves += 1
+            move_and_mark(topology, partition, frontier, vertex, target)
+            now = standing(partition, rules)
+            chain = chain + 1 if now[0] > best[0] else 0
+            if now < best:
+                best, moves, failures = now, 0, 0
+            else:
+                stuck = source == partition.origin[vertex] and now[2] == rules.max_moves
+        if stuck or moves == reach.patience:
+            roll_back(topology, partition, frontier, moves)
+            moves, chain, failures = 0, 0, failures + 1
+
+
+@step
+def _rate_stale(
+    topology: Topology, partition: Partition, rules: Rules, frontier: Frontier, roaming: bool
+) -> None:
+    refuge = roomiest(partition, rules, NOWHERE) if roaming else NOWHERE
+    while frontier.stale_count[0]:
+        vertex = pop_stale(frontier)
+        _, gain = best_move(topology, partition, rules, frontier.tally, vertex, refuge)
+        set_key(frontier.queues, partition.shards[vertex], vertex, gain)
+
+
+@step
+def _take_best(
+    topology: Topology, partition: Partition, rules: Rules, frontier: Frontier, roaming: bool
+) -> tuple[int, int]:
+    """Locks the vertex to move next, and returns it with its target, or with `NOWHERE`."""
+    queues = frontier.queues
+    while True:
+        source = _next_source(partition, rules, frontier)
+        if source == NOWHERE:
+            return 0, NOWHERE
+        vertex = queues.vertices[queues.starts[source]]
+        overloaded = partition.loads[source] > rules.capacities[source]
+        refuge = roomiest(partition, rules, source) if overloaded or roaming else NOWHERE
+        target, gain = best_move(topology, partition, rules, frontier.tally, vertex, refuge)
+        if confirm_top(frontier, source, gain):
+            return vertex, target
+
+
+@step
+def _set_surcharges(partition: Partition, rules: Rules, frontier: Frontier, allowed: bool) -> None:
+    """Overloading a shard costs what the best move out of it would lose."""
+    for shard in range(len(rules.surcharges)):
+        if allowed and partition.loads[shard] <= rules.capacities[shard]:
+            rules.surcharges[shard] = max(-top_key(frontier.queues, shard), LEAST_SURCHARGE)
+        else:
+            rules.surcharges[shard] = np.inf
+
+
+@step
+def _next_source(partition: Partition, rules: Rules, frontier: Frontier) -> int:
+    """The shard with the best key, among the overloaded ones if there are any."""
+    best, best_rank = NOWHERE, (False, -np.inf)
+    for shard in range(len(rules.capacities)):
+        rank = (partition.loads[shard] > rules.capacities[shard], top_key(frontier.queues, shard))
+        if rank > best_rank:
+            best, best_rank = shard, rank
+    return best if best_rank[1] > -np.inf else NOWHERE
