@@ -1,0 +1,80 @@
+# Each target sets up what it needs in $(VENV), from nothing but Python 3.11 or newer.
+
+PYTHON ?= python3
+VENV ?= .venv
+WORKERS ?= 2
+
+# What `make wheels` downloads for. The image's Python is not necessarily this machine's.
+IMAGE_PYTHON ?= 3.11
+IMAGE_MACHINE ?= $(subst arm64,aarch64,$(shell uname -m))
+
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
+REQUIREMENTS := pyproject.toml constraints.txt
+PROTOC := $(BIN)/python -m grpc_tools.protoc -Iprotos protos/ultrashard/v1/*.proto
+WHEELS := deploy/wheels/.downloaded-$(IMAGE_PYTHON)-$(IMAGE_MACHINE)
+# pip takes only the platform tags it is given. These are all that Debian 12's C library can run.
+MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36)
+
+.PHONY: help demo test test-containers test-packaging lint check-stubs stubs wheels bench
+.NOTPARALLEL: # two runs of pip must not write to one environment at once
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-16s %s\n", $$1, $$2 }' Makefile
+
+demo: $(VENV)/.installed ## Load, rebalance and query a local cluster; FILE=... names a graph
+	@$(BIN)/ultrashard demo $(if $(FILE),"$(patsubst ~/%,$(HOME)/%,$(FILE))")
+
+# Compiling first keeps every worker from compiling the same kernels.
+test: $(VENV)/.installed-test ## Run the tests that need neither Docker nor a package index
+	$(BIN)/ultrashard compile
+	$(BIN)/pytest -n $(WORKERS)
+
+test-containers: $(VENV)/.installed-test $(WHEELS) ## Test the image and the compose cluster
+	$(BIN)/pytest -m containers tests/deploy
+
+test-packaging: $(VENV)/.installed-test ## Run the demo from a wheel and from a git install
+	$(BIN)/pytest -n $(WORKERS) -m packaging tests/deploy
+
+lint: $(VENV)/.installed-lint check-stubs ## Check style, types, imports and generated stubs
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+check-stubs: $(VENV)/.installed-lint
+	@fresh=$$(mktemp -d) && trap 'rm -rf "$$fresh"' EXIT && $(PROTOC) --python_out="$$fresh" && \
+	if diff -rq -x __init__.py -x __pycache__ "$$fresh/ultrashard/v1" ultrashard/v1; \
+	then echo "The generated stubs match protos/."; \
+	else echo "The generated stubs differ from protos/: run 'make stubs'." >&2; exit 1; fi
+
+stubs: $(VENV)/.installed-lint ## Generate ultrashard/v1 from protos/
+	$(PROTOC) --python_out=.
+
+wheels: $(WHEELS) ## Download the wheels for an offline image build into deploy/wheels
+
+bench: $(VENV)/.installed-bench ## Run the benchmarks
+	$(BIN)/python -m benchmarks
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+	  echo "ultrashard needs Python 3.11 or newer, and '$(PYTHON)' is" \
+	    "$$(command -v $(PYTHON) >/dev/null && $(PYTHON) --version 2>&1 || echo missing)." \
+	    "Name another, as in: make $(MAKECMDGOALS) PYTHON=python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(REQUIREMENTS) | $(BIN)/pip
+	$(PIP) install --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/.installed-%: $(REQUIREMENTS) | $(BIN)/pip
+	$(PIP) install --constraint constraints.txt --editable '.[$*]'
+	@touch $@ $(VENV)/.installed
+
+$(WHEELS): $(REQUIREMENTS) deploy/requirements.py | $(BIN)/pip
+	rm -f deploy/wheels/*.whl deploy/wheels/.downloaded-*
+	@echo "Downloading wheels for Python $(IMAGE_PYTHON) on $(IMAGE_MACHINE) Linux"
+	@$(BIN)/python deploy/requirements.py build run | $(PIP) download --dest deploy/wheels \
+	  --requirement /dev/stdin --constraint constraints.txt --only-binary :all: \
+	  --python-version $(IMAGE_PYTHON) $(MANYLINUX:%=--platform manylinux%_$(IMAGE_MACHINE))
+	@touch $@

@@ -1,0 +1,124 @@
+"""The image and the compose cluster, on a real Docker engine."""
+
+import os
+import random
+from collections import Counter
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+import ultrashard
+from tests.deploy.compose import SERVICES, run
+
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1200)]  # the first builds the image
+
+
+@pytest.fixture(scope="module")
+def edge_list(tmp_path_factory):
+    if data := os.environ.get("ULTRASHARD_DATA"):
+        path = Path(data) / "social" / "facebook_combined.txt.gz"
+        graph = nx.read_edgelist(path, nodetype=int)
+        assert (len(graph), graph.size()) == (4039, 88234)
+        return path
+    path = tmp_path_factory.mktemp("graph") / "communities.txt.gz"
+    edges = list(nx.planted_partition_graph(20, 100, 0.2, 0.001, seed=1).edges)
+    random.Random(1).shuffle(edges)
+    nx.write_edgelist(nx.Graph(edges), path, data=False)
+    return path
+
+
+@pytest.fixture(scope="module")
+def expected(edge_list):
+    return nx.read_edgelist(edge_list, nodetype=int, create_using=nx.DiGraph)
+
+
+@pytest.fixture(scope="module")
+def reports(cluster, edge_list):
+    """Loads and rebalances the default graph with the command."""
+    return cluster.ultrashard("load", edge_list), cluster.ultrashard("rebalance")
+
+
+def assert_holds(cluster, expected):
+    """Compares the default graph and its answers with networkx, and returns its placement."""
+    with ultrashard.connect(cluster.target, shards=4) as database:
+        graph = database.graph(create=False)
+        assert Counter(edge.sources + edge.targets for edge in graph.edges()) == Counter(
+            list(expected.edges)
+        )
+        chance = random.Random(1)
+        for source in chance.sample(sorted(expected), 10):
+            distances = nx.single_source_shortest_path_length(expected, source)
+            nearby = {key for key, distance in distances.items() if 1 <= distance <= 2}
+            assert sorted(graph.neighbors(source, hops=2)) == sorted(nearby)
+            for target in max(distances, key=distances.get), chance.choice(sorted(expected)):
+                path = graph.shortest_path(source, target)
+                assert (path and path.cost) == distances.get(target)
+                if path:
+                    assert (path.vertices[0], path.vertices[-1]) == (source, target)
+                    assert len(path.vertices) == path.cost + 1
+                    assert nx.is_path(expected, path.vertices)
+        graph.check()
+        return graph.placement()
+
+
+def test_loads_rebalances_and_queries(cluster, reports, expected):
+    load, rebalance = reports
+    assert (load["vertices"], load["edges"]) == (len(expected), expected.size())
+    assert rebalance["cut_after"] < rebalance["cut_before"]
+    placement = assert_holds(cluster, expected)
+    cut = sum(placement[source] != placement[target] for source, target in expected.edges)
+    stats = cluster.ultrashard("stats")
+    assert stats["cut_edges"] == rebalance["cut_after"] == cut
+    assert stats["max_load"] <= 1.03
+
+
+def test_servers_use_the_kernels_compiled_into_the_image(cluster, reports, expected):
+    assert_holds(cluster, expected)
+    for service in SERVICES:
+        container = cluster.container(service)
+        assert run("docker", "exec", container, "find", "/var/cache/ultrashard", "-name", "*.nbc")
+        # Numba saves whatever it has to compile, so a miss shows as a changed file.
+        changes = run("docker", "diff", container).splitlines()
+        assert [change for change in changes if change.endswith((".nbi", ".nbc"))] == []
+
+
+def test_no_process_is_root(cluster):
+    for service in SERVICES:
+        _, *rows = run("docker", "top", cluster.container(service), "-o", "pid,uid").splitlines()
+        assert {row.split()[1] for row in rows} == {"10001"}
+
+
+def test_only_the_master_is_published_and_only_on_loopback(cluster):
+    published = [
+        (service, binding["HostIp"], int(binding["HostPort"]))
+        for service in SERVICES
+        for bindings in cluster.inspect(service)["NetworkSettings"]["Ports"].values()
+        for binding in bindings or []
+    ]
+    assert published == [("master", "127.0.0.1", cluster.port)]
+
+
+def test_graph_outlives_its_containers(cluster, reports, expected):
+    placement, master = assert_holds(cluster, expected), cluster.container("master")
+    cluster.compose("stop")
+    assert {cluster.inspect(service)["State"]["ExitCode"] for service in SERVICES} == {0}
+    cluster.compose("down")
+    cluster.up()
+    assert cluster.container("master") != master
+    assert assert_holds(cluster, expected) == placement
+
+
+def test_acknowledged_writes_survive_a_kill_of_every_container(cluster, reports, expected):
+    placement = assert_holds(cluster, expected)
+    with ultrashard.connect(cluster.target) as database:
+        # No checkpoint follows this write, so it has to come back from the journal.
+        database.graph("recent", placement="hash").add_edges([(n, n + 1) for n in range(50)])
+    cluster.compose("kill")
+    assert {cluster.inspect(service)["State"]["ExitCode"] for service in SERVICES} == {137}
+    cluster.up()
+    assert assert_holds(cluster, expected) == placement
+    with ultrashard.connect(cluster.target) as database:
+        recent = database.graph("recent", create=False)
+        assert recent.shortest_path(0, 50).vertices == list(range(51))
+        recent.check()
