@@ -1,0 +1,1 @@
+"""Measures the store on real and generated graphs."""
