@@ -1,5 +1,6 @@
 """The `ultrashard` command. `main` turns every expected ending into an exit status."""
 
+import io
 import os
 import signal
 import sys
@@ -13,6 +14,8 @@ from ultrashard.errors import Error
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns 0, 1 for an error, 2 for wrong usage, or 128 plus the signal that ended the work."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")  # gRPC reads it on import
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # any key prints in any locale
     try:
         from ultrashard.cli.root import root
 
@@ -21,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         click.echo(f"error: {' '.join(str(error).splitlines())}", err=True)
         return 1
     except click.ClickException as error:
-        error.show(sys.stderr)
+        error.show()
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
         return 128 + signal.SIGINT

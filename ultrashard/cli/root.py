@@ -2,15 +2,36 @@
 
 import click
 
-from ultrashard.cli import servers
+from ultrashard.cli import demo, loading, placing, reading, servers, upkeep
 from ultrashard.version import __version__
 
+_SECTIONS: dict[str, tuple[click.Command, ...]] = {
+    "Getting started": (demo.demo, loading.load),
+    "Queries": (reading.vertex, reading.edges, reading.neighbors, reading.path),
+    "Shards": (placing.stats, placing.placement, placing.move, placing.rebalance),
+    "Upkeep": (upkeep.graphs, upkeep.check, upkeep.compact, upkeep.compile_kernels),
+    "Servers": (servers.up, servers.master, servers.node, servers.health),
+}
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+
+class _SectionedGroup(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, self.commands))
+        for title, commands in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl(
+                    [
+                        (f"{command.name:{width}}", command.get_short_help_str(formatter.width))
+                        for command in commands
+                    ]
+                )
+
+
+@click.group(
+    cls=_SectionedGroup,
+    commands=[command for commands in _SECTIONS.values() for command in commands],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def root() -> None:
     """A sharded graph store that keeps neighbours together."""
-
-
-for command in servers.COMMANDS:
-    root.add_command(command)

@@ -1,6 +1,7 @@
-"""The commands that run servers, and those that a deployment needs around them."""
+"""The commands that run servers, and the one that asks after their health."""
 
 import logging
+import os
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
@@ -86,19 +87,13 @@ def health(address: str) -> None:
     click.echo(f"{address} is serving")
 
 
-@click.command("compile")
-def compile_kernels() -> None:
-    """Compile and cache the kernels ahead of their first use."""
-    from ultrashard.hosting.warm_up import warm_up
-
-    warm_up()
-
-
 def _serve(role: str, scheme: str, server: AbstractContextManager[str]) -> None:
     """Runs until SIGINT or SIGTERM. One that comes during the start takes effect after it."""
     follow_parent()
-    logging.basicConfig(format=f"%(asctime)s {role} %(levelname)s %(message)s", force=True)
-    logging.getLogger("ultrashard").setLevel(logging.INFO)
+    logging.basicConfig(
+        format=f"%(asctime)s {role} %(levelname)s %(message)s",
+        level=logging.WARNING if "ULTRASHARD_SUPERVISED" in os.environ else logging.INFO,
+    )
     with stop_requests() as stop, ExitStack() as running:
         try:
             address = running.enter_context(server)
@@ -108,6 +103,3 @@ def _serve(role: str, scheme: str, server: AbstractContextManager[str]) -> None:
             raise
         announce_ready(role, scheme + address)
         stop.wait()
-
-
-COMMANDS = (up, master, node, health, compile_kernels)

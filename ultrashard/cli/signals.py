@@ -5,6 +5,8 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+import click
+
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _POLL_S = 0.5  # a signal that lands on another thread does not wake the main one
 
@@ -14,22 +16,38 @@ class StopRequest:
 
     def __init__(self) -> None:
         self.signal: int | None = None
+        self._interrupts = False
         self._arrivals: queue.SimpleQueue[None] = queue.SimpleQueue()  # safe inside a handler
+
+    def receive(self, number: int, _frame: object) -> None:
+        if self.signal is None:
+            self.signal = number
+            self._arrivals.put(None)
+        if self._interrupts:
+            raise KeyboardInterrupt
 
     def wait(self) -> None:
         while self.signal is None:
             with suppress(queue.Empty):
                 self._arrivals.get(timeout=_POLL_S)
 
-    def receive(self, number: int, _frame: object) -> None:
-        if self.signal is None:
-            self.signal = number
-            self._arrivals.put(None)
+    @contextmanager
+    def interrupting(self) -> Iterator[None]:
+        """A signal, before the block or in it, ends the command with 128 plus its number."""
+        try:
+            self._interrupts = True
+            if self.signal is not None:
+                raise KeyboardInterrupt
+            yield
+        finally:
+            self._interrupts = False
+            if self.signal is not None:
+                raise click.exceptions.Exit(128 + self.signal)
 
 
 @contextmanager
 def stop_requests() -> Iterator[StopRequest]:
-    """Signals interrupt nothing in the block. Once one has come, the process ignores the rest."""
+    """In the block a signal is only noted. Once one has come, the process ignores the rest."""
     request = StopRequest()
     previous = {number: signal.signal(number, request.receive) for number in _STOP_SIGNALS}
     try:

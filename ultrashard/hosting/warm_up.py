@@ -1,19 +1,56 @@
 """Compiles every kernel by using a tiny store, so that no list of kernels has to be kept."""
 
+from collections.abc import Callable
+
 import numpy as np
+from numba.core import event
 
 from ultrashard.client.database import connect
+from ultrashard.client.graph import Graph
 
-_VERTICES = 512
+_VERTICES, _DEGREE, _REACH = 2048, 3, 16
 
 
-def warm_up() -> None:
-    """Leaves the kernels in Numba's cache on disk, where other processes find them."""
-    ring = np.arange(_VERTICES)
-    edges = np.column_stack([ring, np.roll(ring, 1)])
-    with connect(":memory:") as database:
+class _FirstCompilation(event.Listener):  # type: ignore[misc]
+    """Numba raises the event only for a kernel that its cache does not hold."""
+
+    def __init__(self, notify: Callable[[], None]) -> None:
+        self._notify: Callable[[], None] | None = notify
+
+    def on_start(self, _: object) -> None:
+        notify, self._notify = self._notify, None
+        if notify is not None:
+            notify()
+
+    def on_end(self, _: object) -> None:
+        """Only the start matters."""
+
+
+def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
+    """Leaves the kernels in Numba's cache on disk, where other processes find them.
+
+    `on_compile` is called once, before the first compilation, and not at all if none is needed.
+    """
+    listening = event.install_listener("numba:compile", _FirstCompilation(on_compile))
+    with listening, connect(":memory:") as database:
         for placement in ("fennel", "ldg"):
-            graph = database.graph(placement, placement)
-            graph.add_edges(edges)
-            graph.add_hyperedge([0, 1], [2, "new"])
-            graph.rebalance(progress=False)
+            _exercise(database.graph(placement, placement))
+
+
+def _exercise(graph: Graph) -> None:
+    """Places, rebalances and queries a ring of short random edges, and then with hyperedges."""
+    random = np.random.default_rng(0)
+    sources = random.permutation(_VERTICES * _DEGREE) % _VERTICES
+    targets = (sources + random.integers(1, _REACH, len(sources))) % _VERTICES
+    graph.add_edges(np.column_stack([sources, targets]))
+    graph.rebalance(progress=False)
+
+    graph.add_hyperedge([0, _VERTICES // 2], [_VERTICES // 4, "directed"], weight=0.5)
+    graph.add_hyperedge([1, _VERTICES // 3, "undirected"])
+    graph.move(dict.fromkeys(range(0, _VERTICES, _REACH), 0))
+    graph.rebalance("weight", max_moves=_VERTICES // 2, progress=False)
+
+    graph.neighbors(0, hops=2)
+    for weighted in (False, True):
+        graph.shortest_path(0, _REACH, weighted)
+    graph.stats()

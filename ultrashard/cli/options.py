@@ -1,0 +1,50 @@
+"""The options that commands share, and the parsing of keys."""
+
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar, get_args
+
+import click
+from click.decorators import FC
+
+from ultrashard.client.reading import Direction
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_is_negative_integer = re.compile("-[0-9]+").fullmatch
+
+db = click.option(
+    "--db",
+    required=True,
+    metavar="TARGET",
+    envvar="ULTRASHARD_DB",
+    show_envvar=True,
+    help="A store's folder, or grpc://host:port.",
+)
+graph = click.option(
+    "--graph", "graph_name", default="default", metavar="NAME", help="The graph to use."
+)
+json = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")
+
+
+def on_graph(command: _Function) -> _Function:
+    """Gives a command the parameters `db`, `graph_name` and `as_json`."""
+    return db(graph(json(command)))
+
+
+def direction(default: Direction) -> Callable[[FC], FC]:
+    return click.option(
+        "--direction",
+        type=click.Choice(get_args(Direction)),
+        default=default,
+        help="Which way to follow directed edges.",
+    )
+
+
+class KeyCommand(click.Command):
+    """Reads `-7` as an argument, and still refuses a mistyped option."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        unsigned = [word[1:] if _is_negative_integer(word) else word for word in args]
+        self.make_parser(ctx).parse_args(unsigned)
+        ctx.ignore_unknown_options = True
+        return super().parse_args(ctx, args)

@@ -1,0 +1,77 @@
+"""The commands that look up vertices and edges, and traverse them."""
+
+import click
+
+from ultrashard.cli import options
+from ultrashard.cli.opening import existing_graph
+from ultrashard.cli.output import key_text, print_result, print_rows, to_json
+from ultrashard.client.reading import Direction
+from ultrashard.client.results import Edge, Path, Vertex
+
+
+@click.command(cls=options.KeyCommand)
+@click.argument("key")
+@options.on_graph
+def vertex(key: str, db: str, graph_name: str, as_json: bool) -> None:
+    """Print a vertex's key, label and properties."""
+    with existing_graph(db, graph_name) as graph:
+        found = graph.vertex(key)
+    print_result(found, as_json, _line(found, key_text(found.key)))
+
+
+@click.command(cls=options.KeyCommand)
+@click.argument("key", required=False)
+@options.on_graph
+@options.direction("both")
+def edges(key: str | None, db: str, graph_name: str, as_json: bool, direction: Direction) -> None:
+    """List every edge, or those at one vertex.
+
+    The columns are id, sources, -> or --, targets, weight, label and properties.
+    """
+    with existing_graph(db, graph_name) as graph:
+        print_rows(graph.edges(key, direction), as_json, _edge_line)
+
+
+@click.command(cls=options.KeyCommand)
+@click.argument("key")
+@options.on_graph
+@options.direction("out")
+@click.option("--hops", default=1, help="How many edges away to look.")
+def neighbors(
+    key: str, db: str, graph_name: str, as_json: bool, direction: Direction, hops: int
+) -> None:
+    """List the vertices within some hops of one."""
+    with existing_graph(db, graph_name) as graph:
+        print_rows(graph.neighbors(key, direction, hops), as_json, key_text)
+
+
+@click.command(cls=options.KeyCommand)
+@click.argument("source")
+@click.argument("target")
+@options.on_graph
+@click.option("--weighted", is_flag=True, help="Least weight, rather than fewest edges.")
+def path(source: str, target: str, db: str, graph_name: str, as_json: bool, weighted: bool) -> None:
+    """Find a shortest path between two vertices."""
+    with existing_graph(db, graph_name) as graph:
+        found = graph.shortest_path(source, target, weighted)
+    if found is None:
+        print_result(None, as_json, f"no path from {key_text(source)} to {key_text(target)}")
+    else:
+        print_result(found._asdict(), as_json, path_line(found))
+
+
+def path_line(found: Path) -> str:
+    return f"{' -> '.join(map(key_text, found.vertices))}  (cost {found.cost})"
+
+
+def _edge_line(edge: Edge) -> str:
+    sources, targets = (",".join(map(key_text, side)) for side in (edge.sources, edge.targets))
+    arrow = "->" if edge.directed else "--"
+    return _line(edge, str(edge.id), sources, arrow, targets, repr(edge.weight))
+
+
+def _line(row: Vertex | Edge, *cells: str) -> str:
+    """Tab-separated cells, then the label and the properties as far as there are any."""
+    label = "" if row.label is None else key_text(row.label)
+    properties = to_json(row.properties) if row.properties else ""
+    return "\t".join([*cells, label, properties]).rstrip("\t")
