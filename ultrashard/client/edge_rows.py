@@ -43,7 +43,7 @@ def _chunks(rows: Any) -> Iterator[_Columns]:
             yield [pa.array(column) for column in rows[start : start + CHUNK_ROWS].T]
     elif hasattr(rows, "__arrow_c_stream__"):
         yield from _table_chunks(rows)
-    elif isinstance(rows, Iterable) and not isinstance(rows, str | bytes | Mapping):
+    elif isinstance(rows, Iterable) and not isinstance(rows, str | bytes | dict):
         remaining, first_row = iter(rows), 0
         while chunk := list(itertools.islice(remaining, CHUNK_ROWS)):
             yield _transposed(chunk, first_row)

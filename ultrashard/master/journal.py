@@ -30,7 +30,9 @@ _SCHEMA = """CREATE TABLE IF NOT EXISTS records (
 class SqliteJournal:
     """One thread at a time may append or trim. Any may read what is committed."""
 
-    def __init__(self, path: Path | None) -> None:
+    def __init__(self, path: Path | None, create: bool) -> None:
+        if not create and not (path and path.exists() and path.stat().st_size):
+            raise StorageError(f"the journal {path} is missing")
         self._name = str(path or ":memory:")
         self._lock = threading.Lock()
         with self._sqlite_errors():

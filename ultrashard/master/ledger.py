@@ -24,6 +24,7 @@ from ultrashard.service.writes import Receipt
 _log = logging.getLogger(__name__)
 
 DEFAULT_SHARDS = 4
+_JOURNAL = "journal.sqlite"
 _HEAVY_BYTES = 2**16  # a delivery worth a thread for each node
 # A checkpoint is due once replay would take a few seconds.
 _CHECKPOINT_BYTES = 64 * 2**20
@@ -36,6 +37,8 @@ class Ledger:
     def __init__(
         self, path: Path | None, shards: int | None, connect: Callable[[int], Transport]
     ) -> None:
+        if shards is not None and not 1 <= shards <= MAX_SHARDS:
+            raise InvalidArgumentError(f"shards must be from 1 to {MAX_SHARDS}, not {shards}")
         self._writing = threading.Lock()
         self._saving = threading.Lock()
         self._receipts: dict[str, Receipt] = {}
@@ -46,10 +49,15 @@ class Ledger:
             if path is not None:
                 resources.callback(Folder(path).close)
                 self._checkpoints = Checkpoints(path)
-            checkpointed = self._open_checkpoint(path, shards)
-            self._saved_position = checkpointed.position
-            self._journal = SqliteJournal(None if path is None else path / "journal.sqlite")
+            checkpointed = self._load_checkpoint(path, shards)
+            self._journal = SqliteJournal(path and path / _JOURNAL, create=checkpointed is None)
             resources.callback(self._journal.close)
+            if checkpointed is None:
+                if self._journal.last_position():
+                    raise StorageError(f"{path} is damaged: it has a journal but no checkpoint")
+                checkpointed = Catalog.new(shards or DEFAULT_SHARDS)
+                self._save(checkpointed)
+            self._saved_position = checkpointed.position
             self._pins = Pins(self._replayed(checkpointed))
             transport = connect(checkpointed.shard_count)
             resources.callback(transport.close)
@@ -140,16 +148,10 @@ class Ledger:
         if self._closed:
             raise UnavailableError("the store is closed")
 
-    def _open_checkpoint(self, path: Path | None, shards: int | None) -> Catalog:
-        if shards is not None and not 1 <= shards <= MAX_SHARDS:
-            raise InvalidArgumentError(f"shards must be from 1 to {MAX_SHARDS}, not {shards}")
+    def _load_checkpoint(self, path: Path | None, shards: int | None) -> Catalog | None:
         tree = self._checkpoints.load() if self._checkpoints else None
         if tree is None:
-            if path is not None and (path / "journal.sqlite").exists():
-                raise StorageError(f"{path} is damaged: it has a journal but no checkpoint")
-            catalog = Catalog.new(shards or DEFAULT_SHARDS)
-            self._save(catalog)
-            return catalog
+            return None
         if "catalog" not in tree:
             raise StorageError(f"{path} is a storage node's folder, not a master's")
         catalog = Catalog.restore(tree["catalog"])
@@ -170,10 +172,14 @@ class Ledger:
             yield position, RECORD_CODEC.decode(body)
 
     def _replayed(self, catalog: Catalog) -> Catalog:
+        whole = True
         for _, record in self._read(catalog, self._journal.last_position()):
             catalog = catalog.after(record)
+            whole = isinstance(record.change, Committed)
             if isinstance(record.change, Committed):
                 self._remember(record.change.request_id, record.change.receipt)
+        if not whole:
+            raise StorageError("the journal is damaged: its last transaction has no commit mark")
         return catalog
 
     def _settle(self, before: Catalog) -> None:

@@ -39,6 +39,8 @@ class History:
         self._head = _Version(0, {}, {})
         tree = self._checkpoints.load() if self._checkpoints else None
         if tree is not None:
+            if "shard" not in tree:
+                raise StorageError(f"{folder} is a master's folder, not a storage node's")
             self.identity = Attachment(tree["store"], tree["shard"])
             self._head = self._restore(tree)
         self._saved_position = self._head.position
