@@ -1,0 +1,22 @@
+"""`python -m benchmarks [SUITE ...]` runs suites, by default the usual ones, and prints tables."""
+
+import importlib
+import sys
+
+from benchmarks.report import describe_machine
+
+SUITES = ["placement", "loading"]
+
+
+def main(names: list[str]) -> None:
+    unknown = set(names) - set(SUITES)
+    if unknown:
+        sys.exit(f"no suite named {', '.join(unknown)}; there are {', '.join(SUITES)}")
+    print(describe_machine())
+    for name in names or SUITES:
+        print(f"\n## {name}\n", flush=True)
+        importlib.import_module(f"benchmarks.{name}").run()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

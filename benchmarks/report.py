@@ -1,0 +1,60 @@
+"""Timing, and printing results as Markdown tables."""
+
+import os
+import platform
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+def describe_machine() -> str:
+    memory_gib = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / 2**30
+    return (
+        f"{os.cpu_count()} cores, {memory_gib:.0f} GiB, {platform.system()} {platform.machine()}, "
+        f"Python {platform.python_version()}"
+    )
+
+
+class Stopwatch:
+    """Collects the duration of each `with stopwatch.lap():` block."""
+
+    def __init__(self) -> None:
+        self.laps_s: list[float] = []
+
+    @contextmanager
+    def lap(self) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.laps_s.append(time.perf_counter() - start)
+
+    @property
+    def median_s(self) -> float:
+        return statistics.median(self.laps_s)
+
+
+def table(*header: str) -> Callable[..., None]:
+    """Prints the header, and returns a function that prints a row."""
+
+    def row(*cells: object) -> None:
+        print("| " + " | ".join(map(_format, cells)) + " |", flush=True)
+
+    print()
+    row(*header)
+    print("|" + "---|" * len(header))
+    return row
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
+
+
+def verdict(ratio: float, target: float, at_least: bool = False) -> str:
+    met = ratio >= target if at_least else ratio <= target
+    return f"{'≥' if at_least else '≤'} {target:g}: {'met' if met else 'MISSED'}"
+
+
+def _format(cell: object) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.3f}"
+    return f"{cell:,}" if isinstance(cell, int) else str(cell)
