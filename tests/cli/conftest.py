@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -60,6 +61,8 @@ def run(capsys):
 @pytest.fixture
 def start():
     processes = []
+    # A run in the background ignores SIGINT, and its children would inherit that.
+    on_interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def start(*arguments, python=("-m", "ultrashard"), **variables):
         inherited = {name: value for name, value in os.environ.items() if name != "GRPC_VERBOSITY"}
@@ -74,6 +77,7 @@ def start():
         return process
 
     yield start
+    signal.signal(signal.SIGINT, on_interrupt)
     for process in processes:
         with process:
             process.kill()
