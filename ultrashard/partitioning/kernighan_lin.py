@@ -12,8 +12,8 @@ from ultrashard.partitioning.refinement.search import Search
 from ultrashard.partitioning.topology import Topology
 
 _SLACKS = (0.5, 0.15)
-_ROUGH = 1e-2  # a pass that gains less than this share of the cut ends a phase
-_CONVERGED = 2e-4  # the same, for the last phase
+_ROUGH = 0.03  # a pass that gains less than this share of the cut ends a phase
+_CONVERGED = 5e-4  # the same, for the last phase
 _MAX_TOLLS = 12
 _ROUNDING = 1e-12  # a smaller share of the cut is no gain
 
@@ -35,7 +35,7 @@ def refine(
     best prefix (Kernighan and Lin, "An Efficient Heuristic Procedure for Partitioning Graphs",
     1970; Fiduccia and Mattheyses, "A Linear-Time Heuristic for Improving Network Partitions",
     1982). Full shards trade vertices in chains of moves, and in rounds under looser capacities.
-    The search ends when a pass gains less than 0.02% of the cut.
+    The search ends when a pass gains less than 0.05% of the cut.
 
     - `fixed` vertices never move, and at most `max_moves` vertices end away from `origin`, which
       defaults to `shards`. Among equal cuts it prefers fewer vertices away.
@@ -46,6 +46,7 @@ def refine(
     - The same arguments give the same result.
 
     This is a local search: on meshes and from a poor start it ends well above a multilevel cut.
+    It is also weak where heavy vertices leave no slack, since every trade must then pack exactly.
     """
     shard_count, vertex_count = len(capacities), topology.vertex_count
     if not 1 <= shard_count <= MAX_SHARDS:

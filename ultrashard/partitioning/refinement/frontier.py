@@ -6,7 +6,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, IntArray
 from ultrashard.partitioning.incidence import IndexArray, Nets
-from ultrashard.partitioning.refinement.partition import Partition, is_large, move
+from ultrashard.partitioning.refinement.partition import Partition, has_large_nets, is_large, move
 from ultrashard.partitioning.refinement.queues import Queues, empty_queues, reset, set_key, top_key
 from ultrashard.partitioning.spread import pins_on
 from ultrashard.partitioning.steps import step
@@ -107,8 +107,7 @@ def move_and_mark(
 def _mark(nets: Nets, frontier: Frontier, vertex: int) -> None:
     if frontier.is_stale[vertex] or not frontier.free[vertex]:
         return
-    beyond = nets.membership_offsets[vertex] + _MAX_LARGE_NETS
-    if beyond < nets.membership_offsets[vertex + 1] and is_large(nets, nets.memberships[beyond]):
+    if has_large_nets(nets, vertex, _MAX_LARGE_NETS):
         return
     frontier.is_stale[vertex] = True
     frontier.stale[frontier.stale_count[0]] = vertex

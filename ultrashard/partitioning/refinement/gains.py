@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import FloatArray, IntArray
-from ultrashard.partitioning.refinement.partition import Partition, is_large
+from ultrashard.partitioning.refinement.partition import Partition, has_large_nets, is_large
 from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.tally import Tally, add_to_tally
 from ultrashard.partitioning.topology import Topology
@@ -30,13 +30,16 @@ def best_move(
     """The best target for a vertex and the gain net of prices, or `NOWHERE` and −∞.
 
     The candidates are the shards that it has a link to, its origin, and `refuge` unless that is
-    `NOWHERE`. Of two that gain the same, the one with more room wins.
+    `NOWHERE`. Of two that gain the same, the one with more room wins. A vertex found to be
+    interior is marked so, which spares it the next pass.
     """
     source, origin = partition.shards[vertex], partition.origin[vertex]
     if source == origin and partition.displaced[0] >= rules.max_moves:
         return NOWHERE, -np.inf
     count = tally_links(topology, partition, tally, vertex)
     count = add_to_tally(tally, count, origin, rules.toll + HOMING)
+    if count == 1 and source == origin and not has_large_nets(topology.nets, vertex, 0):
+        partition.interior[vertex] = True
     if refuge != NOWHERE and tally.sums[refuge] == 0:
         tally.shards[count] = refuge
         count += 1

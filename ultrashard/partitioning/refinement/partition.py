@@ -33,6 +33,7 @@ class Partition(NamedTuple):
     spread: Spread
     rows: IndexArray
     links: FloatArray
+    interior: BoolArray  # true only if the vertex is at its origin and has no link elsewhere
     gained: FloatArray  # one value: how far the cut has fallen
     displaced: IntArray  # one value: how many vertices are away from their origin
 
@@ -51,6 +52,7 @@ def partition_of(
         spread_of(topology.nets, shards),
         rows,
         np.zeros((len(cached), shard_count)),
+        np.zeros(len(shards), np.bool_),
         np.zeros(1),
         np.array([np.count_nonzero(shards != origin)], np.int64),
     )
@@ -66,6 +68,7 @@ def copy_of(partition: Partition) -> Partition:
         loads=partition.loads.copy(),
         spread=Spread(starts, ends.copy(), shards.copy(), counts.copy()),
         links=partition.links.copy(),
+        interior=partition.interior.copy(),
         gained=partition.gained.copy(),
         displaced=partition.displaced.copy(),
     )
@@ -77,11 +80,20 @@ def is_large(nets: Nets, net: int) -> bool:
 
 
 @step
+def has_large_nets(nets: Nets, vertex: int, more_than: int) -> bool:
+    place = nets.membership_offsets[vertex] + more_than
+    return bool(place < nets.membership_offsets[vertex + 1]) and is_large(
+        nets, nets.memberships[place]
+    )
+
+
+@step
 def move(topology: Topology, partition: Partition, vertex: int, target: int) -> None:
     """Puts a vertex on another shard. Costs its edges, and the pins of small nets that it sways."""
     shards, nets = partition.shards, topology.nets
     source, origin = shards[vertex], partition.origin[vertex]
     shards[vertex] = target
+    partition.interior[vertex] = False
     partition.loads[source] -= topology.vertex_weights[vertex]
     partition.loads[target] += topology.vertex_weights[vertex]
     partition.displaced[0] += int(source == origin) - int(target == origin)
@@ -90,6 +102,7 @@ def move(topology: Topology, partition: Partition, vertex: int, target: int) -> 
     for place in range(topology.offsets[vertex], topology.offsets[vertex + 1]):
         neighbour, weight = topology.neighbours[place], topology.weights[place]
         gain += weight * (int(shards[neighbour] == target) - int(shards[neighbour] == source))
+        partition.interior[neighbour] = False
         row = partition.rows[neighbour]
         if row >= 0:
             partition.links[row, source] -= weight
@@ -111,6 +124,7 @@ def _move_pin(
     if min(stayed, awaited) <= 1 and not is_large(nets, net):
         for place in range(nets.pin_offsets[net], nets.pin_offsets[net + 1]):
             pin = nets.pins[place]
+            partition.interior[pin] = False
             row = partition.rows[pin]
             if row >= 0 and pin != vertex:
                 if stayed == int(partition.shards[pin] == source):

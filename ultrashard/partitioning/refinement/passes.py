@@ -80,11 +80,14 @@ def run_pass(
 def _rate_stale(
     topology: Topology, partition: Partition, rules: Rules, frontier: Frontier, roaming: bool
 ) -> None:
-    refuge = roomiest(partition, rules, NOWHERE) if roaming else NOWHERE
     while frontier.stale_count[0]:
         vertex = pop_stale(frontier)
+        if partition.interior[vertex] and not roaming:
+            continue
+        shard = partition.shards[vertex]
+        refuge = roomiest(partition, rules, shard) if roaming else NOWHERE
         _, gain = best_move(topology, partition, rules, frontier.tally, vertex, refuge)
-        set_key(frontier.queues, partition.shards[vertex], vertex, gain)
+        set_key(frontier.queues, shard, vertex, gain)
 
 
 @step

@@ -17,19 +17,21 @@ def with_whole_weights(topology: Topology) -> Topology:
     """
     weights, net_weights = topology.weights, topology.net_weights
     heaviest = max(weights.max(initial=0), net_weights.max(initial=0))
+    term_count = len(weights) + len(topology.nets.pins)
+    if heaviest <= 2**_SUM_BITS / max(term_count, 1) and _are_whole(weights, net_weights):
+        return topology
+
     _, exponent = math.frexp(heaviest)
     net_total = (np.ldexp(net_weights, -exponent) * np.diff(topology.nets.pin_offsets)).sum()
     _, sum_bits = math.frexp(np.ldexp(weights, -exponent).sum() + net_total)
     shift = _SUM_BITS - exponent - sum_bits
-    if shift >= 0 and _are_whole(weights) and _are_whole(net_weights):
-        return topology
     return topology._replace(
         weights=_rounded_up(weights, shift), net_weights=_rounded_up(net_weights, shift)
     )
 
 
-def _are_whole(weights: FloatArray) -> bool:
-    return bool((np.floor(weights) == weights).all())
+def _are_whole(*arrays: FloatArray) -> bool:
+    return all((np.floor(weights) == weights).all() for weights in arrays)
 
 
 def _rounded_up(weights: FloatArray, shift: int) -> FloatArray:

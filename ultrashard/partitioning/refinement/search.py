@@ -14,7 +14,7 @@ from ultrashard.partitioning.refinement.repair import recall, unload
 from ultrashard.partitioning.refinement.rounding import with_whole_weights
 from ultrashard.partitioning.topology import Topology
 
-_TIGHT = Reach(patience=100, attempts=4, chain_length=4, roaming=False)
+_TIGHT = Reach(patience=400, attempts=2, chain_length=4, roaming=False)
 _STRICT = _TIGHT._replace(chain_length=0)
 _ROAMING = _TIGHT._replace(roaming=True)
 
@@ -76,14 +76,14 @@ class Search:
         self._descend(self._rules._replace(toll=toll), _TIGHT, tolerance)
 
     def loosen(self, slack: float, tolerance: float, toll: float = 0.0) -> None:
-        """Descends with capacities raised by the share `slack`, unloads, and descends again.
+        """Runs a pass with capacities raised by the share `slack`, then unloads and descends.
 
         This lets a whole cluster enter a full shard. The outcome is kept only if it is better.
         """
         rules = self._rules._replace(toll=toll)
         loose = rules.capacities + np.ceil(slack * rules.capacities).astype(np.int64)
         before = copy_of(self._partition)
-        self._descend(rules._replace(capacities=loose), _STRICT, tolerance)
+        self._run_pass(rules._replace(capacities=loose), _STRICT)
         self._unload(rules)
         self._descend(rules, _TIGHT, tolerance)
         if standing(before, rules) < standing(self._partition, rules):
@@ -98,14 +98,17 @@ class Search:
     def _descend(self, rules: Rules, reach: Reach, tolerance: float) -> None:
         for _ in range(_MAX_PASSES):
             overload, cost, displaced = standing(self._partition, rules)
-            admit(self._frontier, self._shuffled(self._movable), self._partition.shards)
-            rules.surcharges.fill(LEAST_SURCHARGE if reach.chain_length else np.inf)
-            run_pass(self._topology, self._partition, rules, self._frontier, reach)
+            self._run_pass(rules, reach)
             overload_now, cost_now, displaced_now = standing(self._partition, rules)
             gained = cost - cost_now > tolerance * self.cut
             returned = displaced - displaced_now > tolerance * len(self._movable)
             if not (gained or returned or overload_now < overload):
                 return
+
+    def _run_pass(self, rules: Rules, reach: Reach) -> None:
+        admit(self._frontier, self._shuffled(self._movable), self._partition.shards)
+        rules.surcharges.fill(LEAST_SURCHARGE if reach.chain_length else np.inf)
+        run_pass(self._topology, self._partition, rules, self._frontier, reach)
 
     def _unload(self, rules: Rules) -> None:
         partition, vertices = self._partition, self._movable
