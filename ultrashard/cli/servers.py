@@ -1,7 +1,6 @@
 """The commands that run servers, and the one that asks after their health."""
 
 import logging
-import os
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 
@@ -10,7 +9,12 @@ import click
 from ultrashard.bus.over_grpc import DEFAULT_NODE_PORT
 from ultrashard.cli.signals import stop_requests
 from ultrashard.errors import Error, UnavailableError
-from ultrashard.hosting.processes import announce_ready, follow_parent, report_to_parent
+from ultrashard.hosting.processes import (
+    announce_ready,
+    follow_parent,
+    is_supervised,
+    report_to_parent,
+)
 from ultrashard.hosting.servers import local_cluster, master_server, node_server
 from ultrashard.service.interface import DEFAULT_PORT
 from ultrashard.wire.addresses import join_address, split_address
@@ -92,7 +96,7 @@ def _serve(role: str, scheme: str, server: AbstractContextManager[str]) -> None:
     follow_parent()
     logging.basicConfig(
         format=f"%(asctime)s {role} %(levelname)s %(message)s",
-        level=logging.WARNING if "ULTRASHARD_SUPERVISED" in os.environ else logging.INFO,
+        level=logging.WARNING if is_supervised() else logging.INFO,
     )
     with stop_requests() as stop, ExitStack() as running:
         try:

@@ -35,14 +35,21 @@ class Graph(Writes, Reads, Placing):
 
         if directed is not None:
             directed = arguments.flag("directed", directed)
-        with progress_bar(progress, "loading", "B") as bar:
+        with progress_bar(progress, "reading", "B") as bar:
+
+            def show(done_bytes: int, total_bytes: int) -> None:
+                if done_bytes < total_bytes:
+                    bar.update("reading", done_bytes, total_bytes)
+                else:
+                    bar.update("placing and storing")
+
             reading = read_graph(
                 path,
                 vertices=vertices,
                 directed=directed,
                 format=format,
                 weight=weight,
-                progress=bar.update,
+                progress=show,
             )
             receipt = self._commit(map(writes.Add, coalesce_fragments(reading)))
         return LoadReport(receipt.vertices, receipt.edges, reading.format, reading.directed)

@@ -72,7 +72,7 @@ class Placing(GraphHandle):
         )
         with progress_bar(progress, "planning", " vertices") as bar:
             for state in self._store.rebalance(request):
-                bar.update(state.moved, state.planned, state.phase)
+                bar.update(state.phase, state.moved, state.planned)
         number = int if objective == "edges" else float
         return RebalanceReport(number(state.cut_before), number(state.cut_after), state.moved)
 

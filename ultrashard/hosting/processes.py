@@ -20,6 +20,10 @@ _STOP_TIMEOUT_S = 60
 _RESTART_DELAY_S = 2
 
 
+def is_supervised() -> bool:
+    return _SUPERVISED in os.environ
+
+
 def announce_ready(role: str, address: str) -> None:
     """The one line that a server prints, which is also how its parent learns its port."""
     print(f"{role} {_READY}{address}", flush=True)
@@ -27,9 +31,9 @@ def announce_ready(role: str, address: str) -> None:
 
 def report_to_parent(error: errors.Error) -> bool:
     """Hands a failure to start to the supervising process, and says whether there is one."""
-    if _SUPERVISED in os.environ:
+    if is_supervised():
         print(f"{_FAILED}{type(error).__name__}: {error}", flush=True)
-    return _SUPERVISED in os.environ
+    return is_supervised()
 
 
 def follow_parent() -> None:
@@ -40,7 +44,7 @@ def follow_parent() -> None:
             pass
         os._exit(1)  # a crash like any other: every acknowledged write is in the journal
 
-    if _SUPERVISED in os.environ:
+    if is_supervised():
         threading.Thread(target=wait_for_end_of_input, name="parent", daemon=True).start()
 
 
