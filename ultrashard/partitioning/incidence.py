@@ -52,9 +52,9 @@ def incidence_of(vertex_count: int, edges: Edges) -> Incidence:
     sources = indices(edges.sources.vertices, vertex_count, "vertex")
     targets = indices(edges.targets.vertices, vertex_count, "vertex")
     if edges.plain:
-        no_pins = np.empty(0, np.int32)
-        nets = Nets(np.zeros(1, np.int64), no_pins, np.zeros(vertex_count + 1, np.int64), no_pins)
-        return Incidence(sources, targets, slice(None), nets, np.empty(0, np.int64))
+        return Incidence(
+            sources, targets, slice(None), no_nets(vertex_count), np.empty(0, np.int64)
+        )
 
     entries = distinct(edges.member_rows() << 32 | np.concatenate([sources, targets]))
     members = entries.astype(np.int32)
@@ -63,7 +63,8 @@ def incidence_of(vertex_count: int, edges: Edges) -> Incidence:
     pair_rows = np.flatnonzero(sizes == 2)
     net_rows = np.flatnonzero(sizes > 2)
     net_rows = net_rows[np.argsort(-sizes[net_rows], kind="stable")]
-    nets = _nets(vertex_count, members[ranges(starts[net_rows], sizes[net_rows])], sizes[net_rows])
+    pins = members[ranges(starts[net_rows], sizes[net_rows])]
+    nets = nets_of(vertex_count, pins, sizes[net_rows])
     pair_starts = starts[pair_rows]
     return Incidence(members[pair_starts], members[pair_starts + 1], pair_rows, nets, net_rows)
 
@@ -82,7 +83,13 @@ def kernel_array(values: NDArray[Any], dtype: type[_Scalar]) -> NDArray[_Scalar]
     return array if array.flags.carray else array.copy()
 
 
-def _nets(vertex_count: int, pins: IndexArray, sizes: IntArray) -> Nets:
+def no_nets(vertex_count: int) -> Nets:
+    no_pins = np.empty(0, np.int32)
+    return Nets(np.zeros(1, np.int64), no_pins, np.zeros(vertex_count + 1, np.int64), no_pins)
+
+
+def nets_of(vertex_count: int, pins: IndexArray, sizes: IntArray) -> Nets:
+    """The nets whose ascending pins lie one after another, the largest net first."""
     by_vertex = np.sort(pins.astype(np.int64) << 32 | np.arange(len(sizes)).repeat(sizes))
     degrees = np.bincount(pins, minlength=vertex_count)
     return Nets(offsets_of(sizes), pins, offsets_of(degrees), by_vertex.astype(np.int32))

@@ -1,20 +1,18 @@
 """Balanced k-way boundary Kernighan–Lin, for plain edges and hyperedges together."""
 
-import math
-
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, IntArray, ints
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import MAX_SHARDS
 from ultrashard.partitioning.metrics import checked_shards, cut, shard_loads
+from ultrashard.partitioning.refinement.rounding import with_whole_weights
 from ultrashard.partitioning.refinement.search import Search
 from ultrashard.partitioning.topology import Topology
 
 _SLACKS = (0.5, 0.15)
 _ROUGH = 0.03  # a pass that gains less than this share of the cut ends a phase
 _CONVERGED = 5e-4  # the same, for the last phase
-_MAX_TOLLS = 12
 _ROUNDING = 1e-12  # a smaller share of the cut is no gain
 
 
@@ -60,34 +58,24 @@ def refine(
     capacities = ints(capacities).clip(0, max(int(topology.vertex_weights.sum()), 1))
 
     search = Search(
-        topology, start, capacities, seed=seed, movable=movable, origin=home, max_moves=budget
+        with_whole_weights(topology),
+        start,
+        capacities,
+        seed=seed,
+        movable=movable,
+        origin=home,
+        max_moves=budget,
     )
     within_limits = search.moves_left >= 0 and _fits(topology, shards, capacities, movable)
     search.repair()
     if budget < vertex_count:
-        _spend_on_the_best_moves(search, budget)
+        search.spend(_ROUGH)
     _converge(search)
 
     refined = search.shards
     if within_limits and not cut(topology, refined) < cut(topology, shards) * (1 - _ROUNDING):
         return start.astype(np.int64)
     return refined
-
-
-def _spend_on_the_best_moves(search: Search, budget: int) -> None:
-    """Charges a toll on every move, and halves it until the budget is spent.
-
-    The first toll is the most that the budget could gain on average, so a run of poor moves cannot
-    use it up ahead of a group that pays only as a whole.
-    """
-    toll = search.cut / max(budget, 1)
-    for _ in range(_MAX_TOLLS):
-        if toll < 1:
-            return
-        search.descend(_ROUGH, toll=float(math.floor(toll)))
-        if search.moves_left == 0:
-            return
-        toll /= 2
 
 
 def _converge(search: Search) -> None:

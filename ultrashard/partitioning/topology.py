@@ -49,18 +49,31 @@ class Topology(NamedTuple):
         _check_weights(vertex_weights, vertex_count, "vertex")
 
         firsts, seconds, pair_rows, nets, net_rows = incidence_of(vertex_count, edges)
-        offsets = np.zeros(vertex_count + 2, np.int64)
-        neighbours, weights = np.empty(2 * len(firsts), np.int32), np.empty(2 * len(firsts))
-        _list_from_both_ends(firsts, seconds, edge_weights[pair_rows], offsets, neighbours, weights)
-        offsets = offsets[:-1]
-        _merge_parallel(offsets, neighbours, weights, np.full(vertex_count, -1, np.int64))
-        neighbours.resize(offsets[-1], refcheck=False)
-        weights.resize(offsets[-1], refcheck=False)
-        return Topology(offsets, neighbours, weights, nets, edge_weights[net_rows], vertex_weights)
+        adjacency = adjacency_of(vertex_count, firsts, seconds, edge_weights[pair_rows])
+        return Topology(*adjacency, nets, edge_weights[net_rows], vertex_weights)
 
     @property
     def vertex_count(self) -> int:
         return len(self.vertex_weights)
+
+    @property
+    def size(self) -> int:
+        """Vertices, ends of edges and pins: what one sweep over the topology visits."""
+        return self.vertex_count + len(self.neighbours) + len(self.nets.pins)
+
+
+def adjacency_of(
+    vertex_count: int, firsts: IndexArray, seconds: IndexArray, pair_weights: FloatArray
+) -> tuple[IntArray, IndexArray, FloatArray]:
+    """A topology's `offsets`, `neighbours` and `weights`, from pairs that may loop or repeat."""
+    offsets = np.zeros(vertex_count + 2, np.int64)
+    neighbours, weights = np.empty(2 * len(firsts), np.int32), np.empty(2 * len(firsts))
+    _list_from_both_ends(firsts, seconds, pair_weights, offsets, neighbours, weights)
+    offsets = offsets[:-1]
+    _merge_parallel(offsets, neighbours, weights, np.full(vertex_count, -1, np.int64))
+    neighbours.resize(offsets[-1], refcheck=False)
+    weights.resize(offsets[-1], refcheck=False)
+    return offsets, neighbours, weights
 
 
 def _check_weights(weights: FloatArray | IntArray, count: int, noun: str) -> None:

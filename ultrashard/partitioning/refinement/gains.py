@@ -18,8 +18,8 @@ class Rules(NamedTuple):
     """What a search may do, and what it pays."""
 
     capacities: IntArray  # a capacity of 0 admits nothing, not even a vertex without weight
-    max_moves: int  # the most vertices that may be away from their origin
-    toll: float  # a whole number: the price, in cut weight, of each one that is
+    max_moves: int  # the most that the vertices away from their origin may cost
+    toll: float  # the price, in cut weight, of each unit of that cost
     surcharges: FloatArray  # the price of overloading each shard; ∞ forbids it
 
 
@@ -34,10 +34,11 @@ def best_move(
     interior is marked so, which spares it the next pass.
     """
     source, origin = partition.shards[vertex], partition.origin[vertex]
-    if source == origin and partition.displaced[0] >= rules.max_moves:
+    cost = partition.move_costs[vertex]
+    if source == origin and partition.displaced[0] + cost > rules.max_moves:
         return NOWHERE, -np.inf
     count = tally_links(topology, partition, tally, vertex)
-    count = add_to_tally(tally, count, origin, rules.toll + HOMING)
+    count = add_to_tally(tally, count, origin, rules.toll * cost + HOMING)
     if count == 1 and source == origin and not has_large_nets(topology.nets, vertex, 0):
         partition.interior[vertex] = True
     if refuge != NOWHERE and tally.sums[refuge] == 0:

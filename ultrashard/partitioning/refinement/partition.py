@@ -29,17 +29,23 @@ class Partition(NamedTuple):
 
     shards: IndexArray
     origin: IndexArray
+    move_costs: IntArray
     loads: IntArray
     spread: Spread
     rows: IndexArray
     links: FloatArray
     interior: BoolArray  # true only if the vertex is at its origin and has no link elsewhere
     gained: FloatArray  # one value: how far the cut has fallen
-    displaced: IntArray  # one value: how many vertices are away from their origin
+    displaced: IntArray  # one value: the move costs of the vertices that are away from their origin
 
 
 def partition_of(
-    topology: Topology, shards: IndexArray, origin: IndexArray, movable: BoolArray, shard_count: int
+    topology: Topology,
+    shards: IndexArray,
+    origin: IndexArray,
+    move_costs: IntArray,
+    movable: BoolArray,
+    shard_count: int,
 ) -> Partition:
     degrees = np.diff(topology.offsets) + np.diff(topology.nets.membership_offsets)
     cached = np.flatnonzero(movable & (2 * degrees >= shard_count))
@@ -48,13 +54,14 @@ def partition_of(
     partition = Partition(
         shards.copy(),
         origin,
+        move_costs,
         shard_loads(topology, shards.astype(np.int64), shard_count),
         spread_of(topology.nets, shards),
         rows,
         np.zeros((len(cached), shard_count)),
         np.zeros(len(shards), np.bool_),
         np.zeros(1),
-        np.array([np.count_nonzero(shards != origin)], np.int64),
+        np.array([move_costs @ (shards != origin)], np.int64),
     )
     _fill_links(topology, partition)
     return partition
@@ -96,7 +103,9 @@ def move(topology: Topology, partition: Partition, vertex: int, target: int) -> 
     partition.interior[vertex] = False
     partition.loads[source] -= topology.vertex_weights[vertex]
     partition.loads[target] += topology.vertex_weights[vertex]
-    partition.displaced[0] += int(source == origin) - int(target == origin)
+    partition.displaced[0] += partition.move_costs[vertex] * (
+        int(source == origin) - int(target == origin)
+    )
 
     gain = 0.0
     for place in range(topology.offsets[vertex], topology.offsets[vertex + 1]):

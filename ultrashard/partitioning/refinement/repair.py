@@ -46,9 +46,9 @@ def unload(topology: Topology, partition: Partition, rules: Rules, frontier: Fro
 
 @kernel
 def recall(topology: Topology, partition: Partition, frontier: Frontier, max_moves: int) -> None:
-    """Sends admitted vertices to their origin, full or not, by least loss, down to `max_moves`.
+    """Sends admitted vertices to their origin, full or not, down to `max_moves`.
 
-    They all share the first queue.
+    The least loss per unit of move cost goes first. They all share the first queue.
     """
     queues = frontier.queues
     while partition.displaced[0] > max_moves:
@@ -101,4 +101,4 @@ def _homing_gain(
     gain: float = tally.sums[partition.origin[vertex]] - tally.sums[partition.shards[vertex]]
     for place in range(count):
         tally.sums[tally.shards[place]] = 0
-    return gain
+    return gain / max(int(partition.move_costs[vertex]), 1)

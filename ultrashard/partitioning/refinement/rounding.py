@@ -15,13 +15,11 @@ def with_whole_weights(topology: Topology) -> Topology:
 
     The copy's weights are rounded up to 2⁻⁵⁰ of their total, so that no edge becomes free.
     """
-    weights, net_weights = topology.weights, topology.net_weights
-    heaviest = max(weights.max(initial=0), net_weights.max(initial=0))
-    term_count = len(weights) + len(topology.nets.pins)
-    if heaviest <= 2**_SUM_BITS / max(term_count, 1) and _are_whole(weights, net_weights):
+    if sums_exactly(topology):
         return topology
 
-    _, exponent = math.frexp(heaviest)
+    weights, net_weights = topology.weights, topology.net_weights
+    _, exponent = math.frexp(_heaviest(topology))
     net_total = (np.ldexp(net_weights, -exponent) * np.diff(topology.nets.pin_offsets)).sum()
     _, sum_bits = math.frexp(np.ldexp(weights, -exponent).sum() + net_total)
     shift = _SUM_BITS - exponent - sum_bits
@@ -30,8 +28,16 @@ def with_whole_weights(topology: Topology) -> Topology:
     )
 
 
-def _are_whole(*arrays: FloatArray) -> bool:
-    return all((np.floor(weights) == weights).all() for weights in arrays)
+def sums_exactly(topology: Topology) -> bool:
+    """Whether the weights are whole, and small enough to be added in any order."""
+    term_count = len(topology.weights) + len(topology.nets.pins)
+    return _heaviest(topology) <= 2**_SUM_BITS / max(term_count, 1) and all(
+        (np.floor(weights) == weights).all() for weights in (topology.weights, topology.net_weights)
+    )
+
+
+def _heaviest(topology: Topology) -> float:
+    return float(max(topology.weights.max(initial=0), topology.net_weights.max(initial=0)))
 
 
 def _rounded_up(weights: FloatArray, shift: int) -> FloatArray:

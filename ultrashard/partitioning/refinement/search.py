@@ -1,4 +1,6 @@
-"""The phases of a refinement, over one partition: repair, descend, loosen, tidy."""
+"""The phases of a refinement, over one partition: repair, descend, spend, loosen, tidy."""
+
+import math
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ultrashard.partitioning.refinement.groups import return_idle_groups
 from ultrashard.partitioning.refinement.partition import copy_of, partition_of
 from ultrashard.partitioning.refinement.passes import LEAST_SURCHARGE, Reach, run_pass, standing
 from ultrashard.partitioning.refinement.repair import recall, unload
-from ultrashard.partitioning.refinement.rounding import with_whole_weights
+from ultrashard.partitioning.shuffling import shuffled
 from ultrashard.partitioning.topology import Topology
 
 _TIGHT = Reach(patience=400, attempts=2, chain_length=4, roaming=False)
@@ -19,14 +21,15 @@ _STRICT = _TIGHT._replace(chain_length=0)
 _ROAMING = _TIGHT._replace(roaming=True)
 
 _MAX_PASSES = 64
-_SHUFFLED_RUNS = 2**10
+_MAX_TOLLS = 12
 
 
 class Search:
     """A partition and its limits. After `repair`, every phase keeps within them.
 
-    Cuts and tolls are whole numbers, in the units of `with_whole_weights`. A `tolerance` is the
-    share of the cut that a pass must gain for another to follow.
+    The topology comes from `with_whole_weights`, so every cut is exact. A `tolerance` is the
+    share of the cut that a pass must gain for another to follow. `max_moves` bounds the total
+    `move_costs`, 1 each by default, of the vertices that are away from `origin`.
     """
 
     def __init__(
@@ -39,9 +42,12 @@ class Search:
         movable: BoolArray,
         origin: IndexArray,
         max_moves: int,
+        move_costs: IntArray | None = None,
     ) -> None:
-        self._topology = with_whole_weights(topology)
-        self._partition = partition_of(self._topology, shards, origin, movable, len(capacities))
+        costs = np.ones(len(shards), np.int64) if move_costs is None else move_costs
+        self._topology = topology
+        self._total_move_cost = int(costs.sum())
+        self._partition = partition_of(topology, shards, origin, costs, movable, len(capacities))
         self._frontier = empty_frontier(len(shards), len(capacities))
         self._rules = Rules(capacities, max_moves, 0.0, np.empty(len(capacities)))
         self._movable = np.flatnonzero(movable).astype(np.int32)
@@ -55,6 +61,10 @@ class Search:
     @property
     def cut(self) -> float:
         return self._first_cut - float(self._partition.gained[0])
+
+    @property
+    def loads(self) -> IntArray:
+        return self._partition.loads.copy()
 
     @property
     def moves_left(self) -> int:
@@ -74,6 +84,23 @@ class Search:
     def descend(self, tolerance: float, toll: float = 0.0) -> None:
         """Runs passes. Vertices leave their origin only to gain more than `toll` each."""
         self._descend(self._rules._replace(toll=toll), _TIGHT, tolerance)
+
+    def spend(self, tolerance: float, toll: float = math.inf) -> float:
+        """Descends under a toll that halves until the moves run out, and returns the last toll.
+
+        The first is at most what the moves could gain on average, so a run of poor ones cannot use
+        them up ahead of a group that pays only as a whole.
+        """
+        budget = max(self._rules.max_moves, 1)
+        toll = min(toll, 2.0 ** math.floor(math.log2(max(self.cut, 1) / budget)))
+        for _ in range(_MAX_TOLLS):
+            self.descend(tolerance, toll)
+            if self.moves_left <= budget // 100:
+                return toll
+            if toll < 1:
+                break
+            toll /= 2
+        return toll / 2
 
     def loosen(self, slack: float, tolerance: float, toll: float = 0.0) -> None:
         """Runs a pass with capacities raised by the share `slack`, then unloads and descends.
@@ -101,12 +128,12 @@ class Search:
             self._run_pass(rules, reach)
             overload_now, cost_now, displaced_now = standing(self._partition, rules)
             gained = cost - cost_now > tolerance * self.cut
-            returned = displaced - displaced_now > tolerance * len(self._movable)
+            returned = displaced - displaced_now > tolerance * self._total_move_cost
             if not (gained or returned or overload_now < overload):
                 return
 
     def _run_pass(self, rules: Rules, reach: Reach) -> None:
-        admit(self._frontier, self._shuffled(self._movable), self._partition.shards)
+        admit(self._frontier, shuffled(self._movable, self._random), self._partition.shards)
         rules.surcharges.fill(LEAST_SURCHARGE if reach.chain_length else np.inf)
         run_pass(self._topology, self._partition, rules, self._frontier, reach)
 
@@ -117,7 +144,7 @@ class Search:
         closed = (rules.capacities == 0)[shards]
         vertices = vertices[closed | (overloaded & (self._topology.vertex_weights[vertices] > 0))]
         if len(vertices):
-            admit(self._frontier, self._shuffled(vertices), partition.shards)
+            admit(self._frontier, shuffled(vertices, self._random), partition.shards)
             rules.surcharges.fill(np.inf)
             unload(self._topology, partition, rules, self._frontier)
 
@@ -131,10 +158,3 @@ class Search:
         partition, vertices = self._partition, self._movable
         displaced: IndexArray = vertices[partition.shards[vertices] != partition.origin[vertices]]
         return displaced
-
-    def _shuffled(self, vertices: IndexArray) -> IndexArray:
-        """Shuffles whole runs, which breaks ties at random yet still reads memory in order."""
-        run_length = len(vertices) // _SHUFFLED_RUNS + 1
-        whole = len(vertices) - len(vertices) % run_length
-        runs = vertices[:whole].reshape(-1, run_length)
-        return np.concatenate([runs[self._random.permutation(len(runs))].ravel(), vertices[whole:]])

@@ -1,0 +1,122 @@
+"""One level of clusters, by size-capped label propagation.
+
+Each vertex in turn, from the lowest degree up, joins the cluster with room that it is most strongly
+tied to (Meyerhenke, Sanders and Schulz, "Partitioning Complex Networks via Size-Constrained
+Clustering", 2014). A net ties each pair of its pins by its weight over its size less one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ultrashard.columns.arrays import IntArray, renumber
+from ultrashard.kernels import kernel
+from ultrashard.partitioning.incidence import IndexArray
+from ultrashard.partitioning.packing import next_fit
+from ultrashard.partitioning.shuffling import shuffled
+from ultrashard.partitioning.steps import step
+from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
+from ultrashard.partitioning.topology import Topology
+
+_ROUNDS = 2
+_SHRINK = 0.5
+_PENALTY = 0.0
+_MAX_RATED_PINS = 64  # a larger net says little about any two pins, and costs its size squared
+
+
+class _Labelling(NamedTuple):
+    """A cluster's label is the number of the vertex that it started from."""
+
+    labels: IndexArray
+    weights: IntArray  # by label
+    groups: IndexArray  # by vertex, and so by label
+    favourites: IntArray  # the cluster that each vertex would join if all had room, or −1
+    max_weight: int
+    penalty: float
+
+
+def cluster(
+    topology: Topology, groups: IndexArray, max_weight: int, random: np.random.Generator
+) -> IndexArray:
+    """Dense cluster numbers. A cluster stays inside one of `groups` and within `max_weight`.
+
+    If that would not halve the vertices, as around a hub, those left alone are packed with others
+    that favour the same cluster, or that favour none (LaSalle et al., "Improving Graph
+    Partitioning for Modern Graphs and Architectures", 2015).
+    """
+    count = topology.vertex_count
+    labels, favourites = np.arange(count, dtype=np.int32), np.full(count, -1)
+    labelling = _Labelling(
+        labels, topology.vertex_weights.copy(), groups, favourites, max_weight, _PENALTY
+    )
+    order, tally = _by_degree(topology, random), empty_tally(count)
+    for _ in range(_ROUNDS):
+        _propagate(topology, labelling, tally, order, int(random.integers(2**31)))
+
+    sizes = np.bincount(labels, minlength=count)
+    if np.count_nonzero(sizes) > count * _SHRINK:
+        alone = np.flatnonzero(sizes[labels] == 1)
+        kinds = np.where(
+            favourites[alone] < 0, count + groups[alone].astype(int), favourites[alone]
+        )
+        labels[alone] = labels[alone[next_fit(topology.vertex_weights[alone], kinds, max_weight)]]
+    return renumber(labels.astype(np.int64))[1].astype(np.int32)
+
+
+def _by_degree(topology: Topology, random: np.random.Generator) -> IndexArray:
+    """Ascending powers of two of the degree, in random order within each."""
+    degrees = np.diff(topology.offsets) + np.diff(topology.nets.membership_offsets)
+    order = shuffled(np.arange(topology.vertex_count, dtype=np.int32), random)
+    _, magnitudes = np.frexp(degrees[order])
+    return order[np.argsort(magnitudes.astype(np.uint8), kind="stable")]
+
+
+@kernel
+def _propagate(
+    topology: Topology, labelling: _Labelling, tally: Tally, order: IndexArray, salt: int
+) -> None:
+    for vertex in order:
+        weight = topology.vertex_weights[vertex]
+        labelling.weights[labelling.labels[vertex]] -= weight
+        count = _tally_ties(topology, labelling.labels, tally, vertex)
+        label = _strongest(labelling, tally, count, vertex, weight, salt)
+        labelling.labels[vertex] = label
+        labelling.weights[label] += weight
+
+
+@step
+def _tally_ties(topology: Topology, labels: IndexArray, tally: Tally, vertex: int) -> int:
+    nets, count = topology.nets, 0
+    for place in range(topology.offsets[vertex], topology.offsets[vertex + 1]):
+        label = labels[topology.neighbours[place]]
+        count = add_to_tally(tally, count, label, topology.weights[place])
+    for place in range(nets.membership_offsets[vertex], nets.membership_offsets[vertex + 1]):
+        net = nets.memberships[place]
+        start, end = nets.pin_offsets[net], nets.pin_offsets[net + 1]
+        if end - start <= _MAX_RATED_PINS:
+            tie = topology.net_weights[net] / (end - start - 1)
+            for slot in range(start, end):
+                pin = nets.pins[slot]
+                count = add_to_tally(tally, count, labels[pin], tie * (pin != vertex))
+    return count
+
+
+@step
+def _strongest(
+    labelling: _Labelling, tally: Tally, count: int, vertex: int, weight: int, salt: int
+) -> int:
+    """Empties the tally. A hash of the two numbers and the salt settles ties."""
+    best, best_tie, favourite_tie = int(labelling.labels[vertex]), 0.0, 0.0
+    for place in range(count):
+        label = tally.shards[place]
+        noise = ((label ^ salt) * 0x9E3779B1 + vertex) * 0x2545F491 >> 16 & 0xFFFF
+        tie = tally.sums[label] * (1 + noise * 2.0**-32)
+        if labelling.penalty:
+            tie /= max(labelling.weights[label], 1) ** labelling.penalty
+        tally.sums[label] = 0
+        if tie > best_tie and labelling.groups[label] == labelling.groups[vertex]:
+            if labelling.weights[label] + weight <= labelling.max_weight:
+                best, best_tie = label, tie
+            elif tie > favourite_tie:
+                labelling.favourites[vertex], favourite_tie = label, tie
+    return best

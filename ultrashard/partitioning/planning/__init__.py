@@ -1,0 +1,1 @@
+"""The phases of a multilevel plan, which `multilevel.repartition` puts together."""

@@ -1,0 +1,75 @@
+"""A fresh placement, by recursive bisection of a coarse level.
+
+Each bisection is multilevel too, and starts from the best of several greedily grown regions
+(Karypis and Kumar, "A Fast and High Quality Multilevel Scheme for Partitioning Irregular Graphs",
+1998).
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ultrashard.partitioning.contraction import induced
+from ultrashard.partitioning.incidence import IndexArray
+from ultrashard.partitioning.planning.cycles import Plan, Problem, uncoarsen
+from ultrashard.partitioning.planning.hierarchy import Level, coarsen
+
+_CLUSTERS_PER_SHARD = 64
+_CLUSTERS_PER_HALF = 16
+
+
+def fresh_plan(problem: Problem) -> Plan:
+    """A plan that owes nothing to the current placement. The problem must have no budget."""
+    levels, coarsest = _coarsened(problem, _CLUSTERS_PER_SHARD)
+    return uncoarsen(problem, levels, _split(coarsest))
+
+
+def _coarsened(problem: Problem, clusters_per_shard: int) -> tuple[list[Level], Problem]:
+    groups = np.zeros(problem.topology.vertex_count, np.int32)
+    max_weight = problem.cluster_weight(clusters_per_shard)
+    levels = coarsen(problem.topology, groups, max_weight, problem.random)
+    return levels, problem.on(levels[-1]) if levels else problem
+
+
+def _split(problem: Problem) -> IndexArray:
+    topology, open_shards = problem.topology, np.flatnonzero(problem.capacities)
+    shards = np.full(topology.vertex_count, open_shards[0], np.int32)
+    if len(open_shards) == 1 or topology.vertex_count < 2:
+        return shards
+    halves = np.array_split(open_shards, 2)
+    sides = _bisect(_halved(problem, [int(problem.capacities[half].sum()) for half in halves]))
+    for side, half in enumerate(halves):
+        kept = sides == side
+        if len(half) == 1:
+            shards[kept] = half[0]
+        else:
+            part = replace(
+                problem, topology=induced(topology, kept), capacities=problem.capacities[half]
+            )
+            shards[kept] = half[_split(part)]
+    return shards
+
+
+def _halved(problem: Problem, rooms: list[int]) -> Problem:
+    """The problem of two sides, which leave each later bisection an equal share of the slack."""
+    fill = max(int(problem.topology.vertex_weights.sum()), 1) / sum(rooms)
+    depth = math.ceil(math.log2(np.count_nonzero(problem.capacities)))
+    share = max(fill, fill ** (1 - 1 / depth))
+    return replace(problem, capacities=np.ceil(share * np.array(rooms)).astype(np.int64))
+
+
+def _bisect(problem: Problem) -> IndexArray:
+    levels, coarsest = _coarsened(problem, _CLUSTERS_PER_HALF)
+    tries = (_grown(coarsest) for _ in range(problem.preset.split_tries))
+    return uncoarsen(problem, levels, min(tries, key=Plan.rank).shards).shards
+
+
+def _grown(problem: Problem) -> Plan:
+    """One side starts as a random vertex, and grows as the other sheds its overload."""
+    count, side = problem.topology.vertex_count, int(problem.random.integers(2))
+    sides = np.full(count, 1 - side, np.int32)
+    sides[problem.random.integers(count)] = side
+    search = problem.search(sides)
+    search.descend(problem.preset.tolerance)
+    return problem.plan(search)
