@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.report import describe_machine
 
-SUITES = ["placement", "loading"]
+SUITES = ["placement", "cut", "rebalancing", "loading"]
 
 
 def main(names: list[str]) -> None:

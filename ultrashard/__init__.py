@@ -12,10 +12,20 @@ The names below are the public interface. Other modules are private unless the d
 
 from ultrashard.client.database import Database, connect
 from ultrashard.client.graph import Graph
-from ultrashard.client.results import Edge, LoadReport, Path, RebalanceReport, Stats, Vertex
+from ultrashard.client.results import (
+    Edge,
+    LoadReport,
+    Path,
+    RebalanceProgress,
+    RebalanceReport,
+    Stats,
+    Traffic,
+    Vertex,
+)
 from ultrashard.client.writing import Batch
 from ultrashard.errors import (
     BusyError,
+    CancelledError,
     Error,
     FormatError,
     InconsistencyError,
@@ -30,6 +40,7 @@ from ultrashard.version import __version__
 __all__ = [
     "Batch",
     "BusyError",
+    "CancelledError",
     "Database",
     "Edge",
     "Error",
@@ -41,9 +52,11 @@ __all__ = [
     "LoadReport",
     "NotFoundError",
     "Path",
+    "RebalanceProgress",
     "RebalanceReport",
     "Stats",
     "StorageError",
+    "Traffic",
     "UnavailableError",
     "Vertex",
     "__version__",

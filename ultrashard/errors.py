@@ -31,6 +31,10 @@ class UnavailableError(Error):
     """The master or a storage node cannot be reached, or the store is closed."""
 
 
+class CancelledError(Error):
+    """The work was cancelled before it was complete."""
+
+
 class StorageError(Error):
     """Stored data is damaged, belongs elsewhere, is too new, or cannot be written."""
 

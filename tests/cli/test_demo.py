@@ -14,7 +14,7 @@ AFTER_WARM_UP = """
 import ultrashard
 from numba.core import event
 from ultrashard.experiments.generators import community_graph
-from ultrashard.hosting.warm_up import warm_up
+from ultrashard.client.warm_up import warm_up
 
 warm_up()
 with event.install_recorder("numba:compiler_lock") as loads, ultrashard.connect("db", 8) as db:

@@ -22,9 +22,11 @@ def test_six_vertex_reference_over_grpc(tmp_path):
     with Cluster(tmp_path, 2) as cluster, ultrashard.connect(cluster.url) as db:
         g = db.graph()
         g.add_edges(REFERENCE, directed=False)
-        for half in itertools.combinations(range(1, 7), 3):
+        for half, strategy in zip(
+            itertools.combinations(range(1, 7), 3), itertools.cycle(["flat", "multilevel"])
+        ):
             g.move({key: int(key in half) for key in range(1, 7)})
-            assert g.rebalance(objective="weight").cut_after == 8
+            assert g.rebalance(objective="weight", strategy=strategy).cut_after == 8
             shards = g.placement()
             assert {key for key in shards if shards[key] == shards[1]} == {1, 2, 3}
             assert g.gains(0, 1, objective="weight") == {1: -5, 3: 0, 4: -1, 5: -1, 6: -8}
@@ -78,13 +80,17 @@ def test_streaming_rules_beat_hash_within_the_cap(db, rule):
     assert placed.stats().max_load <= 1.03
 
 
-def test_flat_kernighan_lin_finds_planted_communities(g):
+@pytest.mark.parametrize("strategy", ["flat", "multilevel"])
+def test_kernighan_lin_finds_planted_communities(g, strategy):
     planted_cut = communities(g)
     scatter(g, random.Random(0), 3)
     before, shards = g.stats(), g.placement()
-    report = g.rebalance(strategy="flat")
+    report = g.rebalance(strategy=strategy)
     moved = sum(shards[key] != shard for key, shard in g.placement().items())
-    assert report == RebalanceReport(before.cut_edges, g.stats().cut_edges, moved)
+    after = g.stats()
+    assert report == RebalanceReport(
+        before.cut_edges, after.cut_edges, moved, after.max_load, False
+    )
     assert report.cut_after <= planted_cut
     assert g.stats().max_load <= 1.03
 
@@ -113,8 +119,8 @@ def test_the_classic_rule_ignores_balance(g):
 
 
 def test_an_empty_graph_has_zero_figures(g):
-    assert g.stats() == ultrashard.Stats(0, 0, 0, 0.0, 0.0, [0, 0, 0], 0, 0.0)
-    assert g.rebalance() == RebalanceReport(0, 0, 0)
+    assert g.stats() == ultrashard.Stats(0, 0, 0, 0.0, 0.0, [0, 0, 0], 0, 0.0, [0, 0, 0])
+    assert g.rebalance() == RebalanceReport(0, 0, 0, 0.0, False)
 
 
 @pytest.mark.parametrize(
@@ -122,6 +128,10 @@ def test_an_empty_graph_has_zero_figures(g):
     [
         ({"objective": "cut"}, "objective must be one of"),
         ({"strategy": "best"}, "strategy must be one of"),
+        ({"preset": "best"}, "preset must be one of"),
+        ({"moves_per_s": 0}, "moves_per_s must be"),
+        ({"strategy": "classic", "dry_run": True}, "no dry run"),
+        ({"strategy": "flat", "balance": "incidences"}, "only the multilevel"),
         ({"imbalance": -0.1}, "imbalance must be"),
         ({"max_moves": -1}, "max_moves must be"),
         ({"objective": "weight"}, "negative"),

@@ -63,7 +63,7 @@ class StoreMachine(RuleBasedStateMachine):
     @initialize(shards=st.integers(1, 4), rule=st.sampled_from(["fennel", "ldg", "hash"]))
     def create(self, shards, rule):
         self.root = Path(tempfile.mkdtemp())
-        self.folder, self.shards, self.model = self.root / "0", shards, Model()
+        self.folder, self.model = self.root / "0", Model()
         self.db = ultrashard.connect(self.folder, shards=shards)
         self.g = self.db.graph(placement=rule)
 
@@ -93,14 +93,15 @@ class StoreMachine(RuleBasedStateMachine):
     @precondition(lambda self: self.model.vertices)
     @rule(choices=st.lists(st.tuples(picks, picks), min_size=1, max_size=8))
     def move(self, choices):
-        wanted = {picked(self.model.vertices, v): shard % self.shards for v, shard in choices}
+        shards = self.db.shard_numbers()
+        wanted = {picked(self.model.vertices, v): picked(shards, shard) for v, shard in choices}
         expected = self.g.placement() | wanted
         self.g.move(wanted)
         assert self.g.placement() == expected
 
     @rule(
         objective=st.sampled_from(["edges", "weight"]),
-        strategy=st.sampled_from(["flat", "classic"]),
+        strategy=st.sampled_from(["multilevel", "flat", "classic"]),
     )
     def rebalance(self, objective, strategy):
         balanced = self.g.stats().max_load <= 1.03
@@ -108,6 +109,15 @@ class StoreMachine(RuleBasedStateMachine):
         if strategy != "classic":
             assert self.g.stats().max_load <= 1.03
             assert not balanced or report.cut_after <= report.cut_before
+
+    @rule(pick=picks)
+    def resize(self, pick):
+        shards = self.db.shard_numbers()
+        if len(shards) == 1 or (pick % 2 and len(shards) < 5):
+            assert self.db.add_shard() > max(shards)
+        else:
+            self.db.drain_shard(drained := picked(shards, pick))
+            assert drained not in [*self.db.shard_numbers(), *self.g.placement().values()]
 
     @rule()
     def compact(self):

@@ -93,7 +93,7 @@ def test_a_full_shard_refuses_before_the_commit_and_reuses_freed_ids(monkeypatch
             ids = g.add_edges([(1, 2)] * 10)
             with pytest.raises(LimitError, match="shard 0 is full: it can hold 10 edges"):
                 g.add_edge(1, 2)
-            (shard,) = db._store.ledger.nodes._links[0].bus._history._head.graphs.values()
+            (shard,) = db._store.ledger.nodes._transport.nodes[0]._history._head.graphs.values()
             assert shard.next_edge == 11
             assert [edge.id for edge in g.edges()] == list(ids)
             g.remove_vertex(1)
@@ -122,7 +122,7 @@ def test_the_journal_is_trimmed_behind_checkpoints(tmp_path, monkeypatch):
 def test_an_interrupt_after_the_commit_still_ends_with_the_write(monkeypatch):
     with ultrashard.connect(":memory:", shards=2) as db:
         g = db.graph(placement="hash")
-        node = db._store.ledger.nodes._links[1].bus
+        node = db._store.ledger.nodes._transport.nodes[1]
 
         def interrupt(_):
             monkeypatch.undo()
@@ -172,7 +172,7 @@ def test_readers_never_see_half_a_batch_or_half_a_move(g):
 def test_nodes_free_old_versions_and_finished_queries():
     with ultrashard.connect(":memory:", shards=1) as db:
         g = db.graph()
-        node = db._store.ledger.nodes._links[0].bus
+        node = db._store.ledger.nodes._transport.nodes[0]
         for n in range(20):
             g.add_edge(n, n + 1)
             g.shortest_path(0, n)

@@ -1,11 +1,16 @@
 """What the master can ask of a storage node, and how it finds one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 from ultrashard.bus import lookups, membership, searches
+from ultrashard.bus.metering import Meter
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.v1 import bus_pb2
 from ultrashard.wire.codec import Empty
+
+SERVICE = bus_pb2.DESCRIPTOR.services_by_name["IBus"]
+DEFAULT_NODE_PORT = 7401
 
 
 class IBus(Protocol):
@@ -52,6 +57,9 @@ class IBus(Protocol):
     def audit(self, request: lookups.Snapshot) -> Iterator[lookups.AuditPage]:
         """Checks the shard against itself, and returns what others must agree with."""
 
+    def contract(self, request: lookups.ContractionRequest) -> Iterator[lookups.Contraction]:
+        """This shard's vertices in clusters, and perhaps the edges between those."""
+
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
         """Runs one round of a traversal, as far as the boundary."""
 
@@ -63,7 +71,11 @@ class Transport(Protocol):
     """The way from a master to its nodes."""
 
     remote: bool  # calls wait on a network, so even small ones are worth overlapping
+    meter: Meter
 
-    def link(self, shard: int) -> IBus: ...
+    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, IBus]:
+        """The node of each shard, given the addresses, if any, with which the shard was added."""
+
+    def unlink(self, shard: int) -> None: ...
 
     def close(self) -> None: ...

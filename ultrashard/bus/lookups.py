@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.located import NO_LOCATED_EDGES, LocatedEdges
-from ultrashard.columns.rows import NO_VERTICES, Vertices
+from ultrashard.columns.rows import NO_VERTICES, Edges, Vertices
 
 Direction: TypeAlias = Literal["out", "in", "both"]
 EdgeChoice: TypeAlias = Literal["none", "all", "lightest", "heaviest"]
@@ -23,6 +23,7 @@ class NodeRequest:
     vertices: IntArray
     edges: EdgeChoice = "none"
     direction: Direction = "both"
+    with_properties: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,3 +96,21 @@ class AuditPage:
     edges: IntArray
     sharers: IntArray
     digests: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class ContractionRequest:
+    snapshot: Snapshot
+    weighted: bool
+    by_incidences: bool
+    max_weight: int
+    max_count: int | None
+    seed: int
+
+
+@dataclass(frozen=True, slots=True)
+class Contraction:
+    vertices: IntArray
+    clusters: IntArray
+    degrees: IntArray
+    edges: Edges

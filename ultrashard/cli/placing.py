@@ -1,13 +1,10 @@
 """The commands that measure and change how a graph lies on its shards."""
 
-from typing import get_args
-
 import click
 
 from ultrashard.cli import options
 from ultrashard.cli.opening import existing_graph
-from ultrashard.cli.output import counted, key_text, print_lines, print_result, to_json
-from ultrashard.client.placing import Objective
+from ultrashard.cli.output import key_text, print_lines, print_result, to_json
 
 
 @click.command()
@@ -51,36 +48,3 @@ def move(key: str, shard: int, db: str, graph_name: str, as_json: bool) -> None:
         moved = graph.move({key: shard})
     line = f"{key_text(key)} is {'now' if moved else 'already'} on shard {shard}"
     print_result({"moved": moved}, as_json, line)
-
-
-@click.command()
-@options.on_graph
-@click.option(
-    "--objective",
-    type=click.Choice(get_args(Objective)),
-    default="edges",
-    help="Cut fewer edges, or less weight.",
-)
-@click.option("--imbalance", default=0.03, help="How far a shard may exceed an even share.")
-@click.option("--max-moves", type=int, help="The most vertices to move.  [default: no limit]")
-@click.option("--strategy", metavar="NAME", help="The method.  [default: that of the SDK]")
-@click.option("--seed", default=0, help="Makes the method's random choices repeatable.")
-def rebalance(
-    db: str,
-    graph_name: str,
-    as_json: bool,
-    objective: Objective,
-    imbalance: float,
-    max_moves: int | None,
-    strategy: str | None,
-    seed: int,
-) -> None:
-    """Move vertices so that fewer edges cross shards."""
-    with existing_graph(db, graph_name) as graph:
-        if strategy is None:
-            report = graph.rebalance(objective, imbalance, max_moves, seed=seed)
-        else:
-            report = graph.rebalance(objective, imbalance, max_moves, seed=seed, strategy=strategy)
-    moved = counted(report.moved, "vertex", "vertices")
-    cuts = f"from {report.cut_before:,.15g} to {report.cut_after:,.15g}"
-    print_result(report, as_json, f"moved {moved}; the cut went {cuts}")

@@ -2,13 +2,35 @@
 
 import click
 
-from ultrashard.cli import demo, loading, placing, reading, servers, upkeep
+from ultrashard.cli import (
+    demo,
+    experimenting,
+    loading,
+    placing,
+    reading,
+    rebalancing,
+    servers,
+    upkeep,
+)
 from ultrashard.version import __version__
 
 _SECTIONS: dict[str, tuple[click.Command, ...]] = {
     "Getting started": (demo.demo, loading.load),
     "Queries": (reading.vertex, reading.edges, reading.neighbors, reading.path),
-    "Shards": (placing.stats, placing.placement, placing.move, placing.rebalance),
+    "Shards": (
+        placing.stats,
+        placing.placement,
+        placing.move,
+        rebalancing.add_shard,
+        rebalancing.drain_shard,
+    ),
+    "Rebalancing": (
+        rebalancing.rebalance,
+        rebalancing.rebalance_status,
+        rebalancing.cancel_rebalance,
+        rebalancing.auto_rebalance,
+    ),
+    "Experiments": (experimenting.experiment, experimenting.partition),
     "Upkeep": (upkeep.graphs, upkeep.check, upkeep.compact, upkeep.compile_kernels),
     "Servers": (servers.up, servers.master, servers.node, servers.health),
 }

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from ultrashard.bus.over_grpc import DEFAULT_NODE_PORT
+from ultrashard.bus.interface import DEFAULT_NODE_PORT
 from ultrashard.cli.signals import stop_requests
 from ultrashard.errors import Error, UnavailableError
 from ultrashard.hosting.processes import (

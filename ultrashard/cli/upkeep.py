@@ -43,6 +43,6 @@ def compile_kernels() -> None:
 
 def prepare_kernels() -> None:
     """Says so if any has to be compiled."""
-    from ultrashard.hosting.warm_up import warm_up
+    from ultrashard.client.warm_up import warm_up
 
     warm_up(lambda: print_lines(["Compiling kernels. This happens once; they are then cached."]))

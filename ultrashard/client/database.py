@@ -3,14 +3,18 @@
 import os
 import weakref
 from collections.abc import Callable
+from dataclasses import astuple
 from pathlib import Path
 from typing import Literal, Self, cast
 
 from ultrashard.client import arguments
 from ultrashard.client.graph import Graph
-from ultrashard.errors import InvalidArgumentError
+from ultrashard.client.rebalancing import Watcher, follow, rate
+from ultrashard.client.results import Traffic
+from ultrashard.errors import CancelledError, InvalidArgumentError
 from ultrashard.service import writes
 from ultrashard.service.interface import DEFAULT_PORT, SERVICE, Store
+from ultrashard.service.placement import AddShardRequest, DrainShardRequest
 from ultrashard.wire.addresses import join_address, split_address
 from ultrashard.wire.codec import Empty
 
@@ -32,7 +36,12 @@ class Database:
 
     @property
     def shards(self) -> int:
-        return self._store.describe(Empty()).shards
+        """How many shards are in service."""
+        return len(self.shard_numbers())
+
+    def shard_numbers(self) -> list[int]:
+        """The shards in service. A drained shard's number is not used again."""
+        return list(self._store.describe(Empty()).shards)
 
     def graph(
         self,
@@ -53,6 +62,36 @@ class Database:
 
     def drop_graph(self, name: str) -> None:
         self._store.drop_graph(writes.GraphName(arguments.text("a graph's name", name)))
+
+    def add_shard(
+        self,
+        address: str | None = None,
+        *,
+        moves_per_s: float | None = None,
+        progress: Watcher = None,
+    ) -> int:
+        """Adds a shard, moves its share of every graph onto it, and returns its number.
+
+        `address` is the `host:port` of an empty storage node, as the master reaches it. An
+        embedded store takes none, and `ultrashard up` starts a node if there is none.
+        """
+        addresses = () if address is None else (arguments.text("address", address),)
+        request = AddShardRequest(addresses, rate(moves_per_s))
+        return follow(self._store, self._store.add_shard(request), progress).shard
+
+    def drain_shard(
+        self, shard: int, *, moves_per_s: float | None = None, progress: Watcher = None
+    ) -> int:
+        """Empties a shard and retires it, after which its node may go. Returns how many moved."""
+        request = DrainShardRequest(arguments.integer("a shard", shard), rate(moves_per_s))
+        last = follow(self._store, self._store.drain_shard(request), progress)
+        if last.cancelled:
+            raise CancelledError(f"the drain was cancelled, and shard {shard} is still in service")
+        return last.moved
+
+    def traffic(self) -> Traffic:
+        """What has crossed the bus since the first call."""
+        return Traffic(*astuple(self._store.get_traffic(Empty())))
 
     def close(self) -> None:
         """An embedded store checkpoints, and releases its folder. Closing twice is harmless."""

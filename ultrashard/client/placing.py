@@ -6,8 +6,7 @@ from typing import Literal
 
 from ultrashard.client import arguments
 from ultrashard.client.handle import GraphHandle
-from ultrashard.client.progress import progress_bar
-from ultrashard.client.results import RebalanceReport, Stats
+from ultrashard.client.results import Stats
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.keys import Key
 from ultrashard.service import placement, writes
@@ -18,7 +17,11 @@ Objective = Literal["edges", "weight"]
 class Placing(GraphHandle):
     def stats(self) -> Stats:
         reply = self._store.get_stats(writes.GraphName(self.name))
-        return replace(Stats(**asdict(reply)), shard_sizes=list(reply.shard_sizes))
+        return replace(
+            Stats(**asdict(reply)),
+            shard_sizes=list(reply.shard_sizes),
+            shard_incidences=list(reply.shard_incidences),
+        )
 
     def placement(self) -> dict[Key, int]:
         """Each vertex's shard. Shards count from 0."""
@@ -50,31 +53,6 @@ class Placing(GraphHandle):
         destinations = ints([arguments.integer("a shard", shard) for shard in shards.values()])
         wanted = placement.Placement(arguments.keys(*shards), destinations)
         return self._store.move(placement.MoveRequest(self.name, wanted)).vertices
-
-    def rebalance(
-        self,
-        objective: Objective = "edges",
-        imbalance: float = 0.03,
-        max_moves: int | None = None,
-        *,
-        strategy: str = "flat",
-        seed: int = 0,
-        progress: bool | None = None,
-    ) -> RebalanceReport:
-        """Moves vertices to cut fewer edges, or less weight, while reads and writes go on."""
-        request = placement.RebalanceRequest(
-            self.name,
-            arguments.text("strategy", strategy),
-            arguments.text("objective", objective),
-            arguments.finite("imbalance", imbalance),
-            None if max_moves is None else arguments.integer("max_moves", max_moves),
-            arguments.integer("seed", seed),
-        )
-        with progress_bar(progress, "planning", " vertices") as bar:
-            for state in self._store.rebalance(request):
-                bar.update(state.phase, state.moved, state.planned)
-        number = int if objective == "edges" else float
-        return RebalanceReport(number(state.cut_before), number(state.cut_after), state.moved)
 
     def compact(self) -> None:
         """Reclaims the space of removed and moved data, checkpoints, and trims the journal."""

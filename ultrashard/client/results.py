@@ -48,6 +48,7 @@ class Stats:
     shard_sizes: list[int]
     connectivity: int  # Σ (shards touched − 1); for plain edges, the same as cut_edges
     cut_weight: float  # Σ weight × (shards touched − 1)
+    shard_incidences: list[int]  # the sum of the degrees of each shard's vertices
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,11 +61,37 @@ class LoadReport:
 
 @dataclass(frozen=True, slots=True)
 class RebalanceReport:
-    """The cuts are `Stats.connectivity`, or `Stats.cut_weight` for the objective "weight"."""
+    """The cuts are `Stats.connectivity`, or `Stats.cut_weight` for the objective "weight".
+
+    After a dry run, the figures are those that the plan would give.
+    """
 
     cut_before: float
     cut_after: float
     moved: int
+    max_load: float  # afterwards, in the unit that was balanced
+    cancelled: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RebalanceProgress:
+    phase: str  # planning, moving, undoing, compacting or done
+    planned: int
+    moved: int
+
+
+@dataclass(frozen=True, slots=True)
+class Traffic:
+    """Totals since the first reading. Subtract two readings to measure what lies between."""
+
+    messages: int  # requests and replies on the bus, heartbeats aside
+    bytes: int
+    rows: int  # that queries handed from one shard to another
+
+    def __sub__(self, earlier: "Traffic") -> "Traffic":
+        return Traffic(
+            self.messages - earlier.messages, self.bytes - earlier.bytes, self.rows - earlier.rows
+        )
 
 
 def vertices_in(fragment: Fragment) -> Iterator[Vertex]:

@@ -12,7 +12,7 @@ def open_embedded(path: Path | None, shards: int | None) -> Master:
     """Returns once every shard is up to date. With no path, nothing touches the disk."""
     path = path and path.absolute()
     transport = InProcessTransport(lambda shard: StorageNode(path and node_folder(path, shard)))
-    master = Master(path and master_folder(path), shards, lambda _: transport)
+    master = Master(path and master_folder(path), shards, transport)
     try:
         master.ledger.nodes.require_all()
     except BaseException:

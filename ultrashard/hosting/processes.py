@@ -5,10 +5,12 @@ import os
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack
+from collections.abc import Mapping
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ultrashard import errors
+from ultrashard.bus.interface import IBus
 from ultrashard.bus.over_grpc import GrpcTransport
 from ultrashard.hosting.layout import node_folder
 
@@ -86,39 +88,53 @@ class ServerProcess:
 
 
 class ProcessTransport(GrpcTransport):
-    """Starts a node on loopback for each shard of a store's folder, and restarts any that dies."""
+    """Starts a node on loopback for each shard that has no address, and restarts any that dies."""
 
-    def __init__(self, store: Path, shard_count: int) -> None:
+    def __init__(self, store: Path) -> None:
+        super().__init__()
         self._store = store
+        self._nodes: dict[int, ServerProcess] = {}
+        self._ports: dict[int, str] = {}
+        self._lock = threading.Lock()
         self._stopping = threading.Event()
-        with ExitStack() as on_failure:
-            self._nodes = [self._start(shard, "0") for shard in range(shard_count)]
-            on_failure.callback(self._stop_nodes)
-            self._addresses = [node.address for node in self._nodes]
+        threading.Thread(target=self._supervise, name="supervisor", daemon=True).start()
+
+    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, IBus]:
+        with self._lock, ExitStack() as on_failure:
+            started = {
+                shard: on_failure.enter_context(closing(self._start(shard, "0")))
+                for shard, addresses in shards.items()
+                if not addresses
+            }
+            local = {shard: (node.address,) for shard, node in started.items()}
             on_failure.pop_all()
-        super().__init__(self._addresses)
-        self._supervisor = threading.Thread(target=self._supervise, name="supervisor", daemon=True)
-        self._supervisor.start()
+            self._nodes |= started
+            self._ports |= {shard: node.address.split(":")[-1] for shard, node in started.items()}
+        return super().link({**shards, **local})
+
+    def unlink(self, shard: int) -> None:
+        super().unlink(shard)
+        with self._lock:
+            if shard in self._nodes:
+                self._nodes.pop(shard).close()
 
     def close(self) -> None:
         self._stopping.set()
-        self._supervisor.join()
         super().close()
-        self._stop_nodes()
+        with self._lock:
+            for node in self._nodes.values():
+                node.process.terminate()
+            while self._nodes:
+                self._nodes.popitem()[1].close()
 
     def _start(self, shard: int, port: str) -> ServerProcess:
         return ServerProcess("node", "--data", node_folder(self._store, shard), "--port", port)
 
-    def _stop_nodes(self) -> None:
-        for node in self._nodes:
-            node.process.terminate()
-        for node in self._nodes:
-            node.close()
-
     def _supervise(self) -> None:
         while not self._stopping.wait(_RESTART_DELAY_S):
-            for shard, node in enumerate(self._nodes):
-                if node.process.poll() is not None:
-                    _log.warning("the node of shard %d has died; starting it again", shard)
-                    node.close()
-                    self._nodes[shard] = self._start(shard, self._addresses[shard].split(":")[-1])
+            with self._lock:
+                for shard, node in self._nodes.items():
+                    if node.process.poll() is not None:
+                        _log.warning("the node of shard %d has died; starting it again", shard)
+                        node.close()
+                        self._nodes[shard] = self._start(shard, self._ports[shard])

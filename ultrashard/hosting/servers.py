@@ -1,12 +1,12 @@
 """A master or a storage node as a gRPC server."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from ultrashard.bus.interface import Transport
-from ultrashard.bus.over_grpc import DEFAULT_NODE_PORT, GrpcTransport, serve_bus
+from ultrashard.bus.interface import DEFAULT_NODE_PORT, Transport
+from ultrashard.bus.over_grpc import GrpcTransport, serve_bus
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.layout import master_folder
 from ultrashard.hosting.processes import ProcessTransport
@@ -34,7 +34,7 @@ def master_server(path: Path, nodes: Sequence[str], host: str, port: int) -> Ite
     if len(set(nodes)) < len(nodes):
         raise InvalidArgumentError("each shard needs a node of its own, and an address is repeated")
     check_port(host, port)
-    with _serve_master(path, len(nodes), lambda _: GrpcTransport(nodes), host, port) as address:
+    with _serve_master(path, len(nodes), GrpcTransport(nodes), host, port) as address:
         yield address
 
 
@@ -42,22 +42,18 @@ def master_server(path: Path, nodes: Sequence[str], host: str, port: int) -> Ite
 def local_cluster(path: Path, shards: int | None, host: str, port: int) -> Iterator[str]:
     """Serves a store's folder: its master in this process, and each node in a child process."""
     check_port(host, port)  # before a folder is made, or a process started
-
-    def connect(count: int) -> Transport:
-        return ProcessTransport(path, count)
-
-    with _serve_master(master_folder(path), shards, connect, host, port) as address:
+    with _serve_master(master_folder(path), shards, ProcessTransport(path), host, port) as address:
         yield address
 
 
 @contextmanager
 def _serve_master(
-    path: Path, shards: int | None, connect: Callable[[int], Transport], host: str, port: int
+    path: Path, shards: int | None, transport: Transport, host: str, port: int
 ) -> Iterator[str]:
     """Its health is SERVING while every shard is up."""
     from ultrashard.master.master import Master
 
-    with closing(Master(path, shards, connect)) as master:
+    with closing(Master(path, shards, transport)) as master:
         nodes, stopping = master.ledger.nodes, threading.Event()
         nodes.heartbeat()
         with closing(Server(master, Store, SERVICE, host, port, not nodes.failures())) as server:

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Keys
@@ -12,6 +14,7 @@ from ultrashard.limits import MAX_SHARDS
 from ultrashard.master import records
 from ultrashard.master.key_index import KeyIndex
 from ultrashard.persistence.checkpoints import Tree
+from ultrashard.service.placement import AutoPolicy
 from ultrashard.spu_emulator.structure import Structure
 
 
@@ -29,6 +32,10 @@ class Directory:
     label_numbers: Mapping[str, int] = field(default_factory=dict)
     next_vertex: int = 1
     next_edge: int = 1
+    written_at: int = 0  # the position of the last change to its vertices or edges
+    pending: records.RebalancePlanned | None = None
+    policy: AutoPolicy | None = None
+    settled_cut_ratio: float = 0.0  # where the last rebalance left it
 
     @property
     def vertex_count(self) -> int:
@@ -55,17 +62,26 @@ class Directory:
         ids, shards = self.homes.items()
         return ids.view(np.int64), shards.view(np.int64)
 
-    def after(self, change: records.Change) -> "Directory":
+    def after(self, change: records.Change, position: int) -> "Directory":
         match change:
             case records.Added():
-                return self._after_adding(change)
+                return self._after_adding(change, position)
             case records.EdgeIdsReserved(count):
                 return replace(self, next_edge=self.next_edge + count)
+            case records.WeightsSet() | records.EdgesRemoved():
+                return replace(self, written_at=position)
+            case records.RebalancePlanned():
+                return replace(self, pending=change)
+            case records.RebalanceEnded(cut_ratio):
+                return replace(self, pending=None, settled_cut_ratio=cut_ratio)
+            case records.PolicySet(policy):
+                return replace(self, policy=policy)
             case records.VerticesRemoved(ids, shards):
                 index, homes = self.index.fork(), self.homes.fork()
                 index.remove(ids)
                 homes.delete_many(ids)
-                return replace(self, index=index, homes=homes, sizes=self.sizes - _tally(shards))
+                sizes = self.sizes - _tally(shards)
+                return replace(self, index=index, homes=homes, sizes=sizes, written_at=position)
             case records.VerticesMoved(vertices, origins, destinations):
                 homes = self.homes.fork()
                 homes.insert_many(vertices.ids, destinations)
@@ -78,10 +94,10 @@ class Directory:
                 return replace(self, index=index, homes=homes)
         return self
 
-    def _after_adding(self, added: records.Added) -> "Directory":
+    def _after_adding(self, added: records.Added, position: int) -> "Directory":
         located = added.edges
         next_edge = max(self.next_edge, int(located.edges.ids.max(initial=0)) + 1)
-        after = replace(self, next_edge=next_edge)
+        after = replace(self, next_edge=next_edge, written_at=position)
         if added.new_labels:
             labels = self.labels + added.new_labels
             numbers = {label: n for n, label in enumerate(added.new_labels, len(self.labels) + 1)}
@@ -106,6 +122,10 @@ class Directory:
             "labels": self.labels,
             "next_vertex": self.next_vertex,
             "next_edge": self.next_edge,
+            "written_at": self.written_at,
+            "pending": self.pending and _packed(self.pending),
+            "policy": _packed(records.PolicySet(self.policy)),
+            "settled_cut_ratio": self.settled_cut_ratio,
         }
 
     @staticmethod
@@ -123,7 +143,20 @@ class Directory:
             {label: number for number, label in enumerate(tree["labels"], 1)},
             tree["next_vertex"],
             tree["next_edge"],
+            tree["written_at"],
+            None if tree["pending"] is None else _unpacked(tree["pending"]),
+            _unpacked(tree["policy"]).policy,
+            tree["settled_cut_ratio"],
         )
+
+
+def _packed(change: records.Change) -> NDArray[np.uint8]:
+    """A record that is still in force, stored as the journal stores it."""
+    return np.frombuffer(records.RECORD_CODEC.encode(records.Record(0, change)), np.uint8)
+
+
+def _unpacked(packed: NDArray[np.uint8]) -> Any:
+    return records.RECORD_CODEC.decode(packed.tobytes()).change
 
 
 def _tally(shards: IntArray) -> IntArray:

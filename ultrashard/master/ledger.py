@@ -11,6 +11,7 @@ from ultrashard.bus.interface import Transport
 from ultrashard.errors import Error, InvalidArgumentError, StorageError, UnavailableError
 from ultrashard.limits import MAX_SHARDS, REMEMBERED_REQUESTS
 from ultrashard.master.catalog import Catalog
+from ultrashard.master.directory import Directory
 from ultrashard.master.journal import SqliteJournal
 from ultrashard.master.nodes import Nodes
 from ultrashard.master.pins import Pins
@@ -34,9 +35,7 @@ _CHECKPOINT_RECORDS = 4096
 class Ledger:
     """Owns the master's folder. Without one, the store lives and dies in memory."""
 
-    def __init__(
-        self, path: Path | None, shards: int | None, connect: Callable[[int], Transport]
-    ) -> None:
+    def __init__(self, path: Path | None, shards: int | None, transport: Transport) -> None:
         if shards is not None and not 1 <= shards <= MAX_SHARDS:
             raise InvalidArgumentError(f"shards must be from 1 to {MAX_SHARDS}, not {shards}")
         self._writing = threading.Lock()
@@ -59,7 +58,6 @@ class Ledger:
                 self._save(checkpointed)
             self._saved_position = checkpointed.position
             self._pins = Pins(self._replayed(checkpointed))
-            transport = connect(checkpointed.shard_count)
             resources.callback(transport.close)
             self.nodes = Nodes(transport, self._journal, self._pins, checkpointed)
             resources.callback(self.nodes.close)
@@ -104,11 +102,11 @@ class Ledger:
                 raise
             return receipt
 
-    def append(self, graph: str, change: Change) -> None:
+    def append(self, graph: Directory, change: Change) -> None:
         """Commits one change that needs no planning."""
 
         def plan(transaction: Transaction) -> Receipt:
-            transaction.append(transaction.catalog.graph(graph).number, change)
+            transaction.append(transaction.catalog.same_graph(graph).number, change)
             return Receipt()
 
         self.write(plan)
@@ -155,9 +153,9 @@ class Ledger:
         if "catalog" not in tree:
             raise StorageError(f"{path} is a storage node's folder, not a master's")
         catalog = Catalog.restore(tree["catalog"])
-        if shards not in (None, catalog.shard_count):
+        if shards is not None and not catalog.answers_to(shards):
             raise InvalidArgumentError(
-                f"the store in {path} has {catalog.shard_count} shards, not {shards}"
+                f"the store in {path} has {len(catalog.serving)} shards, not {shards}"
             )
         self._receipts = {request: Receipt(*fields) for request, *fields in tree["receipts"]}
         return catalog

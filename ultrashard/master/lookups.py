@@ -25,12 +25,15 @@ def request_nodes(
     ids: IntArray,
     edges: lookups.EdgeChoice = "none",
     direction: lookups.Direction = "both",
+    with_properties: bool = True,
 ) -> tuple[Vertices, LocatedEdges]:
     """Existing vertices in order of id, and the chosen edges at them, each once."""
     homes = view.directory.shards_of(ids)
 
     def request(shard: int, bus: IBus, snapshot: lookups.Snapshot) -> list[lookups.NodeData]:
-        wanted = lookups.NodeRequest(snapshot, ids[homes == shard], edges, direction)
+        wanted = lookups.NodeRequest(
+            snapshot, ids[homes == shard], edges, direction, with_properties
+        )
         return list(bus.request_node(wanted))
 
     replies = view.ask_each(distinct(homes).tolist(), request, heavy=len(ids) > 256)

@@ -35,11 +35,29 @@ def stats(view: View) -> StatsReply:
         edges=edges,
         cut_edges=cut_edges,
         cut_ratio=cut_edges / edges if edges else 0.0,
-        max_load=max_load(view.shard_sizes),
+        max_load=_max_load(view, view.shard_sizes),
         shard_sizes=tuple(view.shard_sizes.tolist()),
         connectivity=int(cut_of(censuses, weighted=False)),
         cut_weight=cut_of(censuses, weighted=True),
+        shard_incidences=tuple(incidences_of(view, censuses).tolist()),
     )
+
+
+def incidences_of(view: View, censuses: Sequence[Census]) -> IntArray:
+    incidences = np.zeros(view.catalog.shard_count, np.int64)
+    incidences[view.shards] = [census.incidences for census in censuses]
+    return incidences
+
+
+def load_of(view: View, measured: StatsReply, balance: str) -> float:
+    """The maximum load in the unit that is being balanced."""
+    if balance == "vertices":
+        return measured.max_load
+    return _max_load(view, np.array(measured.shard_incidences))
+
+
+def _max_load(view: View, loads: IntArray) -> float:
+    return max_load(loads[view.shards])
 
 
 def gains(view: View, first: int, second: int, weighted: bool) -> tuple[IntArray, FloatArray]:

@@ -11,7 +11,6 @@ from functools import partial
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, contains, distinct
-from ultrashard.errors import NotFoundError
 from ultrashard.master import records
 from ultrashard.master.directory import Directory
 from ultrashard.master.ledger import Ledger
@@ -24,16 +23,20 @@ _FIRST_BATCH_VERTICES = 256
 
 
 def move_in_batches(
-    ledger: Ledger, graph: Directory, ids: IntArray, destinations: IntArray
+    ledger: Ledger,
+    graph: Directory,
+    ids: IntArray,
+    destinations: IntArray,
+    largest_batch: int | None = None,
 ) -> Iterator[tuple[int, int]]:
     """After each batch, yields how many of the distinct ids it covered, and how many it moved.
 
     The directory knows no degrees, so each batch is sized by the edges that the last one carried.
     """
-    order = np.argsort(ids)
     start, size = 0, _FIRST_BATCH_VERTICES
     while start < len(ids):
-        rows = order[start : start + size]
+        size = min(size, largest_batch or size)
+        rows = start + np.argsort(ids[start : start + size])
         receipt = ledger.write(partial(_move, ledger, graph, ids[rows], destinations[rows]))
         yield len(rows), receipt.vertices
         start += size
@@ -48,10 +51,10 @@ def _move(
     transaction: Transaction,
 ) -> Receipt:
     with ledger.read(graph.name) as view:
-        if view.directory.number != graph.number:
-            raise NotFoundError(f"graph {graph.name!r} was dropped during the move")
+        view.catalog.same_graph(graph)
         origins = view.directory.shards_of(ids)
         moving = (origins >= 0) & (origins != destinations)  # it may have been removed since
+        moving &= np.isin(destinations, view.catalog.serving)  # or its shard may be draining
         ids, origins, destinations = ids[moving], origins[moving], destinations[moving]
         if not len(ids):
             return Receipt()

@@ -47,7 +47,9 @@ class Nodes:
         self._transport = transport
         self._journal = journal
         self._pins = pins
-        self._links = [_Link(s, transport.link(s)) for s in range(pins.published.shard_count)]
+        self.meter = transport.meter
+        shards = {shard: pins.published.shards[shard].addresses for shard in pins.published.live}
+        self._links = {shard: _Link(shard, bus) for shard, bus in transport.link(shards).items()}
         self._pool = ThreadPoolExecutor(_THREADS, "bus")
         self._feeding = threading.Lock()  # orders deliveries, and guards the fields below
         self._committed = pins.published
@@ -57,11 +59,19 @@ class Nodes:
         self._pool.shutdown(cancel_futures=True)
 
     def failures(self) -> dict[int, Error]:
-        return {link.shard: link.failure for link in self._links if link.failure is not None}
+        return {link.shard: link.failure for link in self._live() if link.failure is not None}
 
     def usage(self, shard: int, graph: int) -> Usage:
         found = (usage for usage in self._links[shard].status.usage if usage.graph == graph)
         return next(found, None) or Usage(graph, 0, 0)
+
+    def enlist(self, shard: int, addresses: tuple[str, ...]) -> None:
+        """Binds an empty node to a shard that is about to be committed."""
+        if self._links.pop(shard, None):  # left by an attempt that did not commit
+            self._transport.unlink(shard)
+        link = self._links[shard] = _Link(shard, self._transport.link({shard: addresses})[shard])
+        link.status = link.bus.attach(Attachment(self._committed.store, shard))
+        link.failure = None
 
     def require(self, shard: int) -> None:
         """Raises unless the shard's node is up, or can be brought back now."""
@@ -69,7 +79,7 @@ class Nodes:
             self._revive(self._links[shard])
 
     def require_all(self) -> None:
-        self.together([partial(self.require, link.shard) for link in self._links], heavy=True)
+        self.together([partial(self.require, link.shard) for link in self._live()], heavy=True)
 
     def ask(self, shard: int, call: Callable[[IBus], _Result]) -> _Result:
         """Makes a call, and once more if the node turns out to have restarted."""
@@ -105,7 +115,7 @@ class Nodes:
         with self._feeding:
             self._committed = committed
             try:
-                up = [link for link in self._links if link.failure is None]
+                up = [link for link in self._live() if link.failure is None]
                 for position, record in records:
                     sends = [
                         partial(self._send_or_mark_down, link, position, record)
@@ -113,7 +123,7 @@ class Nodes:
                     ]
                     self.together(sends, heavy)
             finally:
-                for link in self._links:
+                for link in self._live():
                     if (
                         not link.failure
                         and link.status.position < committed.shard_positions[link.shard]
@@ -130,17 +140,25 @@ class Nodes:
             except Error as error:
                 _log.debug("heartbeat failed: %s", error)
 
-        self.together([partial(pulse, link.shard) for link in self._links], heavy=False)
+        known = self._pins.published.shard_count
+        for shard in set(self._links) - self._pins.live_shards():
+            if shard < known:  # retired, and no read needs it now
+                del self._links[shard]
+                self._transport.unlink(shard)
+        self.together([partial(pulse, link.shard) for link in self._live()], heavy=False)
 
     def checkpoint(self, catalog: Catalog) -> None:
         """Returns once every node has all of the catalog's records on its own disk."""
 
         def save(shard: int) -> None:
             status = self.ask(shard, lambda bus: bus.checkpoint(Empty()))
-            if status.checkpoint_position < catalog.shard_positions[shard]:
+            if (
+                shard in catalog.live
+                and status.checkpoint_position < catalog.shard_positions[shard]
+            ):
                 raise UnavailableError(f"shard {shard} is behind")
 
-        self.together([partial(save, link.shard) for link in self._links], heavy=True)
+        self.together([partial(save, link.shard) for link in self._live()], heavy=True)
 
     def trim_journal(self, checkpointed: Catalog) -> None:
         with self._feeding:
@@ -148,8 +166,11 @@ class Nodes:
             self._trimmed = checkpointed.shard_positions
             self._journal.trim(checkpointed.position)
 
+    def _live(self) -> list[_Link]:
+        return [self._links[shard] for shard in self._committed.live]
+
     def _owed(self, links: list[_Link], position: int, record: Record) -> list[_Link]:
-        touched = set(touched_shards(record.change, len(self._links)))
+        touched = set(touched_shards(record.change, [link.shard for link in links]))
         return [link for link in links if link.shard in touched and link.status.position < position]
 
     def _send(self, link: _Link, position: int, record: Record) -> None:
@@ -188,7 +209,7 @@ class Nodes:
         goal = self._committed.shard_positions[link.shard]
         if status.position > goal:
             raise StorageError("its node is ahead of the journal, so the master has lost records")
-        if status.position < self._trimmed[link.shard]:
+        if link.shard < len(self._trimmed) and status.position < self._trimmed[link.shard]:
             raise StorageError("its node has lost data that the journal no longer holds")
         link.status = status
         start = max(status.position, self._trimmed_position)

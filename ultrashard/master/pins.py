@@ -33,8 +33,14 @@ class Pins:
         """The versions of a shard to keep. The horizon defaults to the published one."""
         with self._lock:
             catalogs = [*self._reads.copy().values(), self.published]
-        held = [catalog.shard_positions[shard] for catalog in catalogs]
+        held = [c.shard_positions[shard] if shard < c.shard_count else 0 for c in catalogs]
         return Holds(tuple(set(held)), held[-1] if horizon is None else horizon)
+
+    def live_shards(self) -> set[int]:
+        """The shards that some read may still ask."""
+        with self._lock:
+            catalogs = [*self._reads.copy().values(), self.published]
+        return {shard for catalog in catalogs for shard in catalog.live}
 
     def queries(self) -> Holds:
         with self._lock:

@@ -2,9 +2,11 @@
 
 from typing import Literal
 
+import numpy as np
+
 from ultrashard.columns.arrays import IntArray
-from ultrashard.columns.keys import Keys
-from ultrashard.columns.rows import Edges
+from ultrashard.columns.fragment import Fragment
+from ultrashard.master.directory import Directory
 from ultrashard.master.key_index import key_words
 from ultrashard.partitioning.hashing import hash_shards
 
@@ -12,16 +14,23 @@ RULES: tuple[Literal["fennel", "ldg", "hash"], ...] = ("fennel", "ldg", "hash")
 
 
 def place(
-    rule: str, keys: Keys, edges: Edges, shards: IntArray, sizes: IntArray, edge_count: int
+    graph: Directory, serving: list[int], fragment: Fragment, shards: IntArray, edge_count: int
 ) -> IntArray:
-    """Completes `shards`, which has a row for each key and -1 for the new ones."""
+    """Completes `shards`, which has a row for each of the fragment's keys and -1 for new ones."""
     new = (shards < 0).nonzero()[0]
-    if rule == "hash":
-        placed = shards.copy()
-        placed[new] = hash_shards(key_words(keys.take(new)), len(sizes))
-        return placed
+    if graph.placement == "hash":
+        chosen = hash_shards(key_words(fragment.keys.take(new)), len(serving))
+    else:
+        from ultrashard.partitioning import streaming  # loads Numba
 
-    from ultrashard.partitioning import streaming  # loads Numba
-
-    greedy: Literal["fennel", "ldg"] = "ldg" if rule == "ldg" else "fennel"
-    return streaming.place(edges, shards, sizes, rule=greedy, edge_count=edge_count)
+        # The rule sees the serving shards as 0, 1, 2…, and a draining one as its neighbour.
+        dense = np.searchsorted(serving, shards).clip(max=len(serving) - 1)
+        dense[new] = -1
+        rule: Literal["fennel", "ldg"] = "ldg" if graph.placement == "ldg" else "fennel"
+        sizes = graph.sizes[serving]
+        chosen = streaming.place(fragment.edges, dense, sizes, rule=rule, edge_count=edge_count)[
+            new
+        ]
+    placed = shards.copy()
+    placed[new] = np.take(serving, chosen)
+    return placed

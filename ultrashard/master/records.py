@@ -1,12 +1,13 @@
 """The records of the journal. journal.proto is their stored form, and describes each field."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.rows import NO_VERTICES, Vertices
+from ultrashard.service.placement import AutoPolicy, RebalanceOptions
 from ultrashard.service.writes import Receipt
 from ultrashard.v1 import journal_pb2
 from ultrashard.wire.codec import Codec
@@ -81,6 +82,36 @@ class Compacted:
     pass
 
 
+@dataclass(frozen=True, slots=True)
+class RebalancePlanned:
+    vertices: IntArray
+    origins: IntArray
+    destinations: IntArray
+    options: RebalanceOptions
+    cut_before: float
+    was_balanced: bool
+
+
+@dataclass(frozen=True, slots=True)
+class RebalanceEnded:
+    cut_ratio: float
+
+
+@dataclass(frozen=True, slots=True)
+class PolicySet:
+    policy: AutoPolicy | None
+
+
+ShardState: TypeAlias = Literal["filling", "serving", "draining", "retired"]
+
+
+@dataclass(frozen=True, slots=True)
+class ShardChanged:
+    shard: int
+    state: ShardState
+    addresses: tuple[str, ...]
+
+
 Change: TypeAlias = (
     Committed
     | GraphCreated
@@ -93,6 +124,10 @@ Change: TypeAlias = (
     | VerticesMoved
     | EdgesCopied
     | Compacted
+    | RebalancePlanned
+    | RebalanceEnded
+    | PolicySet
+    | ShardChanged
 )
 
 

@@ -29,13 +29,13 @@ def needed_shards(change: Change) -> Sequence[int]:
     return []
 
 
-def touched_shards(change: Change, shard_count: int) -> Sequence[int]:
+def touched_shards(change: Change, live: Sequence[int]) -> Sequence[int]:
     """The shards that get a part of the record. Announcements go to all."""
     if isinstance(
         change,
         records.VerticesRemoved | records.VerticesMoved | records.Compacted | records.GraphDropped,
     ):
-        return range(shard_count)
+        return live
     return needed_shards(change)
 
 

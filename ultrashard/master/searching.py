@@ -94,6 +94,7 @@ class _Search:
         if expand is not None:
             self._budget = min(2 * self._budget, _LARGEST_BUDGET)
             for reply in replies:
+                view.nodes.meter.count_rows(len(reply.shards))
                 for shard in np.bincount(reply.shards).nonzero()[0].tolist():
                     offers = reply.handoffs.take(np.flatnonzero(reply.shards == shard))
                     self._inboxes[expand][shard].append(offers)

@@ -38,12 +38,11 @@ def check_graph_name(name: str) -> None:
     check_text("graph name", name, limits.MAX_GRAPH_NAME_BYTES)
 
 
-def check_shards(shards: IntArray, shard_count: int) -> None:
-    wrong = shards[(shards < 0) | (shards >= shard_count)]
-    if len(wrong):
-        raise InvalidArgumentError(
-            f"there is no shard {wrong[0]}: shards go from 0 to {shard_count - 1}"
-        )
+def check_shards(shards: IntArray, serving: list[int]) -> None:
+    for shard in shards[~np.isin(shards, serving)][:1]:
+        gapless = serving[-1] == len(serving) - 1
+        listed = f"go from 0 to {serving[-1]}" if gapless else f"are {serving}"
+        raise InvalidArgumentError(f"there is no shard {shard} in service: the shards {listed}")
 
 
 def check_keys(keys: Keys, count: int | None = None) -> None:

@@ -25,8 +25,8 @@ class View:
     running_queries: Callable[[], Holds]
 
     @property
-    def shards(self) -> range:
-        return range(self.catalog.shard_count)
+    def shards(self) -> list[int]:
+        return self.catalog.live
 
     @property
     def shard_sizes(self) -> IntArray:

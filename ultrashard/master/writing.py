@@ -68,11 +68,8 @@ class Writer:
             ids[created] = _next_ids(
                 "vertex", directory.next_vertex, len(created), limits.MAX_VERTEX_ID
             )
-            sizes = directory.sizes[: self._transaction.catalog.shard_count]
             edge_count = self._stored_edges() + self._receipt.edges + len(fragment.edges)
-            shards = place(
-                directory.placement, fragment.keys, fragment.edges, shards, sizes, edge_count
-            )
+            shards = place(directory, self._before.catalog.serving, fragment, shards, edge_count)
 
         new_labels, labels = _number_labels(directory, fragment.labels)
         edges = replace(fragment.edges, ids=self._edge_ids(fragment.edges.ids))

@@ -16,6 +16,7 @@ class StatsReply:
     shard_sizes: tuple[int, ...]
     connectivity: int
     cut_weight: float
+    shard_incidences: tuple[int, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,19 +52,78 @@ class MoveRequest:
 
 
 @dataclass(frozen=True, slots=True)
+class RebalanceOptions:
+    strategy: str = "multilevel"
+    preset: str = "default"
+    objective: str = "edges"
+    balance: str = "vertices"
+    imbalance: float = 0.03
+    max_moves: int | None = None
+    moves_per_s: float | None = None
+    memory_mib: int = 2048
+    seed: int = 0
+
+
+@dataclass(frozen=True, slots=True)
 class RebalanceRequest:
     graph: str
-    strategy: str
-    objective: str
-    imbalance: float
-    max_moves: int | None
-    seed: int
+    options: RebalanceOptions
+    dry_run: bool
 
 
 @dataclass(frozen=True, slots=True)
 class RebalanceProgress:
+    graph: str
     phase: str
-    planned: int
-    moved: int
-    cut_before: float
-    cut_after: float
+    planned: int = 0
+    moved: int = 0
+    cut_before: float = 0.0
+    cut_after: float = 0.0
+    max_load: float = 0.0
+    cancelled: bool = False
+    shard: int = -1
+
+
+@dataclass(frozen=True, slots=True)
+class AutoPolicy:
+    options: RebalanceOptions
+    cut_drift: float
+    load_drift: float
+    interval_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class RebalanceStatus:
+    progress: RebalanceProgress | None
+    policy: AutoPolicy | None
+
+
+@dataclass(frozen=True, slots=True)
+class Cancellation:
+    graph: str | None
+    undo: bool
+
+
+@dataclass(frozen=True, slots=True)
+class AutoRequest:
+    graph: str
+    policy: AutoPolicy | None
+
+
+@dataclass(frozen=True, slots=True)
+class AddShardRequest:
+    addresses: tuple[str, ...]
+    moves_per_s: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class DrainShardRequest:
+    shard: int
+    moves_per_s: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class TrafficReply:
+    messages: int
+    bytes: int
+    rows: int

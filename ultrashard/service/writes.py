@@ -29,7 +29,7 @@ class GraphInfo:
 @dataclass(frozen=True, slots=True)
 class StoreInfo:
     version: str
-    shards: int
+    shards: tuple[int, ...]
     graphs: tuple[GraphInfo, ...]
 
 

@@ -78,6 +78,11 @@ class StorageNode:
     def audit(self, request: lookups.Snapshot) -> Iterator[lookups.AuditPage]:
         yield from audit.audit(self._shard(request))
 
+    def contract(self, request: lookups.ContractionRequest) -> Iterator[lookups.Contraction]:
+        from ultrashard.storage_node.contraction import contract  # loads Numba
+
+        yield from contract(self._shard(request.snapshot), request)
+
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
         def begin() -> Search:
             shard = self._shard(request.snapshot)

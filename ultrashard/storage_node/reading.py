@@ -8,6 +8,7 @@ from ultrashard.bus import lookups
 from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
 from ultrashard.columns.fragment import chunk_rows
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.rows import NO_VERTICES
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
@@ -19,7 +20,7 @@ def request_node(shard: Shard, request: lookups.NodeRequest) -> Iterator[lookups
     if not shard.owns(vertices).all():
         missing = request.vertices[~shard.owns(vertices)][0]
         raise InconsistencyError(f"shard {shard.number} does not hold vertex id {missing}")
-    rows = shard.read_vertices(vertices)
+    rows = shard.read_vertices(vertices) if request.with_properties else NO_VERTICES
     if rows.properties is None:
         yield lookups.NodeData(rows)
     else:
@@ -31,7 +32,7 @@ def request_node(shard: Shard, request: lookups.NodeRequest) -> Iterator[lookups
         edges = _incident_edges(shard, np.sort(vertices), request.direction)
     else:
         edges = _extreme_edge(shard, vertices, request.direction, request.edges == "lightest")
-    for located in stream_edges(shard, edges, with_properties=True):
+    for located in stream_edges(shard, edges, request.with_properties):
         yield lookups.NodeData(edges=located)
 
 

@@ -36,9 +36,20 @@ class ConnectionLostError(errors.UnavailableError):
 
 
 class Channel:
-    """Has each method of `protocol` as an attribute. `peer` names the other end in errors."""
+    """Has each method of `protocol` as an attribute.
 
-    def __init__(self, protocol: type, service: ServiceDescriptor, address: str, peer: str) -> None:
+    `peer` names the other end in errors. `on_message` is told the size of each request and reply.
+    """
+
+    def __init__(
+        self,
+        protocol: type,
+        service: ServiceDescriptor,
+        address: str,
+        peer: str,
+        on_message: Callable[[Method, int], None] = lambda *_: None,
+    ) -> None:
+        self._on_message = on_message
         self._service = service.full_name
         self._address = address
         self._peer = peer
@@ -72,16 +83,16 @@ class Channel:
     def _call(self, method: Method, request: Any) -> Any:
         connection = self._connect()
         try:
-            reply = connection.stub(method)(method.request.encode(request))
+            reply = connection.stub(method)(self._encode(method, request))
         except grpc.RpcError as error:
             raise self._translate(error, connection) from None
-        return method.reply.decode(reply)
+        return self._decode(method, reply)
 
     def _download(self, method: Method, request: Any) -> Iterator[Any]:
         connection = self._connect()
-        call = connection.stub(method)(method.request.encode(request))
+        call = connection.stub(method)(self._encode(method, request))
         try:
-            yield from map(method.reply.decode, call)
+            yield from (self._decode(method, reply) for reply in call)
         except grpc.RpcError as error:
             raise self._translate(error, connection) from None
         finally:
@@ -101,15 +112,24 @@ class Channel:
             return False
 
         try:
-            if all(send(method.request.encode(request)) for request in requests):
+            if all(send(self._encode(method, request)) for request in requests):
                 send(None)
-            return method.reply.decode(call.result())
+            return self._decode(method, call.result())
         except grpc.RpcError as error:
             raise self._translate(error, connection) from None
         finally:
             call.cancel()
             with suppress(queue.Full):
                 outbox.put_nowait(None)  # lets gRPC's sending thread end
+
+    def _encode(self, method: Method, request: Any) -> bytes:
+        data = method.request.encode(request)
+        self._on_message(method, len(data))
+        return data
+
+    def _decode(self, method: Method, data: bytes) -> Any:
+        self._on_message(method, len(data))
+        return method.reply.decode(data)
 
     def _translate(self, error: Any, connection: "_Connection") -> errors.Error:
         name = dict(error.trailing_metadata() or ()).get(ERROR_TRAILER)

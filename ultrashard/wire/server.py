@@ -35,6 +35,7 @@ _STATUS_CODES: dict[type[Exception], grpc.StatusCode] = {
     errors.NotFoundError: grpc.StatusCode.NOT_FOUND,
     errors.LimitError: grpc.StatusCode.RESOURCE_EXHAUSTED,
     errors.BusyError: grpc.StatusCode.ABORTED,
+    errors.CancelledError: grpc.StatusCode.CANCELLED,
     errors.UnavailableError: grpc.StatusCode.UNAVAILABLE,
     errors.StorageError: grpc.StatusCode.FAILED_PRECONDITION,
     errors.InconsistencyError: grpc.StatusCode.DATA_LOSS,
@@ -130,6 +131,7 @@ def _errors_as_status(method: Method, context: grpc.ServicerContext) -> Iterator
         if not isinstance(error, errors.Error):
             _log.exception("%s failed", method.rpc_name)
             message = f"internal error in {method.rpc_name}: {error!r}"
-        context.set_trailing_metadata(((ERROR_TRAILER, type(error).__name__),))
-        code = _STATUS_CODES.get(type(error), grpc.StatusCode.INTERNAL)
+        kind = next((kind for kind in _STATUS_CODES if isinstance(error, kind)), errors.Error)
+        context.set_trailing_metadata(((ERROR_TRAILER, kind.__name__),))
+        code = _STATUS_CODES.get(kind, grpc.StatusCode.INTERNAL)
         context.abort(code, message[:_MAX_ERROR_CHARACTERS])

@@ -7,12 +7,10 @@ from ultrashard.bus.lookups import Border, Snapshot
 from ultrashard.columns.arrays import BoolArray, IntArray, distinct
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.rows import Edges
-from ultrashard.master.view import View
-from ultrashard.partitioning.balance import shard_capacity
+from ultrashard.master.rebalancing.problem import Plan, Problem
 from ultrashard.partitioning.kernighan_lin import refine
 from ultrashard.partitioning.metrics import cut
 from ultrashard.partitioning.topology import Topology
-from ultrashard.service.placement import RebalanceRequest
 
 _MAX_ROUNDS = 12
 _WORTH_A_ROUND = 0.002  # of the cut
@@ -21,9 +19,10 @@ _WORTH_A_ROUND = 0.002  # of the cut
 class _Band:
     """The edges that the master has fetched. A vertex may move once all of its edges are here."""
 
-    def __init__(self, view: View, weighted: bool) -> None:
-        self._view, self._weighted = view, weighted
-        self.ids, self.homes = view.directory.all_vertices()
+    def __init__(self, problem: Problem) -> None:
+        view, weighted = problem.view, problem.weighted
+        self._view, self._weighted, self._rows = view, weighted, problem.numbered
+        self.ids, self.homes = problem.ids, problem.homes
         self.open: BoolArray = np.zeros(len(self.ids), np.bool_)
         replies = view.ask_each(
             view.shards,
@@ -66,17 +65,11 @@ class _Band:
         weights = self.edges.weights if self._weighted else None
         return Topology.from_edges(len(self.ids), self.edges, weights)
 
-    def _rows(self, located: LocatedEdges) -> Edges:
-        rows = self.ids.searchsorted(located.vertices)
-        return located.edges.with_members(rows[located.edges.members()])
 
-
-def plan(view: View, request: RebalanceRequest) -> tuple[IntArray, IntArray]:
-    """The vertices to move, and where to. Rounds widen the band as the boundary shifts."""
-    band = _Band(view, request.objective == "weight")
-    capacity = shard_capacity(len(band.ids), len(view.shards), request.imbalance)
-    capacities = np.full(len(view.shards), capacity)
-    crowded = np.flatnonzero((view.shard_sizes > capacity)[band.homes])
+def plan(problem: Problem) -> Plan:
+    """Each round widens the band to where the boundary has shifted."""
+    band, options = _Band(problem), problem.options
+    crowded = np.flatnonzero((problem.loads > problem.capacities)[band.homes])
     opening, shards = distinct(np.concatenate([band.boundary(), crowded])), band.homes
     for round_number in range(_MAX_ROUNDS):
         band.widen(opening)
@@ -85,14 +78,14 @@ def plan(view: View, request: RebalanceRequest) -> tuple[IntArray, IntArray]:
         shards = refine(
             topology,
             shards,
-            capacities,
-            seed=request.seed + round_number,
+            problem.capacities,
+            seed=options.seed ^ round_number,
             fixed=~band.open,
             origin=band.homes,
-            max_moves=request.max_moves,
+            max_moves=options.max_moves,
         )
-        opening = band.exposed(shards)
-        if not len(opening) or abs(before - cut(topology, shards)) <= _WORTH_A_ROUND * before:
+        opening, after = band.exposed(shards), cut(topology, shards)
+        if not len(opening) or abs(before - after) <= _WORTH_A_ROUND * before:
             break
-    moving = shards != band.homes
-    return band.ids[moving], shards[moving]
+    loads = np.bincount(shards, minlength=len(problem.capacities))
+    return Plan(shards, cut(topology, band.homes) - after, loads)

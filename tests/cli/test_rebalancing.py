@@ -1,0 +1,17 @@
+from pathlib import Path
+
+
+def test_resizing_and_the_controls_of_a_rebalance(run):
+    Path("pairs.txt").write_text("".join(f"{n} {n + 1}\n" for n in range(0, 24, 2)))
+    where = "--db", "db", "--json"
+    run("load", "pairs.txt", "--placement", "hash", "--shards", 2, *where)
+    foretold = run("rebalance", "--dry-run", "--preset", "fast", *where).json
+    assert foretold["cut_after"] == 0 < foretold["cut_before"]
+    assert run("stats", *where).json["cut_edges"] == foretold["cut_before"]
+    assert run("add-shard", *where).json == {"shard": 2}
+    assert run("drain-shard", 0, *where).json["moved"] >= 8
+    assert run("stats", *where).json["shard_sizes"] == [0, 12, 12]
+    assert run("rebalance-status", *where).json is None
+    assert run("cancel-rebalance", *where).json == {"cancelled": False}
+    assert run("auto-rebalance", "on", "--cut-drift", 0.2, *where).json == {"enabled": True}
+    assert "cut_drift must be" in run("auto-rebalance", "on", "--cut-drift", -1, *where).error

@@ -1,0 +1,1 @@
+"""The calls of the client service, in groups. `Master` has them all."""

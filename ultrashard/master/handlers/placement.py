@@ -1,0 +1,63 @@
+"""The calls that inspect a placement, or change it by hand."""
+
+from collections.abc import Iterator
+
+from ultrashard.columns.arrays import distinct, ints
+from ultrashard.master import checking, measuring, presenting
+from ultrashard.master.ledger import Ledger
+from ultrashard.master.moving import move_in_batches
+from ultrashard.master.validation import check_keys, check_shards, choose, require
+from ultrashard.service import placement, writes
+from ultrashard.wire.codec import Empty
+
+
+class PlacementHandlers:
+    ledger: Ledger
+
+    def get_stats(self, request: writes.GraphName) -> placement.StatsReply:
+        with self.ledger.read(request.graph) as view:
+            return measuring.stats(view)
+
+    def locate(self, request: placement.LocateQuery) -> Iterator[placement.Placement]:
+        directory = self.ledger.catalog.graph(request.graph)
+        if request.keys is None:
+            ids, shards = directory.all_vertices()
+            for rows, keys in presenting.key_pages(directory, ids):
+                yield placement.Placement(keys, shards[rows])
+        else:
+            check_keys(request.keys)
+            yield placement.Placement(
+                request.keys, directory.shards_of(directory.require(request.keys))
+            )
+
+    def get_gains(self, request: placement.GainsQuery) -> Iterator[placement.Gains]:
+        weighted = choose("objective", request.objective, measuring.OBJECTIVES) == "weight"
+        first, second = request.first_shard, request.second_shard
+        require(first != second, "gains are between two different shards")
+        with self.ledger.read(request.graph) as view:
+            check_shards(ints([first, second]), view.catalog.serving)
+            ids, gains = measuring.gains(view, first, second, weighted)
+        for rows, keys in presenting.key_pages(view.directory, ids):
+            yield placement.Gains(keys, gains[rows])
+
+    def move(self, request: placement.MoveRequest) -> writes.Receipt:
+        keys, shards = request.placement.keys, request.placement.shards
+        catalog = self.ledger.catalog
+        graph = catalog.graph(request.graph)
+        check_keys(keys, len(shards))
+        check_shards(shards, catalog.serving)
+        ids = graph.require(keys)
+        require(len(distinct(ids)) == len(ids), "a move names the same vertex twice")
+        return writes.Receipt(
+            sum(moved for _, moved in move_in_batches(self.ledger, graph, ids, shards))
+        )
+
+    def check(self, request: writes.GraphName) -> Empty:
+        with self.ledger.read(request.graph) as view:
+            checking.check(view)
+        return Empty()
+
+    def get_traffic(self, request: Empty) -> placement.TrafficReply:
+        meter = self.ledger.nodes.meter
+        meter.start()
+        return placement.TrafficReply(*meter.totals())

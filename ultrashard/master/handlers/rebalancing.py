@@ -1,0 +1,76 @@
+"""The calls that start, watch and stop rebalances and resizes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from ultrashard.bus.interface import DEFAULT_NODE_PORT
+from ultrashard.master import records
+from ultrashard.master.ledger import Ledger
+from ultrashard.master.rebalancing import resizing
+from ultrashard.master.rebalancing.jobs import Job, Jobs, Stop
+from ultrashard.master.rebalancing.planning import check_options
+from ultrashard.master.rebalancing.rebalance import Rebalance
+from ultrashard.master.validation import require
+from ultrashard.service import placement, writes
+from ultrashard.wire.addresses import join_address, split_address
+from ultrashard.wire.codec import Empty
+
+
+class RebalanceHandlers:
+    ledger: Ledger
+    jobs: Jobs
+
+    def rebalance(
+        self, request: placement.RebalanceRequest
+    ) -> Iterator[placement.RebalanceProgress]:
+        check_options(request.options)
+        require(
+            not request.dry_run or request.options.strategy != "classic",
+            "the classic rule decides as it moves, so it has no dry run",
+        )
+
+        def work(job: Job) -> None:
+            Rebalance(self.ledger, job, request.graph).run(request.options, request.dry_run)
+
+        yield from self.jobs.start(request.graph, work).watch()
+
+    def get_rebalance(self, request: writes.GraphName) -> placement.RebalanceStatus:
+        graph, job = self.ledger.catalog.graph(request.graph), self.jobs.running
+        progress = job.progress if job and job.progress.graph == graph.name else None
+        return placement.RebalanceStatus(progress, graph.policy)
+
+    def cancel_rebalance(self, request: placement.Cancellation) -> placement.RebalanceStatus:
+        job = self.jobs.running
+        if job is None or request.graph not in (None, job.progress.graph):
+            return placement.RebalanceStatus(None, None)
+        job.request_stop(Stop.CANCEL_AND_UNDO if request.undo else Stop.CANCEL)
+        job.finished.wait()
+        return placement.RebalanceStatus(replace(job.progress, phase="done"), None)
+
+    def set_auto_rebalance(self, request: placement.AutoRequest) -> Empty:
+        if (policy := request.policy) is not None:
+            check_options(policy.options)
+            for name in ("cut_drift", "load_drift", "interval_s"):
+                value = getattr(policy, name)
+                require(0 <= value < math.inf, f"{name} must be 0 or more, not {value}")
+        self.ledger.append(self.ledger.catalog.graph(request.graph), records.PolicySet(policy))
+        return Empty()
+
+    def add_shard(
+        self, request: placement.AddShardRequest
+    ) -> Iterator[placement.RebalanceProgress]:
+        check_options(placement.RebalanceOptions(moves_per_s=request.moves_per_s))
+        nodes = tuple(join_address(*split_address(a, DEFAULT_NODE_PORT)) for a in request.addresses)
+        add = partial(resizing.add_shard, self.ledger, addresses=nodes, rate=request.moves_per_s)
+        yield from self.jobs.start("", add).watch()
+
+    def drain_shard(
+        self, request: placement.DrainShardRequest
+    ) -> Iterator[placement.RebalanceProgress]:
+        check_options(placement.RebalanceOptions(moves_per_s=request.moves_per_s))
+        drain = partial(
+            resizing.drain_shard, self.ledger, shard=request.shard, rate=request.moves_per_s
+        )
+        yield from self.jobs.start("", drain).watch()

@@ -1,0 +1,89 @@
+"""The calls that make graphs and write to them."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+
+from ultrashard.errors import InvalidArgumentError
+from ultrashard.limits import MAX_EDGE_ID
+from ultrashard.master import placing, records
+from ultrashard.master.ledger import Ledger
+from ultrashard.master.spool import Spool
+from ultrashard.master.transaction import Transaction
+from ultrashard.master.validation import check_graph_name, choose, require
+from ultrashard.master.writing import Writer
+from ultrashard.service import writes
+from ultrashard.version import __version__
+from ultrashard.wire.codec import Empty
+
+
+class WriteHandlers:
+    ledger: Ledger
+    _path: Path | None
+
+    def describe(self, request: Empty) -> writes.StoreInfo:
+        catalog = self.ledger.catalog
+        graphs = (writes.GraphInfo(g.name, g.placement) for g in catalog.graphs.values())
+        return writes.StoreInfo(__version__, tuple(catalog.serving), tuple(graphs))
+
+    def open_graph(self, request: writes.GraphOptions) -> writes.GraphInfo:
+        check_graph_name(request.graph)
+        rule = "fennel" if request.placement is None else request.placement
+        choose("placement", rule, placing.RULES)
+
+        def create(transaction: Transaction) -> writes.Receipt:
+            catalog = transaction.catalog
+            if request.graph not in catalog.graph_numbers:
+                transaction.append(catalog.position + 1, records.GraphCreated(request.graph, rule))
+            return writes.Receipt()
+
+        if request.create and request.graph not in self.ledger.catalog.graph_numbers:
+            self.ledger.write(create)
+        graph = self.ledger.catalog.graph(request.graph)
+        require(
+            request.placement in (None, graph.placement),
+            f"graph {graph.name!r} was made with placement {graph.placement!r}, not {rule!r}",
+        )
+        return writes.GraphInfo(graph.name, graph.placement)
+
+    def drop_graph(self, request: writes.GraphName) -> Empty:
+        self.ledger.append(self.ledger.catalog.graph(request.graph), records.GraphDropped())
+        return Empty()
+
+    def write(self, request: writes.WriteRequest) -> writes.Receipt:
+        return self.load([request])
+
+    def load(self, requests: Iterable[writes.WriteRequest]) -> writes.Receipt:
+        with closing(Spool(self._path)) as spool:
+            for request in requests:
+                self.ledger.catalog.graph(request.graph)
+                for step in request.steps:
+                    spool.add(step)
+                if not request.more:
+                    break
+            else:
+                raise InvalidArgumentError("the write ended early, and was discarded")
+            require(len(request.request_id) <= 128, "a request id has at most 128 characters")
+
+            def plan(transaction: Transaction) -> writes.Receipt:
+                with self.ledger.read(request.graph) as before:
+                    return Writer(transaction, before).run(spool.drain())
+
+            return self.ledger.write(plan, request.request_id)
+
+    def reserve_edge_ids(self, request: writes.Reservation) -> writes.Receipt:
+        def reserve(transaction: Transaction) -> writes.Receipt:
+            graph = transaction.catalog.graph(request.graph)
+            require(
+                0 < request.count <= min(2**28, MAX_EDGE_ID - graph.next_edge),
+                f"cannot reserve {request.count:,} edge ids",
+            )
+            transaction.append(graph.number, records.EdgeIdsReserved(request.count))
+            return writes.Receipt(0, request.count, graph.next_edge)
+
+        return self.ledger.write(reserve)
+
+    def compact(self, request: writes.GraphName) -> Empty:
+        self.ledger.append(self.ledger.catalog.graph(request.graph), records.Compacted())
+        self.ledger.checkpoint()
+        return Empty()

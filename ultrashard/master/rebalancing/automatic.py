@@ -1,0 +1,59 @@
+"""What the master starts by itself: work that a restart interrupted, and the automatic mode."""
+
+import time
+from contextlib import suppress
+from functools import partial
+
+from ultrashard.errors import BusyError
+from ultrashard.master import measuring
+from ultrashard.master.directory import Directory
+from ultrashard.master.ledger import Ledger
+from ultrashard.master.rebalancing import resizing
+from ultrashard.master.rebalancing.jobs import Job, Jobs
+from ultrashard.master.rebalancing.rebalance import Rebalance
+from ultrashard.service.placement import AutoPolicy
+
+
+class Autopilot:
+    def __init__(self, ledger: Ledger, jobs: Jobs) -> None:
+        self._ledger = ledger
+        self._jobs = jobs
+        self._examined: dict[int, tuple[float, int]] = {}  # by graph: when, and at which position
+
+    def rebalance_if_due(self) -> None:
+        if self._jobs.running is None and not self._ledger.nodes.failures():
+            with suppress(BusyError):
+                self._start_what_is_due()
+
+    def _start_what_is_due(self) -> None:
+        catalog = self._ledger.catalog
+        for shard, entry in enumerate(catalog.shards):
+            if entry.state in ("filling", "draining"):
+                settle = partial(resizing.settle, self._ledger, shard=shard)
+                self._jobs.start("", settle, background=True)
+                return
+        for graph in catalog.graphs.values():
+            if graph.pending or (graph.policy and self._has_drifted(graph, graph.policy)):
+                self._jobs.start(graph.name, partial(self._rebalance, graph), background=True)
+                return
+
+    def _rebalance(self, graph: Directory, job: Job) -> None:
+        rebalance = Rebalance(self._ledger, job, graph.name)
+        if graph.pending or graph.policy is None:
+            rebalance.resume()
+        else:
+            rebalance.run(graph.policy.options)
+
+    def _has_drifted(self, graph: Directory, policy: AutoPolicy) -> bool:
+        """Looks at most once an interval, and only at a graph that has been written since."""
+        now, last = time.monotonic(), self._examined.get(graph.number)
+        if last is not None and (now < last[0] + policy.interval_s or last[1] == graph.written_at):
+            return False
+        self._examined[graph.number] = now, graph.written_at
+        with self._ledger.read(graph.name) as view:
+            stats = measuring.stats(view)
+        load = measuring.load_of(view, stats, policy.options.balance)
+        return (
+            stats.cut_ratio > graph.settled_cut_ratio * (1 + policy.cut_drift)
+            or load > 1 + policy.options.imbalance + policy.load_drift
+        )

@@ -1,0 +1,185 @@
+"""Plans by multilevel Kernighan–Lin: the nodes contract, and the master refines. Loads Numba."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ultrashard.bus.interface import IBus
+from ultrashard.bus.lookups import Border, Contraction, ContractionRequest, Snapshot
+from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.quotient import quotient
+from ultrashard.columns.rows import NO_EDGES, Edges
+from ultrashard.errors import InvalidArgumentError
+from ultrashard.master.lookups import request_nodes
+from ultrashard.master.rebalancing.problem import Plan, Problem
+from ultrashard.partitioning.kernighan_lin import refine
+from ultrashard.partitioning.metrics import cut
+from ultrashard.partitioning.multilevel import repartition
+from ultrashard.partitioning.topology import Topology
+
+# What planning takes at its peak, for the comparison with the memory budget.
+_BYTES_PER_INCIDENCE = 80
+_BYTES_PER_VERTEX = 300
+_CLUSTERS_PER_SHARD = 64  # at least, so that whole clusters can balance the shards
+
+
+@dataclass(frozen=True, slots=True)
+class _Clusters:
+    """What the nodes made of their shards."""
+
+    of_vertex: IntArray
+    degrees: IntArray
+    weights: IntArray  # of each vertex, in the unit that is being balanced
+    inner_edges: Edges  # between clusters; only if their number was bounded
+
+
+def plan(problem: Problem) -> Plan:
+    budget_bytes = problem.options.memory_mib * 2**20
+    need_bytes = problem.incidences * _BYTES_PER_INCIDENCE + len(problem.ids) * _BYTES_PER_VERTEX
+    if need_bytes <= budget_bytes:
+        return _plan_whole(problem)
+    return _plan_in_windows(problem, budget_bytes // _BYTES_PER_INCIDENCE)
+
+
+def _plan_whole(problem: Problem) -> Plan:
+    """With every edge at hand, clusters can span shards too, and a fresh split can compete."""
+
+    def ask_edges(shard: int, bus: IBus, at: Snapshot) -> list[LocatedEdges]:
+        borders = (Border(at, target, problem.weighted) for target in (shard, None))
+        return [part for border in borders for part in bus.ask_edges_to_storage(border)]
+
+    view, options = problem.view, problem.options
+    clusters = _contract(problem, None)
+    parts = [part for reply in view.ask_each(view.shards, ask_edges) for part in reply]
+    topology = _topology(problem, problem.numbered(LocatedEdges.union(parts)), clusters.weights)
+    del parts
+    shards = repartition(
+        topology,
+        problem.homes,
+        problem.capacities,
+        preset=options.preset,
+        seed=options.seed,
+        max_moves=options.max_moves,
+        clusters=clusters.of_vertex,
+    )
+    gain = cut(topology, problem.homes) - cut(topology, shards)
+    return Plan(shards, gain, _totals(shards, clusters.weights, len(problem.capacities)))
+
+
+def _plan_in_windows(problem: Problem, budget_incidences: int) -> Plan:
+    """Places the clusters, and then refines the vertices of as many clusters as fit at a time."""
+    options, capacities = problem.options, problem.capacities
+    # Among c clusters there are at most c² incidences of plain edges, whatever the graph.
+    per_shard = max(math.isqrt(budget_incidences) // len(problem.view.shards), _CLUSTERS_PER_SHARD)
+    clusters = _contract(problem, per_shard)
+    count = int(clusters.of_vertex.max()) + 1
+    coarse_edges = Edges.concatenate([clusters.inner_edges, *_edges_between(problem, clusters)])
+    coarse_weights = _totals(clusters.of_vertex, clusters.weights, count)
+    coarse = Topology.from_edges(count, coarse_edges, coarse_edges.weights, coarse_weights)
+    homes = np.empty(count, np.int64)
+    homes[clusters.of_vertex] = problem.homes
+    placed = repartition(
+        coarse,
+        homes,
+        capacities,
+        preset=options.preset,
+        seed=options.seed,
+        max_moves=options.max_moves,
+        move_costs=np.bincount(clusters.of_vertex),
+    )
+    gain, shards = cut(coarse, homes) - cut(coarse, placed), placed[clusters.of_vertex]
+
+    for window in _windows(clusters, budget_incidences // 2, options.seed):
+        _, located = request_nodes(problem.view, problem.ids[window], "all", with_properties=False)
+        topology = _topology(problem, problem.numbered(located), clusters.weights)
+        fixed = np.ones(len(shards), np.bool_)
+        fixed[window] = False
+        refined = refine(
+            topology,
+            shards,
+            capacities,
+            seed=options.seed,
+            fixed=fixed,
+            origin=problem.homes,
+            max_moves=options.max_moves,
+        )
+        gain, shards = gain + cut(topology, shards) - cut(topology, refined), refined
+    return Plan(shards, gain, _totals(shards, clusters.weights, len(capacities)))
+
+
+def _contract(problem: Problem, max_count: int | None) -> _Clusters:
+    view, by_incidences = problem.view, problem.options.balance == "incidences"
+    capacity = int(min(problem.capacities.max(), problem.loads.sum()))
+
+    def ask(shard: int, bus: IBus, at: Snapshot) -> list[Contraction]:
+        max_weight = capacity // _CLUSTERS_PER_SHARD
+        if max_count is not None:
+            max_weight = 3 * int(problem.loads[shard]) // max_count
+        options = problem.weighted, by_incidences, max(max_weight, 1), max_count
+        return list(bus.contract(ContractionRequest(at, *options, problem.options.seed)))
+
+    of_vertex, degrees = np.empty((2, len(problem.ids)), np.int64)
+    edges, first = [], 0
+    for pages in view.ask_each([shard for shard in view.shards if view.shard_sizes[shard]], ask):
+        for page in pages:
+            rows = problem.ids.searchsorted(page.vertices)
+            of_vertex[rows], degrees[rows] = page.clusters + first, page.degrees
+            edges.append(page.edges.with_members(page.edges.members() + first))
+        first += 1 + max(int(page.clusters.max(initial=0)) for page in pages)
+    if by_incidences:
+        _require_room_for_the_hub(problem, degrees)
+    weights = degrees if by_incidences else np.ones(len(degrees), np.int64)
+    return _Clusters(of_vertex, degrees, weights, Edges.concatenate(edges))
+
+
+def _require_room_for_the_hub(problem: Problem, degrees: IntArray) -> None:
+    hub = np.array([degrees.argmax()])
+    if (degree := int(degrees[hub[0]])) > problem.capacities.max():
+        (key,) = problem.view.directory.index.keys_of(problem.ids[hub]).to_list()
+        needed = degree * len(problem.view.catalog.serving) / problem.incidences - 1
+        raise InvalidArgumentError(
+            f"an imbalance of {problem.options.imbalance:g} is impossible: vertex {key!r} alone "
+            f"has {degree:,} of the {problem.incidences:,} incidences, which needs "
+            f"{math.ceil(needed * 100) / 100:g}"
+        )
+
+
+def _edges_between(problem: Problem, clusters: _Clusters) -> list[Edges]:
+    """The cut edges, merged by cluster chunk after chunk, so that they are never all in memory."""
+    identity = np.arange(int(clusters.of_vertex.max()) + 1)
+
+    def fold(bus: IBus, at: Snapshot) -> Edges:
+        merged = NO_EDGES
+        for located in bus.ask_edges_to_storage(Border(at, None, problem.weighted)):
+            edges = problem.numbered(located)
+            more = quotient(edges, clusters.of_vertex, _weights(problem, edges))
+            joined = Edges.concatenate([merged, more])
+            merged = quotient(joined, identity, joined.weights)
+        return merged
+
+    return [problem.view.ask(shard, fold) for shard in problem.view.shards]
+
+
+def _windows(clusters: _Clusters, incidences: int, seed: int) -> list[IntArray]:
+    """All vertices, in groups of about so many incidences.
+
+    A window takes whole clusters from all shards, so that full shards have something to trade.
+    """
+    shuffled = np.random.default_rng(seed).permutation(int(clusters.of_vertex.max()) + 1)
+    order = np.argsort(shuffled[clusters.of_vertex], kind="stable")
+    numbers = clusters.degrees[order].cumsum() // max(incidences, 1)
+    return np.split(order, np.flatnonzero(np.diff(numbers)) + 1)
+
+
+def _weights(problem: Problem, edges: Edges) -> FloatArray:
+    return edges.weights if problem.weighted else np.ones(len(edges))
+
+
+def _topology(problem: Problem, edges: Edges, vertex_weights: IntArray) -> Topology:
+    return Topology.from_edges(len(problem.ids), edges, _weights(problem, edges), vertex_weights)
+
+
+def _totals(groups: IntArray, weights: IntArray, count: int) -> IntArray:
+    return np.bincount(groups, weights, count).astype(np.int64)

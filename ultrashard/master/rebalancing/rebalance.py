@@ -1,0 +1,142 @@
+"""One rebalance of one graph: plan on a snapshot, journal the plan, and move while writes go on."""
+
+import time
+from contextlib import suppress
+
+from ultrashard.columns.arrays import IntArray
+from ultrashard.errors import Error, UnavailableError
+from ultrashard.master import measuring, records
+from ultrashard.master.ledger import Ledger
+from ultrashard.master.moving import move_in_batches
+from ultrashard.master.rebalancing import classic
+from ultrashard.master.rebalancing.jobs import Job, Stop
+from ultrashard.master.rebalancing.planning import make_plan, moves_in_order
+from ultrashard.master.rebalancing.problem import Problem
+from ultrashard.master.validation import require
+from ultrashard.master.view import View
+from ultrashard.partitioning.balance import max_load
+from ultrashard.service.placement import RebalanceOptions
+
+_PACED_BATCH_S = 0.05  # under a rate limit, a batch holds this long's worth of moves
+_WORTH_COMPACTING = 0.05  # of the vertices moved
+
+
+class Rebalance:
+    def __init__(self, ledger: Ledger, job: Job, graph: str) -> None:
+        self._ledger = ledger
+        self._job = job
+        self._graph = ledger.catalog.graph(graph)
+        job.report(graph=graph, phase="planning")
+
+    def run(self, options: RebalanceOptions, dry_run: bool = False) -> None:
+        with self._ledger.read(self._graph.name) as view:
+            cut, incidences = self._measure(view, options)
+            self._job.report(cut_before=cut)
+            pending = None
+            if options.strategy != "classic":
+                pending = self._plan(Problem.of(view, options, incidences), cut)
+        if self._job.stop:
+            self._job.report(cut_after=cut, cancelled=True)
+        elif pending is None:
+            for ids, destinations in classic.steps(self._ledger, self._graph.name, options):
+                self._job.report(planned=self._job.progress.planned + len(ids))
+                if not self._move(ids, destinations, options):
+                    break
+            self._finish(options)
+        elif not dry_run:
+            self._job.report(phase="moving")
+            if len(pending.vertices):
+                self._append(pending)
+            self._carry_out(pending)
+
+    def resume(self) -> None:
+        """Carries on with the journalled plan, if there is one."""
+        if (pending := self._graph.pending) is not None:
+            self._job.report(planned=len(pending.vertices), cut_before=pending.cut_before)
+            self._carry_out(pending)
+
+    def _plan(self, problem: Problem, cut: float) -> records.RebalancePlanned:
+        plan = make_plan(problem, cut)
+        rows = moves_in_order(problem.homes, plan.shards)
+        self._job.report(
+            planned=self._job.progress.planned + len(rows),
+            cut_after=cut - plan.gain,
+            max_load=max_load(plan.loads[list(problem.view.catalog.serving)]),
+        )
+        moves = problem.ids[rows], problem.homes[rows], plan.shards[rows]
+        return records.RebalancePlanned(*moves, problem.options, cut, problem.balanced)
+
+    def _carry_out(self, pending: records.RebalancePlanned) -> None:
+        try:
+            # Whatever has left its origin was moved before a restart, or by a user since.
+            directory = self._ledger.catalog.graph(self._graph.name)
+            left = directory.shards_of(pending.vertices) == pending.origins
+            if not self._move(pending.vertices[left], pending.destinations[left], pending.options):
+                self._undo_if_worse(pending)
+            if self._job.stop is not Stop.SUSPEND:
+                self._finish(pending.options)
+        except UnavailableError:
+            raise  # the plan stays, and goes on once the shard is back
+        except Error:
+            with suppress(Error):
+                self._append(records.RebalanceEnded(self._graph.settled_cut_ratio))
+            raise
+
+    def _undo_if_worse(self, pending: records.RebalancePlanned) -> None:
+        """Half a plan can cut more than none of it, and a balanced graph must not end worse."""
+        if self._job.stop is not Stop.CANCEL_AND_UNDO or not pending.was_balanced:
+            return
+        with self._ledger.read(self._graph.name) as view:
+            if self._measure(view, pending.options)[0] <= pending.cut_before:
+                return
+        done = view.directory.shards_of(pending.vertices) == pending.destinations
+        moves = pending.vertices[done], pending.destinations[done], pending.origins[done]
+        undoing = records.RebalancePlanned(*moves, pending.options, pending.cut_before, False)
+        self._append(undoing)
+        self._job.request_stop(None)
+        self._move(undoing.vertices, undoing.destinations, pending.options, "undoing")
+
+    def _move(
+        self,
+        ids: IntArray,
+        destinations: IntArray,
+        options: RebalanceOptions,
+        phase: str = "moving",
+    ) -> bool:
+        """Says whether it got to the end."""
+        job, rate, start = self._job, options.moves_per_s, time.monotonic()
+        job.report(phase=phase)
+        largest = None if rate is None else max(1, int(min(rate * _PACED_BATCH_S, len(ids))))
+        done = 0
+        for covered, moved in move_in_batches(
+            self._ledger, self._graph, ids, destinations, largest
+        ):
+            job.report(moved=max(job.progress.moved + (moved if phase == "moving" else -moved), 0))
+            done += covered
+            if not job.pause(0 if rate is None else start + done / rate - time.monotonic()):
+                job.report(cancelled=True)
+                return False
+        return True
+
+    def _finish(self, options: RebalanceOptions) -> None:
+        directory = self._ledger.catalog.graph(self._graph.name)
+        if self._job.progress.moved > _WORTH_COMPACTING * directory.vertex_count:
+            self._job.report(phase="compacting")
+            self._append(records.Compacted())
+        with self._ledger.read(self._graph.name) as view:
+            stats = measuring.stats(view)
+        cut = stats.cut_weight if options.objective == "weight" else stats.connectivity
+        self._job.report(cut_after=cut, max_load=measuring.load_of(view, stats, options.balance))
+        self._append(records.RebalanceEnded(stats.cut_ratio))
+
+    def _measure(self, view: View, options: RebalanceOptions) -> tuple[float, IntArray]:
+        """The cut, and each shard's incidences."""
+        weighted, censuses = options.objective == "weight", measuring.take_census(view)
+        require(
+            not weighted or not any(census.negative_edges for census in censuses),
+            "the objective 'weight' needs weights of 0 or more, and the graph has a negative one",
+        )
+        return measuring.cut_of(censuses, weighted), measuring.incidences_of(view, censuses)
+
+    def _append(self, change: records.Change) -> None:
+        self._ledger.append(self._graph, change)

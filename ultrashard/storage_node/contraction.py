@@ -1,0 +1,42 @@
+"""Contracts a shard into clusters: the first level of a multilevel rebalance. Loads Numba."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ultrashard.bus.lookups import Contraction, ContractionRequest
+from ultrashard.columns.arrays import NO_INTS
+from ultrashard.columns.fragment import chunk_rows
+from ultrashard.columns.quotient import quotient
+from ultrashard.columns.rows import NO_EDGES
+from ultrashard.limits import CHUNK_ROWS
+from ultrashard.partitioning.coarsening import find_clusters
+from ultrashard.partitioning.topology import Topology
+from ultrashard.storage_node.shard import Shard, from_records
+
+
+def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]:
+    vertices = shard.owned()
+    vertices = vertices[np.argsort(shard.table.ids[vertices], kind="stable")]
+    numbers = np.full(len(shard.table), -1)
+    numbers[vertices] = np.arange(len(vertices))
+    edges = from_records(shard.graph.all_edges())
+    inner = np.flatnonzero(~edges.any_member(numbers[edges.members()] < 0))
+    edges = edges.take(inner[np.argsort(edges.ids[inner], kind="stable")])  # whatever the history
+    edges = edges.with_members(numbers[edges.members()])
+
+    degrees = shard.degrees(vertices)
+    weights = edges.weights if request.weighted else np.ones(len(edges))
+    topology = Topology.from_edges(
+        len(vertices), edges, weights, degrees if request.by_incidences else None
+    )
+    clusters = find_clusters(
+        topology, max_weight=request.max_weight, max_count=request.max_count, seed=request.seed
+    )
+    for start in range(0, len(vertices), CHUNK_ROWS):
+        rows = slice(start, start + CHUNK_ROWS)
+        yield Contraction(shard.table.ids[vertices[rows]], clusters[rows], degrees[rows], NO_EDGES)
+    if request.max_count is not None:
+        coarse = quotient(edges, clusters, weights)
+        for chunk in chunk_rows(coarse.sizes_bytes()):
+            yield Contraction(NO_INTS, NO_INTS, NO_INTS, coarse.take(chunk))
