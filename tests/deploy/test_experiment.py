@@ -1,0 +1,43 @@
+"""An experiment across the containers of the compose cluster."""
+
+import csv
+import sys
+
+import pytest
+
+import ultrashard
+from tests.deploy.compose import run
+from ultrashard.experiments import run_experiment
+
+pytestmark = [pytest.mark.containers, pytest.mark.timeout(1200)]  # it may build the image
+
+SETTINGS = """
+graphs = ["community:vertices=3000,edges=20000"]
+orders = ["random"]
+strategies = ["hash", "fennel", "multilevel", "metis"]
+queries = 3
+output = "out"
+"""
+
+
+def test_an_experiment_runs_across_containers_and_leaves_no_trace(cluster, tmp_path):
+    (tmp_path / "sweep.toml").write_text(SETTINGS)
+    with ultrashard.connect(cluster.target) as database:
+        database.graph("mine").add_edge("ann", "bob")
+        command = sys.executable, "-m", "ultrashard", "experiment", tmp_path / "sweep.toml"
+        run(*command, "--store", cluster.target)
+        assert database.graphs() == ["mine"]
+        assert database.graph("mine").neighbors("ann") == ["bob"]
+
+    with (tmp_path / "out" / "results.csv").open(newline="") as file:
+        hashed, fennel, multilevel, metis = csv.DictReader(file)
+    for refined in (multilevel, metis):
+        assert int(refined["cut_edges"]) < int(fennel["cut_edges"]) < int(hashed["cut_edges"])
+        assert int(refined["rebalance_bytes"]) > int(refined["moved"]) > 0
+        assert float(refined["two_hops_rows"]) < float(hashed["two_hops_rows"])
+    assert cluster.target in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_a_shard_count_that_the_cluster_lacks_is_refused(cluster):
+    with pytest.raises(ultrashard.InvalidArgumentError, match="has 4 shards, not 8"):
+        run_experiment(graphs=["community:vertices=9,edges=9"], shards=8, store=cluster.target)

@@ -1,0 +1,62 @@
+"""The HTML report."""
+
+from html.parser import HTMLParser
+
+import pytest
+
+from ultrashard.experiments import run_experiment
+from ultrashard.experiments.charts import Axis
+from ultrashard.experiments.summary import duration, size
+
+NAME = '<script>alert("&é")</script>'
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.texts = [], [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_the_report_is_self_contained_and_shows_names_as_text(metis_file, tmp_path, unrehearsed):
+    def stay(problem):
+        return problem.start
+
+    stay.__name__ = NAME
+    rows = run_experiment(
+        graphs=[{"file": metis_file, "name": NAME}],
+        shards=[2, 3],
+        orders=["file", "bfs"],
+        strategies=["hash", stay],
+        queries=1,
+        output=tmp_path,
+    )
+    text = (tmp_path / "report.html").read_text("utf-8")
+    page = Page(text)
+    assert "script" not in page.tags and NAME in page.texts
+    assert page.links == ["data:,"] and "url(" not in text and "@import" not in text
+    assert page.tags.count("svg") == 4
+    assert page.tags.count("circle") == 4 + 4 + 8 + 8
+    hashed = [row["cut_ratio"] for row in rows if row["strategy"] == "hash"]
+    assert f"{sum(hashed) / 4:.1%}" in page.texts
+    assert "stopped after" not in text
+
+
+@pytest.mark.parametrize(
+    ("largest", "ticks"),
+    [(0, "0 0.2 0.4 0.6 0.8 1"), (0.07, "0 0.02 0.04 0.06 0.08"), (260, "0 100 200 300")],
+)
+def test_an_axis_reaches_its_data_in_round_steps(largest, ticks):
+    assert " ".join(Axis.from_zero("", [largest], "{:g}".format).ticks.values()) == ticks
+
+
+def test_quantities_carry_a_unit():
+    assert list(map(size, (0, 999, 1500, 2.5e12))) == ["0", "999 B", "1.5 kB", "2,500 GB"]
+    assert list(map(duration, (0, 0.01234, 90))) == ["0", "12.3 ms", "90 s"]

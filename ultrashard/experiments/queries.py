@@ -1,0 +1,76 @@
+"""The query mix: the same questions for every run on a graph, which must get the same answers."""
+
+import hashlib
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from ultrashard.client.database import Database
+from ultrashard.client.graph import Graph
+from ultrashard.columns.keys import Key
+from ultrashard.errors import InconsistencyError
+from ultrashard.experiments.graphs import Dataset
+from ultrashard.experiments.partition_files import in_file_order
+from ultrashard.experiments.runs import QUERY_KINDS, QueryCost
+
+_SEED = 0
+_HOPS = {"one_hop": 1, "two_hops": 2}
+
+
+@dataclass(frozen=True, slots=True)
+class _Query:
+    kind: str
+    source: Key
+    target: Key
+
+    def __str__(self) -> str:
+        if self.kind in _HOPS:
+            return f"neighbors({self.source!r}, 'both', hops={_HOPS[self.kind]})"
+        return f"shortest_path({self.source!r}, {self.target!r})"
+
+    def ask(self, graph: Graph) -> tuple[float, bytes]:
+        """The seconds taken, and a digest of what neither placement nor stream order may change."""
+        answer: object
+        started = time.perf_counter()
+        if self.kind in _HOPS:
+            keys = graph.neighbors(self.source, "both", _HOPS[self.kind])
+            elapsed_s, answer = time.perf_counter() - started, in_file_order(keys)
+        else:
+            path = graph.shortest_path(self.source, self.target)
+            elapsed_s, answer = time.perf_counter() - started, path and path.cost
+        return elapsed_s, hashlib.blake2b(repr(answer).encode(), digest_size=16).digest()
+
+
+class QueryMix:
+    """So many queries of each kind, between vertices drawn uniformly with a fixed seed."""
+
+    def __init__(self, dataset: Dataset, count: int) -> None:
+        keys, random = dataset.keys, np.random.default_rng(_SEED)
+        self._queries = {
+            kind: [_Query(kind, keys[a], keys[b]) for a, b in random.choice(len(keys), (count, 2))]
+            for kind in (QUERY_KINDS if keys and count else ())
+        }
+        self._first_answers: dict[_Query, tuple[bytes, str]] = {}
+
+    def run(self, database: Database, graph: Graph, label: str) -> dict[str, QueryCost]:
+        """Raises if an answer differs from that of an earlier run. `label` names this one."""
+        costs = {}
+        for kind, queries in self._queries.items():
+            queries[0].ask(graph)  # the first read after a write also builds what later ones reuse
+            before = database.traffic()
+            times_ms = [1000 * self._checked(query, graph, label) for query in queries]
+            totals = database.traffic() - before
+            median_ms, p95_ms = np.percentile(times_ms, [50, 95]).tolist()
+            means = (n / len(queries) for n in (totals.rows, totals.messages, totals.bytes))
+            costs[kind] = QueryCost(median_ms, p95_ms, *means)
+        return costs
+
+    def _checked(self, query: _Query, graph: Graph, label: str) -> float:
+        elapsed_s, answer = query.ask(graph)
+        expected, first_label = self._first_answers.setdefault(query, (answer, label))
+        if answer != expected:
+            raise InconsistencyError(
+                f"{query} has one answer in [{first_label}], another in [{label}]"
+            )
+        return elapsed_s

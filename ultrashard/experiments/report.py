@@ -1,0 +1,193 @@
+"""Lays an experiment's runs out as one HTML page, with no script and nothing to fetch."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from html import escape
+from importlib.resources import files
+from typing import TypeAlias
+
+from ultrashard.experiments.charts import Axis, Point, Series, chart
+from ultrashard.experiments.plan import Plan
+from ultrashard.experiments.runs import Run
+from ultrashard.experiments.summary import (
+    CUT,
+    PLACEMENT_METRICS,
+    QUERY_METRICS,
+    QUERY_ROWS,
+    TIME,
+    Metric,
+    by_strategy,
+    grouped,
+)
+from ultrashard.version import __version__
+
+_COLOURS = 12  # in report.css
+_STORES = {"embedded": "an embedded store", "processes": "local processes"}
+_KEY = (
+    "Lower is better everywhere, and the lowest is in bold. A bar is a mean, and the line under it"
+    " spans the runs. Time and bus traffic cover loading the graph and then applying the strategy;"
+    " all but hash and LDG load with Fennel. Max load is the largest shard over an even share."
+)
+
+_Colours: TypeAlias = Mapping[str, str]  # the CSS class of each strategy
+
+
+def render_report(plan: Plan, runs: Sequence[Run]) -> str:
+    colours = {name: f"colour-{i % _COLOURS}" for i, name in enumerate(by_strategy(runs))}
+    style = files(__package__).joinpath("report.css").read_text("utf-8")
+    graphs = grouped(runs, lambda run: run.graph)
+    parts = [
+        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>Placement experiment: {escape(', '.join(graphs))}</title>",
+        f'<link rel="icon" href="data:,"><style>{style}</style></head><body>',
+        *_heading(plan, runs),
+        f'<section><h2>All runs</h2><p class="note">{_KEY}</p>',
+        *_comparison(runs, colours),
+        "</section>",
+        *(part for group in graphs.values() for part in _graph_section(group, colours)),
+        "<section><details><summary>The figures of every run</summary>",
+        _every_run(runs),
+        "</details></section></body></html>\n",
+    ]
+    return "\n".join(parts)
+
+
+def _heading(plan: Plan, runs: Sequence[Run]) -> Iterator[str]:
+    store = _STORES.get(plan.store, f"the cluster at {plan.store}")
+    date = time.strftime("%Y-%m-%d %H:%M %Z")
+    yield "<header><h1>Placement experiment</h1>"
+    yield f'<p class="note">{escape(f"ultrashard {__version__}, on {store}, {date}")}</p>'
+    if len(runs) < plan.run_count:
+        yield (
+            f'<p class="warning">The sweep stopped after {len(runs):,} of {plan.run_count:,} runs,'
+            " so the means of different strategies may cover different runs.</p>"
+        )
+    facts: dict[str, Iterable[object]] = {
+        "runs": [f"{len(runs):,}"],
+        "shards": plan.shards,
+        "stream orders": plan.orders,
+        "seeds": plan.seeds,
+        "imbalance": [f"{plan.imbalance:g}"],
+        "queries of each kind": [plan.queries],
+    }
+    yield "<dl>"
+    for name, values in facts.items():
+        yield f"<div><dt>{name}</dt><dd>{escape(', '.join(map(str, values)))}</dd></div>"
+    yield "</dl></header>"
+
+
+def _graph_section(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
+    first = runs[0]
+    yield f"<section><h2>{escape(first.graph)}</h2>"
+    yield f'<p class="note">{first.vertices:,} vertices and {first.edges:,} edges</p>'
+    yield '<ul class="legend">'
+    for name in by_strategy(runs):
+        yield f'<li class="{colours[name]}"><i></i>{escape(name)}</li>'
+    yield '</ul><div class="charts">'
+    yield from _trend(sorted(runs, key=lambda run: run.shards), colours, "shard count", _shards_of)
+    yield from _trend(runs, colours, "stream order", lambda run: run.order)
+    yield _scatter("Cut against time", runs, colours, TIME, CUT)
+    if first.queries:
+        yield _scatter("Query traffic against cut", runs, colours, CUT, QUERY_ROWS)
+    yield "</div>"
+    for shards, group in grouped(runs, _shards_of).items():
+        title = "On 1 shard" if shards == "1" else f"On {shards} shards"
+        yield f"<details><summary>{title}</summary>"
+        yield from _comparison(group, colours)
+        yield "</details>"
+    yield "</section>"
+
+
+def _shards_of(run: Run) -> str:
+    return str(run.shards)
+
+
+def _trend(
+    runs: Sequence[Run], colours: _Colours, setting: str, value_of: Callable[[Run], str]
+) -> Iterator[str]:
+    """Each strategy's mean cut against a setting, if the sweep varies it."""
+    values = list(grouped(runs, value_of))
+    if len(values) < 2:
+        return
+    lines = []
+    for name, group in by_strategy(runs).items():
+        cuts = {value: CUT.mean(same) for value, same in grouped(group, value_of).items()}
+        points = [
+            Point(values.index(value), cut, f"{name}, {setting} {value}: {CUT.text(cut)}")
+            for value, cut in cuts.items()
+        ]
+        lines.append(Series(colours[name], points))
+    cut_axis = _axis(CUT, (point.y for line in lines for point in line.points))
+    yield chart(f"Cut by {setting}", Axis.of_names(setting, values), cut_axis, lines, joined=True)
+
+
+def _scatter(title: str, runs: Sequence[Run], colours: _Colours, x: Metric, y: Metric) -> str:
+    def point(run: Run) -> Point:
+        setting = f"{run.strategy}, {run.shards} shards, {run.order} order, seed {run.seed}"
+        return Point(x.of(run), y.of(run), f"{setting}: {x.text(x.of(run))}, {y.text(y.of(run))}")
+
+    clouds = [
+        Series(colours[name], list(map(point, group))) for name, group in by_strategy(runs).items()
+    ]
+    axes = _axis(x, map(x.of, runs)), _axis(y, map(y.of, runs))
+    return chart(f"{title}, a dot for each run", *axes, clouds, joined=False)
+
+
+def _axis(metric: Metric, values: Iterable[float]) -> Axis:
+    return Axis.from_zero(metric.title, values, lambda tick: metric.text(tick).replace(".0%", "%"))
+
+
+def _comparison(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
+    yield _bar_table("Placement", PLACEMENT_METRICS, runs, colours)
+    if queried := [run for run in runs if run.queries]:
+        caption = "Queries: the median latency of each kind, and the traffic of an average query"
+        yield _bar_table(caption, QUERY_METRICS, queried, colours)
+
+
+def _bar_table(
+    caption: str, metrics: Sequence[Metric], runs: Sequence[Run], colours: _Colours
+) -> str:
+    groups = by_strategy(runs)
+    columns = [list(_bars(metric, list(groups.values()))) for metric in metrics]
+    heads = "".join(f"<th>{metric.title}</th>" for metric in metrics)
+    rows = "".join(
+        f'<tr class="{colours[name]}"><th scope="row"><i></i>{escape(name)}</th>'
+        f"{''.join(cells)}</tr>"
+        for name, *cells in zip(groups, *columns, strict=True)
+    )
+    return (
+        f'<h3>{caption}</h3><div class="wide"><table class="bars">'
+        f"<thead><tr><th>strategy</th>{heads}</tr></thead><tbody>{rows}</tbody></table></div>"
+    )
+
+
+def _bars(metric: Metric, groups: Sequence[Sequence[Run]]) -> Iterator[str]:
+    """A cell for each group of runs, all to one scale."""
+    span = max(metric.of(run) for group in groups for run in group) - metric.floor
+    lowest = metric.text(min(map(metric.mean, groups)))
+
+    def percent(value: float) -> float:
+        return 100 * max(value - metric.floor, 0) / span if span > 0 else 0
+
+    for group in groups:
+        mean, values = metric.mean(group), sorted(map(metric.of, group))
+        low, high, text = percent(values[0]), percent(values[-1]), metric.text(mean)
+        yield (
+            f'<td title="from {metric.text(values[0])} to {metric.text(values[-1])}">'
+            f"{f'<b>{text}</b>' if text == lowest else text}"
+            f'<div class="bar" style="width:{percent(mean):.1f}%"></div>'
+            f'<div class="range" style="margin-left:{low:.1f}%;width:{high - low:.1f}%"></div></td>'
+        )
+
+
+def _every_run(runs: Sequence[Run]) -> str:
+    def row(tag: str, values: Iterable[object]) -> str:
+        texts = ("" if value is None else escape(str(value)) for value in values)
+        return f"<tr>{''.join(f'<{tag}>{text}</{tag}>' for text in texts)}</tr>"
+
+    rows = "\n".join(row("td", run.columns().values()) for run in runs)
+    return (
+        f'<div class="wide"><table class="runs"><thead>{row("th", runs[0].columns())}</thead>'
+        f"<tbody>{rows}</tbody></table></div>"
+    )

@@ -1,0 +1,69 @@
+"""What one run measures, and its row in the CSV file."""
+
+import csv
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+QUERY_KINDS = {"one_hop": "1 hop", "two_hops": "2 hops", "path": "shortest path"}
+_DECIMALS = 6
+
+
+@dataclass(frozen=True, slots=True)
+class QueryCost:
+    """The traffic is the mean of one query."""
+
+    median_ms: float
+    p95_ms: float
+    rows: float
+    messages: float
+    bytes: float
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """docs/experiments.md describes each column."""
+
+    graph: str
+    shards: int
+    seed: int
+    order: str
+    strategy: str
+    vertices: int
+    edges: int
+    cut_edges: int
+    cut_ratio: float
+    connectivity: int
+    max_load: float
+    moved: int
+    ingest_s: float
+    ingest_messages: int
+    ingest_bytes: int
+    rebalance_s: float
+    rebalance_messages: int
+    rebalance_bytes: int
+    function_s: float | None
+    queries: Mapping[str, QueryCost]
+
+    def columns(self) -> dict[str, Any]:
+        """Every run has the same columns. What was not measured is None."""
+        row = asdict(self)
+        costs = row.pop("queries")
+        for kind in QUERY_KINDS:
+            for field in fields(QueryCost):
+                row[f"{kind}_{field.name}"] = costs.get(kind, {}).get(field.name)
+        return {
+            name: round(value, _DECIMALS) if isinstance(value, float) else value
+            for name, value in row.items()
+        }
+
+
+def write_row(path: Path, run: Run, *, first: bool) -> None:
+    """The file is whole after each call. The first replaces what an earlier sweep left."""
+    row = run.columns()
+    with path.open("w" if first else "a", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.DictWriter(file, row, lineterminator="\n")
+        if first:
+            writer.writeheader()
+        writer.writerow(row)

@@ -1,0 +1,91 @@
+"""The figures by which runs are compared, and how each is written for a reader."""
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+from typing import TypeVar
+
+from ultrashard.experiments.runs import QUERY_KINDS, QueryCost, Run
+
+_Group = TypeVar("_Group", bound=Hashable)
+
+
+@dataclass(frozen=True, slots=True)
+class Metric:
+    title: str
+    of: Callable[[Run], float]
+    text: Callable[[float], str]
+    floor: float = 0  # the best conceivable value, where a bar starts
+
+    def mean(self, runs: Iterable[Run]) -> float:
+        return fmean(map(self.of, runs))
+
+
+def three_figures(value: float) -> str:
+    """
+    >>> [three_figures(value) for value in (0, 0.01234, 2.0, 45.67, 12345.6)]
+    ['0', '0.0123', '2', '45.7', '12,346']
+    """
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def duration(seconds: float) -> str:
+    if not seconds:
+        return "0"
+    return f"{three_figures(seconds)} s" if seconds >= 1 else f"{three_figures(1000 * seconds)} ms"
+
+
+def size(count_bytes: float) -> str:
+    if not count_bytes:
+        return "0"
+    power = min(int(math.log10(max(count_bytes, 1))) // 3, 3)
+    return f"{three_figures(count_bytes / 1000**power)} {('B', 'kB', 'MB', 'GB')[power]}"
+
+
+def _over_mix(part: Callable[[QueryCost], float]) -> Callable[[Run], float]:
+    return lambda run: fmean(map(part, run.queries.values())) if run.queries else 0
+
+
+def _latency(kind: str) -> Metric:
+    return Metric(QUERY_KINDS[kind], lambda run: run.queries[kind].median_ms / 1000, duration)
+
+
+CUT = Metric("edges cut", lambda run: run.cut_ratio, "{:.1%}".format)
+LOAD = Metric("max load", lambda run: run.max_load, "{:.3f}".format, floor=1)
+MOVED = Metric("vertices moved", lambda run: run.moved / max(run.vertices, 1), "{:.1%}".format)
+TIME = Metric("time", lambda run: run.ingest_s + run.rebalance_s, duration)
+MESSAGES = Metric(
+    "bus messages", lambda run: run.ingest_messages + run.rebalance_messages, three_figures
+)
+BYTES = Metric("bus bytes", lambda run: run.ingest_bytes + run.rebalance_bytes, size)
+QUERY_ROWS = Metric("rows across shards", _over_mix(lambda cost: cost.rows), three_figures)
+
+PLACEMENT_METRICS = (CUT, LOAD, MOVED, TIME, MESSAGES, BYTES)
+QUERY_METRICS = (
+    *map(_latency, QUERY_KINDS),
+    QUERY_ROWS,
+    Metric("bus messages", _over_mix(lambda cost: cost.messages), three_figures),
+    Metric("bus bytes", _over_mix(lambda cost: cost.bytes), size),
+)
+
+
+def grouped(runs: Iterable[Run], key: Callable[[Run], _Group]) -> dict[_Group, list[Run]]:
+    """In order of first appearance."""
+    groups: dict[_Group, list[Run]] = {}
+    for run in runs:
+        groups.setdefault(key(run), []).append(run)
+    return groups
+
+
+def by_strategy(runs: Iterable[Run]) -> dict[str, list[Run]]:
+    return grouped(runs, lambda run: run.strategy)
+
+
+def overview(runs: Sequence[Run]) -> list[list[str]]:
+    """A heading, and then each strategy's means over the whole sweep."""
+    metrics = [CUT, LOAD, MOVED, TIME, *([QUERY_ROWS] if any(run.queries for run in runs) else [])]
+    rows = [["strategy", *(metric.title for metric in metrics)]]
+    for name, group in by_strategy(runs).items():
+        rows.append([name, *(metric.text(metric.mean(group)) for metric in metrics)])
+    return rows
