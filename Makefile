@@ -3,6 +3,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 WORKERS ?= 2
+EXPERIMENT ?= deploy/experiment.toml
+OUTPUT ?= build/experiment
 
 # What `make wheels` downloads for. The image's Python is not necessarily this machine's.
 IMAGE_PYTHON ?= 3.11
@@ -16,7 +18,7 @@ WHEELS := deploy/wheels/.downloaded-$(IMAGE_PYTHON)-$(IMAGE_MACHINE)
 # pip takes only the platform tags it is given. These are all that Debian 12's C library can run.
 MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36)
 
-.PHONY: help demo test test-containers test-packaging lint check-stubs stubs wheels bench
+.PHONY: help demo test test-containers test-packaging lint check-stubs stubs wheels bench experiment
 .NOTPARALLEL: # two runs of pip must not write to one environment at once
 
 help: ## List the targets
@@ -55,6 +57,9 @@ wheels: $(WHEELS) ## Download the wheels for an offline image build into deploy/
 
 bench: $(VENV)/.installed-bench ## Run the benchmarks
 	$(BIN)/python -m benchmarks
+
+experiment: $(VENV)/.installed-pymetis ## Compare strategies across containers; EXPERIMENT=... names a TOML file
+	sh deploy/experiment.sh $(BIN)/python "$(patsubst ~/%,$(HOME)/%,$(EXPERIMENT))" --output "$(OUTPUT)"
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
