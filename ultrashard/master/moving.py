@@ -19,7 +19,7 @@ from ultrashard.master.transaction import Transaction
 from ultrashard.service.writes import Receipt
 
 BATCH_EDGES = 2**18
-_FIRST_BATCH_VERTICES = 256
+_FIRST_BATCH_VERTICES = 1024
 
 
 def move_in_batches(
@@ -40,7 +40,7 @@ def move_in_batches(
         receipt = ledger.write(partial(_move, ledger, graph, ids[rows], destinations[rows]))
         yield len(rows), receipt.vertices
         start += size
-        size = max(1, min(4 * size, size * BATCH_EDGES // (receipt.edges + len(rows))))
+        size = max(1, min(16 * size, size * BATCH_EDGES // (receipt.edges + len(rows))))
 
 
 def _move(

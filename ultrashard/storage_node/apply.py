@@ -16,6 +16,9 @@ from ultrashard.storage_node import storing
 from ultrashard.storage_node.shard import Shard
 from ultrashard.storage_node.vertex_table import NOWHERE
 
+# Incidences that leave at once, for each edge stored, at which rebuilding beats erasing.
+_WORTH_REBUILDING = 0.15
+
 
 def apply(before: Shard, batch: Iterable[mutations.Mutation]) -> Shard | None:
     """The shard after the mutations, or None if they drop the graph. `before` is unchanged."""
@@ -118,7 +121,11 @@ def _send_away(shard: Shard, ids: IntArray, destinations: IntArray) -> None:
     shard.graph.set_vertex_data(vertices, np.zeros(len(vertices), np.int64))
     shard.vertex_properties.delete(ids)
     shard.table = shard.table.rehomed(vertices, destinations)
-    local_ids = shard.edges_at(np.sort(vertices))
+    vertices = np.sort(vertices)
+    if shard.degrees(vertices).sum() > _WORTH_REBUILDING * shard.graph.edge_count():
+        storing.compact(shard)
+        return
+    local_ids = shard.edges_at(vertices)
     edges = shard.read_edges(local_ids)
     foreign = np.flatnonzero(~edges.any_member(shard.owns(edges.members())))
     edges = edges.take(foreign)

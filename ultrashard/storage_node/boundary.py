@@ -8,6 +8,7 @@ from ultrashard.bus.lookups import Border, BoundaryVertices, Census
 from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, group_starts
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.limits import CHUNK_ROWS, MAX_SHARDS, SHARD_VERTEX_BITS
+from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
 from ultrashard.storage_node.reading import stream_edges
 from ultrashard.storage_node.shard import Shard
 
@@ -57,27 +58,25 @@ def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
 def take_census(shard: Shard) -> Census:
     if shard.census is not None:
         return shard.census
-    external = external_edges(shard)
-    cut_edges = connectivity = 0
-    cut_weight = 0.0
-    shared = np.zeros(MAX_SHARDS, np.int64)
-    for located in stream_edges(shard, external, with_properties=False):
-        rows, shards = located.spans()
-        ours = shards[group_starts(rows)] == shard.number
-        extra_shards = np.bincount(rows)[ours] - 1
-        cut_edges += len(extra_shards)
-        connectivity += int(extra_shards.sum())
-        with np.errstate(over="ignore", invalid="ignore"):
-            cut_weight += float((extra_shards * located.edges.weights[ours]).sum())
-        shared += np.bincount(shards, minlength=MAX_SHARDS)
-    shared[shard.number] = inner = shard.graph.edge_count() - len(external)
+    ghosts, graph = shard.ghosts(), shard.graph
+    sides = [graph.incidences(ghosts, side) for side in (INCOMING, OUTGOING)]
+    edges = np.concatenate([side.edges for side in sides])
+    homes = np.concatenate([shard.table.homes[ghosts].repeat(side.counts) for side in sides])
+    edges, homes = np.divmod(distinct(edges * MAX_SHARDS + homes), MAX_SHARDS)
+    starts = np.flatnonzero(group_starts(edges))
+    ours = homes[starts] > shard.number
+    other_shards = np.diff(starts, append=len(edges))[ours]
+    with np.errstate(over="ignore", invalid="ignore"):
+        cut_weight = float((other_shards * graph.weights(edges[starts[ours]])).sum())
+    shared = np.bincount(homes, minlength=shard.number + 1)
+    shared[shard.number] = inner = graph.edge_count() - len(starts)
     shard.census = Census(
-        edges=inner + cut_edges,
-        cut_edges=cut_edges,
-        connectivity=connectivity,
+        edges=inner + len(other_shards),
+        cut_edges=len(other_shards),
+        connectivity=int(other_shards.sum()),
         cut_weight=cut_weight,
         negative_edges=shard.negative_edges,
         incidences=int(shard.degrees(shard.owned()).sum()),
-        shared_edges=np.trim_zeros(shared, "b"),
+        shared_edges=shared,
     )
     return shard.census

@@ -105,7 +105,7 @@ class Shard:
 
     def read_edges(self, edges: IntArray) -> Edges:
         """Local edges, with their global ids and local members, and without properties."""
-        return from_records(self.graph.edges(edges))
+        return from_records(self.graph.edges(edges, with_tags=False))
 
     def locate(self, edges: Edges, with_properties: bool = False) -> LocatedEdges:
         """Turns the result of `read_edges` into what other processes understand."""

@@ -51,7 +51,7 @@ def store_edges(shard: Shard, edges: Edges, local_ids: IntArray | None = None) -
 def erase_edges(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
     """Erases edges, as `read_edges` returned them. Their properties and ghosts stay."""
     if len(edges):
-        shard.graph.remove_edges(local_ids)
+        shard.graph.remove_known_edges(to_records(local_ids, edges))
         shard.spu.delete_many(EDGE_INDEX, edges.ids)
         _tally(shard, edges, -1)
 
@@ -79,17 +79,24 @@ def compact_if_wasteful(shard: Shard) -> None:
 
 
 def compact(shard: Shard) -> None:
-    """Rebuilds the shard with dense local ids, in order of global id, and one run a structure."""
-    table = shard.table
-    kept = np.flatnonzero(table.homes != NOWHERE)
+    """Rebuilds the shard from the edges that touch its own vertices, and the ghosts that they need.
+
+    Local ids become dense, in order of global id, and each structure becomes one run.
+    """
+    table, edges = shard.table, from_records(shard.graph.all_edges())
+    ours = edges.any_member(shard.owns(edges.members()))
+    shard.edge_properties.delete(edges.ids[~ours])
+    rows = np.flatnonzero(ours)
+    edges = edges.take(rows[np.argsort(edges.ids[rows], kind="stable")])
+
+    needed = table.homes == shard.number
+    needed[edges.members()] = True
+    kept = np.flatnonzero(needed)
     kept = kept[np.argsort(table.ids[kept], kind="stable")]
     labels = shard.graph.vertex_data(kept)
-    edges = from_records(shard.graph.all_edges())
-    if (edges.ids[1:] < edges.ids[:-1]).any():
-        edges = edges.take(np.argsort(edges.ids, kind="stable"))
-
     renumbered = np.zeros(len(table), np.int64)
     renumbered[kept] = fresh = np.arange(1, len(kept) + 1)
+
     shard.spu, shard.next_edge, shard.undirected_edges, shard.negative_edges = Spu(), 1, 0, 0
     shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept])
     shard.spu.ins_many(VERTEX_INDEX, table.ids[kept], fresh)

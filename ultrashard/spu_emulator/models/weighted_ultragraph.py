@@ -136,15 +136,19 @@ class WeightedUltragraph:
         """All edges by ascending id. Scans B and half of A."""
         return scan_edges(self.spu, self.format)
 
-    def edges(self, ids: IntArray) -> EdgeRecords:
-        """Existing edges in the order given, with their members in ascending order."""
+    def edges(self, ids: IntArray, with_tags: bool = True) -> EdgeRecords:
+        """Existing edges in the order given, with their members in ascending order.
+
+        The tags take a search of A. Without them, they are returned as 0.
+        """
         format = self.format
         sources, member_data = self._members(ids, OUTGOING)
-        weights = self.weights(ids)
-        keys = format.vertex_keys(first_members(sources, sources.vertices), OUTGOING)
-        keys |= format.a["weight"].place(format.weight_fields(weights))
-        keys |= as_words(ids)
-        tags = format.incidence_value["tag"].read(self.spu.srch_many(A, keys)[1])
+        weights, tags = self.weights(ids), np.zeros(len(ids), INT)
+        if with_tags:
+            keys = format.vertex_keys(first_members(sources, sources.vertices), OUTGOING)
+            keys |= format.a["weight"].place(format.weight_fields(weights))
+            keys |= as_words(ids)
+            tags = format.incidence_value["tag"].read(self.spu.srch_many(A, keys)[1])
         data = first_members(sources, member_data)
         return EdgeRecords(ids, sources, self.members(ids, INCOMING), weights, tags, data)
 
@@ -178,10 +182,14 @@ class WeightedUltragraph:
 
     def remove_edges(self, ids: IntArray) -> None:
         """Removes distinct existing edges."""
-        if not len(ids):
+        self.remove_known_edges(self.edges(np.sort(ids), with_tags=False))
+
+    def remove_known_edges(self, edges: EdgeRecords) -> None:
+        """The same, for a caller who has just read their members and weights."""
+        if not len(edges):
             return
         format = self.format
-        edges = checked_in_order(format, self.edges(np.sort(ids)))
+        edges = checked_in_order(format, edges)
         doomed, _ = incidence_records(format, edges)
         keys, lost = degree_records(format, doomed)
         before = self._degrees(keys)
@@ -191,7 +199,7 @@ class WeightedUltragraph:
         self.spu.delete_many(A, doomed)
         self._insert(A, [stored_degrees(format, Records(keys, after))])
         self.spu.delete_many(B, Records.join(edge_records(format, edges)).keys)
-        self._insert(B, [total_record(self.edge_count() - len(ids))])
+        self._insert(B, [total_record(self.edge_count() - len(edges))])
 
     def set_weights(self, ids: IntArray, weights: FloatArray) -> None:
         """Reweights distinct existing edges. Where a weight field changes, incidences move."""
