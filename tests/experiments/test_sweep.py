@@ -26,15 +26,14 @@ def untimed(rows):
     return [{k: v for k, v in row.items() if not k.endswith(("_s", "_ms"))} for row in rows]
 
 
-def test_every_built_in_strategy_is_measured(metis_file):
-    rows = run_experiment(
-        graphs=[metis_file], orders=["random"], strategies=list(BUILT_IN), queries=3
-    )
+def test_every_built_in_strategy_is_measured():
+    graphs = ["community:vertices=400,edges=3000,communities=4"]
+    rows = run_experiment(graphs=graphs, strategies=list(BUILT_IN), queries=3)
     by_name = {row["strategy"]: row for row in rows}
     assert list(by_name) == list(BUILT_IN)
     for name, row in by_name.items():
-        assert (row["vertices"], row["edges"], row["shards"]) == (64, 224, 4)
-        assert row["cut_ratio"] == pytest.approx(row["cut_edges"] / 224, abs=1e-6)
+        assert (row["vertices"], row["edges"], row["shards"]) == (400, 3000, 4)
+        assert row["cut_ratio"] == pytest.approx(row["cut_edges"] / 3000, abs=1e-6)
         assert row["ingest_bytes"] > row["ingest_messages"] > 0
         assert (row["function_s"] is not None) == (name == "metis")
         if name in ("hash", "ldg", "fennel"):
