@@ -3,8 +3,13 @@
 Each vertex in turn, from the lowest degree up, joins the cluster with room that it is most strongly
 tied to (Meyerhenke, Sanders and Schulz, "Partitioning Complex Networks via Size-Constrained
 Clustering", 2014). A net ties each pair of its pins by its weight over its size less one.
+
+Where degrees vary little, as in meshes and circuits, a tie is divided by the square root of the
+cluster's weight, which keeps clusters even and compact. Where they are skewed it is not, so that
+hubs gather their neighbourhoods.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +24,6 @@ from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
 from ultrashard.partitioning.topology import Topology
 
 _ROUNDS = 2
-_SHRINK = 0.5
-_PENALTY = 0.0
 _MAX_RATED_PINS = 64  # a larger net says little about any two pins, and costs its size squared
 
 
@@ -32,7 +35,7 @@ class _Labelling(NamedTuple):
     groups: IndexArray  # by vertex, and so by label
     favourites: IntArray  # the cluster that each vertex would join if all had room, or −1
     max_weight: int
-    penalty: float
+    even: bool  # whether heavy clusters attract less
 
 
 def cluster(
@@ -45,16 +48,18 @@ def cluster(
     Partitioning for Modern Graphs and Architectures", 2015).
     """
     count = topology.vertex_count
+    degrees = np.diff(topology.offsets) + np.diff(topology.nets.membership_offsets)
+    even = bool(count and degrees.std() < degrees.mean())
     labels, favourites = np.arange(count, dtype=np.int32), np.full(count, -1)
     labelling = _Labelling(
-        labels, topology.vertex_weights.copy(), groups, favourites, max_weight, _PENALTY
+        labels, topology.vertex_weights.copy(), groups, favourites, max_weight, even
     )
-    order, tally = _by_degree(topology, random), empty_tally(count)
+    order, tally = _by_degree(degrees, random), empty_tally(count)
     for _ in range(_ROUNDS):
         _propagate(topology, labelling, tally, order, int(random.integers(2**31)))
 
     sizes = np.bincount(labels, minlength=count)
-    if np.count_nonzero(sizes) > count * _SHRINK:
+    if np.count_nonzero(sizes) > count // 2:
         alone = np.flatnonzero(sizes[labels] == 1)
         kinds = np.where(
             favourites[alone] < 0, count + groups[alone].astype(int), favourites[alone]
@@ -63,10 +68,9 @@ def cluster(
     return renumber(labels.astype(np.int64))[1].astype(np.int32)
 
 
-def _by_degree(topology: Topology, random: np.random.Generator) -> IndexArray:
+def _by_degree(degrees: IntArray, random: np.random.Generator) -> IndexArray:
     """Ascending powers of two of the degree, in random order within each."""
-    degrees = np.diff(topology.offsets) + np.diff(topology.nets.membership_offsets)
-    order = shuffled(np.arange(topology.vertex_count, dtype=np.int32), random)
+    order = shuffled(np.arange(len(degrees), dtype=np.int32), random)
     _, magnitudes = np.frexp(degrees[order])
     return order[np.argsort(magnitudes.astype(np.uint8), kind="stable")]
 
@@ -111,8 +115,8 @@ def _strongest(
         label = tally.shards[place]
         noise = ((label ^ salt) * 0x9E3779B1 + vertex) * 0x2545F491 >> 16 & 0xFFFF
         tie = tally.sums[label] * (1 + noise * 2.0**-32)
-        if labelling.penalty:
-            tie /= max(labelling.weights[label], 1) ** labelling.penalty
+        if labelling.even:
+            tie /= math.sqrt(max(labelling.weights[label], 1))
         tally.sums[label] = 0
         if tie > best_tie and labelling.groups[label] == labelling.groups[vertex]:
             if labelling.weights[label] + weight <= labelling.max_weight:

@@ -14,7 +14,6 @@ from ultrashard.partitioning.topology import Topology
 STALLED = 0.95  # a level that keeps more than this share of the vertices is not worth having
 
 _LEAST_GROWTH = 4
-_DG = 1.0
 
 
 def find_clusters(
@@ -77,7 +76,7 @@ def next_level(
     its edges from level to level, gets few.
     """
     count = max(topology.vertex_count, 1)
-    growth = max(_LEAST_GROWTH, _DG * topology.size / count)
+    growth = max(_LEAST_GROWTH, topology.size / count)
     neighbourhood = int(np.ceil(growth * topology.vertex_weights.sum() / count))
     return cluster(topology, groups, min(max_weight, neighbourhood), random)
 

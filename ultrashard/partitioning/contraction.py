@@ -27,8 +27,8 @@ def quotient(topology: Topology, clusters: IndexArray, *, exact_sums: bool = Tru
     edge, and with fewer it goes. Without `exact_sums`, each edge is summed from one end only, so
     that its two ends cannot round differently.
     """
-    members = np.flatnonzero(clusters != DROPPED)
-    members = (np.sort(clusters[members].astype(np.int64) << 32 | members)).astype(np.int32)
+    kept = np.flatnonzero(clusters != DROPPED)
+    members = np.sort(clusters[kept].astype(np.int64) << 32 | kept).astype(np.int32)
     sizes = np.bincount(clusters[members])
     count, starts = len(sizes), offsets_of(sizes)
     vertex_weights = np.diff(offsets_of(topology.vertex_weights[members])[starts])

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from ultrashard.columns.arrays import BoolArray, IntArray, ints
+from ultrashard.columns.arrays import BoolArray, IntArray
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.limits import MAX_SHARDS
-from ultrashard.partitioning.metrics import checked_shards, cut, shard_loads
+from ultrashard.partitioning.metrics import (
+    checked_capacities,
+    checked_shards,
+    cut_falls,
+    shard_loads,
+)
 from ultrashard.partitioning.refinement.rounding import with_whole_weights
 from ultrashard.partitioning.refinement.search import Search
 from ultrashard.partitioning.topology import Topology
@@ -13,7 +17,6 @@ from ultrashard.partitioning.topology import Topology
 _SLACKS = (0.5, 0.15)
 _ROUGH = 0.03  # a pass that gains less than this share of the cut ends a phase
 _CONVERGED = 5e-4  # the same, for the last phase
-_ROUNDING = 1e-12  # a smaller share of the cut is no gain
 
 
 def refine(
@@ -47,15 +50,13 @@ def refine(
     It is also weak where heavy vertices leave no slack, since every trade must then pack exactly.
     """
     shard_count, vertex_count = len(capacities), topology.vertex_count
-    if not 1 <= shard_count <= MAX_SHARDS:
-        raise InvalidArgumentError(f"expected 1 to {MAX_SHARDS} capacities, not {shard_count}")
+    capacities = checked_capacities(topology, capacities)
     start = checked_shards(topology, shards, shard_count)
     home = start if origin is None else checked_shards(topology, origin, shard_count)
     movable = _movable(vertex_count, fixed)
     budget = vertex_count if max_moves is None else min(int(max_moves), vertex_count)
     if budget < (spent := np.count_nonzero(~movable & (start != home))):
         raise InvalidArgumentError(f"max_moves must be at least {spent}, not {max_moves}")
-    capacities = ints(capacities).clip(0, max(int(topology.vertex_weights.sum()), 1))
 
     search = Search(
         with_whole_weights(topology),
@@ -73,7 +74,7 @@ def refine(
     _converge(search)
 
     refined = search.shards
-    if within_limits and not cut(topology, refined) < cut(topology, shards) * (1 - _ROUNDING):
+    if within_limits and not cut_falls(topology, shards, refined):
         return start.astype(np.int64)
     return refined
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.arrays import IntArray, ints
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.kernels import kernel
 from ultrashard.limits import MAX_SHARDS
@@ -10,11 +10,18 @@ from ultrashard.partitioning.incidence import IndexArray, indices
 from ultrashard.partitioning.spread import Spread, spread_of
 from ultrashard.partitioning.topology import Topology
 
+_ROUNDING = 1e-12  # a smaller share of the cut is no gain
+
 
 def cut(topology: Topology, shards: IntArray) -> float:
     """Σ weight × (shards touched − 1) over all edges: for plain ones, the weight that is cut."""
     placed = checked_shards(topology, shards, MAX_SHARDS)
     return _cut(topology, spread_of(topology.nets, placed), placed)
+
+
+def cut_falls(topology: Topology, before: IntArray, after: IntArray) -> bool:
+    """Whether the second placement cuts less than the first, by more than a rounding error."""
+    return cut(topology, after) < cut(topology, before) * (1 - _ROUNDING)
 
 
 def shard_loads(topology: Topology, shards: IntArray, shard_count: int) -> IntArray:
@@ -31,6 +38,13 @@ def checked_shards(topology: Topology, shards: IntArray, shard_count: int) -> In
             f"expected a shard for each of {topology.vertex_count} vertices, not {len(shards)}"
         )
     return indices(shards, shard_count, "shard")
+
+
+def checked_capacities(topology: Topology, capacities: IntArray) -> IntArray:
+    """A copy in which no capacity is negative, nor so large that sums of them could overflow."""
+    if not 1 <= len(capacities) <= MAX_SHARDS:
+        raise InvalidArgumentError(f"expected 1 to {MAX_SHARDS} capacities, not {len(capacities)}")
+    return ints(capacities).clip(0, max(int(topology.vertex_weights.sum()), 1))
 
 
 @kernel

@@ -15,6 +15,7 @@ class Preset:
     least_rounds: int
     most_rounds: int
     cycles: int  # from the current placement
+    crossing: bool  # whether each fresh plan is crossed with the best so far
     split_tries: int  # for each bisection of a fresh split
     slacks: tuple[float, ...]  # each level is refined under capacities raised by these shares
     tolerance: float  # a pass that gains less than this share of the cut ends a phase
@@ -26,9 +27,36 @@ class Preset:
 
 PRESETS: Mapping[str, Preset] = MappingProxyType(
     {
-        "fast": Preset(0, 0, 0, 1, 2, (0.3,), 0.03),
-        "default": Preset(1_000_000, 1, 4, 1, 4, (0.3,), 0.01),
-        "strong": Preset(8_000_000, 3, 12, 3, 6, (0.5, 0.1), 0.003),
+        "fast": Preset(
+            work=300_000,
+            least_rounds=0,
+            most_rounds=1,
+            cycles=1,
+            crossing=False,
+            split_tries=2,
+            slacks=(),
+            tolerance=0.03,
+        ),
+        "default": Preset(
+            work=1_000_000,
+            least_rounds=1,
+            most_rounds=3,
+            cycles=1,
+            crossing=True,
+            split_tries=4,
+            slacks=(0.3,),
+            tolerance=0.01,
+        ),
+        "strong": Preset(
+            work=5_000_000,
+            least_rounds=3,
+            most_rounds=12,
+            cycles=2,
+            crossing=True,
+            split_tries=6,
+            slacks=(0.5, 0.1),
+            tolerance=0.003,
+        ),
     }
 )
 

@@ -4,90 +4,14 @@ One move on a coarse level carries a whole cluster, which single moves could not
 climbing (Walshaw, "Multilevel Refinement for Combinatorial Optimisation Problems", 2004).
 """
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
-
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray, renumber
+from ultrashard.columns.arrays import renumber
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.planning.hierarchy import Level, coarsen
-from ultrashard.partitioning.presets import Preset
-from ultrashard.partitioning.refinement.search import Search
-from ultrashard.partitioning.topology import Topology
+from ultrashard.partitioning.planning.hierarchy import Level
+from ultrashard.partitioning.planning.problem import Plan, Problem
 
 _CLUSTERS_PER_SHARD = 16
-_RELAX = 0.0
-
-
-class Budget(NamedTuple):
-    """The vertices away from `origin` may cost `max_moves` in all, and each unit pays `toll`."""
-
-    origin: IndexArray
-    move_costs: IntArray
-    max_moves: int
-    toll: float = 0.0
-
-
-class Plan(NamedTuple):
-    shards: IndexArray
-    overload: int
-    cut: float
-
-    def rank(self) -> tuple[int, float]:
-        return self.overload, self.cut
-
-
-@dataclass(frozen=True, slots=True)
-class Problem:
-    """A topology with whole weights, the limits on its placement, and the effort to spend."""
-
-    topology: Topology
-    capacities: IntArray
-    preset: Preset
-    random: np.random.Generator
-    budget: Budget | None = None
-    coarse: bool = False
-
-    def on(self, level: Level) -> "Problem":
-        """The same problem for the clusters. Under a budget, each must have a single origin."""
-        budget = self.budget and self.budget._replace(
-            origin=level.shared(self.budget.origin), move_costs=level.summed(self.budget.move_costs)
-        )
-        return replace(self, topology=level.topology, budget=budget, coarse=True)
-
-    def cluster_weight(self, clusters_per_shard: int) -> int:
-        total = int(self.topology.vertex_weights.sum())
-        return total // (clusters_per_shard * int(np.count_nonzero(self.capacities)))
-
-    def search(self, shards: IndexArray) -> Search:
-        """A search from a placement, which has been brought within the limits if it can be."""
-        count = len(shards)
-        budget = self.budget or Budget(shards, np.ones(count, np.int64), count)
-        capacities = self.capacities
-        if self.coarse and _RELAX:
-            capacities = capacities + (capacities > 0) * int(
-                _RELAX * self.topology.vertex_weights.mean()
-            )
-        search = Search(
-            self.topology,
-            shards,
-            capacities,
-            seed=int(self.random.integers(2**63)),
-            movable=np.ones(count, np.bool_),
-            origin=budget.origin,
-            max_moves=budget.max_moves,
-            move_costs=budget.move_costs,
-        )
-        search.repair()
-        return search
-
-    def plan(self, search: Search) -> Plan:
-        """Where a search stands. Each vertex on a closed shard counts as overload."""
-        shards = search.shards.astype(np.int32)
-        overload = np.maximum(search.loads - self.capacities, 0).sum()
-        stranded = np.count_nonzero((self.capacities == 0)[shards])
-        return Plan(shards, int(overload + stranded), search.cut)
 
 
 def cycle(
@@ -107,8 +31,7 @@ def cycle(
         groups = overlay(groups, other)
     if problem.budget:
         groups = overlay(groups, problem.budget.origin)
-    max_weight = problem.cluster_weight(_CLUSTERS_PER_SHARD)
-    levels = coarsen(problem.topology, groups, max_weight, problem.random, first)
+    levels = problem.levels(groups, _CLUSTERS_PER_SHARD, first)
     for level in levels:
         shards = level.shared(shards)
     return uncoarsen(problem, levels, shards)
@@ -123,10 +46,10 @@ def uncoarsen(problem: Problem, levels: list[Level], shards: IndexArray) -> Plan
     search.descend(preset.tolerance, toll)
     for slack in preset.slacks:
         search.loosen(slack, preset.tolerance, toll)
-    return problem.plan(search)
+    return problem.outcome(search)
 
 
 def overlay(first: IndexArray, second: IndexArray) -> IndexArray:
     """Dense numbers for the groups of vertices that agree in both labellings."""
-    cells = first.astype(np.int64) * (int(second.max()) + 1) + second
+    cells = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
     return renumber(cells)[1].astype(np.int32)

@@ -2,25 +2,22 @@
 
 import numpy as np
 
-from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.arrays import FloatArray, IntArray, ints
 from ultrashard.partitioning.incidence import IndexArray
+from ultrashard.partitioning.metrics import shard_loads
+from ultrashard.partitioning.planning.problem import Budget, Problem
 
 
-def renumbered(
-    parts: IndexArray,
-    origin: IndexArray,
-    move_costs: IntArray,
-    loads: IntArray,
-    capacities: IntArray,
-) -> IndexArray:
+def renumbered(problem: Problem, budget: Budget, parts: IndexArray) -> IndexArray:
     """The same split, with the greatest possible cost of vertices left at their origin.
 
-    A part with `loads[p]` takes only a shard that it fits, or one as large as its own. A shard of
+    A part takes only a shard that it fits, or one as large as its own. A shard of
     capacity 0 takes only a part without vertices.
     """
-    count = len(capacities)
-    cells = parts.astype(np.int64) * count + origin
-    kept = np.bincount(cells, move_costs, count * count).reshape(count, count)
+    capacities, count = problem.capacities, len(problem.capacities)
+    loads = shard_loads(problem.topology, ints(parts), count)
+    cells = parts.astype(np.int64) * count + budget.origin
+    kept = np.bincount(cells, budget.move_costs, count * count).reshape(count, count)
     needs = np.minimum(np.maximum(loads, np.bincount(parts, minlength=count) > 0), capacities)
     shards = _cheapest_assignment(np.where(needs[:, None] <= capacities, -kept, np.inf))
     return shards.astype(np.int32)[parts]

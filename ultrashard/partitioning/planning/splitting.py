@@ -10,25 +10,42 @@ from dataclasses import replace
 
 import numpy as np
 
+from ultrashard.columns.arrays import group_starts
 from ultrashard.partitioning.contraction import induced
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.planning.cycles import Plan, Problem, uncoarsen
-from ultrashard.partitioning.planning.hierarchy import Level, coarsen
+from ultrashard.partitioning.planning.cycles import uncoarsen
+from ultrashard.partitioning.planning.hierarchy import Level
+from ultrashard.partitioning.planning.problem import Plan, Problem
 
 _CLUSTERS_PER_SHARD = 64
 _CLUSTERS_PER_HALF = 16
 
 
-def fresh_plan(problem: Problem) -> Plan:
-    """A plan that owes nothing to the current placement. The problem must have no budget."""
+def fresh_plan(problem: Problem, rival: IndexArray | None = None) -> Plan:
+    """A plan from clusters that cross shards. The problem must have no budget.
+
+    A `rival` placement is carried to the coarsest level, and replaces the split if it does better.
+    """
     levels, coarsest = _coarsened(problem, _CLUSTERS_PER_SHARD)
-    return uncoarsen(problem, levels, _split(coarsest))
+    starts = [_split(coarsest)]
+    if rival is not None:
+        starts.append(_by_majority(levels, rival))
+    best = min((uncoarsen(coarsest, [], start) for start in starts), key=Plan.rank)
+    return uncoarsen(problem, levels, best.shards)
+
+
+def _by_majority(levels: list[Level], shards: IndexArray) -> IndexArray:
+    """For each of the coarsest clusters, the shard that has most of its vertices."""
+    clusters = np.arange(len(shards), dtype=np.int32)
+    for level in levels:
+        clusters = level.clusters[clusters]
+    cells, counts = np.unique(clusters.astype(np.int64) << 32 | shards, return_counts=True)
+    cells = cells[np.lexsort((-counts, cells >> 32))]
+    return cells[group_starts(cells >> 32)].astype(np.int32)
 
 
 def _coarsened(problem: Problem, clusters_per_shard: int) -> tuple[list[Level], Problem]:
-    groups = np.zeros(problem.topology.vertex_count, np.int32)
-    max_weight = problem.cluster_weight(clusters_per_shard)
-    levels = coarsen(problem.topology, groups, max_weight, problem.random)
+    levels = problem.levels(np.zeros(problem.topology.vertex_count, np.int32), clusters_per_shard)
     return levels, problem.on(levels[-1]) if levels else problem
 
 
@@ -72,4 +89,4 @@ def _grown(problem: Problem) -> Plan:
     sides[problem.random.integers(count)] = side
     search = problem.search(sides)
     search.descend(problem.preset.tolerance)
-    return problem.plan(search)
+    return problem.outcome(search)

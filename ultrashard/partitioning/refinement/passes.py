@@ -25,6 +25,7 @@ class Reach(NamedTuple):
     """How far a pass looks."""
 
     patience: int  # a climb ends after this many moves without a new best
+    stamina: int  # or once those moves have visited this many edges and nets
     attempts: int  # a pass ends after this many climbs in a row that gain nothing
     chain_length: int  # how many moves in a row may leave a shard overloaded
     roaming: bool  # whether interior vertices move too, toward the shard with the most room
@@ -52,7 +53,7 @@ def run_pass(
     A move may overload its target. The next is then out of that shard, and so on until a move
     finds room: a chain, of which the swap is the shortest.
     """
-    best, moves, chain, failures = standing(partition, rules), 0, 0, 0
+    best, moves, visits, chain, failures = standing(partition, rules), 0, 0, 0, 0
     while failures < reach.attempts:
         _rate_stale(topology, partition, rules, frontier, reach.roaming)
         _set_surcharges(partition, rules, frontier, chain < reach.chain_length)
@@ -63,17 +64,27 @@ def run_pass(
         if not stuck:
             source = partition.shards[vertex]
             frontier.moved[moves], frontier.sources[moves] = vertex, source
-            moves += 1
+            moves, visits = moves + 1, visits + _degree(topology, vertex)
             move_and_mark(topology, partition, frontier, vertex, target)
             now = standing(partition, rules)
             chain = chain + 1 if now[0] > best[0] else 0
             if now < best:
-                best, moves, failures = now, 0, 0
+                best, moves, visits, failures = now, 0, 0, 0
             else:
                 stuck = source == partition.origin[vertex] and now[2] == rules.max_moves
-        if stuck or moves == reach.patience:
+        if (
+            stuck
+            or moves == reach.patience
+            or (visits > reach.stamina and moves > reach.chain_length)
+        ):
             roll_back(topology, partition, frontier, moves)
-            moves, chain, failures = 0, 0, failures + 1
+            moves, visits, chain, failures = 0, 0, 0, failures + 1
+
+
+@step
+def _degree(topology: Topology, vertex: int) -> int:
+    edges, nets = topology.offsets, topology.nets.membership_offsets
+    return int(edges[vertex + 1] - edges[vertex] + nets[vertex + 1] - nets[vertex])
 
 
 @step

@@ -16,7 +16,7 @@ from ultrashard.partitioning.refinement.repair import recall, unload
 from ultrashard.partitioning.shuffling import shuffled
 from ultrashard.partitioning.topology import Topology
 
-_TIGHT = Reach(patience=400, attempts=2, chain_length=4, roaming=False)
+_TIGHT = Reach(patience=400, stamina=20_000, attempts=2, chain_length=4, roaming=False)
 _STRICT = _TIGHT._replace(chain_length=0)
 _ROAMING = _TIGHT._replace(roaming=True)
 
@@ -70,6 +70,11 @@ class Search:
     def moves_left(self) -> int:
         return self._rules.max_moves - int(self._partition.displaced[0])
 
+    @property
+    def exhausted(self) -> bool:
+        """Whether at most a hundredth of the moves is left."""
+        return self.moves_left <= self._rules.max_moves // 100
+
     def repair(self) -> None:
         """Meets `max_moves`, then the capacities. One that cannot be met rises to its load."""
         if self.moves_left < 0:
@@ -95,7 +100,7 @@ class Search:
         toll = min(toll, 2.0 ** math.floor(math.log2(max(self.cut, 1) / budget)))
         for _ in range(_MAX_TOLLS):
             self.descend(tolerance, toll)
-            if self.moves_left <= budget // 100:
+            if self.exhausted:
                 return toll
             if toll < 1:
                 break

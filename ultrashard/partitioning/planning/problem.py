@@ -1,0 +1,96 @@
+"""What a plan must achieve on one level, and how plans are compared."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.partitioning.incidence import IndexArray
+from ultrashard.partitioning.metrics import cut, shard_loads
+from ultrashard.partitioning.planning.hierarchy import Level, coarsen
+from ultrashard.partitioning.presets import Preset
+from ultrashard.partitioning.refinement.search import Search
+from ultrashard.partitioning.topology import Topology
+
+
+class Budget(NamedTuple):
+    """The vertices away from `origin` may cost `max_moves` in all, and each unit pays `toll`."""
+
+    origin: IndexArray
+    move_costs: IntArray
+    max_moves: int
+    toll: float = 0.0
+
+    def spent(self, shards: IndexArray) -> int:
+        return int(self.move_costs @ (shards != self.origin))
+
+
+class Plan(NamedTuple):
+    """A placement. Its overload is the weight over capacity, plus the vertices on closed shards."""
+
+    shards: IndexArray
+    overload: int
+    cut: float
+
+    def rank(self) -> tuple[int, float]:
+        """Lower is better."""
+        return self.overload, self.cut
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """A topology with whole weights, the limits on its placement, and the effort to spend.
+
+    Some capacity is above 0. Without a budget, moves are free and origins forgotten.
+    """
+
+    topology: Topology
+    capacities: IntArray
+    preset: Preset
+    random: np.random.Generator
+    budget: Budget | None = None
+
+    def levels(
+        self, groups: IndexArray, clusters_per_shard: int, first: IndexArray | None = None
+    ) -> list[Level]:
+        """A hierarchy in which an average shard holds at least so many of the largest clusters."""
+        cluster_count = clusters_per_shard * int(np.count_nonzero(self.capacities))
+        max_weight = int(self.topology.vertex_weights.sum()) // cluster_count
+        return coarsen(self.topology, groups, max_weight, self.random, first)
+
+    def on(self, level: Level) -> "Problem":
+        """The same problem for the clusters. Under a budget, each must have a single origin."""
+        budget = self.budget and self.budget._replace(
+            origin=level.shared(self.budget.origin), move_costs=level.summed(self.budget.move_costs)
+        )
+        return replace(self, topology=level.topology, budget=budget)
+
+    def search(self, shards: IndexArray) -> Search:
+        """A search from a placement, within the budget, and within the capacities if it can be."""
+        count = len(shards)
+        budget = self.budget or Budget(shards, np.ones(count, np.int64), count)
+        search = Search(
+            self.topology,
+            shards,
+            self.capacities,
+            seed=int(self.random.integers(2**63)),
+            movable=np.ones(count, np.bool_),
+            origin=budget.origin,
+            max_moves=budget.max_moves,
+            move_costs=budget.move_costs,
+        )
+        search.repair()
+        return search
+
+    def outcome(self, search: Search) -> Plan:
+        shards = search.shards.astype(np.int32)
+        return Plan(shards, self._overload(shards, search.loads), search.cut)
+
+    def measured(self, shards: IndexArray) -> Plan:
+        loads = shard_loads(self.topology, ints(shards), len(self.capacities))
+        return Plan(shards, self._overload(shards, loads), cut(self.topology, ints(shards)))
+
+    def _overload(self, shards: IndexArray, loads: IntArray) -> int:
+        stranded = 0 if self.capacities.all() else np.count_nonzero(self.capacities[shards] == 0)
+        return int(np.maximum(loads - self.capacities, 0).sum() + stranded)

@@ -1,0 +1,93 @@
+"""Which cycles and fresh splits make up a plan, with and without a limit on moves."""
+
+from dataclasses import replace
+
+from ultrashard.partitioning.incidence import IndexArray
+from ultrashard.partitioning.planning.balancing import packings
+from ultrashard.partitioning.planning.cycles import cycle
+from ultrashard.partitioning.planning.problem import Budget, Plan, Problem
+from ultrashard.partitioning.planning.renumbering import renumbered
+from ultrashard.partitioning.planning.splitting import fresh_plan
+
+_SAME_CUT = 0.01  # of two plans whose cuts are this close, the one that moves less wins
+_AMPLE = 0.25  # a budget of this share of the graph may stretch to a fresh plan
+
+
+def best_plan(problem: Problem, budget: Budget, first: IndexArray | None) -> Plan:
+    """The best plan found within the budget. `first` may give the first level of clusters."""
+    total_cost = int(budget.move_costs.sum())
+    starts = []
+    if budget.max_moves >= _AMPLE * total_cost:
+        plan = _unlimited(problem, budget, first)
+        if budget.spent(plan.shards) <= budget.max_moves:
+            return _fitted(problem, budget, plan)
+        starts.append(plan.shards)
+    return _fitted(problem, budget, _limited(problem, budget, first, starts))
+
+
+def _unlimited(problem: Problem, budget: Budget, first: IndexArray | None) -> Plan:
+    """Cycles from the origin, and then crosses the best plan so far with one fresh plan a round."""
+    preset = problem.preset
+    near = cycle(problem, budget.origin, first=first)
+    for _ in range(preset.cycles - 1):
+        near = min(near, cycle(problem, near.shards), key=Plan.rank)
+
+    far = near
+    for round_ in range(preset.rounds(problem.topology.size)):
+        fresh = fresh_plan(problem, None if round_ else budget.origin)
+        far, worse = sorted((far, fresh), key=Plan.rank)
+        if preset.crossing:
+            far = min(far, cycle(problem, far.shards, other=worse.shards), key=Plan.rank)
+    far = far._replace(shards=renumbered(problem, budget, far.shards))
+
+    plan = _preferred(budget, [near, far])
+    unlimited = budget._replace(max_moves=int(budget.move_costs.sum()))
+    search = replace(problem, budget=unlimited).search(plan.shards)
+    search.tidy(preset.tolerance)
+    return problem.outcome(search)
+
+
+def _limited(
+    problem: Problem, budget: Budget, first: IndexArray | None, starts: list[IndexArray]
+) -> Plan:
+    """Cycles under a toll on moves, which is the budget's Lagrange multiplier.
+
+    The toll keeps coarse levels from spending what finer ones could spend better. A flat search
+    gives its first value; it doubles when a cycle runs out of moves, and halves when not.
+    """
+    preset, limited = problem.preset, replace(problem, budget=budget)
+    search = limited.search(budget.origin)
+    toll = search.spend(preset.tolerance)
+    best = problem.outcome(search)
+    starts = [budget.origin, *starts]
+    for turn in range(preset.cycles + 2 * preset.rounds(problem.topology.size)):
+        tolled = replace(problem, budget=budget._replace(toll=toll))
+        start = starts[turn] if turn < len(starts) else best.shards
+        plan = cycle(tolled, start, first=None if turn else first)
+        search = limited.search(plan.shards)
+        exhausted = search.exhausted
+        search.spend(preset.tolerance, toll)
+        search.tidy(preset.tolerance)
+        best = min(best, problem.outcome(search), key=Plan.rank)
+        toll *= 2 if exhausted else 0.5
+    return best
+
+
+def _preferred(budget: Budget, plans: list[Plan]) -> Plan:
+    best = min(plans, key=Plan.rank)
+    close = [plan for plan in plans if plan.rank() <= (best.overload, best.cut * (1 + _SAME_CUT))]
+    return min(close, key=lambda plan: (budget.spent(plan.shards), plan.cut))
+
+
+def _fitted(problem: Problem, budget: Budget, plan: Plan) -> Plan:
+    """The plan itself if it is within the capacities, or else the best that repacking leads to."""
+    if plan.overload:
+        limited = replace(problem, budget=budget)
+        for shards in packings(problem, budget, plan.shards):
+            search = limited.search(shards)
+            search.descend(problem.preset.tolerance)
+            repacked = problem.outcome(search)
+            if not repacked.overload:
+                return min(repacked, cycle(limited, repacked.shards), key=Plan.rank)
+            plan = min(plan, repacked, key=Plan.rank)
+    return plan
