@@ -3,6 +3,12 @@
 import subprocess
 import sys
 
+from ultrashard.client import steps
+from ultrashard.experiments.graphs import GraphSource
+from ultrashard.experiments.plan import Plan
+from ultrashard.experiments.strategies import BUILT_IN
+from ultrashard.experiments.sweep import sweep
+
 SCRIPT = """
 import gc
 from numba.core.dispatcher import Dispatcher
@@ -27,3 +33,18 @@ print(bool(rehearsed), sorted(loaded() - rehearsed))
 def test_a_rehearsal_loads_every_kernel_that_the_runs_use():
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True)
     assert done.stdout == "True []\n", done.stderr
+
+
+def test_a_hypergraph_is_rehearsed_and_measured():
+    triples = [steps.NewEdge(0, [n, n + 1, n + 2], [], 1.0, False, None, None) for n in range(100)]
+    plan = Plan(
+        graphs=(GraphSource("chain", lambda: [steps.step_of(triples).fragment]),),
+        shards=(2,),
+        orders=("random",),
+        strategies=(BUILT_IN["fennel"], BUILT_IN["multilevel-fast"], BUILT_IN["metis"]),
+        queries=2,
+    )
+    fennel, *refined = sweep(plan)
+    for run in refined:
+        assert (run.vertices, run.edges) == (102, 100)
+        assert 2 <= run.connectivity < fennel.connectivity

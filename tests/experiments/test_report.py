@@ -49,12 +49,24 @@ def test_the_report_is_self_contained_and_shows_names_as_text(metis_file, tmp_pa
     assert "stopped after" not in text
 
 
+def test_a_cut_bought_with_imbalance_is_flagged_and_never_best(metis_file, tmp_path, unrehearsed):
+    def pile(problem):
+        return 0 * problem.start
+
+    strategies = ["fennel", pile]
+    fennel, _ = run_experiment(graphs=[metis_file], strategies=strategies, output=tmp_path)
+    table_rows = (tmp_path / "report.html").read_text("utf-8").split("<tr")
+    balanced, piled = table_rows[2:4]
+    assert f"<b>{fennel['cut_ratio']:.1%}</b>" in balanced and "unbalanced" not in balanced
+    assert "unbalanced" in piled and "<b>" not in piled
+
+
 @pytest.mark.parametrize(
     ("largest", "ticks"),
     [(0, "0 0.2 0.4 0.6 0.8 1"), (0.07, "0 0.02 0.04 0.06 0.08"), (260, "0 100 200 300")],
 )
 def test_an_axis_reaches_its_data_in_round_steps(largest, ticks):
-    assert " ".join(Axis.from_zero("", [largest], "{:g}".format).ticks.values()) == ticks
+    assert " ".join(Axis.rising_from(0, "", [largest], "{:g}".format).ticks.values()) == ticks
 
 
 def test_quantities_carry_a_unit():

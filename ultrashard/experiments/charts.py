@@ -19,15 +19,17 @@ class Axis:
     high: float
 
     @staticmethod
-    def from_zero(title: str, values: Iterable[float], text: Callable[[float], str]) -> "Axis":
+    def rising_from(
+        low: float, title: str, values: Iterable[float], text: Callable[[float], str]
+    ) -> "Axis":
         """Reaches the largest value in round steps."""
-        largest = max(values) or 1
+        largest = max(max(values) - low, 0) or 1
         magnitude = 10.0 ** math.floor(math.log10(largest / _MOST_STEPS))
         step = next(
             m * magnitude for m in (1, 2, 5, 10, 20) if m * magnitude * _MOST_STEPS >= largest
         )
-        ticks = [number * step for number in range(math.ceil(largest / step) + 1)]
-        return Axis(title, {tick: text(tick) for tick in ticks}, 0, ticks[-1])
+        ticks = [low + number * step for number in range(math.ceil(largest / step) + 1)]
+        return Axis(title, {tick: text(tick) for tick in ticks}, low, ticks[-1])
 
     @staticmethod
     def of_names(title: str, names: Sequence[str]) -> "Axis":

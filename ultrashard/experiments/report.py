@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from html import escape
 from importlib.resources import files
+from itertools import islice
 from typing import TypeAlias
 
 from ultrashard.experiments.charts import Axis, Point, Series, chart
@@ -11,6 +12,8 @@ from ultrashard.experiments.plan import Plan
 from ultrashard.experiments.runs import Run
 from ultrashard.experiments.summary import (
     CUT,
+    LOAD,
+    MOVED,
     PLACEMENT_METRICS,
     QUERY_METRICS,
     QUERY_ROWS,
@@ -22,11 +25,14 @@ from ultrashard.experiments.summary import (
 from ultrashard.version import __version__
 
 _COLOURS = 12  # in report.css
+_CHARTS = 4  # for each graph
+_LEAST_TOLERANCE = 0.05
 _STORES = {"embedded": "an embedded store", "processes": "local processes"}
 _KEY = (
     "Lower is better everywhere, and the lowest is in bold. A bar is a mean, and the line under it"
     " spans the runs. Time and bus traffic cover loading the graph and then applying the strategy;"
     " all but hash and LDG load with Fennel. Max load is the largest shard over an even share."
+    " Piling vertices onto one shard lowers any cut, so an unbalanced strategy is never in bold."
 )
 
 _Colours: TypeAlias = Mapping[str, str]  # the CSS class of each strategy
@@ -43,9 +49,9 @@ def render_report(plan: Plan, runs: Sequence[Run]) -> str:
         f'<link rel="icon" href="data:,"><style>{style}</style></head><body>',
         *_heading(plan, runs),
         f'<section><h2>All runs</h2><p class="note">{_KEY}</p>',
-        *_comparison(runs, colours),
+        *_comparison(plan, runs, colours),
         "</section>",
-        *(part for group in graphs.values() for part in _graph_section(group, colours)),
+        *(part for group in graphs.values() for part in _graph_section(plan, group, colours)),
         "<section><details><summary>The figures of every run</summary>",
         _every_run(runs),
         "</details></section></body></html>\n",
@@ -77,7 +83,7 @@ def _heading(plan: Plan, runs: Sequence[Run]) -> Iterator[str]:
     yield "</dl></header>"
 
 
-def _graph_section(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
+def _graph_section(plan: Plan, runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
     first = runs[0]
     yield f"<section><h2>{escape(first.graph)}</h2>"
     yield f'<p class="note">{first.vertices:,} vertices and {first.edges:,} edges</p>'
@@ -85,18 +91,25 @@ def _graph_section(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
     for name in by_strategy(runs):
         yield f'<li class="{colours[name]}"><i></i>{escape(name)}</li>'
     yield '</ul><div class="charts">'
+    yield from islice(_charts(runs, colours), _CHARTS)
+    yield "</div>"
+    for shards, group in grouped(runs, _shards_of).items():
+        title = f"The figures on {shards} {'shard' if shards == '1' else 'shards'}"
+        yield f"<details><summary>{title}</summary>"
+        yield from _comparison(plan, group, colours)
+        yield "</details>"
+    yield "</section>"
+
+
+def _charts(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
+    """The most telling first."""
     yield from _trend(sorted(runs, key=lambda run: run.shards), colours, "shard count", _shards_of)
     yield from _trend(runs, colours, "stream order", lambda run: run.order)
     yield _scatter("Cut against time", runs, colours, TIME, CUT)
-    if first.queries:
+    if runs[0].queries:
         yield _scatter("Query traffic against cut", runs, colours, CUT, QUERY_ROWS)
-    yield "</div>"
-    for shards, group in grouped(runs, _shards_of).items():
-        title = "On 1 shard" if shards == "1" else f"On {shards} shards"
-        yield f"<details><summary>{title}</summary>"
-        yield from _comparison(group, colours)
-        yield "</details>"
-    yield "</section>"
+    yield _scatter("Cut against load", runs, colours, LOAD, CUT)
+    yield _scatter("Cut against moves", runs, colours, MOVED, CUT)
 
 
 def _shards_of(run: Run) -> str:
@@ -135,25 +148,34 @@ def _scatter(title: str, runs: Sequence[Run], colours: _Colours, x: Metric, y: M
 
 
 def _axis(metric: Metric, values: Iterable[float]) -> Axis:
-    return Axis.from_zero(metric.title, values, lambda tick: metric.text(tick).replace(".0%", "%"))
+    def text(tick: float) -> str:
+        return metric.text(tick).replace(".0%", "%")
+
+    return Axis.rising_from(metric.floor, metric.title, values, text)
 
 
-def _comparison(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
-    yield _bar_table("Placement", PLACEMENT_METRICS, runs, colours)
+def _comparison(plan: Plan, runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
+    tolerated_load = 1 + max(2 * plan.imbalance, _LEAST_TOLERANCE)
+    balanced = {name for name, own in by_strategy(runs).items() if LOAD.mean(own) <= tolerated_load}
+    yield _bar_table("Placement", PLACEMENT_METRICS, runs, colours, balanced)
     if queried := [run for run in runs if run.queries]:
         caption = "Queries: the median latency of each kind, and the traffic of an average query"
-        yield _bar_table(caption, QUERY_METRICS, queried, colours)
+        yield _bar_table(caption, QUERY_METRICS, queried, colours, balanced)
 
 
 def _bar_table(
-    caption: str, metrics: Sequence[Metric], runs: Sequence[Run], colours: _Colours
+    caption: str,
+    metrics: Sequence[Metric],
+    runs: Sequence[Run],
+    colours: _Colours,
+    balanced: set[str],
 ) -> str:
     groups = by_strategy(runs)
-    columns = [list(_bars(metric, list(groups.values()))) for metric in metrics]
+    columns = [list(_bars(metric, groups, balanced)) for metric in metrics]
     heads = "".join(f"<th>{metric.title}</th>" for metric in metrics)
     rows = "".join(
-        f'<tr class="{colours[name]}"><th scope="row"><i></i>{escape(name)}</th>'
-        f"{''.join(cells)}</tr>"
+        f'<tr class="{colours[name]}"><th scope="row"><i></i>{escape(name)}'
+        f"{'' if name in balanced else ' <small>unbalanced</small>'}</th>{''.join(cells)}</tr>"
         for name, *cells in zip(groups, *columns, strict=True)
     )
     return (
@@ -162,20 +184,21 @@ def _bar_table(
     )
 
 
-def _bars(metric: Metric, groups: Sequence[Sequence[Run]]) -> Iterator[str]:
-    """A cell for each group of runs, all to one scale."""
-    span = max(metric.of(run) for group in groups for run in group) - metric.floor
-    lowest = metric.text(min(map(metric.mean, groups)))
+def _bars(metric: Metric, groups: Mapping[str, Sequence[Run]], balanced: set[str]) -> Iterator[str]:
+    """A cell for each strategy, all to one scale."""
+    span = max(metric.of(run) for group in groups.values() for run in group) - metric.floor
+    contenders = [metric.mean(group) for name, group in groups.items() if name in balanced]
+    lowest = metric.text(min(contenders, default=0))
 
     def percent(value: float) -> float:
         return 100 * max(value - metric.floor, 0) / span if span > 0 else 0
 
-    for group in groups:
+    for name, group in groups.items():
         mean, values = metric.mean(group), sorted(map(metric.of, group))
         low, high, text = percent(values[0]), percent(values[-1]), metric.text(mean)
         yield (
             f'<td title="from {metric.text(values[0])} to {metric.text(values[-1])}">'
-            f"{f'<b>{text}</b>' if text == lowest else text}"
+            f"{f'<b>{text}</b>' if name in balanced and text == lowest else text}"
             f'<div class="bar" style="width:{percent(mean):.1f}%"></div>'
             f'<div class="range" style="margin-left:{low:.1f}%;width:{high - low:.1f}%"></div></td>'
         )

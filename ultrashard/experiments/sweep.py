@@ -24,7 +24,7 @@ from ultrashard.experiments.stores import opened, shard_counts
 from ultrashard.experiments.strategies import Imported
 
 RESULTS_FILE, REPORT_FILE = "results.csv", "report.html"
-_BAR = "{n_fmt}/{total_fmt} |{bar:16}| {elapsed}<{remaining} {desc}"
+_BAR = "{n_fmt}/{total_fmt} |{bar:16}| {elapsed} {desc}"
 
 
 def run_experiment(
