@@ -24,6 +24,7 @@ from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
 from ultrashard.partitioning.topology import Topology
 
 _ROUNDS = 2
+_BLOCK_VERTICES = 2**15
 _MAX_RATED_PINS = 64  # a larger net says little about any two pins, and costs its size squared
 
 
@@ -69,10 +70,11 @@ def cluster(
 
 
 def _by_degree(degrees: IntArray, random: np.random.Generator) -> IndexArray:
-    """Ascending powers of two of the degree, in random order within each."""
+    """Random blocks that fit in the cache, each by ascending powers of two of the degree."""
     order = shuffled(np.arange(len(degrees), dtype=np.int32), random)
     _, magnitudes = np.frexp(degrees[order])
-    return order[np.argsort(magnitudes.astype(np.uint8), kind="stable")]
+    blocks = np.arange(len(order)) // _BLOCK_VERTICES
+    return order[np.argsort(blocks << 8 | magnitudes, kind="stable")]
 
 
 @kernel

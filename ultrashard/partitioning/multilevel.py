@@ -13,8 +13,8 @@ Graphs", 1995). A plan has four steps:
    only if it cuts over 1% less, or moves less.
 4. Moves that gain nothing are undone.
 
-If `max_moves` rules that plan out, cycles run under a toll on each move instead. The modules of
-`planning` describe the steps, with their papers.
+The `fast` preset has no step 1 and no crossing. If `max_moves` rules the plan out, cycles run under
+a toll on each move instead. The modules of `planning` describe the steps, with their papers.
 """
 
 import numpy as np

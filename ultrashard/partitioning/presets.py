@@ -6,55 +6,62 @@ from types import MappingProxyType
 
 from ultrashard.errors import InvalidArgumentError
 
+_BISECTION_WORK = 10_000  # a bisection takes about as long as a round over a topology of this size
+
 
 @dataclass(frozen=True, slots=True)
 class Preset:
-    """Effort is counted in edges and never in seconds, so a plan does not depend on the machine."""
+    """Effort follows `Topology.size` and never the clock, so no plan depends on the machine."""
 
+    cycles: int  # from the current placement; with none, one fresh plan is all
     work: int  # a graph gets as many rounds as its size goes into this
     least_rounds: int
     most_rounds: int
-    cycles: int  # from the current placement
-    crossing: bool  # whether each fresh plan is crossed with the best so far
-    split_tries: int  # for each bisection of a fresh split
-    slacks: tuple[float, ...]  # each level is refined under capacities raised by these shares
+    split_tries: int  # shared among the bisections of one fresh split
+    thorough_size: int  # only up to this size are plans crossed, and levels refined with slack
+    slacks: tuple[float, ...]  # the shares by which capacities are raised for that, in turn
+    stamina: int  # a climb that finds nothing better ends after visiting this many edges
     tolerance: float  # a pass that gains less than this share of the cut ends a phase
 
-    def rounds(self, size: int) -> int:
-        """How many fresh plans to make of a topology of this size."""
-        return min(max(self.work // max(size, 1), self.least_rounds), self.most_rounds)
+    def rounds(self, size: int, shard_count: int) -> int:
+        """How many fresh plans to make."""
+        affordable = self.work // (size + _BISECTION_WORK * shard_count)
+        return min(max(affordable, self.least_rounds), self.most_rounds)
 
 
 PRESETS: Mapping[str, Preset] = MappingProxyType(
     {
         "fast": Preset(
-            work=300_000,
-            least_rounds=0,
+            cycles=0,
+            work=0,
+            least_rounds=1,
             most_rounds=1,
-            cycles=1,
-            crossing=False,
-            split_tries=2,
+            split_tries=16,
+            thorough_size=0,
             slacks=(),
-            tolerance=0.03,
+            stamina=1_000,
+            tolerance=0.15,
         ),
         "default": Preset(
-            work=1_000_000,
-            least_rounds=1,
-            most_rounds=3,
             cycles=1,
-            crossing=True,
-            split_tries=4,
+            work=1_200_000,
+            least_rounds=1,
+            most_rounds=4,
+            split_tries=32,
+            thorough_size=6_000_000,
             slacks=(0.3,),
+            stamina=20_000,
             tolerance=0.01,
         ),
         "strong": Preset(
-            work=5_000_000,
+            cycles=2,
+            work=6_000_000,
             least_rounds=3,
             most_rounds=12,
-            cycles=2,
-            crossing=True,
-            split_tries=6,
+            split_tries=48,
+            thorough_size=60_000_000,
             slacks=(0.5, 0.1),
+            stamina=40_000,
             tolerance=0.003,
         ),
     }

@@ -51,6 +51,14 @@ class Problem:
     random: np.random.Generator
     budget: Budget | None = None
 
+    @property
+    def rounds(self) -> int:
+        return self.preset.rounds(self.topology.size, len(self.capacities))
+
+    @property
+    def thorough(self) -> bool:
+        return self.topology.size <= self.preset.thorough_size
+
     def levels(
         self, groups: IndexArray, clusters_per_shard: int, first: IndexArray | None = None
     ) -> list[Level]:
@@ -79,6 +87,7 @@ class Problem:
             origin=budget.origin,
             max_moves=budget.max_moves,
             move_costs=budget.move_costs,
+            stamina=self.preset.stamina,
         )
         search.repair()
         return search

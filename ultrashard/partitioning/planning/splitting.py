@@ -19,15 +19,20 @@ from ultrashard.partitioning.planning.problem import Plan, Problem
 
 _CLUSTERS_PER_SHARD = 64
 _CLUSTERS_PER_HALF = 16
+_LEAST_TRIES = 2
 
 
-def fresh_plan(problem: Problem, rival: IndexArray | None = None) -> Plan:
+def fresh_plan(
+    problem: Problem, rival: IndexArray | None = None, first: IndexArray | None = None
+) -> Plan:
     """A plan from clusters that cross shards. The problem must have no budget.
 
     A `rival` placement is carried to the coarsest level, and replaces the split if it does better.
+    `first` may give the first level of clusters.
     """
-    levels, coarsest = _coarsened(problem, _CLUSTERS_PER_SHARD)
-    starts = [_split(coarsest)]
+    levels, coarsest = _coarsened(problem, _CLUSTERS_PER_SHARD, first)
+    tries = max(problem.preset.split_tries // len(problem.capacities), _LEAST_TRIES)
+    starts = [_split(coarsest, tries)]
     if rival is not None:
         starts.append(_by_majority(levels, rival))
     best = min((uncoarsen(coarsest, [], start) for start in starts), key=Plan.rank)
@@ -44,18 +49,23 @@ def _by_majority(levels: list[Level], shards: IndexArray) -> IndexArray:
     return cells[group_starts(cells >> 32)].astype(np.int32)
 
 
-def _coarsened(problem: Problem, clusters_per_shard: int) -> tuple[list[Level], Problem]:
-    levels = problem.levels(np.zeros(problem.topology.vertex_count, np.int32), clusters_per_shard)
+def _coarsened(
+    problem: Problem, clusters_per_shard: int, first: IndexArray | None = None
+) -> tuple[list[Level], Problem]:
+    groups = np.zeros(problem.topology.vertex_count, np.int32)
+    levels = problem.levels(groups, clusters_per_shard, first)
     return levels, problem.on(levels[-1]) if levels else problem
 
 
-def _split(problem: Problem) -> IndexArray:
+def _split(problem: Problem, tries: int) -> IndexArray:
     topology, open_shards = problem.topology, np.flatnonzero(problem.capacities)
     shards = np.full(topology.vertex_count, open_shards[0], np.int32)
     if len(open_shards) == 1 or topology.vertex_count < 2:
         return shards
     halves = np.array_split(open_shards, 2)
-    sides = _bisect(_halved(problem, [int(problem.capacities[half].sum()) for half in halves]))
+    sides = _bisect(
+        _halved(problem, [int(problem.capacities[half].sum()) for half in halves]), tries
+    )
     for side, half in enumerate(halves):
         kept = sides == side
         if len(half) == 1:
@@ -64,7 +74,7 @@ def _split(problem: Problem) -> IndexArray:
             part = replace(
                 problem, topology=induced(topology, kept), capacities=problem.capacities[half]
             )
-            shards[kept] = half[_split(part)]
+            shards[kept] = half[_split(part, tries)]
     return shards
 
 
@@ -76,10 +86,10 @@ def _halved(problem: Problem, rooms: list[int]) -> Problem:
     return replace(problem, capacities=np.ceil(share * np.array(rooms)).astype(np.int64))
 
 
-def _bisect(problem: Problem) -> IndexArray:
+def _bisect(problem: Problem, tries: int) -> IndexArray:
     levels, coarsest = _coarsened(problem, _CLUSTERS_PER_HALF)
-    tries = (_grown(coarsest) for _ in range(problem.preset.split_tries))
-    return uncoarsen(problem, levels, min(tries, key=Plan.rank).shards).shards
+    best = min((_grown(coarsest) for _ in range(tries)), key=Plan.rank)
+    return uncoarsen(problem, levels, best.shards).shards
 
 
 def _grown(problem: Problem) -> Plan:

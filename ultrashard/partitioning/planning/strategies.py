@@ -4,12 +4,13 @@ from dataclasses import replace
 
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.planning.balancing import packings
-from ultrashard.partitioning.planning.cycles import cycle
+from ultrashard.partitioning.planning.cycles import cycle, uncoarsen
 from ultrashard.partitioning.planning.problem import Budget, Plan, Problem
 from ultrashard.partitioning.planning.renumbering import renumbered
 from ultrashard.partitioning.planning.splitting import fresh_plan
 
 _SAME_CUT = 0.01  # of two plans whose cuts are this close, the one that moves less wins
+_WITHIN_REACH = 0.2  # about the share of a cut that flat refinement takes off a fair placement
 _AMPLE = 0.25  # a budget of this share of the graph may stretch to a fresh plan
 
 
@@ -26,25 +27,40 @@ def best_plan(problem: Problem, budget: Budget, first: IndexArray | None) -> Pla
 
 
 def _unlimited(problem: Problem, budget: Budget, first: IndexArray | None) -> Plan:
-    """Cycles from the origin, and then crosses the best plan so far with one fresh plan a round."""
-    preset = problem.preset
-    near = cycle(problem, budget.origin, first=first)
-    for _ in range(preset.cycles - 1):
-        near = min(near, cycle(problem, near.shards), key=Plan.rank)
-
-    far = near
-    for round_ in range(preset.rounds(problem.topology.size)):
-        fresh = fresh_plan(problem, None if round_ else budget.origin)
-        far, worse = sorted((far, fresh), key=Plan.rank)
-        if preset.crossing:
-            far = min(far, cycle(problem, far.shards, other=worse.shards), key=Plan.rank)
+    """The better of a plan near the origin and one that may be far from it, without idle moves."""
+    strategy = _cycle_and_cross if problem.preset.cycles else _split_once
+    near, far = strategy(problem, budget.origin, first)
     far = far._replace(shards=renumbered(problem, budget, far.shards))
-
-    plan = _preferred(budget, [near, far])
     unlimited = budget._replace(max_moves=int(budget.move_costs.sum()))
-    search = replace(problem, budget=unlimited).search(plan.shards)
-    search.tidy(preset.tolerance)
+    search = replace(problem, budget=unlimited).search(_preferred(budget, [near, far]).shards)
+    search.tidy(problem.preset.tolerance)
     return problem.outcome(search)
+
+
+def _cycle_and_cross(
+    problem: Problem, origin: IndexArray, first: IndexArray | None
+) -> tuple[Plan, Plan]:
+    """The plan of cycles from the origin, and that of crossing it with a fresh plan each round."""
+    near = cycle(problem, origin, first=first)
+    for _ in range(problem.preset.cycles - 1):
+        near = min(near, cycle(problem, near.shards), key=Plan.rank)
+    far = near
+    for turn in range(problem.rounds):
+        fresh = fresh_plan(problem, rival=None if turn else origin)
+        far, worse = sorted((far, fresh), key=Plan.rank)
+        if problem.thorough:
+            far = min(far, cycle(problem, far.shards, other=worse.shards), key=Plan.rank)
+    return near, far
+
+
+def _split_once(
+    problem: Problem, origin: IndexArray, first: IndexArray | None
+) -> tuple[Plan, Plan]:
+    """The origin, refined only if that might let it catch up, and one fresh plan."""
+    near, far = problem.measured(origin), fresh_plan(problem, origin, first)
+    if near.cut <= far.cut * (1 + _WITHIN_REACH):
+        near = uncoarsen(problem, [], origin)
+    return near, far
 
 
 def _limited(
@@ -60,7 +76,7 @@ def _limited(
     toll = search.spend(preset.tolerance)
     best = problem.outcome(search)
     starts = [budget.origin, *starts]
-    for turn in range(preset.cycles + 2 * preset.rounds(problem.topology.size)):
+    for turn in range(preset.cycles + 2 * problem.rounds):
         tolled = replace(problem, budget=budget._replace(toll=toll))
         start = starts[turn] if turn < len(starts) else best.shards
         plan = cycle(tolled, start, first=None if turn else first)

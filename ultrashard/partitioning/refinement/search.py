@@ -29,7 +29,8 @@ class Search:
 
     The topology comes from `with_whole_weights`, so every cut is exact. A `tolerance` is the
     share of the cut that a pass must gain for another to follow. `max_moves` bounds the total
-    `move_costs`, 1 each by default, of the vertices that are away from `origin`.
+    `move_costs`, 1 each by default, of the vertices that are away from `origin`. For `stamina`, see
+    `Reach`.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Search:
         origin: IndexArray,
         max_moves: int,
         move_costs: IntArray | None = None,
+        stamina: int = _TIGHT.stamina,
     ) -> None:
         costs = np.ones(len(shards), np.int64) if move_costs is None else move_costs
         self._topology = topology
@@ -50,6 +52,7 @@ class Search:
         self._partition = partition_of(topology, shards, origin, costs, movable, len(capacities))
         self._frontier = empty_frontier(len(shards), len(capacities))
         self._rules = Rules(capacities, max_moves, 0.0, np.empty(len(capacities)))
+        self._stamina = stamina
         self._movable = np.flatnonzero(movable).astype(np.int32)
         self._random = np.random.default_rng(seed % 2**64)
         self._first_cut = cut(self._topology, self.shards)
@@ -140,6 +143,7 @@ class Search:
     def _run_pass(self, rules: Rules, reach: Reach) -> None:
         admit(self._frontier, shuffled(self._movable, self._random), self._partition.shards)
         rules.surcharges.fill(LEAST_SURCHARGE if reach.chain_length else np.inf)
+        reach = reach._replace(stamina=self._stamina)
         run_pass(self._topology, self._partition, rules, self._frontier, reach)
 
     def _unload(self, rules: Rules) -> None:
