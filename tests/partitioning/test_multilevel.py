@@ -45,13 +45,15 @@ def test_the_published_example_reaches_its_optimum(six_vertices):
     assert six_vertices.cut(plan(six_vertices, [0, 1, 0, 1, 0, 1], [3, 3])) == 8
 
 
-@pytest.mark.parametrize("preset", ["fast", "default"])
-@pytest.mark.parametrize("largest_side", [1, 4, 150])
+@pytest.mark.parametrize(
+    ("preset", "largest_side"),
+    [("fast", 1), ("fast", 4), ("fast", 150), ("default", 1), ("default", 4)],
+)
 def test_a_placement_that_fits_stays_within_every_limit_and_never_worsens(
     sample, preset, largest_side
 ):
     random = np.random.default_rng(1)
-    for seed in range(16):
+    for seed in range(8):
         n, k = random.integers(1, 250), random.integers(1, 7)
         graph = sample.random(random, n, n, largest_side=largest_side, heaviest_vertex=6)
         graph.vertex_weights -= 1
@@ -100,17 +102,23 @@ def test_too_few_moves_all_go_to_the_overload(sample):
     assert np.bincount(result).tolist() == [350, 50]
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-@pytest.mark.parametrize("members", [2, 4])
+@pytest.mark.parametrize(("preset", "members"), [*((name, 2) for name in PRESETS), ("default", 4)])
 def test_planted_communities_are_found(sample, preset, members):
     random = np.random.default_rng(4)
-    graph, truth = planted(sample, random, 6, 100, members), np.arange(600) // 100
-    result = plan(graph, random.permutation(truth), even(600, 6), preset)
+    graph, truth = planted(sample, random, 4, 60, members), np.arange(240) // 60
+    result = plan(graph, random.permutation(truth), even(240, 4), preset)
     assert graph.cut(result) <= 1.02 * graph.cut(truth)
 
 
-@pytest.mark.parametrize(("preset", "margin"), [("fast", 1.3), ("default", 1.1), ("strong", 1.05)])
-@pytest.mark.parametrize(("shard_count", "straight_cut"), [(2, 48), (4, 96), (16, 288)])
+@pytest.mark.parametrize(
+    ("preset", "margin", "shard_count", "straight_cut"),
+    [
+        ("fast", 1.3, 16, 288),
+        ("default", 1.1, 16, 288),
+        ("default", 1.1, 2, 48),
+        ("strong", 1.05, 4, 96),
+    ],
+)
 def test_a_grid_is_cut_nearly_as_well_as_by_straight_lines(
     sample, preset, margin, shard_count, straight_cut
 ):

@@ -25,7 +25,7 @@ class Reach(NamedTuple):
     """How far a pass looks."""
 
     patience: int  # a climb ends after this many moves without a new best
-    stamina: int  # or once those moves have visited this many edges and nets
+    stamina: int  # or once those moves have visited this many edges, nets and outdated keys
     attempts: int  # a pass ends after this many climbs in a row that gain nothing
     chain_length: int  # how many moves in a row may leave a shard overloaded
     roaming: bool  # whether interior vertices move too, toward the shard with the most room
@@ -57,7 +57,9 @@ def run_pass(
     while failures < reach.attempts:
         _rate_stale(topology, partition, rules, frontier, reach.roaming)
         _set_surcharges(partition, rules, frontier, chain < reach.chain_length)
+        clock = frontier.queues.clock[0]
         vertex, target = _take_best(topology, partition, rules, frontier, reach.roaming)
+        visits += frontier.queues.clock[0] - clock
         stuck = target == NOWHERE
         if stuck and moves == 0:
             return
