@@ -5,7 +5,7 @@ import sys
 
 from benchmarks.report import describe_machine
 
-SUITES = ["placement", "cut", "rebalancing", "loading"]
+SUITES = ["placement", "cut", "rebalancing", "loading", "queries", "matching", "locality"]
 
 
 def main(names: list[str]) -> None:

@@ -2,17 +2,38 @@
 
 import os
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
 from ultrashard.columns.arrays import IntArray
+from ultrashard.experiments.generators import community_graph, power_law_graph
 from ultrashard.formats import read_graph
 
 SLASHDOT = "social/soc-Slashdot0902.txt.gz"
 CAIDA = "social/tech-RL-caida.edges.gz"
+WIKI_VOTE = "social/wiki-Vote.txt"
+
+
+class Workload(NamedTuple):
+    name: str
+    pairs: IntArray
+
+
+def workloads() -> Iterator[Workload]:
+    """The graphs on which speed is measured. BENCH_GRAPHS may name some, separated by commas."""
+    makers = {
+        "Slashdot": lambda: read_pairs(data_path(SLASHDOT)),
+        "caida": lambda: read_pairs(data_path(CAIDA)),
+        "communities": lambda: community_graph(10**6, 10**7, seed=1),
+        "power-law": lambda: power_law_graph(10**6, 10**7, seed=1),
+    }
+    for name in os.environ.get("BENCH_GRAPHS", ",".join(makers)).split(","):
+        yield Workload(name, makers[name]())
 
 
 def data_path(name: str) -> Path:

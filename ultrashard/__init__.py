@@ -10,6 +10,14 @@ Path(vertices=['ann', 'bob', 'zoe'], cost=2)
 The names below are the public interface. Other modules are private unless the docs name them.
 """
 
+from ultrashard.client.answers import (
+    Count,
+    Counts,
+    QueryProfile,
+    ResultDict,
+    ResultList,
+    ResultStream,
+)
 from ultrashard.client.database import Database, connect
 from ultrashard.client.graph import Graph
 from ultrashard.client.results import (
@@ -32,6 +40,8 @@ from ultrashard.errors import (
     InvalidArgumentError,
     LimitError,
     NotFoundError,
+    PatternError,
+    QueryTimeoutError,
     StorageError,
     UnavailableError,
 )
@@ -41,6 +51,8 @@ __all__ = [
     "Batch",
     "BusyError",
     "CancelledError",
+    "Count",
+    "Counts",
     "Database",
     "Edge",
     "Error",
@@ -52,8 +64,14 @@ __all__ = [
     "LoadReport",
     "NotFoundError",
     "Path",
+    "PatternError",
+    "QueryProfile",
+    "QueryTimeoutError",
     "RebalanceProgress",
     "RebalanceReport",
+    "ResultDict",
+    "ResultList",
+    "ResultStream",
     "Stats",
     "StorageError",
     "Traffic",

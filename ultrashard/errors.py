@@ -9,6 +9,15 @@ class InvalidArgumentError(Error, ValueError):
     """A key, weight, property or option is not acceptable. Nothing was changed."""
 
 
+class PatternError(InvalidArgumentError):
+    """A pattern's text cannot be parsed. `line` and `column` count from 1."""
+
+    def __init__(self, message: str, line: int = 1, column: int = 1) -> None:
+        super().__init__(message)
+        self.line = line
+        self.column = column
+
+
 class NotFoundError(Error, KeyError):
     """A vertex, edge or graph does not exist."""
 
@@ -21,6 +30,10 @@ class FormatError(Error, ValueError):
 
 class LimitError(Error):
     """A request exceeds a documented limit. Nothing was changed."""
+
+
+class QueryTimeoutError(Error, TimeoutError):
+    """A query ran past its `timeout`."""
 
 
 class BusyError(Error):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -13,6 +14,10 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, numba.njit(cache=True, nogil=True)(function))
 
 
-def inline_kernel(function: _Function) -> _Function:
-    """A small step of other kernels, compiled into each of them."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, inline="always")(function))
+def step(function: _Function) -> _Function:
+    """Compiled into the kernels that call it; a plain function when Python does.
+
+    A step counts no references, which would otherwise take most of a search's time, so it can
+    neither allocate an array nor return one.
+    """
+    return cast(_Function, register_jitable(_nrt=False, forceinline=True)(function))

@@ -24,6 +24,12 @@ CHUNK_BYTES = 64 * 2**20
 MAX_MESSAGE_BYTES = 2**30
 PAGE_ROWS = 2**16  # results that a reader turns into Python objects
 
+MAX_PATTERN_VERTICES = 1000
+MAX_PATTERN_EDGES = 100_000
+MAX_PATTERN_EDGE_TESTS = 62  # distinct sets of properties on a pattern's edges
+MAX_PAGERANK_ITERATIONS = 10_000  # when it runs to convergence
+QUERY_MEMORY_MIB = 8192  # over all nodes, unless the query says otherwise
+
 REMEMBERED_REQUESTS = 2**14  # how many later writes a retry may trail and still apply once
 
 # Readers of graph files.

@@ -57,18 +57,23 @@ class Model:
 
         return [edge for _, edge in sorted(self.edges.items()) if counts(edge)]
 
+    def steps(self, direction="out", label=None):
+        """Every (from, to, edge) that an edge allows."""
+        for edge in self.edges.values():
+            if label not in (None, edge.label):
+                continue
+            if not edge.targets:
+                yield from ((u, v, edge) for u, v in itertools.permutations(edge.sources, 2))
+            for u, v in itertools.product(edge.sources, edge.targets):
+                if direction != "in" or not edge.directed:
+                    yield u, v, edge
+                if direction != "out" or not edge.directed:
+                    yield v, u, edge
+
     def digraph(self, direction="out", label=None):
-        """An arc for every step that an edge allows."""
         graph = nx.MultiDiGraph()
         graph.add_nodes_from(self.vertices)
-        for edge in self.edges.values():
-            if label is not None and edge.label != label:
-                continue
-            for u, v in itertools.product(edge.sources, edge.targets or edge.sources):
-                if direction != "in" or not edge.directed:
-                    graph.add_edge(u, v, weight=edge.weight)
-                if direction != "out" or not edge.directed:
-                    graph.add_edge(v, u, weight=edge.weight)
+        graph.add_weighted_edges_from((u, v, e.weight) for u, v, e in self.steps(direction, label))
         return graph
 
     def spans(self, placement):

@@ -1,13 +1,11 @@
 """The transport of an embedded store: a message is a method call, and nothing is copied."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import Any, Protocol, cast
+from collections.abc import Callable, Mapping
+from typing import Protocol
 
-from ultrashard.bus.interface import SERVICE, IBus
-from ultrashard.bus.metering import Meter
+from ultrashard.bus.interface import IBus
+from ultrashard.bus.metering import Meter, metered
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.wire.contract import Method, methods_of
 
 
 class LocalNode(IBus, Protocol):
@@ -31,7 +29,7 @@ class InProcessTransport:
                 )
             if shard not in self.nodes:
                 self.nodes[shard] = self._open_node(shard)
-        return {shard: cast(IBus, _MeteredNode(self.nodes[shard], self.meter)) for shard in shards}
+        return {shard: metered(self.nodes[shard], self.meter) for shard in shards}
 
     def unlink(self, shard: int) -> None:
         self.nodes.pop(shard).close()
@@ -39,26 +37,3 @@ class InProcessTransport:
     def close(self) -> None:
         for shard in list(self.nodes):
             self.unlink(shard)
-
-
-class _MeteredNode:
-    """Has the methods of `IBus`. While the meter runs, it counts what gRPC would have sent."""
-
-    def __init__(self, node: IBus, meter: Meter) -> None:
-        self._node, self._meter = node, meter
-        for method in methods_of(IBus, SERVICE):
-            setattr(self, method.name, partial(self._call, method))
-
-    def _call(self, method: Method, request: Any) -> Any:
-        reply = getattr(self._node, method.name)(request)
-        if not self._meter.running:
-            return reply
-        self._meter.count_message(method, len(method.request.encode(request)))
-        if method.streams_replies:
-            return self._counted(method, reply)
-        return next(self._counted(method, iter([reply])))
-
-    def _counted(self, method: Method, replies: Iterator[Any]) -> Iterator[Any]:
-        for reply in replies:
-            self._meter.count_message(method, len(method.reply.encode(reply)))
-            yield reply

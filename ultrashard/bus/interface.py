@@ -1,10 +1,9 @@
-"""What the master can ask of a storage node, and how it finds one."""
+"""What the master can ask of a storage node."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Protocol
 
-from ultrashard.bus import lookups, membership, searches
-from ultrashard.bus.metering import Meter
+from ultrashard.bus import lookups, membership, queries, rows, searches
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.v1 import bus_pb2
 from ultrashard.wire.codec import Empty
@@ -66,16 +65,17 @@ class IBus(Protocol):
     def trace(self, request: searches.TraceRequest) -> searches.Trail:
         """Follows a traversal's parents back, as far as the boundary."""
 
+    def open_routes(self, request: rows.RouteStart) -> rows.RouteOpening:
+        """Starts routes at some of this shard's vertices."""
 
-class Transport(Protocol):
-    """The way from a master to its nodes."""
+    def open_match(self, request: rows.MatchStart) -> rows.Candidates:
+        """Filters this shard's candidates for a pattern."""
 
-    remote: bool  # calls wait on a network, so even small ones are worth overlapping
-    meter: Meter
+    def pass_rows(self, request: rows.RowStep) -> rows.RowReply:
+        """Extends routes or partial matches, as far as the boundary."""
 
-    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, IBus]:
-        """The node of each shard, given the addresses, if any, with which the shard was added."""
+    def rank(self, request: queries.RankStep) -> queries.RankReply:
+        """Runs one iteration of PageRank."""
 
-    def unlink(self, shard: int) -> None: ...
-
-    def close(self) -> None: ...
+    def find_components(self, request: queries.ComponentsRequest) -> Iterator[queries.Components]:
+        """The connected components within this shard."""

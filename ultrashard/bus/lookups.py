@@ -8,6 +8,7 @@ from ultrashard.columns.located import NO_LOCATED_EDGES, LocatedEdges
 from ultrashard.columns.rows import NO_VERTICES, Edges, Vertices
 
 Direction: TypeAlias = Literal["out", "in", "both"]
+DIRECTIONS: tuple[Direction, ...] = ("out", "in", "both")
 EdgeChoice: TypeAlias = Literal["none", "all", "lightest", "heaviest"]
 
 

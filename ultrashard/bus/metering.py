@@ -1,8 +1,12 @@
 """Counts what crosses the bus."""
 
 import threading
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, cast
 
-from ultrashard.wire.contract import Method
+from ultrashard.bus.interface import SERVICE, IBus
+from ultrashard.wire.contract import Method, methods_of
 
 _UPKEEP = frozenset({"attach", "heartbeat", "checkpoint"})
 
@@ -10,8 +14,8 @@ _UPKEEP = frozenset({"attach", "heartbeat", "checkpoint"})
 class Meter:
     """Totals since `start`. Requests and replies count alike, and upkeep does not count."""
 
-    def __init__(self) -> None:
-        self.running = False  # sizing a message costs an encoding when it is not sent anywhere
+    def __init__(self, running: bool = False) -> None:
+        self.running = running  # sizing a message that is not sent anywhere costs an encoding
         self._lock = threading.Lock()
         self._messages = self._bytes = self._rows = 0
 
@@ -33,3 +37,30 @@ class Meter:
         if self.running:
             with self._lock:
                 self._rows += rows
+
+
+def metered(node: IBus, meter: Meter) -> IBus:
+    return cast(IBus, _MeteredNode(node, meter))
+
+
+class _MeteredNode:
+    """Has the methods of `IBus`. While the meter runs, it counts what gRPC would have sent."""
+
+    def __init__(self, node: IBus, meter: Meter) -> None:
+        self._node, self._meter = node, meter
+        for method in methods_of(IBus, SERVICE):
+            setattr(self, method.name, partial(self._call, method))
+
+    def _call(self, method: Method, request: Any) -> Any:
+        reply = getattr(self._node, method.name)(request)
+        if not self._meter.running:
+            return reply
+        self._meter.count_message(method, len(method.request.encode(request)))
+        if method.streams_replies:
+            return self._counted(method, reply)
+        return next(self._counted(method, iter([reply])))
+
+    def _counted(self, method: Method, replies: Iterator[Any]) -> Iterator[Any]:
+        for reply in replies:
+            self._meter.count_message(method, len(method.reply.encode(reply)))
+            yield reply

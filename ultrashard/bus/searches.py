@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from ultrashard.algorithms.paths import Frontier
-from ultrashard.bus.lookups import Direction, Snapshot
-from ultrashard.bus.membership import Holds
+from ultrashard.bus.queries import Turn, Walk
 from ultrashard.columns.arrays import FloatArray, IntArray
 
 FORWARD, BACKWARD = 0, 1
@@ -12,18 +11,14 @@ FORWARD, BACKWARD = 0, 1
 
 @dataclass(frozen=True, slots=True)
 class SearchRule:
-    direction: Direction = "out"
-    label: int | None = None
+    walk: Walk
     weighted: bool = False
     report: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class SearchStep:
-    snapshot: Snapshot
-    query: int
-    sequence: int
-    queries: Holds
+    turn: Turn
     rule: SearchRule
     offers: tuple[Frontier, ...]
     expand: int | None
@@ -49,11 +44,12 @@ class SearchReply:
     meeting: Meeting | None
     reached: IntArray
     reached_costs: FloatArray
+    held_bytes: int
 
 
 @dataclass(frozen=True, slots=True)
 class TraceRequest:
-    query: int
+    turn: Turn
     end: int
     vertex: int
 

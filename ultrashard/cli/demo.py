@@ -8,7 +8,7 @@ import click
 
 from ultrashard.cli.opening import open_store
 from ultrashard.cli.output import counted, key_text, print_lines, table
-from ultrashard.cli.reading import path_line
+from ultrashard.cli.querying import path_line
 from ultrashard.cli.signals import stop_requests
 from ultrashard.cli.upkeep import prepare_kernels
 from ultrashard.client.database import Database

@@ -1,4 +1,4 @@
-"""The commands that look up vertices and edges, and traverse them."""
+"""The commands that look up vertices and edges."""
 
 import click
 
@@ -6,7 +6,7 @@ from ultrashard.cli import options
 from ultrashard.cli.opening import existing_graph
 from ultrashard.cli.output import key_text, print_result, print_rows, to_json
 from ultrashard.client.reading import Direction
-from ultrashard.client.results import Edge, Path, Vertex
+from ultrashard.client.results import Edge, Vertex
 
 
 @click.command(cls=options.KeyCommand)
@@ -30,38 +30,6 @@ def edges(key: str | None, db: str, graph_name: str, as_json: bool, direction: D
     """
     with existing_graph(db, graph_name) as graph:
         print_rows(graph.edges(key, direction), as_json, _edge_line)
-
-
-@click.command(cls=options.KeyCommand)
-@click.argument("key")
-@options.on_graph
-@options.direction("out")
-@click.option("--hops", default=1, help="How many edges away to look.")
-def neighbors(
-    key: str, db: str, graph_name: str, as_json: bool, direction: Direction, hops: int
-) -> None:
-    """List the vertices within some hops of one."""
-    with existing_graph(db, graph_name) as graph:
-        print_rows(graph.neighbors(key, direction, hops), as_json, key_text)
-
-
-@click.command(cls=options.KeyCommand)
-@click.argument("source")
-@click.argument("target")
-@options.on_graph
-@click.option("--weighted", is_flag=True, help="Least weight, rather than fewest edges.")
-def path(source: str, target: str, db: str, graph_name: str, as_json: bool, weighted: bool) -> None:
-    """Find a shortest path between two vertices."""
-    with existing_graph(db, graph_name) as graph:
-        found = graph.shortest_path(source, target, weighted)
-    if found is None:
-        print_result(None, as_json, f"no path from {key_text(source)} to {key_text(target)}")
-    else:
-        print_result(found._asdict(), as_json, path_line(found))
-
-
-def path_line(found: Path) -> str:
-    return f"{' -> '.join(map(key_text, found.vertices))}  (cost {found.cost})"
 
 
 def _edge_line(edge: Edge) -> str:

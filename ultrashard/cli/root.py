@@ -9,14 +9,27 @@ from ultrashard.cli import (
     placing,
     reading,
     rebalancing,
+    searching,
     servers,
+    traversing,
     upkeep,
 )
 from ultrashard.version import __version__
 
 _SECTIONS: dict[str, tuple[click.Command, ...]] = {
     "Getting started": (demo.demo, loading.load),
-    "Queries": (reading.vertex, reading.edges, reading.neighbors, reading.path),
+    "Queries": (
+        reading.vertex,
+        reading.edges,
+        traversing.neighbors,
+        traversing.path,
+        traversing.distances,
+        traversing.components,
+        traversing.pagerank,
+        searching.routes,
+        searching.cycles,
+        searching.match,
+    ),
     "Shards": (
         placing.stats,
         placing.placement,

@@ -2,14 +2,17 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
+from typing import TypeVar
 
 import numpy as np
 
 from ultrashard.columns.keys import Key, Keys, canonical_key, check_text
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import MAX_KEY_BYTES, MAX_LABEL_BYTES
+
+_Value = TypeVar("_Value")
 
 
 def wrong_type(what: str, wanted: str, value: object) -> InvalidArgumentError:
@@ -49,6 +52,10 @@ def text(what: str, value: object, limit_bytes: int = MAX_KEY_BYTES) -> str:
         raise wrong_type(what, "a string", value)
     check_text(what, value, limit_bytes)
     return str(value)
+
+
+def optional(convert: Callable[[str, object], _Value], what: str, value: object) -> _Value | None:
+    return None if value is None else convert(what, value)
 
 
 def label(value: object) -> str | None:

@@ -4,17 +4,20 @@ import os
 from collections.abc import Iterable
 
 from ultrashard.client import arguments, steps
+from ultrashard.client.cycling import Cycles
+from ultrashard.client.matching import Matching
 from ultrashard.client.placing import Placing
 from ultrashard.client.progress import progress_bar
 from ultrashard.client.reading import Reads
 from ultrashard.client.rebalancing import Rebalancing
 from ultrashard.client.results import LoadReport
+from ultrashard.client.traversals import Traversals
 from ultrashard.client.writing import Batch, Writes, commit
 from ultrashard.columns.fragment import Fragment, coalesce_fragments
 from ultrashard.service import writes
 
 
-class Graph(Writes, Reads, Placing, Rebalancing):
+class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing):
     """Made by `Database.graph`. A write is durable when it returns. Threads may share a graph."""
 
     def batch(self) -> Batch:

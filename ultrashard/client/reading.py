@@ -1,4 +1,4 @@
-"""The reads and traversals of the SDK."""
+"""The reads of the SDK."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -6,7 +6,7 @@ from typing import Literal, TypeVar
 
 from ultrashard.client import arguments
 from ultrashard.client.handle import GraphHandle
-from ultrashard.client.results import Edge, Path, Vertex, edges_in, vertices_in
+from ultrashard.client.results import Edge, Vertex, edges_in, vertices_in
 from ultrashard.columns.keys import Key
 from ultrashard.service import reads, writes
 
@@ -44,22 +44,6 @@ class Reads(GraphHandle):
     def heaviest_edge(self, key: Key, direction: Direction = "both") -> Edge | None:
         """The vertex's edge of greatest weight, the oldest of equals, or None if it has none."""
         return next(self._incident_edges(key, direction, "heaviest"), None)
-
-    def neighbors(self, key: Key, direction: Direction = "out", hops: int = 1) -> list[Key]:
-        """The distinct other vertices within so many hops."""
-        options = arguments.text("direction", direction), arguments.integer("hops", hops)
-        pages = self._store.neighbors(
-            reads.NeighborsQuery(self.name, arguments.keys(key), *options)
-        )
-        return [key for page in pages for key in page.keys.to_list()]
-
-    def shortest_path(self, source: Key, target: Key, weighted: bool = False) -> Path | None:
-        """A path of fewest edges or of least weight, or None if there is no path."""
-        ends, weighted = arguments.keys(source, target), arguments.flag("weighted", weighted)
-        reply = self._store.shortest_path(reads.PathQuery(self.name, ends, weighted))
-        if not len(reply.vertices):
-            return None
-        return Path(reply.vertices.to_list(), reply.cost if weighted else int(reply.cost))
 
     def _incident_edges(self, key: Key, direction: Direction, edges: str) -> Iterator[Edge]:
         direction_name = arguments.text("direction", direction)

@@ -88,7 +88,7 @@ def step_of(run: Sequence[Write]) -> writes.Step:
         case VertexRemoval():
             keys = [write.key for write in run if isinstance(write, VertexRemoval)]
             return writes.RemoveVertices(Keys.from_list(keys))
-    return writes.Add(_fragment(run), replace=_kind(run[0]) == "replace")
+    return writes.Add(fragment_of(run), replace=_kind(run[0]) == "replace")
 
 
 def _kind(write: Write) -> object:
@@ -107,7 +107,7 @@ def _size_bytes(write: Write) -> int:
     return _ROW_BYTES + len(text or "") + sum(len(k) if isinstance(k, str) else 8 for k in keys)
 
 
-def _fragment(run: Sequence[Write]) -> Fragment:
+def fragment_of(run: Sequence[Write]) -> Fragment:
     key_rows: dict[Key, int] = {}
     label_numbers: dict[str | None, int] = {None: 0}
 

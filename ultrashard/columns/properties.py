@@ -41,6 +41,19 @@ def decode_properties(text: str | None) -> Properties:
     return {} if text is None else dict(json.loads(text))
 
 
+def has_properties(have: Properties, want: Properties) -> bool:
+    return all(name in have and _same(have[name], value) for name, value in want.items())
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Equality in JSON, where 1 is 1.0 but is not true."""
+    if isinstance(first, dict) and isinstance(second, dict):
+        return len(first) == len(second) and has_properties(first, second)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return bool(first == second) and isinstance(first, bool) == isinstance(second, bool)
+
+
 def _json_value(value: object, where: str, depth: int) -> Any:
     if isinstance(value, np.generic):
         value = value.item()

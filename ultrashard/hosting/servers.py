@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from ultrashard.bus.interface import DEFAULT_NODE_PORT, Transport
+from ultrashard.bus.interface import DEFAULT_NODE_PORT
 from ultrashard.bus.over_grpc import GrpcTransport, serve_bus
+from ultrashard.bus.transport import Transport
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.layout import master_folder
 from ultrashard.hosting.processes import ProcessTransport

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ultrashard.bus.interface import Transport
+from ultrashard.bus.transport import Transport
 from ultrashard.errors import Error, InvalidArgumentError, StorageError, UnavailableError
 from ultrashard.limits import MAX_SHARDS, REMEMBERED_REQUESTS
 from ultrashard.master.catalog import Catalog

@@ -5,9 +5,10 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from ultrashard.bus.interface import Transport
+from ultrashard.bus.transport import Transport
 from ultrashard.errors import Error
 from ultrashard.master.handlers.placement import PlacementHandlers
+from ultrashard.master.handlers.queries import QueryHandlers
 from ultrashard.master.handlers.reads import ReadHandlers
 from ultrashard.master.handlers.rebalancing import RebalanceHandlers
 from ultrashard.master.handlers.writes import WriteHandlers
@@ -20,7 +21,7 @@ _log = logging.getLogger(__name__)
 _CHORE_INTERVAL_S = 0.5
 
 
-class Master(WriteHandlers, ReadHandlers, PlacementHandlers, RebalanceHandlers):
+class Master(WriteHandlers, ReadHandlers, QueryHandlers, PlacementHandlers, RebalanceHandlers):
     """Takes over the transport. With no path, the store lives in memory."""
 
     def __init__(self, path: Path | None, shards: int | None, transport: Transport) -> None:

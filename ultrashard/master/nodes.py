@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
-from ultrashard.bus.interface import IBus, Transport
+from ultrashard.bus.interface import IBus
 from ultrashard.bus.membership import Attachment, Delivery, NodeStatus, Pulse, Usage
+from ultrashard.bus.transport import Transport
 from ultrashard.errors import Error, StorageError, UnavailableError
 from ultrashard.master.catalog import Catalog
 from ultrashard.master.journal import SqliteJournal

@@ -55,7 +55,7 @@ def check_keys(keys: Keys, count: int | None = None) -> None:
 def check_step(step: writes.Step) -> None:
     match step:
         case writes.Add(fragment):
-            _check_fragment(fragment)
+            check_fragment(fragment)
         case writes.SetWeights(edges, weights):
             require(len(edges) == len(weights), "there must be one weight for each edge")
             _check_weights(weights)
@@ -63,7 +63,7 @@ def check_step(step: writes.Step) -> None:
             check_keys(keys)
 
 
-def _check_fragment(fragment: Fragment) -> None:
+def check_fragment(fragment: Fragment) -> None:
     keys, vertices, edges = fragment.keys, fragment.vertices, fragment.edges
     check_keys(keys)
     _check_distinct_and_canonical(keys)

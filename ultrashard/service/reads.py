@@ -1,4 +1,4 @@
-"""The messages that read and query a graph. store.proto describes each field."""
+"""The messages that read vertices and edges. store.proto describes each field."""
 
 from dataclasses import dataclass
 
@@ -23,29 +23,3 @@ class IncidenceQuery:
     key: Keys
     direction: str
     edges: str
-
-
-@dataclass(frozen=True, slots=True)
-class NeighborsQuery:
-    graph: str
-    key: Keys
-    direction: str
-    hops: int
-
-
-@dataclass(frozen=True, slots=True)
-class KeyPage:
-    keys: Keys
-
-
-@dataclass(frozen=True, slots=True)
-class PathQuery:
-    graph: str
-    ends: Keys
-    weighted: bool
-
-
-@dataclass(frozen=True, slots=True)
-class PathReply:
-    vertices: Keys
-    cost: float

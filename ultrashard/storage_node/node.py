@@ -1,18 +1,24 @@
 """A storage node: the far end of the IBus."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any, TypeVar
 
-from ultrashard.bus import lookups, membership, searches
+from ultrashard.bus import lookups, membership, queries, rows, searches
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.errors import InvalidArgumentError, UnavailableError
+from ultrashard.errors import UnavailableError
 from ultrashard.persistence.folder import Folder
 from ultrashard.storage_node import audit, boundary, reading
 from ultrashard.storage_node.history import History
-from ultrashard.storage_node.search import Search
-from ultrashard.storage_node.sessions import Sessions
+from ultrashard.storage_node.queries.ranking import Ranking
+from ultrashard.storage_node.queries.row_queue import RowQueue
+from ultrashard.storage_node.queries.search import Search
+from ultrashard.storage_node.queries.sessions import Sessions
 from ultrashard.storage_node.shard import Shard
 from ultrashard.wire.codec import Empty
+
+_Reply = TypeVar("_Reply")
 
 
 class StorageNode:
@@ -84,23 +90,45 @@ class StorageNode:
         yield from contract(self._shard(request.snapshot), request)
 
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
-        def begin() -> Search:
-            shard = self._shard(request.snapshot)
-            if request.rule.weighted and shard.negative_edges:
-                raise InvalidArgumentError(
-                    "the graph has an edge of negative weight, so weighted paths are undefined"
-                )
-            return Search(shard, request)
-
-        def advance(search: Search) -> searches.SearchReply:
-            return search.step(request)
-
-        self._sessions.keep(request.queries)
-        return self._sessions.step(request.query, request.sequence, begin, advance)
+        begin = partial(Search, first=request)
+        return self._step(request.turn, partial(Search.step, step=request), begin)
 
     def trace(self, request: searches.TraceRequest) -> searches.Trail:
-        search: Search = self._sessions.state(request.query)
-        return search.trace(request.end, request.vertex)
+        return self._step(
+            request.turn, partial(Search.trace, end=request.end, vertex_id=request.vertex)
+        )
+
+    def open_routes(self, request: rows.RouteStart) -> rows.RouteOpening:
+        from ultrashard.storage_node.queries.routes import Routes  # loads Numba
+
+        begin = partial(Routes, memory_bytes=request.turn.memory_bytes)
+        return self._step(request.turn, partial(Routes.open, request=request), begin)
+
+    def open_match(self, request: rows.MatchStart) -> rows.Candidates:
+        from ultrashard.storage_node.queries.matching import Matcher  # loads Numba
+
+        return self._step(request.turn, Matcher.candidates, partial(Matcher, start=request))
+
+    def pass_rows(self, request: rows.RowStep) -> rows.RowReply:
+        return self._step(request.turn, partial(RowQueue.step, step=request))
+
+    def rank(self, request: queries.RankStep) -> queries.RankReply:
+        begin = partial(Ranking, walk=request.walk)
+        return self._step(request.turn, partial(Ranking.step, step=request), begin)
+
+    def find_components(self, request: queries.ComponentsRequest) -> Iterator[queries.Components]:
+        from ultrashard.storage_node.queries.components import find_components  # loads Numba
+
+        yield from find_components(self._shard(request.snapshot), request.walk)
+
+    def _step(
+        self,
+        turn: queries.Turn,
+        advance: Callable[[Any], _Reply],
+        begin: Callable[[Shard], object] | None = None,
+    ) -> _Reply:
+        start = None if begin is None else lambda: begin(self._shard(turn.snapshot))
+        return self._sessions.step(turn, advance, start)
 
     def _attached_history(self) -> History:
         """A restarted node answers nothing until the master has checked whose shard it holds."""

@@ -16,6 +16,7 @@ from grpc_reflection.v1alpha import reflection
 from ultrashard import errors
 from ultrashard.limits import MAX_MESSAGE_BYTES
 from ultrashard.wire.addresses import join_address
+from ultrashard.wire.callers import caller_is_waiting
 from ultrashard.wire.contract import ERROR_TRAILER, Method, methods_of
 
 _log = logging.getLogger(__name__)
@@ -33,6 +34,7 @@ _STATUS_CODES: dict[type[Exception], grpc.StatusCode] = {
     errors.InvalidArgumentError: grpc.StatusCode.INVALID_ARGUMENT,
     errors.FormatError: grpc.StatusCode.INVALID_ARGUMENT,
     errors.NotFoundError: grpc.StatusCode.NOT_FOUND,
+    errors.QueryTimeoutError: grpc.StatusCode.DEADLINE_EXCEEDED,
     errors.LimitError: grpc.StatusCode.RESOURCE_EXHAUSTED,
     errors.BusyError: grpc.StatusCode.ABORTED,
     errors.CancelledError: grpc.StatusCode.CANCELLED,
@@ -104,13 +106,13 @@ def _handler(method: Method, call: Callable[[Any], Any]) -> "grpc.RpcMethodHandl
     decode, encode = method.request.decode, method.reply.encode
 
     def unary(request: Any, context: grpc.ServicerContext) -> bytes:
-        with _errors_as_status(method, context):
+        with _serving(method, context):
             return encode(
                 call(map(decode, request) if method.streams_requests else decode(request))
             )
 
     def stream(request: bytes, context: grpc.ServicerContext) -> Iterator[bytes]:
-        with _errors_as_status(method, context), closing(call(decode(request))) as replies:
+        with _serving(method, context), closing(call(decode(request))) as replies:
             yield from map(encode, replies)
 
     if method.streams_replies:
@@ -121,7 +123,8 @@ def _handler(method: Method, call: Callable[[Any], Any]) -> "grpc.RpcMethodHandl
 
 
 @contextmanager
-def _errors_as_status(method: Method, context: grpc.ServicerContext) -> Iterator[None]:
+def _serving(method: Method, context: grpc.ServicerContext) -> Iterator[None]:
+    caller_is_waiting.set(context.is_active)
     try:
         yield
     except grpc.RpcError:

@@ -1,17 +1,15 @@
-"""The calls that read vertices and edges, and walk from them."""
+"""The calls that read vertices and edges."""
 
 from collections.abc import Iterator
 
-from ultrashard.bus.lookups import Direction, EdgeChoice
+from ultrashard.bus.lookups import DIRECTIONS, EdgeChoice
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.keys import NO_KEYS
-from ultrashard.master import lookups, presenting, searching
+from ultrashard.master import lookups, presenting
 from ultrashard.master.ledger import Ledger
-from ultrashard.master.validation import check_keys, choose, require
+from ultrashard.master.validation import check_keys, choose
 from ultrashard.service import reads, writes
 
-_DIRECTIONS: tuple[Direction, ...] = ("out", "in", "both")
 _EDGE_CHOICES: tuple[EdgeChoice, ...] = ("all", "lightest", "heaviest")
 
 
@@ -43,28 +41,9 @@ class ReadHandlers:
 
     def list_incident_edges(self, request: reads.IncidenceQuery) -> Iterator[Fragment]:
         check_keys(request.key, 1)
-        direction = choose("direction", request.direction, _DIRECTIONS)
+        direction = choose("direction", request.direction, DIRECTIONS)
         edges = choose("edges", request.edges, _EDGE_CHOICES)
         with self.ledger.read(request.graph) as view:
             vertex = view.directory.require(request.key)
             _, located = lookups.request_nodes(view, vertex, edges, direction)
         yield from presenting.edge_fragments(view.directory, located)
-
-    def neighbors(self, request: reads.NeighborsQuery) -> Iterator[reads.KeyPage]:
-        check_keys(request.key, 1)
-        direction = choose("direction", request.direction, _DIRECTIONS)
-        require(request.hops >= 0, f"hops must be 0 or more, not {request.hops}")
-        with self.ledger.read(request.graph) as view:
-            start = int(view.directory.require(request.key)[0])
-            ids = searching.neighbourhood(view, start, direction, request.hops)
-        for _, keys in presenting.key_pages(view.directory, ids):
-            yield reads.KeyPage(keys)
-
-    def shortest_path(self, request: reads.PathQuery) -> reads.PathReply:
-        check_keys(request.ends, 2)
-        with self.ledger.read(request.graph) as view:
-            ends = view.directory.require(request.ends)
-            path = searching.shortest_path(view, ends, request.weighted)
-        if path is None:
-            return reads.PathReply(NO_KEYS, 0.0)
-        return reads.PathReply(view.directory.index.keys_of(path[0]), path[1])

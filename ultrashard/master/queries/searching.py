@@ -1,13 +1,13 @@
 """Coordinates searches. The nodes do the walking; the master passes offers between them."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 import numpy as np
 
 from ultrashard.algorithms.paths import Frontier
 from ultrashard.bus.interface import IBus
-from ultrashard.bus.lookups import Direction, Snapshot
+from ultrashard.bus.queries import Turn
 from ultrashard.bus.searches import (
     BACKWARD,
     FORWARD,
@@ -16,27 +16,28 @@ from ultrashard.bus.searches import (
     SearchRule,
     SearchStep,
     TraceRequest,
+    Trail,
 )
-from ultrashard.columns.arrays import IntArray, distinct, ints
-from ultrashard.master.view import View
+from ultrashard.columns.arrays import FloatArray, IntArray, distinct, ints, renumber
+from ultrashard.master.queries.query import Query
 
 # A node's budget of edges doubles every round. So a search that ends in a few rounds, as in a
 # social graph, wastes little on labels that others would correct, and a long one, as on roads,
 # soon runs from boundary to boundary.
 _FIRST_BUDGET = 16
 _LARGEST_BUDGET = 2**20
+_FEW_HOPS = 3  # within which running ahead costs less than a round
 _WORTH_A_ROUND = 512  # offers that are delivered before extending, in case they end the search
 
 
 class _Search:
     """The rounds of one search from one or two ends."""
 
-    def __init__(self, view: View, rule: SearchRule, starts: IntArray, budget: int) -> None:
-        self._view = view
+    def __init__(self, query: Query, rule: SearchRule, starts: IntArray, budget: int) -> None:
+        self._query, view = query, query.view
         self._rule = rule
         self._budget = budget
         self._ends = range(len(starts))
-        self._steps_sent: Counter[int] = Counter()
         self._latest: dict[int, SearchReply] = {}
         self._inboxes: list[defaultdict[int, list[Frontier]]] = [defaultdict(list) for _ in starts]
         for end, shard in enumerate(view.directory.shards_of(starts).tolist()):
@@ -63,38 +64,26 @@ class _Search:
         self, expand: int | None, ceiling: float, everyone: bool = False
     ) -> list[SearchReply]:
         """Delivers all offers, and has the nodes extend one end."""
-        view, inboxes = self._view, self._inboxes
+        query, inboxes = self._query, self._inboxes
         self._inboxes = [defaultdict(list) for _ in self._ends]
-        shards = set(view.shards) if everyone else {shard for inbox in inboxes for shard in inbox}
+        shards = (
+            set(query.view.shards) if everyone else {shard for inbox in inboxes for shard in inbox}
+        )
         if expand is not None:
             shards.update(shard for shard, reply in self._latest.items() if reply.pending[expand])
-        running = view.running_queries()
 
-        def step(shard: int, bus: IBus, snapshot: Snapshot) -> SearchReply:
+        def step(shard: int, bus: IBus, turn: Turn) -> SearchReply:
             offers = tuple(Frontier.concatenate(inbox.get(shard, ())) for inbox in inboxes)
-            sequence = self._steps_sent[shard]
-            return bus.search(
-                SearchStep(
-                    snapshot,
-                    view.query,
-                    sequence,
-                    running,
-                    self._rule,
-                    offers,
-                    expand,
-                    ceiling,
-                    self._budget,
-                )
-            )
+            return bus.search(SearchStep(turn, self._rule, offers, expand, ceiling, self._budget))
 
         order = sorted(shards)
-        replies = view.ask_each(order, step, heavy=False)
-        self._steps_sent.update(order)
+        replies = query.round(order, step)
         self._latest.update(zip(order, replies, strict=True))
+        query.check_memory(sum(reply.held_bytes for reply in self._latest.values()))
         if expand is not None:
             self._budget = min(2 * self._budget, _LARGEST_BUDGET)
             for reply in replies:
-                view.nodes.meter.count_rows(len(reply.shards))
+                query.count_rows(len(reply.shards))
                 for shard in np.bincount(reply.shards).nonzero()[0].tolist():
                     offers = reply.handoffs.take(np.flatnonzero(reply.shards == shard))
                     self._inboxes[expand][shard].append(offers)
@@ -102,33 +91,54 @@ class _Search:
 
     def trail(self, end: int, vertex: int) -> list[int]:
         """The vertices after `vertex` on the way to where this end started."""
-        view, trail = self._view, [vertex]
-        shard: int | None = int(view.directory.shards_of(ints([vertex]))[0])
+        trail = [vertex]
+
+        def trace(_: int, bus: IBus, turn: Turn) -> Trail:
+            return bus.trace(TraceRequest(turn, end, trail[-1]))
+
+        shard: int | None = int(self._query.view.directory.shards_of(ints([vertex]))[0])
         while shard is not None:
-            request = TraceRequest(view.query, end, trail[-1])
-            piece = view.ask(shard, lambda bus, _: bus.trace(request))  # noqa: B023 (called at once)
+            (piece,) = self._query.round([shard], trace)
             trail += piece.vertices.tolist()
             shard = piece.next_shard
         return trail[1:]
 
 
-def neighbourhood(view: View, start: int, direction: Direction, hops: int) -> IntArray:
-    """The other vertices within so many hops, in order of id."""
-    search = _Search(view, SearchRule(direction, report=True), ints([start]), _LARGEST_BUDGET)
-    reached: list[IntArray] = []
+def _reach(query: Query, start: IntArray, weighted: bool, ceiling: float) -> list[SearchReply]:
+    """Searches from one end until there is nothing left within the ceiling."""
+    budget = _LARGEST_BUDGET if ceiling <= _FEW_HOPS and not weighted else _FIRST_BUDGET
+    search = _Search(query, SearchRule(query.walk, weighted, report=True), start, budget)
+    replies = search.round(FORWARD, ceiling, everyone=weighted)
     while search.backlog(FORWARD):
-        reached += [reply.reached for reply in search.round(FORWARD, hops)]
-    ids = distinct(np.concatenate(reached))
+        replies += search.round(FORWARD, ceiling)
+    return replies
+
+
+def neighbourhood(query: Query, start: IntArray, hops: int) -> IntArray:
+    """The other vertices within so many hops, in order of id."""
+    ids = distinct(np.concatenate([reply.reached for reply in _reach(query, start, False, hops)]))
     return np.delete(ids, ids.searchsorted(start))
 
 
-def shortest_path(view: View, ends: IntArray, weighted: bool) -> tuple[IntArray, float] | None:
+def distances(
+    query: Query, start: IntArray, weighted: bool, ceiling: float
+) -> tuple[IntArray, FloatArray]:
+    """The vertices within the ceiling and the cost of reaching each, nearest first."""
+    replies = _reach(query, start, weighted, ceiling)
+    ids, places = renumber(np.concatenate([reply.reached for reply in replies]))
+    costs = np.full(len(ids), math.inf)
+    np.minimum.at(costs, places, np.concatenate([reply.reached_costs for reply in replies]))
+    order = np.argsort(costs, kind="stable")
+    return ids[order], costs[order]
+
+
+def shortest_path(query: Query, ends: IntArray, weighted: bool) -> tuple[IntArray, float] | None:
     """The path's vertices and cost.
 
     Counting hops, the search grows whichever end has less to do. By weight it grows only from the
     source, so that costs are summed in the path's order, and round alike under any placement.
     """
-    search = _Search(view, SearchRule(weighted=weighted), ends, _FIRST_BUDGET)
+    search = _Search(query, SearchRule(query.walk, weighted), ends, _FIRST_BUDGET)
     if weighted:
         search.round(None, math.inf, everyone=True)  # any shard may hold a negative weight
     while True:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from ultrashard.bus.membership import Holds
+from ultrashard.bus.queries import Turn
 from ultrashard.errors import UnavailableError
 
-_State = TypeVar("_State")
 _Reply = TypeVar("_Reply")
 
 
@@ -29,34 +29,24 @@ class Sessions:
 
     def step(
         self,
-        query: int,
-        sequence: int,
-        begin: Callable[[], _State],
-        advance: Callable[[_State], _Reply],
+        turn: Turn,
+        advance: Callable[[Any], _Reply],
+        begin: Callable[[], object] | None = None,
     ) -> _Reply:
-        """Runs step `sequence` of a query. If it was the last one run, returns its reply again."""
-        session = self._sessions.setdefault(query, _Session())
+        """Runs a query's next step on its state. The step last run gets its reply again."""
+        self.keep(turn.queries)
+        session = self._sessions.setdefault(turn.query, _Session())
         with session.lock:
-            if sequence == session.sequence + 1:
-                if sequence == 0:
+            if turn.sequence == session.sequence + 1 and (begin or turn.sequence):
+                if begin and not turn.sequence:
                     session.state = begin()
-                session.reply, session.sequence = advance(session.state), sequence
-            elif sequence != session.sequence:
-                raise _lost()
+                session.reply, session.sequence = advance(session.state), turn.sequence
+            elif turn.sequence != session.sequence:
+                raise UnavailableError("the node restarted during the query; run it again")
             reply: _Reply = session.reply
             return reply
-
-    def state(self, query: int) -> Any:
-        session = self._sessions.get(query)
-        if session is None or session.state is None:
-            raise _lost()
-        return session.state
 
     def keep(self, running: Holds) -> None:
         for query in list(self._sessions):
             if query not in running:
                 self._sessions.pop(query, None)
-
-
-def _lost() -> UnavailableError:
-    return UnavailableError("the node restarted during the query; run it again")

@@ -7,15 +7,19 @@ import numpy as np
 from ultrashard.algorithms.paths import NO_FRONTIER, NO_PARENT, Frontier, Labels, tie_breaks
 from ultrashard.bus.searches import FORWARD, Meeting, SearchReply, SearchStep, Trail
 from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
-from ultrashard.errors import LimitError
-from ultrashard.storage_node.hops import REVERSED, hop
-from ultrashard.storage_node.shard import Shard
+from ultrashard.errors import InvalidArgumentError, LimitError
+from ultrashard.storage_node.queries.hops import backwards, hop
+from ultrashard.storage_node.shard import Shard, from_records
 
 
 class Search:
     """Labels for each end of the search. A ghost's label is the best offer handed on so far."""
 
     def __init__(self, shard: Shard, first: SearchStep) -> None:
+        if first.rule.weighted and _has_negative_weight(shard, first.rule.walk.label):
+            raise InvalidArgumentError(
+                "the graph has an edge of negative weight, so weighted paths are undefined"
+            )
         self._shard = shard
         self._rule = first.rule
         self._ends = [Labels(len(shard.table)) for _ in first.offers]
@@ -45,6 +49,7 @@ class Search:
             meeting=self._meeting,
             reached=shard.table.ids[reported],
             reached_costs=self._ends[FORWARD].costs[reported],
+            held_bytes=3 * self._ends[FORWARD].costs.nbytes * len(self._ends),
         )
 
     def trace(self, end: int, vertex_id: int) -> Trail:
@@ -61,7 +66,7 @@ class Search:
     def _expand(self, end: int, ceiling: float, budget: int) -> IntArray:
         """Extends one batch, and more while the budget lasts. Returns the vertices improved."""
         shard, rule, labels = self._shard, self._rule, self._ends[end]
-        direction = rule.direction if end == FORWARD else REVERSED[rule.direction]
+        walk = rule.walk if end == FORWARD else backwards(rule.walk)
         improved = [NO_INTS]
         while budget > 0 and len(labels.pending):
             if self._meeting is not None:
@@ -70,7 +75,7 @@ class Search:
             batch = batch[self._may_lead_on(labels, batch, ceiling)]
             ids = shard.table.ids[batch]
             costs, ties = labels.costs[batch], labels.ties[batch] + tie_breaks(ids)
-            rows, edges, ends = hop(shard, batch, direction, rule.label, rank=(costs, ties))
+            rows, edges, ends, _ = hop(shard, batch, walk, rank=(costs, ties))
             offers = Frontier(ends, (costs + 1)[rows], ties[rows], ids[rows])
             if rule.weighted:
                 with np.errstate(over="ignore"):
@@ -107,3 +112,10 @@ class Search:
             best = np.lexsort((ties, costs))[0]
             found = Meeting(float(costs[best]), int(ties[best]), int(ids[best]))
             self._meeting = min(found, self._meeting or found)
+
+
+def _has_negative_weight(shard: Shard, label: int | None) -> bool:
+    if label is None or not shard.negative_edges:
+        return shard.negative_edges > 0
+    edges = from_records(shard.graph.all_edges())
+    return bool((edges.weights[edges.labels == label] < 0).any())

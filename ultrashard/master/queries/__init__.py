@@ -1,0 +1,1 @@
+"""Coordinates queries. The nodes do the work, and the master passes rows between them."""

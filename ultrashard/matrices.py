@@ -1,0 +1,5 @@
+"""Sparse multidimensional matrices over any (⊕, ⊗). They need no store. See docs/queries.md."""
+
+from ultrashard.algorithms.matrices import MIN_PLUS, OR_AND, PLUS_TIMES, Matrix, Semiring
+
+__all__ = ["MIN_PLUS", "OR_AND", "PLUS_TIMES", "Matrix", "Semiring"]

@@ -1,0 +1,1 @@
+"""Each query's steps on one shard."""

@@ -1,0 +1,144 @@
+"""Subgraph matching on one shard: filters its own candidates, and extends rows. Loads Numba."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ultrashard.algorithms.matching import search
+from ultrashard.algorithms.matching.compatibility import (
+    DEGREES,
+    Compatibility,
+    count_candidates,
+    count_degrees,
+)
+from ultrashard.algorithms.matching.graph import SHARD_BITS, Graph, build_graph, name_vertices
+from ultrashard.algorithms.matching.links import ASSIGNMENT_ROWS
+from ultrashard.algorithms.matching.waves import COUNTS, no_waves
+from ultrashard.bus.rows import Candidates, MatchPlan, MatchStart, RowBlock, RowStep, Tests
+from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.columns.properties import decode_properties, has_properties
+from ultrashard.columns.texts import Texts, text_list
+from ultrashard.errors import LimitError
+from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
+from ultrashard.storage_node.shard import Shard, from_records
+
+_SLICE_TRIES = 2**14
+_BYTES_PER_EDGE = 200  # while the arcs are being sorted
+
+
+class Matcher(RowQueue):
+    def __init__(self, shard: Shard, start: MatchStart) -> None:
+        super().__init__(shard)
+        owned = shard.owned()
+        owned = owned[np.argsort(shard.table.ids[owned], kind="stable")]
+        if len(owned) * len(start.vertex_tests.labels) > start.turn.memory_bytes:
+            raise LimitError(
+                "the query is over its memory limit: the pattern has too many kinds of vertex"
+            )
+        passes = _test_vertices(shard, owned, start.vertex_tests)
+        useful = passes.any(axis=1)
+        self._graph = _read_graph(shard, owned[useful], start.edge_tests, start.turn.memory_bytes)
+        degrees = count_degrees(self._graph, False), start.degrees.reshape(-1, DEGREES)
+        self._matrix = Compatibility(passes[useful], degrees[0], start.tests, degrees[1])
+        self._search: search.Search | None = None
+        self._held_bytes = sum(array.nbytes for array in (*self._graph, *self._matrix))
+
+    def candidates(self) -> Candidates:
+        return Candidates(count_candidates(self._matrix))
+
+    def _prepare(self, step: RowStep) -> None:
+        if step.plan is not None:
+            self._search = self._planned(step.plan)
+            width = len(step.plan.order)
+            self._output = np.empty((max(SLICE_WORDS // 8 // width, 1), width + 2), np.int64)
+            self._send(
+                self._shard.number, RowBlock(0, width, np.zeros(width, np.int64), np.zeros(1))
+            )
+
+    def _planned(self, plan: MatchPlan) -> search.Search:
+        names, arcs = name_vertices(np.arange(len(plan.order)), 0), plan.arcs.reshape(-1, 4)
+        matrix, counters = self._matrix, np.zeros(search.COUNTERS, np.int64)
+        counters[search.WAVE_CREDIT] = plan.wave_credit
+        return search.Search(
+            Graph(names, plan.offsets, arcs, plan.member_offsets, plan.members),
+            self._graph,
+            matrix._replace(
+                tests=matrix.tests[plan.order], least_degrees=matrix.least_degrees[plan.order]
+            ),
+            plan.waves.reshape(-1, COUNTS),
+            no_waves(len(self._graph.names)),
+            counters,
+            np.empty((ASSIGNMENT_ROWS, len(arcs)), np.int64),
+            self._shard.number,
+            plan.induced,
+            plan.counting,
+        )
+
+    def _task(self, block: RowBlock) -> Iterator[int]:
+        state = self._search
+        assert state is not None
+        task, ended = (
+            search.new_task(block.rows, block.values.astype(np.int64), self._output),
+            False,
+        )
+        while not ended:
+            ended = search.advance(state, task, _SLICE_TRIES)
+            output = task.output[: task.place[search.WRITTEN]]
+            destinations = output[:, -1]
+            for shard in set(destinations.tolist()):
+                lines = output[destinations == shard]
+                rows, codes = lines[:, :-2], lines[:, -2].astype(np.float64)
+                if shard == search.MATCHED:
+                    self._results.append(RowBlock.of(0, rows >> SHARD_BITS, codes))
+                else:
+                    self._send(shard, RowBlock.of(block.generation + 1, rows, codes))
+            if state.counting and state.counters[search.MATCHES]:
+                self._counts[block.width] += int(state.counters[search.MATCHES])
+                state.counters[search.MATCHES] = 0
+            yield output.size + (len(block) if ended else _SLICE_TRIES)
+
+    def _fixed_bytes(self) -> int:
+        return self._held_bytes
+
+    def _search_counters(self) -> tuple[int, ...]:
+        assert self._search is not None
+        return tuple(self._search.counters[: search.MATCHES].tolist())
+
+
+def _test_vertices(shard: Shard, vertices: IntArray, tests: Tests) -> BoolArray:
+    passes: BoolArray = (shard.graph.vertex_data(vertices)[:, None] == tests.labels) | (
+        tests.labels == 0
+    )
+    if tests.properties is not None:
+        rows = np.flatnonzero(passes.any(axis=1))
+        stored = shard.vertex_properties.get(shard.table.ids[vertices[rows]])
+        passes[rows] &= _test_properties(stored, len(rows), tests.properties)
+    return passes
+
+
+def _test_properties(stored: Texts | None, count: int, demands: Texts) -> BoolArray:
+    """By row and demand. A null demand asks for nothing, and each distinct text is parsed once."""
+    wanted = [decode_properties(text) for text in demands.to_pylist()]
+    verdicts: dict[str | None, int] = {}
+    places = [verdicts.setdefault(text, len(verdicts)) for text in text_list(stored, count)]
+    table = [
+        [has_properties(have, want) for want in wanted] for have in map(decode_properties, verdicts)
+    ]
+    passes: BoolArray = np.array(table, np.bool_).reshape(-1, len(wanted))[places]
+    return passes
+
+
+def _read_graph(
+    shard: Shard, vertices: IntArray, edge_tests: Texts | None, memory_bytes: int
+) -> Graph:
+    """The edges of the candidates, read from the SPU for the length of the query."""
+    chosen = None if 4 * len(vertices) > len(shard.table) else shard.edges_at(np.sort(vertices))
+    count = shard.graph.edge_count() if chosen is None else len(chosen)
+    if count * _BYTES_PER_EDGE > memory_bytes:
+        raise LimitError(f"the query is over its memory limit: its candidates have {count:,} edges")
+    edges = from_records(shard.graph.all_edges()) if chosen is None else shard.read_edges(chosen)
+    marks = np.zeros(len(edges), np.int64)
+    if edge_tests is not None:
+        passes = _test_properties(shard.edge_properties.get(edges.ids), len(edges), edge_tests)
+        marks = passes @ (1 << np.arange(len(edge_tests)))
+    return build_graph(edges, marks, name_vertices(shard.table.ids, shard.table.homes), vertices)
