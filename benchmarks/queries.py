@@ -57,7 +57,7 @@ def loaded(pairs: IntArray) -> Iterator[tuple[ultrashard.Graph, Ladybug]]:
 
 
 def traversals(row: Row, workload: Workload, g: ultrashard.Graph, peer: Ladybug) -> None:
-    """A query starts at a random vertex that has an edge out. A path ends at one with an edge in."""
+    """A query starts at a random vertex with an edge out. A path ends at one with an edge in."""
     rng, name = random.Random(0), workload.name
     sources, targets = (rng.sample(np.unique(ends).tolist(), QUERIES) for ends in workload.pairs.T)
     for hops, span in ((1, ""), (2, "*1..2")):

@@ -123,7 +123,7 @@ def test_rebalance(run):
     report = run("rebalance", "--db", "db", *options, "--json").json
     assert report["cut_after"] < report["cut_before"] == limited["cut_after"]
     assert run("rebalance", "--db", "db", "--strategy", "classic").out.startswith("moved ")
-    assert "strategy" in run("rebalance", "--db", "db", "--strategy", "luck").error
+    assert "multilevel" in run("rebalance", "--db", "db", "--strategy", "luck").err
 
 
 def test_a_key_cannot_break_a_line(run):
