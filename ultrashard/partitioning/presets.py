@@ -18,8 +18,9 @@ class Preset:
     least_rounds: int
     most_rounds: int
     split_tries: int  # shared among the bisections of one fresh split
-    thorough_size: int  # only up to this size are plans crossed, and levels refined with slack
-    slacks: tuple[float, ...]  # the shares by which capacities are raised for that, in turn
+    crossing_size: int  # plans are crossed only on a graph up to this size
+    slack_size: int  # a level up to this size is also refined under raised capacities
+    slacks: tuple[float, ...]  # the shares by which they are raised, in turn
     stamina: int  # a climb that finds nothing better ends after visiting this many edges
     tolerance: float  # a pass that gains less than this share of the cut ends a phase
 
@@ -37,7 +38,8 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             least_rounds=1,
             most_rounds=1,
             split_tries=16,
-            thorough_size=0,
+            crossing_size=0,
+            slack_size=0,
             slacks=(),
             stamina=1_000,
             tolerance=0.15,
@@ -48,7 +50,8 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             least_rounds=1,
             most_rounds=4,
             split_tries=32,
-            thorough_size=6_000_000,
+            crossing_size=6_000_000,
+            slack_size=400_000,
             slacks=(0.3,),
             stamina=20_000,
             tolerance=0.01,
@@ -59,7 +62,8 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             least_rounds=3,
             most_rounds=12,
             split_tries=48,
-            thorough_size=60_000_000,
+            crossing_size=60_000_000,
+            slack_size=60_000_000,
             slacks=(0.5, 0.1),
             stamina=40_000,
             tolerance=0.003,

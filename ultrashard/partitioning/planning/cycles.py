@@ -44,8 +44,9 @@ def uncoarsen(problem: Problem, levels: list[Level], shards: IndexArray) -> Plan
     search, preset = problem.search(shards), problem.preset
     toll = problem.budget.toll if problem.budget else 0.0
     search.descend(preset.tolerance, toll)
-    for slack in preset.slacks if problem.thorough else ():
-        search.loosen(slack, preset.tolerance, toll)
+    if problem.topology.size <= preset.slack_size:
+        for slack in preset.slacks:
+            search.loosen(slack, preset.tolerance, toll)
     return problem.outcome(search)
 
 

@@ -55,10 +55,6 @@ class Problem:
     def rounds(self) -> int:
         return self.preset.rounds(self.topology.size, len(self.capacities))
 
-    @property
-    def thorough(self) -> bool:
-        return self.topology.size <= self.preset.thorough_size
-
     def levels(
         self, groups: IndexArray, clusters_per_shard: int, first: IndexArray | None = None
     ) -> list[Level]:

@@ -48,7 +48,7 @@ def _cycle_and_cross(
     for turn in range(problem.rounds):
         fresh = fresh_plan(problem, rival=None if turn else origin)
         far, worse = sorted((far, fresh), key=Plan.rank)
-        if problem.thorough:
+        if problem.topology.size <= problem.preset.crossing_size:
             far = min(far, cycle(problem, far.shards, other=worse.shards), key=Plan.rank)
     return near, far
 
