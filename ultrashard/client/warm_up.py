@@ -49,6 +49,8 @@ def _exercise(graph: Graph) -> None:
     graph.add_hyperedge([1, _VERTICES // 3, "undirected"])
     graph.move(dict.fromkeys(range(0, _VERTICES, _REACH), 0))
     graph.rebalance("weight", max_moves=_VERTICES // 2, progress=False)
+    graph.move(dict.fromkeys(range(1, _VERTICES, _REACH), 0))
+    graph.rebalance(max_moves=_REACH, memory_mib=1, progress=False)  # too little for the whole
 
     graph.neighbors(0, hops=2)
     for weighted in (False, True):
