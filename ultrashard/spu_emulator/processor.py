@@ -137,7 +137,8 @@ class Spu:
         >>> spu.prev(1, 20).key, spu.prev(1, 25).status
         (10, <Status.ERR: 1>)
         """
-        return self.nsm(structure, key) if self.srch(structure, key) else _MISS
+        held, key = self._structure(structure), checked_word(key, "key")
+        return _MISS if held.get(key) is None else _result(held.below(key))
 
     def next(self, structure: int, key: int) -> Result:
         """NEXT: as NGR, but ERR unless the given key exists. Two searches.
@@ -145,7 +146,8 @@ class Spu:
         >>> spu.next(1, 20).key, spu.next(1, 25).status
         (30, <Status.ERR: 1>)
         """
-        return self.ngr(structure, key) if self.srch(structure, key) else _MISS
+        held, key = self._structure(structure), checked_word(key, "key")
+        return _MISS if held.get(key) is None else _result(held.above(key))
 
     def and_(self, a: int, b: int, result: int) -> Result:
         """AND: R = the pairs of A whose key is in B. A search of B for each key of A.
@@ -235,6 +237,14 @@ class Spu:
         self._structure(structure).squeeze()
         return Result(_OK, 0, 0)
 
+    def jt(self, code: int) -> Result:
+        """JT: a branch code, as the value. Only a `Stream` hands it to the host. O(1).
+
+        >>> spu.jt(3).value
+        3
+        """
+        return Result(_OK, 0, checked_word(code, "code"))
+
     def srch_many(self, structure: int, keys: WordsLike) -> tuple[BoolArray, WordArray]:
         """SRCH of each key: `(found, values)`, with 0 for a miss. One search a key.
 
@@ -309,7 +319,7 @@ class Spu:
         (0, 3)
         """
         twin = Spu.__new__(Spu)
-        twin._structures = {number: held.fork() for number, held in self._structures.items()}
+        twin._structures = self._forked_structures()
         return twin
 
     def export(self) -> list[list[ExportedRun]]:
@@ -329,6 +339,9 @@ class Spu:
         spu._structures.update(enumerate(map(Structure.restore, exported), start=1))
         return spu
 
+    def _forked_structures(self) -> dict[int, Structure]:
+        return {number: held.fork() for number, held in self._structures.items()}
+
     def _structure(self, number: int) -> Structure:
         try:
             return self._structures[number]
@@ -338,8 +351,8 @@ class Spu:
             ) from None
 
     def _cut(self, structure: int, low: int, high: int, result: int) -> Result:
-        lows, highs = ([low], [high]) if low <= high else ([], [])
-        _, keys, values = self.slice_many(structure, lows, highs)
+        bounds = np.array([low, high] if low <= high else [], WORD)
+        _, keys, values = self._structure(structure).slice_many(bounds[:1], bounds[1:])
         return self._replace(result, keys, values)
 
     def _replace(self, number: int, keys: WordArray, values: WordArray) -> Result:

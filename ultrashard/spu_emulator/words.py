@@ -33,7 +33,7 @@ def checked_word(value: SupportsIndex, name: str) -> int:
     try:
         word = operator.index(value)
     except TypeError:
-        raise InvalidArgumentError(f"a {name} must be an integer, not {value!r}") from None
+        raise InvalidArgumentError(f"{name} must be an integer, not {value!r}") from None
     if not 0 <= word <= MAX_WORD:
         raise InvalidArgumentError(f"{name} {word} is outside 0 to 2**64 - 1")
     return word
