@@ -23,15 +23,18 @@ from ultrashard.client.graph import Graph
 from ultrashard.client.results import (
     Edge,
     LoadReport,
+    NodeStatus,
     Path,
     RebalanceProgress,
     RebalanceReport,
     Stats,
+    Status,
     Traffic,
     Vertex,
 )
 from ultrashard.client.writing import Batch
 from ultrashard.errors import (
+    AccessError,
     BusyError,
     CancelledError,
     Error,
@@ -48,6 +51,7 @@ from ultrashard.errors import (
 from ultrashard.version import __version__
 
 __all__ = [
+    "AccessError",
     "Batch",
     "BusyError",
     "CancelledError",
@@ -62,6 +66,7 @@ __all__ = [
     "InvalidArgumentError",
     "LimitError",
     "LoadReport",
+    "NodeStatus",
     "NotFoundError",
     "Path",
     "PatternError",
@@ -73,6 +78,7 @@ __all__ = [
     "ResultList",
     "ResultStream",
     "Stats",
+    "Status",
     "StorageError",
     "Traffic",
     "UnavailableError",

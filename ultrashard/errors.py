@@ -44,6 +44,18 @@ class UnavailableError(Error):
     """The master or a storage node cannot be reached, or the store is closed."""
 
 
+class NotLeaderError(UnavailableError):
+    """The master is a standby, or has been replaced. The SDK tries the next one."""
+
+
+class StateLostError(UnavailableError):
+    """A node has restarted, and lost a snapshot or a query. Another replica may have it."""
+
+
+class AccessError(Error):
+    """The token is missing or wrong, or is read-only and the call writes."""
+
+
 class CancelledError(Error):
     """The work was cancelled before it was complete."""
 

@@ -30,6 +30,15 @@ MAX_PATTERN_EDGE_TESTS = 62  # distinct sets of properties on a pattern's edges
 MAX_PAGERANK_ITERATIONS = 10_000  # when it runs to convergence
 QUERY_MEMORY_MIB = 8192  # over all nodes, unless the query says otherwise
 
+# Back-pressure. A call beyond these waits its turn, and after BUSY_WAIT_S is refused.
+MAX_CONCURRENT_QUERIES = 32  # at work; a stream that waits for its reader does not count
+MAX_CONCURRENT_LOADS = 4  # writes of several messages, which the master holds until they end
+BUSY_WAIT_S = 30
+MAX_CONCURRENT_CALLS = 256  # on one server; one more is refused at once
+MAX_WRITE_BYTES = 2**36  # of one batch or load
+MIN_TOKEN_CHARACTERS = 16
+MAX_REPLICAS = 9
+
 REMEMBERED_REQUESTS = 2**14  # how many later writes a retry may trail and still apply once
 
 # Readers of graph files.

@@ -18,7 +18,7 @@ def damaged():
         g.add_edges([("a", "b"), ("b", "c")])
         g.move({"a": 0, "b": 1, "c": 1})
         g.check()
-        graphs = db._store.ledger.nodes._transport.nodes[1]._history._head.graphs
+        graphs = db._store.ledger.nodes._transport.nodes[1, 0]._history._head.graphs
         yield g, graphs, next(iter(graphs))
 
 

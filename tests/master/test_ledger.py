@@ -93,7 +93,7 @@ def test_a_full_shard_refuses_before_the_commit_and_reuses_freed_ids(monkeypatch
             ids = g.add_edges([(1, 2)] * 10)
             with pytest.raises(LimitError, match="shard 0 is full: it can hold 10 edges"):
                 g.add_edge(1, 2)
-            (shard,) = db._store.ledger.nodes._transport.nodes[0]._history._head.graphs.values()
+            (shard,) = db._store.ledger.nodes._transport.nodes[0, 0]._history._head.graphs.values()
             assert shard.next_edge == 11
             assert [edge.id for edge in g.edges()] == list(ids)
             g.remove_vertex(1)
@@ -111,7 +111,7 @@ def test_the_journal_is_trimmed_behind_checkpoints(tmp_path, monkeypatch):
         assert journalled(tmp_path / "db", tmp_path / "copy") == 22
         for n in range(10, 20):
             g.add_edge(n, n + 1)
-        eventually(lambda: db._store.ledger._saved_position)
+        eventually(lambda: db._store.ledger.saved_position)
         assert journalled(tmp_path / "db", tmp_path / "copy") <= 2
         g.add_edge(20, 21)
         shutil.copytree(tmp_path / "db", tmp_path / "crashed")
@@ -122,7 +122,7 @@ def test_the_journal_is_trimmed_behind_checkpoints(tmp_path, monkeypatch):
 def test_an_interrupt_after_the_commit_still_ends_with_the_write(monkeypatch):
     with ultrashard.connect(":memory:", shards=2) as db:
         g = db.graph(placement="hash")
-        node = db._store.ledger.nodes._transport.nodes[1]
+        node = db._store.ledger.nodes._transport.nodes[1, 0]
 
         def interrupt(_):
             monkeypatch.undo()
@@ -138,7 +138,7 @@ def test_an_interrupt_after_the_commit_still_ends_with_the_write(monkeypatch):
 def test_a_full_disk_refuses_the_write_and_the_store_goes_on(tmp_path):
     with ultrashard.connect(tmp_path) as db:
         g = db.graph()
-        journal = db._store.ledger._journal
+        journal = db._store.ledger.journal
         journal._execute("PRAGMA max_page_count = 8")
         with pytest.raises(ultrashard.StorageError, match="disk is full"):
             g.add_edges([(n, n + 1) for n in range(50_000)])
@@ -172,7 +172,7 @@ def test_readers_never_see_half_a_batch_or_half_a_move(g):
 def test_nodes_free_old_versions_and_finished_queries():
     with ultrashard.connect(":memory:", shards=1) as db:
         g = db.graph()
-        node = db._store.ledger.nodes._transport.nodes[0]
+        node = db._store.ledger.nodes._transport.nodes[0, 0]
         for n in range(20):
             g.add_edge(n, n + 1)
             g.shortest_path(0, n)

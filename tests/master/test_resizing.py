@@ -8,6 +8,7 @@ import ultrashard
 from tests.support.cluster import Cluster, eventually, kill
 from ultrashard import CancelledError, InvalidArgumentError, StorageError, UnavailableError
 from ultrashard.hosting.servers import local_cluster
+from ultrashard.wire.server import Endpoint
 
 CAVES = nx.ring_of_cliques(72, 10)
 
@@ -92,8 +93,8 @@ def test_a_running_cluster_takes_a_node_and_lets_one_go(tmp_path):
 
 def test_a_local_cluster_starts_the_new_node_itself(tmp_path):
     with (
-        local_cluster(tmp_path, 1, "127.0.0.1", 0) as address,
-        ultrashard.connect(f"grpc://{address}") as db,
+        local_cluster(tmp_path, 1, Endpoint()) as serving,
+        ultrashard.connect(f"grpc://{serving.address}") as db,
     ):
         db.graph().add_edges([(1, 2), (3, 4)])
         db.add_shard()

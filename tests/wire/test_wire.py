@@ -15,6 +15,7 @@ from ultrashard.v1 import columns_pb2, store_pb2
 from ultrashard.wire import addresses
 from ultrashard.wire.channel import is_healthy
 from ultrashard.wire.codec import Codec
+from ultrashard.wire.server import Endpoint
 
 GAINS = Codec(Gains, store_pb2.Gains.DESCRIPTOR)
 
@@ -75,7 +76,10 @@ def test_servers_offer_standard_health_and_reflection(cluster):
 
 def test_a_port_in_use_is_named(cluster, tmp_path):
     port = int(cluster.address.split(":")[1])
-    with pytest.raises(BusyError, match="port is in use"), node_server(tmp_path, "127.0.0.1", port):
+    with (
+        pytest.raises(BusyError, match="port is in use"),
+        node_server(tmp_path, Endpoint(port=port)),
+    ):
         pass
 
 

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.metering import Meter, metered
+from ultrashard.bus.transport import End
 from ultrashard.errors import InvalidArgumentError
 
 
@@ -15,25 +16,32 @@ class LocalNode(IBus, Protocol):
 class InProcessTransport:
     remote = False
 
-    def __init__(self, open_node: Callable[[int], LocalNode]) -> None:
+    def __init__(self, open_node: Callable[[int, int], LocalNode], replicas: int = 1) -> None:
         self.meter = Meter()
-        self.nodes: dict[int, LocalNode] = {}
+        self.nodes: dict[tuple[int, int], LocalNode] = {}  # by shard and replica
         self._open_node = open_node
+        self._replicas = range(replicas)
 
-    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, IBus]:
+    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, list[End]]:
         for shard, addresses in shards.items():
             if addresses:
                 raise InvalidArgumentError(
                     f"an embedded store holds its own shards, so shard {shard} cannot be at "
                     f"{addresses[0]}"
                 )
-            if shard not in self.nodes:
-                self.nodes[shard] = self._open_node(shard)
-        return {shard: metered(self.nodes[shard], self.meter) for shard in shards}
+        return {
+            shard: [self._end(shard, replica) for replica in self._replicas] for shard in shards
+        }
 
     def unlink(self, shard: int) -> None:
-        self.nodes.pop(shard).close()
+        for replica in self._replicas:
+            self.nodes.pop((shard, replica)).close()
 
     def close(self) -> None:
-        for shard in list(self.nodes):
-            self.unlink(shard)
+        while self.nodes:
+            self.nodes.popitem()[1].close()
+
+    def _end(self, shard: int, replica: int) -> End:
+        if (shard, replica) not in self.nodes:
+            self.nodes[shard, replica] = self._open_node(shard, replica)
+        return End("embedded", metered(self.nodes[shard, replica], self.meter))

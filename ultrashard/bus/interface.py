@@ -1,10 +1,11 @@
 """What the master can ask of a storage node."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Protocol
 
 from ultrashard.bus import lookups, membership, queries, rows, searches
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.pairs import Pairs
 from ultrashard.v1 import bus_pb2
 from ultrashard.wire.codec import Empty
 
@@ -15,7 +16,8 @@ DEFAULT_NODE_PORT = 7401
 class IBus(Protocol):
     """One node's end of the bus. Every call is safe to repeat.
 
-    A node that is unreachable, not attached, or behind raises `UnavailableError`.
+    A node that is unreachable, not attached, or behind raises `UnavailableError`. One that has
+    been attached in a later epoch raises `NotLeaderError`.
     """
 
     def attach(self, request: membership.Attachment) -> membership.NodeStatus:
@@ -26,6 +28,12 @@ class IBus(Protocol):
 
     def checkpoint(self, request: Empty) -> membership.NodeStatus:
         """Saves the newest state, so that the journal can be trimmed up to it."""
+
+    def send_copy(self, request: membership.CopyRequest) -> Iterator[membership.CopyChunk]:
+        """The node's whole newest state, for a replica that the journal cannot catch up."""
+
+    def install_copy(self, requests: Iterable[membership.CopyChunk]) -> membership.NodeStatus:
+        """Replaces the node's state, durably, with such a copy. An empty one empties it."""
 
     def deliver(self, request: membership.Delivery) -> membership.NodeStatus:
         """Applies `send_add_node`, `send_remove_node`, `announce_add` and the like, once."""
@@ -50,11 +58,17 @@ class IBus(Protocol):
     def scan_edges(self, request: lookups.EdgeScan) -> Iterator[lookups.EdgePage]:
         """This shard's share of a range of edge ids."""
 
+    def read_structure(self, request: lookups.StructureScan) -> Pairs:
+        """Raw pairs of this shard's SPU."""
+
     def take_census(self, request: lookups.Snapshot) -> lookups.Census:
         """This shard's share of the graph's edges and cut."""
 
     def audit(self, request: lookups.Snapshot) -> Iterator[lookups.AuditPage]:
         """Checks the shard against itself, and returns what others must agree with."""
+
+    def take_digest(self, request: lookups.Snapshot) -> lookups.Digest:
+        """Checks the shard against itself, and hashes all that it holds, to compare replicas."""
 
     def contract(self, request: lookups.ContractionRequest) -> Iterator[lookups.Contraction]:
         """This shard's vertices in clusters, and perhaps the edges between those."""

@@ -14,6 +14,7 @@ EdgeChoice: TypeAlias = Literal["none", "all", "lightest", "heaviest"]
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
+    epoch: int
     graph: int
     position: int
 
@@ -80,6 +81,14 @@ class EdgePage:
 
 
 @dataclass(frozen=True, slots=True)
+class StructureScan:
+    snapshot: Snapshot
+    structure: int
+    start: int
+    limit: int
+
+
+@dataclass(frozen=True, slots=True)
 class Census:
     edges: int
     cut_edges: int
@@ -88,6 +97,11 @@ class Census:
     negative_edges: int
     incidences: int
     shared_edges: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class Digest:
+    value: int
 
 
 @dataclass(frozen=True, slots=True)

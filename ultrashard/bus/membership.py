@@ -9,6 +9,7 @@ from ultrashard.bus.mutations import Mutation
 class Attachment:
     store: str
     shard: int
+    epoch: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,7 @@ class Holds:
 
 @dataclass(frozen=True, slots=True)
 class Pulse:
+    epoch: int
     positions: Holds
     queries: Holds
 
@@ -45,14 +47,27 @@ class NodeStatus:
     position: int
     checkpoint_position: int
     usage: tuple[Usage, ...]
+    damage: str = ""
 
 
 @dataclass(frozen=True, slots=True)
 class Delivery:
     """One shard's part of one record. `previous`, the last record to touch it, exposes a gap."""
 
+    epoch: int
     graph: int
     previous: int
     position: int
     mutations: tuple[Mutation, ...]
     positions: Holds
+
+
+@dataclass(frozen=True, slots=True)
+class CopyRequest:
+    epoch: int
+
+
+@dataclass(frozen=True, slots=True)
+class CopyChunk:
+    epoch: int
+    data: bytes

@@ -8,7 +8,7 @@ from typing import Any, cast
 from ultrashard.bus.interface import SERVICE, IBus
 from ultrashard.wire.contract import Method, methods_of
 
-_UPKEEP = frozenset({"attach", "heartbeat", "checkpoint"})
+_UPKEEP = frozenset({"attach", "heartbeat", "checkpoint", "send_copy", "install_copy"})
 
 
 class Meter:
@@ -53,7 +53,7 @@ class _MeteredNode:
 
     def _call(self, method: Method, request: Any) -> Any:
         reply = getattr(self._node, method.name)(request)
-        if not self._meter.running:
+        if not self._meter.running or method.name in _UPKEEP:
             return reply
         self._meter.count_message(method, len(method.request.encode(request)))
         if method.streams_replies:

@@ -5,37 +5,55 @@ from typing import cast
 
 from ultrashard.bus.interface import SERVICE, IBus
 from ultrashard.bus.metering import Meter
+from ultrashard.bus.transport import End
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.wire.channel import Channel
-from ultrashard.wire.server import Server
+from ultrashard.wire.security import Credentials
+from ultrashard.wire.server import Endpoint, Server
 
 
 class GrpcTransport:
-    """Shard `i` is the node at `configured[i]`, or beyond those, where it was when it was added."""
+    """Shard `i` is at the addresses `configured[i]`, or else at those that it was added with."""
 
     remote = True
 
-    def __init__(self, configured: Sequence[str] = ()) -> None:
+    def __init__(
+        self, replicas: int, credentials: Credentials, configured: Sequence[tuple[str, ...]] = ()
+    ) -> None:
         self.meter = Meter()
+        self._replicas = replicas
+        self._credentials = credentials
         self._configured = configured
-        self._channels: dict[int, Channel] = {}
+        self._channels: dict[int, list[Channel]] = {}
 
-    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, IBus]:
-        for shard, addresses in shards.items():
-            if shard >= len(self._configured) and not addresses:
-                raise InvalidArgumentError(f"shard {shard} needs the address of a storage node")
-            address = self._configured[shard] if shard < len(self._configured) else addresses[0]
-            peer = f"the node at {address}"
-            self._channels[shard] = Channel(IBus, SERVICE, address, peer, self.meter.count_message)
-        return {shard: cast(IBus, self._channels[shard]) for shard in shards}
+    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, list[End]]:
+        return {shard: self._link(shard, addresses) for shard, addresses in shards.items()}
 
     def unlink(self, shard: int) -> None:
-        self._channels.pop(shard).close()
+        for channel in self._channels.pop(shard):
+            channel.close()
 
     def close(self) -> None:
-        while self._channels:
-            self._channels.popitem()[1].close()
+        for shard in list(self._channels):
+            GrpcTransport.unlink(self, shard)
+
+    def _link(self, shard: int, addresses: tuple[str, ...]) -> list[End]:
+        if shard < len(self._configured):
+            addresses = self._configured[shard]
+        if len(set(addresses)) != self._replicas:
+            raise InvalidArgumentError(
+                f"shard {shard} needs the address of a storage node for each of {self._replicas} "
+                f"replicas, and has {len(set(addresses))}"
+            )
+        count = self.meter.count_message
+        channels = self._channels[shard] = [
+            Channel(IBus, SERVICE, address, f"the node at {address}", self._credentials, count)
+            for address in addresses
+        ]
+        return [
+            End(at, cast(IBus, channel)) for at, channel in zip(addresses, channels, strict=True)
+        ]
 
 
-def serve_bus(node: IBus, host: str, port: int) -> Server:
-    return Server(node, IBus, SERVICE, host, port)
+def serve_bus(node: IBus, endpoint: Endpoint) -> Server:
+    return Server(node, IBus, SERVICE, endpoint)

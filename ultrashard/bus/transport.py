@@ -1,10 +1,15 @@
 """How a master reaches its nodes."""
 
 from collections.abc import Mapping
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.metering import Meter
+
+
+class End(NamedTuple):
+    address: str
+    bus: IBus
 
 
 class Transport(Protocol):
@@ -13,8 +18,8 @@ class Transport(Protocol):
     remote: bool  # calls wait on a network, so even small ones are worth overlapping
     meter: Meter
 
-    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, IBus]:
-        """The node of each shard, given the addresses, if any, with which the shard was added."""
+    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, list[End]]:
+        """The replicas of each shard, given any addresses that it was added with."""
 
     def unlink(self, shard: int) -> None: ...
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ultrashard.cli.options import given_access
 from ultrashard.client.database import Database, connect
 from ultrashard.client.graph import Graph
 from ultrashard.errors import NotFoundError
@@ -15,7 +16,7 @@ from ultrashard.hosting.layout import master_folder
 def open_store(target: str, shards: int | None = None) -> Database:
     """Makes the store if it is missing."""
     logging.basicConfig(format="warning: %(message)s")
-    return connect(target, shards)
+    return connect(target, shards, **given_access())
 
 
 def existing_store(target: str) -> Database:

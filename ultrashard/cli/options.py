@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 import click
 from click.decorators import FC
 
 from ultrashard.client.reading import Direction
+from ultrashard.wire.security import read_secrets
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _is_negative_integer = re.compile("-[0-9]+").fullmatch
 
-db = click.option(
+_target = click.option(
     "--db",
     required=True,
     metavar="TARGET",
@@ -24,6 +26,35 @@ graph = click.option(
     "--graph", "graph_name", default="default", metavar="NAME", help="The graph to use."
 )
 json = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")
+
+
+def _remember(context: click.Context, parameter: click.Parameter, value: Path | None) -> None:
+    context.meta[f"ultrashard.{parameter.name}"] = value
+
+
+def access(command: _Function) -> _Function:
+    """Adds the options that reach a guarded server. `given_access` has their values."""
+    for name, text in (
+        ("--tls-ca", "The authority to trust at grpcs://.  [default: $ULTRASHARD_TLS_CA]"),
+        ("--token-file", "A file with the token.  [default: $ULTRASHARD_TOKEN]"),
+    ):
+        option = click.option(
+            name, type=Path, metavar="FILE", callback=_remember, expose_value=False, help=text
+        )
+        command = option(command)
+    return command
+
+
+def given_access() -> dict[str, Any]:
+    """`token` and `tls_ca`, as `connect` takes them."""
+    given = click.get_current_context().meta
+    token_file = given.get("ultrashard.token_file")
+    token = read_secrets("ULTRASHARD_TOKEN", token_file)[0] if token_file else None
+    return {"token": token, "tls_ca": given.get("ultrashard.tls_ca")}
+
+
+def db(command: _Function) -> _Function:
+    return _target(access(command))
 
 
 def on_graph(command: _Function) -> _Function:

@@ -6,6 +6,7 @@ from ultrashard.cli import (
     demo,
     experimenting,
     loading,
+    operating,
     placing,
     reading,
     rebalancing,
@@ -44,7 +45,15 @@ _SECTIONS: dict[str, tuple[click.Command, ...]] = {
         rebalancing.auto_rebalance,
     ),
     "Experiments": (experimenting.experiment, experimenting.partition),
-    "Upkeep": (upkeep.graphs, upkeep.check, upkeep.compact, upkeep.compile_kernels),
+    "Upkeep": (
+        operating.status,
+        operating.backup,
+        operating.restore,
+        upkeep.graphs,
+        upkeep.check,
+        upkeep.compact,
+        upkeep.compile_kernels,
+    ),
     "Servers": (servers.up, servers.master, servers.node, servers.health),
 }
 

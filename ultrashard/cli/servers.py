@@ -1,13 +1,18 @@
 """The commands that run servers, and the one that asks after their health."""
 
 import logging
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
+from typing import Any
 
 import click
 
 from ultrashard.bus.interface import DEFAULT_NODE_PORT
+from ultrashard.cli import options, securing
+from ultrashard.cli.logs import start_logging
 from ultrashard.cli.signals import stop_requests
+from ultrashard.client.remote import credentials_for, parse_targets
 from ultrashard.errors import Error, UnavailableError
 from ultrashard.hosting.processes import (
     announce_ready,
@@ -15,13 +20,15 @@ from ultrashard.hosting.processes import (
     is_supervised,
     report_to_parent,
 )
-from ultrashard.hosting.servers import local_cluster, master_server, node_server
+from ultrashard.hosting.servers import (
+    Serving,
+    SharedJournal,
+    local_cluster,
+    master_server,
+    node_server,
+)
 from ultrashard.service.interface import DEFAULT_PORT
-from ultrashard.wire.addresses import join_address, split_address
 from ultrashard.wire.channel import is_healthy
-
-_SCHEME = "grpc://"
-_PORT_HELP = "The port to listen on; 0 takes any free one."
 
 
 def _folder(context: click.Context, parameter: click.Parameter, value: str) -> Path:
@@ -33,16 +40,15 @@ def _folder(context: click.Context, parameter: click.Parameter, value: str) -> P
 _data = click.option(
     "--data", required=True, metavar="DIR", callback=_folder, help="Its folder, made if missing."
 )
-_host = click.option("--host", default="127.0.0.1", help="The interface to listen on.")
 
 
 @click.command()
 @_data
-@_host
-@click.option("--port", default=DEFAULT_NODE_PORT, help=_PORT_HELP)
-def node(data: Path, host: str, port: int) -> None:
+@securing.listening(DEFAULT_NODE_PORT)
+@securing.bus_secret
+def node(data: Path, **settings: Any) -> None:
     """Run one storage node."""
-    _serve("node", "", node_server(data, host, port))
+    _serve("node", settings, lambda: node_server(data, securing.node_endpoint(settings)))
 
 
 @click.command()
@@ -52,14 +58,41 @@ def node(data: Path, host: str, port: int) -> None:
     required=True,
     multiple=True,
     metavar="HOST:PORT,...",
-    help="The node of each shard, in order. May be repeated.",
+    help="The nodes of each shard, in order. May be repeated.",
 )
-@_host
-@click.option("--port", default=DEFAULT_PORT, help=_PORT_HELP)
-def master(data: Path, nodes: tuple[str, ...], host: str, port: int) -> None:
+@click.option("--replicas", default=1, help="How many consecutive nodes hold each shard.")
+@click.option(
+    "--journal", metavar="URL,...", help="NATS servers to keep the journal in, for failover."
+)
+@click.option("--journal-stream", default="ULTRASHARD", help="The JetStream stream's name.")
+@securing.listening(DEFAULT_PORT)
+@securing.client_facing
+@securing.bus_secret
+@securing.file_option("--journal-token-file", "ULTRASHARD_JOURNAL_TOKEN_FILE", "The NATS token.")
+@securing.file_option(
+    "--tls-ca", "ULTRASHARD_TLS_CA", "Reach nodes and NATS by TLS, trusting this."
+)
+def master(data: Path, nodes: tuple[str, ...], journal: str | None, **settings: Any) -> None:
     """Run a master for nodes that run elsewhere."""
-    addresses = [address.strip() for group in nodes for address in group.split(",")]
-    _serve("master", _SCHEME, master_server(data, addresses, host, port))
+
+    def server() -> AbstractContextManager[Serving]:
+        authority, shared = settings["tls_ca"], None
+        if journal is not None:
+            token = securing.outgoing(
+                "ULTRASHARD_JOURNAL_TOKEN", settings["journal_token_file"], authority
+            )
+            shared = SharedJournal(_listed([journal]), settings["journal_stream"], token)
+        return master_server(
+            data,
+            _listed(nodes),
+            securing.master_endpoint(settings),
+            replicas=settings["replicas"],
+            bus=securing.outgoing(securing.BUS_SECRET, settings["bus_secret_file"], authority),
+            journal=shared,
+            dashboard_port=settings["dashboard_port"],
+        )
+
+    _serve("master", settings, server)
 
 
 @click.command()
@@ -71,39 +104,55 @@ def master(data: Path, nodes: tuple[str, ...], host: str, port: int) -> None:
     help="The store's folder, made if missing.",
 )
 @click.option("--shards", type=int, help="The number of shards of a new store.  [default: 4]")
-@_host
-@click.option("--port", default=DEFAULT_PORT, help=_PORT_HELP)
-def up(db: Path, shards: int | None, host: str, port: int) -> None:
+@click.option("--replicas", type=int, help="Nodes for each shard.  [default: as before, or 1]")
+@securing.listening(DEFAULT_PORT)
+@securing.client_facing
+def up(db: Path, shards: int | None, **settings: Any) -> None:
     """Run a master and its nodes as local processes."""
-    _serve("master", _SCHEME, local_cluster(db, shards, host, port))
+    extras = {name: settings[name] for name in ("replicas", "dashboard_port")}
+    _serve(
+        "master",
+        settings,
+        lambda: local_cluster(db, shards, securing.master_endpoint(settings), **extras),
+    )
 
 
 @click.command()
 @click.argument("address")
+@options.access
 def health(address: str) -> None:
     """Exit with 0 if a master or a node is serving.
 
-    ADDRESS is host:port or grpc://host:port. A master serves while all its shards are up.
+    ADDRESS is host:port, grpc://host:port or grpcs://host:port. A master serves while each of its
+    shards has a node up, and so does a standby. A node's token is the bus secret.
     """
-    address = join_address(*split_address(address.removeprefix(_SCHEME).rstrip("/"), DEFAULT_PORT))
-    if not is_healthy(address):
+    tls, (address, *_) = parse_targets([address if "://" in address else f"grpc://{address}"])
+    if not is_healthy(address, credentials_for(tls, **options.given_access())):
         raise UnavailableError(f"{address} is not serving")
     click.echo(f"{address} is serving")
 
 
-def _serve(role: str, scheme: str, server: AbstractContextManager[str]) -> None:
+def _listed(groups: Sequence[str]) -> list[str]:
+    return [item.strip() for group in groups for item in group.split(",")]
+
+
+def _serve(
+    role: str, settings: dict[str, Any], server: Callable[[], AbstractContextManager[Serving]]
+) -> None:
     """Runs until SIGINT or SIGTERM. One that comes during the start takes effect after it."""
     follow_parent()
-    logging.basicConfig(
-        format=f"%(asctime)s {role} %(levelname)s %(message)s",
-        level=logging.WARNING if is_supervised() else logging.INFO,
+    start_logging(
+        role, settings["log_format"], logging.WARNING if is_supervised() else logging.INFO
     )
     with stop_requests() as stop, ExitStack() as running:
         try:
-            address = running.enter_context(server)
+            serving = running.enter_context(server())
         except Error as error:
             if report_to_parent(error):
                 raise click.exceptions.Exit(1) from None
             raise
-        announce_ready(role, scheme + address)
+        scheme = "" if role == "node" else "grpcs://" if settings["tls_cert"] else "grpc://"
+        announce_ready(role, scheme + serving.address)
+        if serving.dashboard_url is not None:
+            print(f"dashboard at {serving.dashboard_url}", flush=True)
         stop.wait()

@@ -23,6 +23,11 @@ class Placing(GraphHandle):
             shard_incidences=list(reply.shard_incidences),
         )
 
+    def cut_matrix(self) -> list[list[int]]:
+        """The edges that each two shards share, and on the diagonal those wholly inside one."""
+        reply = self._store.get_cut_matrix(writes.GraphName(self.name))
+        return list(reply.edges.reshape(reply.shards, reply.shards).tolist())
+
     def placement(self) -> dict[Key, int]:
         """Each vertex's shard. Shards count from 0."""
         shards: dict[Key, int] = {}

@@ -4,11 +4,15 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Literal, TypeVar
 
+import numpy as np
+
 from ultrashard.client import arguments
 from ultrashard.client.handle import GraphHandle
 from ultrashard.client.results import Edge, Vertex, edges_in, vertices_in
+from ultrashard.columns.arrays import WordArray
 from ultrashard.columns.keys import Key
 from ultrashard.service import reads, writes
+from ultrashard.spu_emulator.words import checked_word
 
 Direction = Literal["out", "in", "both"]
 
@@ -44,6 +48,15 @@ class Reads(GraphHandle):
     def heaviest_edge(self, key: Key, direction: Direction = "both") -> Edge | None:
         """The vertex's edge of greatest weight, the oldest of equals, or None if it has none."""
         return next(self._incident_edges(key, direction, "heaviest"), None)
+
+    def spu_structure(
+        self, shard: int, structure: int, start: int = 0, limit: int = 100
+    ) -> tuple[WordArray, WordArray]:
+        """The first keys from `start` up, and their values, in a structure of a shard's SPU."""
+        where = arguments.integer("a shard", shard), arguments.integer("structure", structure)
+        page = checked_word(start, "start"), arguments.integer("limit", limit)
+        pairs = self._store.get_structure(reads.StructureQuery(self.name, *where, *page))
+        return pairs.keys.view(np.uint64), pairs.values.view(np.uint64)
 
     def _incident_edges(self, key: Key, direction: Direction, edges: str) -> Iterator[Edge]:
         direction_name = arguments.text("direction", direction)

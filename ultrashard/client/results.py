@@ -94,6 +94,32 @@ class Traffic:
         )
 
 
+@dataclass(frozen=True, slots=True)
+class NodeStatus:
+    shard: int
+    replica: int
+    address: str
+    state: str  # of its shard: filling, serving or draining
+    up: bool
+    error: str  # why it is down
+    position: int
+    lag: int  # in journal positions
+    checkpoint_position: int
+
+
+@dataclass(frozen=True, slots=True)
+class Status:
+    version: str
+    healthy: bool  # every shard has a node up
+    journal: str  # sqlite or jetstream
+    epoch: int
+    position: int
+    checkpoint_position: int
+    nodes: list[NodeStatus]
+    vertices: dict[str, int]  # by graph
+    rebalancing: str | None  # the graph that is being rebalanced
+
+
 def vertices_in(fragment: Fragment) -> Iterator[Vertex]:
     keys, names, rows = fragment.keys.to_list(), (None, *fragment.labels), fragment.vertices
     texts = text_list(rows.properties, len(rows))

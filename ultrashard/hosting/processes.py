@@ -1,7 +1,9 @@
 """Runs servers as child processes that never outlive their parent."""
 
+import itertools
 import logging
 import os
+import secrets
 import subprocess
 import sys
 import threading
@@ -10,9 +12,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ultrashard import errors
-from ultrashard.bus.interface import IBus
 from ultrashard.bus.over_grpc import GrpcTransport
+from ultrashard.bus.transport import End
 from ultrashard.hosting.layout import node_folder
+from ultrashard.wire.security import Credentials, read_secrets
 
 _log = logging.getLogger(__name__)
 
@@ -53,7 +56,7 @@ def follow_parent() -> None:
 class ServerProcess:
     """`ultrashard ARGUMENTS` as a child. It starts at once; `address` waits until it listens."""
 
-    def __init__(self, *arguments: str | Path) -> None:
+    def __init__(self, *arguments: str | Path, env: Mapping[str, str] | None = None) -> None:
         self._arguments = arguments
         self._address: str | None = None
         self.process = subprocess.Popen(
@@ -61,7 +64,7 @@ class ServerProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            env={**os.environ, _SUPERVISED: "1"},
+            env={**(os.environ if env is None else env), _SUPERVISED: "1"},
             start_new_session=True,  # Ctrl-C reaches the parent, which stops its children in order
         )
 
@@ -75,7 +78,7 @@ class ServerProcess:
                 raise getattr(errors, name, errors.Error)(message)
             if _READY not in line:
                 raise errors.UnavailableError(f"`ultrashard {self._arguments[0]}` did not start")
-            self._address = line.partition(_READY)[2].removeprefix("grpc://")
+            self._address = line.partition(_READY)[2].rpartition("://")[2]
         return self._address
 
     def close(self) -> None:
@@ -88,53 +91,65 @@ class ServerProcess:
 
 
 class ProcessTransport(GrpcTransport):
-    """Starts a node on loopback for each shard that has no address, and restarts any that dies."""
+    """Starts the nodes of each shard that has no address, and restarts any that dies.
 
-    def __init__(self, store: Path) -> None:
-        super().__init__()
+    They listen on loopback, behind a secret that lasts as long as this process.
+    """
+
+    def __init__(self, store: Path, replicas: int) -> None:
+        inherited = {
+            name: value for name, value in os.environ.items() if not name.startswith("ULTRASHARD_")
+        }
+        secret = (*read_secrets("ULTRASHARD_BUS_SECRET"), secrets.token_hex())[0]
+        super().__init__(replicas, Credentials(secret))
+        self._env = inherited | {"ULTRASHARD_BUS_SECRET": secret}
         self._store = store
-        self._nodes: dict[int, ServerProcess] = {}
-        self._ports: dict[int, str] = {}
+        self._nodes: dict[tuple[int, int], ServerProcess] = {}  # by shard and replica
+        self._ports: dict[tuple[int, int], str] = {}
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         threading.Thread(target=self._supervise, name="supervisor", daemon=True).start()
 
-    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, IBus]:
+    def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, list[End]]:
+        local, replicas = (
+            [shard for shard, addresses in shards.items() if not addresses],
+            range(self._replicas),
+        )
         with self._lock, ExitStack() as on_failure:
             started = {
-                shard: on_failure.enter_context(closing(self._start(shard, "0")))
-                for shard, addresses in shards.items()
-                if not addresses
+                node: on_failure.enter_context(closing(self._start(node, "0")))
+                for node in itertools.product(local, replicas)
             }
-            local = {shard: (node.address,) for shard, node in started.items()}
+            self._ports |= {node: child.address.split(":")[-1] for node, child in started.items()}
             on_failure.pop_all()
             self._nodes |= started
-            self._ports |= {shard: node.address.split(":")[-1] for shard, node in started.items()}
-        return super().link({**shards, **local})
+        addresses = {shard: tuple(started[shard, r].address for r in replicas) for shard in local}
+        return super().link({**shards, **addresses})
 
     def unlink(self, shard: int) -> None:
         super().unlink(shard)
         with self._lock:
-            if shard in self._nodes:
-                self._nodes.pop(shard).close()
+            for node in [node for node in self._nodes if node[0] == shard]:
+                self._nodes.pop(node).close()
 
     def close(self) -> None:
         self._stopping.set()
         super().close()
         with self._lock:
-            for node in self._nodes.values():
-                node.process.terminate()
+            for child in self._nodes.values():
+                child.process.terminate()
             while self._nodes:
                 self._nodes.popitem()[1].close()
 
-    def _start(self, shard: int, port: str) -> ServerProcess:
-        return ServerProcess("node", "--data", node_folder(self._store, shard), "--port", port)
+    def _start(self, node: tuple[int, int], port: str) -> ServerProcess:
+        folder = node_folder(self._store, *node)
+        return ServerProcess("node", "--data", folder, "--port", port, env=self._env)
 
     def _supervise(self) -> None:
         while not self._stopping.wait(_RESTART_DELAY_S):
             with self._lock:
-                for shard, node in self._nodes.items():
-                    if node.process.poll() is not None:
-                        _log.warning("the node of shard %d has died; starting it again", shard)
-                        node.close()
-                        self._nodes[shard] = self._start(shard, self._ports[shard])
+                for node, child in self._nodes.items():
+                    if child.process.poll() is not None:
+                        _log.warning("shard %d, replica %d has died; starting it again", *node)
+                        child.close()
+                        self._nodes[node] = self._start(node, self._ports[node])

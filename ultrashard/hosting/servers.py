@@ -1,70 +1,173 @@
-"""A master or a storage node as a gRPC server."""
+"""A master or a storage node as a gRPC server. Each serves for the length of a `with` block."""
 
+import re
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import cast
 
 from ultrashard.bus.interface import DEFAULT_NODE_PORT
 from ultrashard.bus.over_grpc import GrpcTransport, serve_bus
-from ultrashard.bus.transport import Transport
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.hosting.layout import master_folder
+from ultrashard.hosting.layout import master_folder, replicas_in
 from ultrashard.hosting.processes import ProcessTransport
+from ultrashard.master.journals.interface import Journal
+from ultrashard.master.master import Master
+from ultrashard.master.placing import load_kernels
+from ultrashard.persistence.folder import Folder
 from ultrashard.service.interface import SERVICE, Store
+from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.addresses import join_address, split_address
-from ultrashard.wire.server import Server, check_port
+from ultrashard.wire.security import Credentials
+from ultrashard.wire.server import Endpoint, Server
 
 _HEALTH_INTERVAL_S = 0.1
 
 
+@dataclass(frozen=True, slots=True)
+class SharedJournal:
+    """A journal in NATS JetStream, which lets masters fail over."""
+
+    servers: Sequence[str]
+    stream: str = "ULTRASHARD"
+    credentials: Credentials = field(default_factory=Credentials)
+
+
+@dataclass(frozen=True, slots=True)
+class Serving:
+    address: str
+    dashboard_url: str | None = None
+
+
 @contextmanager
-def node_server(path: Path, host: str, port: int) -> Iterator[str]:
-    """Serves a node for the length of the block, and yields its address."""
-    from ultrashard.storage_node.node import StorageNode
-
-    check_port(host, port)
-    with closing(StorageNode(path)) as node, closing(serve_bus(node, host, port)) as server:
-        yield server.address
+def node_server(path: Path, endpoint: Endpoint) -> Iterator[Serving]:
+    endpoint.check()
+    with closing(StorageNode(path)) as node, closing(serve_bus(node, endpoint)) as server:
+        yield Serving(server.address)
 
 
 @contextmanager
-def master_server(path: Path, nodes: Sequence[str], host: str, port: int) -> Iterator[str]:
-    """Serves a master whose shard `i` is the node at `nodes[i]`. The nodes may come up later."""
+def master_server(
+    path: Path,
+    nodes: Sequence[str],
+    endpoint: Endpoint,
+    *,
+    replicas: int = 1,
+    bus: Credentials | None = None,
+    journal: SharedJournal | None = None,
+    dashboard_port: int | None = None,
+) -> Iterator[Serving]:
+    """Each run of `replicas` nodes holds one shard. The nodes may come up later."""
     nodes = [join_address(*split_address(node, DEFAULT_NODE_PORT)) for node in nodes]
     if len(set(nodes)) < len(nodes):
-        raise InvalidArgumentError("each shard needs a node of its own, and an address is repeated")
-    check_port(host, port)
-    with _serve_master(path, len(nodes), GrpcTransport(nodes), host, port) as address:
-        yield address
+        raise InvalidArgumentError(
+            "each replica needs a node of its own, and an address is repeated"
+        )
+    if replicas < 1 or len(nodes) % replicas:
+        raise InvalidArgumentError(f"{len(nodes)} nodes do not make shards of {replicas} replicas")
+    bus = bus or Credentials()
+    if bus.token in endpoint.guard.tokens + endpoint.guard.read_tokens:
+        raise InvalidArgumentError("the bus secret must differ from the clients' tokens")
+    endpoint.check()
+    groups = [tuple(nodes[start : start + replicas]) for start in range(0, len(nodes), replicas)]
+
+    def open_master(shared: Journal | None = None) -> Master:
+        return Master(path, len(groups), GrpcTransport(replicas, bus, groups), shared)
+
+    serving = (
+        _serve_alone(open_master(), endpoint, dashboard_port)
+        if journal is None
+        else _stand(open_master, path, journal, endpoint, dashboard_port)
+    )
+    with serving as addresses:
+        yield addresses
 
 
 @contextmanager
-def local_cluster(path: Path, shards: int | None, host: str, port: int) -> Iterator[str]:
+def local_cluster(
+    path: Path,
+    shards: int | None,
+    endpoint: Endpoint,
+    *,
+    replicas: int | None = None,
+    dashboard_port: int | None = None,
+) -> Iterator[Serving]:
     """Serves a store's folder: its master in this process, and each node in a child process."""
-    check_port(host, port)  # before a folder is made, or a process started
-    with _serve_master(master_folder(path), shards, ProcessTransport(path), host, port) as address:
-        yield address
+    endpoint.check()  # before a folder is made, or a process started
+    transport = ProcessTransport(path, replicas_in(path, replicas))
+    with _serve_alone(
+        Master(master_folder(path), shards, transport), endpoint, dashboard_port
+    ) as serving:
+        yield serving
 
 
 @contextmanager
-def _serve_master(
-    path: Path, shards: int | None, transport: Transport, host: str, port: int
-) -> Iterator[str]:
-    """Its health is SERVING while every shard is up."""
-    from ultrashard.master.master import Master
+def _serve_alone(
+    master: Master, endpoint: Endpoint, dashboard_port: int | None
+) -> Iterator[Serving]:
+    with closing(master):
+        master.ledger.nodes.heartbeat(waiting=True)
+        with _serve(
+            master, lambda: not master.ledger.nodes.down_shards(), endpoint, dashboard_port
+        ) as serving:
+            yield serving
 
-    with closing(Master(path, shards, transport)) as master:
-        nodes, stopping = master.ledger.nodes, threading.Event()
-        nodes.heartbeat()
-        with closing(Server(master, Store, SERVICE, host, port, not nodes.failures())) as server:
 
-            def watch() -> None:
-                while not stopping.wait(_HEALTH_INTERVAL_S):
-                    server.report_health(not nodes.failures())
+@contextmanager
+def _stand(
+    open_master: Callable[[Journal], Master],
+    path: Path,
+    journal: SharedJournal,
+    endpoint: Endpoint,
+    dashboard_port: int | None,
+) -> Iterator[Serving]:
+    if not re.fullmatch(r"[A-Za-z0-9_-]+", journal.stream):
+        raise InvalidArgumentError("a stream's name is letters, digits, dashes and underscores")
+    try:
+        from ultrashard.hosting.candidacy import Candidate
+    except ModuleNotFoundError:
+        raise InvalidArgumentError("a JetStream journal needs the `nats` extra") from None
 
-            threading.Thread(target=watch, name="health", daemon=True).start()
-            try:
-                yield server.address
-            finally:
-                stopping.set()
+    load_kernels()  # now, and not in the middle of a takeover
+    with (
+        closing(Folder(path)),
+        closing(
+            Candidate(journal.servers, journal.stream, journal.credentials, open_master)
+        ) as candidate,
+    ):
+
+        def is_well() -> bool:
+            master = candidate.master
+            return not (candidate.failure if master is None else master.ledger.nodes.down_shards())
+
+        with _serve(cast(Store, candidate), is_well, endpoint, dashboard_port) as serving:
+            yield serving
+
+
+@contextmanager
+def _serve(
+    store: Store, is_well: Callable[[], bool], endpoint: Endpoint, dashboard_port: int | None
+) -> Iterator[Serving]:
+    with ExitStack() as running:
+        url = observer = None
+        if dashboard_port is not None:
+            from ultrashard.dashboard import serve_dashboard
+
+            dashboard = running.enter_context(
+                serve_dashboard(store, replace(endpoint, port=dashboard_port))
+            )
+            url, observer = dashboard.url, dashboard.observe_call
+        server = running.enter_context(
+            closing(Server(store, Store, SERVICE, endpoint, is_well(), observer))
+        )
+        stopping = threading.Event()
+        running.callback(stopping.set)
+
+        def watch() -> None:
+            while not stopping.wait(_HEALTH_INTERVAL_S):
+                server.report_health(is_well())
+
+        threading.Thread(target=watch, name="health", daemon=True).start()
+        yield Serving(server.address, url)

@@ -1,10 +1,12 @@
 """`check()`: holds the directory, the shards and their shared edges against each other."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from ultrashard.bus.lookups import AuditPage, WhoHas
 from ultrashard.columns.arrays import NO_INTS, IntArray, contains
-from ultrashard.errors import InconsistencyError
+from ultrashard.errors import InconsistencyError, UnavailableError
 from ultrashard.limits import CHUNK_ROWS, MAX_SHARDS
 from ultrashard.master.directory import Directory
 from ultrashard.master.view import View
@@ -18,6 +20,7 @@ def check(view: View) -> None:
     claims: dict[tuple[int, int], _Shared] = {}
     for shard in view.shards:
         _check_presence(view, shard, ids[homes == shard])
+        _check_replicas(view, shard)
         pages = view.ask(shard, lambda bus, snapshot: list(bus.audit(snapshot)))
         for page in pages:
             _check_homes(view.directory, shard, page)
@@ -55,6 +58,17 @@ def _check_presence(view: View, shard: int, expected: IntArray) -> None:
                 f"the directory puts {_name(view.directory, absent[:1])} on shard {shard}, "
                 "which does not have it"
             )
+
+
+def _check_replicas(view: View, shard: int) -> None:
+    """Those that are up, and still have this snapshot, must hold the same."""
+    digests: dict[int, int] = {}
+    up = view.nodes.require(shard)
+    for link in up if len(up) > 1 else ():
+        with suppress(UnavailableError):
+            digests[link.bus.take_digest(view.snapshot(shard)).value] = link.replica
+    if len(digests) > 1:
+        raise InconsistencyError(f"replicas {sorted(digests.values())} of shard {shard} differ")
 
 
 def _check_homes(directory: Directory, shard: int, page: AuditPage) -> None:

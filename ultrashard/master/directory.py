@@ -36,6 +36,7 @@ class Directory:
     pending: records.RebalancePlanned | None = None
     policy: AutoPolicy | None = None
     settled_cut_ratio: float = 0.0  # where the last rebalance left it
+    moved_at: int = 0  # the position of its last move since the master started
 
     @property
     def vertex_count(self) -> int:
@@ -86,7 +87,7 @@ class Directory:
                 homes = self.homes.fork()
                 homes.insert_many(vertices.ids, destinations)
                 sizes = self.sizes - _tally(origins) + _tally(destinations)
-                return replace(self, homes=homes, sizes=sizes)
+                return replace(self, homes=homes, sizes=sizes, moved_at=position)
             case records.Compacted():
                 index, homes = self.index.fork(), self.homes.fork()
                 index.squeeze()

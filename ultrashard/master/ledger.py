@@ -1,65 +1,53 @@
 """The write path: plan, commit to the journal, deliver, publish. Then checkpoint and trim."""
 
-import dataclasses
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
 
 from ultrashard.bus.transport import Transport
 from ultrashard.errors import Error, InvalidArgumentError, StorageError, UnavailableError
-from ultrashard.limits import MAX_SHARDS, REMEMBERED_REQUESTS
 from ultrashard.master.catalog import Catalog
 from ultrashard.master.directory import Directory
-from ultrashard.master.journal import SqliteJournal
+from ultrashard.master.journals.interface import Journal
 from ultrashard.master.nodes import Nodes
 from ultrashard.master.pins import Pins
+from ultrashard.master.receipts import Receipts
 from ultrashard.master.records import RECORD_CODEC, Change, Committed, Record
 from ultrashard.master.transaction import Transaction
 from ultrashard.master.view import View
-from ultrashard.persistence.checkpoints import Checkpoints
-from ultrashard.persistence.folder import Folder
 from ultrashard.service.writes import Receipt
 
 _log = logging.getLogger(__name__)
 
 DEFAULT_SHARDS = 4
-_JOURNAL = "journal.sqlite"
 _HEAVY_BYTES = 2**16  # a delivery worth a thread for each node
 # A checkpoint is due once replay would take a few seconds.
 _CHECKPOINT_BYTES = 64 * 2**20
 _CHECKPOINT_RECORDS = 4096
+_GRACE_FOR_A_REPLICA = 8  # times that, while one is down: replay is cheaper for it than a copy
 
 
 class Ledger:
-    """Owns the master's folder. Without one, the store lives and dies in memory."""
+    """Takes over the journal and the transport, and closes them."""
 
-    def __init__(self, path: Path | None, shards: int | None, transport: Transport) -> None:
-        if shards is not None and not 1 <= shards <= MAX_SHARDS:
-            raise InvalidArgumentError(f"shards must be from 1 to {MAX_SHARDS}, not {shards}")
+    def __init__(self, journal: Journal, shards: int | None, transport: Transport) -> None:
+        self.journal = journal
         self._writing = threading.Lock()
         self._saving = threading.Lock()
-        self._receipts: dict[str, Receipt] = {}
         self._unsaved_bytes = 0
         self._closed = False
         with ExitStack() as resources:
-            self._checkpoints = None
-            if path is not None:
-                resources.callback(Folder(path).close)
-                self._checkpoints = Checkpoints(path)
-            checkpointed = self._load_checkpoint(path, shards)
-            self._journal = SqliteJournal(path and path / _JOURNAL, create=checkpointed is None)
-            resources.callback(self._journal.close)
-            if checkpointed is None:
-                if self._journal.last_position():
-                    raise StorageError(f"{path} is damaged: it has a journal but no checkpoint")
-                checkpointed = Catalog.new(shards or DEFAULT_SHARDS)
-                self._save(checkpointed)
-            self._saved_position = checkpointed.position
+            resources.callback(journal.close)
+            checkpointed = self._open_checkpoint(shards)
+            self.saved_position = checkpointed.position
             self._pins = Pins(self._replayed(checkpointed))
+            if shards is not None and not self._pins.published.answers_to(shards):
+                actual = len(self._pins.published.serving)
+                raise InvalidArgumentError(f"the store has {actual} shards, not {shards}")
             resources.callback(transport.close)
-            self.nodes = Nodes(transport, self._journal, self._pins, checkpointed)
+            self.nodes = Nodes(transport, journal, self._pins, checkpointed)
             resources.callback(self.nodes.close)
             self._resources = resources.pop_all()
 
@@ -74,24 +62,36 @@ class Ledger:
         with self._pins.pin() as (number, catalog):
             yield View(catalog, catalog.graph(graph), self.nodes, number, self._pins.queries)
 
-    def write(self, plan: Callable[[Transaction], Receipt], request_id: str = "") -> Receipt:
+    @contextmanager
+    def read_all(self) -> Iterator[tuple[int, list[View]]]:
+        """A journal position, and every graph as it was there."""
+        self._check_open()
+        with self._pins.pin() as (number, catalog):
+            graphs = catalog.graphs.values()
+            yield (
+                catalog.position,
+                [View(catalog, g, self.nodes, number, self._pins.queries) for g in graphs],
+            )
+
+    def write(self, plan: Callable[[Transaction], Receipt]) -> Receipt:
         """Runs `plan` alone, and commits its records, all or none.
 
-        Until the plan ends, `read` shows it the state that it started from.
+        Until the plan ends, `read` shows it the state that it started from, and it may use
+        `receipts`.
         """
         with self._writing:
             self._check_open()
-            if request_id in self._receipts:
-                return self._receipts[request_id]
             before = self._pins.published
             try:
-                with self._journal.transaction() as append:
+                with self.journal.transaction() as append:
                     transaction = Transaction(before, self.nodes, append)
                     receipt = plan(transaction)
                     if transaction.catalog is before:
                         return receipt
-                    transaction.append(0, Committed(request_id, receipt))
-                self._remember(request_id, receipt)
+                    receipts = transaction.receipts
+                    mark = Committed(tuple(receipts), tuple(receipts.values()), time.time())
+                    transaction.append(0, mark)
+                self.receipts.remember(mark)
                 self._unsaved_bytes += transaction.size_bytes
                 records = transaction.records or self._read(before, transaction.catalog.position)
                 heavy = transaction.size_bytes > _HEAVY_BYTES
@@ -112,22 +112,30 @@ class Ledger:
         self.write(plan)
 
     def checkpoint_if_due(self) -> None:
-        unsaved_records = self._pins.published.position - self._saved_position
-        due = self._unsaved_bytes >= _CHECKPOINT_BYTES or unsaved_records >= _CHECKPOINT_RECORDS
-        if due and not self.nodes.failures():
+        unsaved_records = self._pins.published.position - self.saved_position
+        overdue = max(
+            self._unsaved_bytes / max(_CHECKPOINT_BYTES, self.journal.checkpoint_bytes),
+            unsaved_records / _CHECKPOINT_RECORDS,
+        )
+        degraded = any(link.failure for link in self.nodes.links())
+        if overdue >= (_GRACE_FOR_A_REPLICA if degraded else 1) and not self.nodes.down_shards():
             self.checkpoint()
 
     def checkpoint(self) -> None:
         """Saves the nodes, then the directory, and only then trims the journal behind them."""
         with self._saving:
-            catalog, unsaved_bytes = self._pins.published, self._unsaved_bytes
-            if catalog.position == self._saved_position:
-                return
-            self.nodes.checkpoint(catalog)
-            self._save(catalog)
             with self._writing:
-                self.nodes.trim_journal(catalog)
-                self._saved_position = catalog.position
+                catalog, unsaved_bytes = self._pins.published, self._unsaved_bytes
+                if catalog.position == self.saved_position:
+                    return
+                receipts = self.receipts.copy()
+            self.nodes.checkpoint(catalog)
+            self.journal.save_checkpoint(
+                {"catalog": catalog.export(), "receipts": receipts.export()}
+            )
+            with self._writing:
+                self.nodes.feeder.trim_journal(catalog)
+                self.saved_position = catalog.position
                 self._unsaved_bytes -= unsaved_bytes
 
     def close(self) -> None:
@@ -137,45 +145,38 @@ class Ledger:
             self._closed = True
         with self._resources:
             try:
-                if self._checkpoints and not self.nodes.failures():
+                self.journal.check_leadership()
+                if self.journal.durable and not any(link.failure for link in self.nodes.links()):
                     self.checkpoint()
             except Error as error:
                 _log.warning("closing without a checkpoint; the journal has every write: %s", error)
 
     def _check_open(self) -> None:
+        self.journal.check_leadership()
         if self._closed:
             raise UnavailableError("the store is closed")
 
-    def _load_checkpoint(self, path: Path | None, shards: int | None) -> Catalog | None:
-        tree = self._checkpoints.load() if self._checkpoints else None
+    def _open_checkpoint(self, shards: int | None) -> Catalog:
+        tree = self.journal.load_checkpoint()
         if tree is None:
-            return None
-        if "catalog" not in tree:
-            raise StorageError(f"{path} is a storage node's folder, not a master's")
-        catalog = Catalog.restore(tree["catalog"])
-        if shards is not None and not catalog.answers_to(shards):
-            raise InvalidArgumentError(
-                f"the store in {path} has {len(catalog.serving)} shards, not {shards}"
-            )
-        self._receipts = {request: Receipt(*fields) for request, *fields in tree["receipts"]}
-        return catalog
-
-    def _save(self, catalog: Catalog) -> None:
-        if self._checkpoints:
-            receipts = [[id_, *dataclasses.astuple(r)] for id_, r in self._receipts.copy().items()]
-            self._checkpoints.save({"catalog": catalog.export(), "receipts": receipts})
+            if self.journal.last_position():
+                raise StorageError(f"{self.journal.name} has records, but there is no checkpoint")
+            tree = {"catalog": Catalog.new(shards or DEFAULT_SHARDS).export(), "receipts": []}
+            self.journal.save_checkpoint(tree)
+        self.receipts = Receipts(tree["receipts"])
+        return Catalog.restore(tree["catalog"])
 
     def _read(self, after: Catalog, through: int) -> Iterator[tuple[int, Record]]:
-        for position, body in self._journal.read(after.position, through):
+        for position, body in self.journal.read(after.position, through):
             yield position, RECORD_CODEC.decode(body)
 
     def _replayed(self, catalog: Catalog) -> Catalog:
         whole = True
-        for _, record in self._read(catalog, self._journal.last_position()):
+        for _, record in self._read(catalog, self.journal.last_position()):
             catalog = catalog.after(record)
             whole = isinstance(record.change, Committed)
             if isinstance(record.change, Committed):
-                self._remember(record.change.request_id, record.change.receipt)
+                self.receipts.remember(record.change)
         if not whole:
             raise StorageError("the journal is damaged: its last transaction has no commit mark")
         return catalog
@@ -186,9 +187,3 @@ class Ledger:
         if committed is not before:
             self.nodes.deliver(committed, (), heavy=False)  # those left behind catch up on demand
             self._pins.published = committed
-
-    def _remember(self, request_id: str, receipt: Receipt) -> None:
-        if request_id:
-            self._receipts[request_id] = receipt
-            if len(self._receipts) > REMEMBERED_REQUESTS:
-                del self._receipts[next(iter(self._receipts))]

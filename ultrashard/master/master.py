@@ -6,12 +6,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ultrashard.bus.transport import Transport
-from ultrashard.errors import Error
+from ultrashard.errors import Error, InvalidArgumentError, NotLeaderError
+from ultrashard.limits import MAX_CONCURRENT_LOADS, MAX_CONCURRENT_QUERIES, MAX_SHARDS
+from ultrashard.master.gates import Gate
 from ultrashard.master.handlers.placement import PlacementHandlers
 from ultrashard.master.handlers.queries import QueryHandlers
 from ultrashard.master.handlers.reads import ReadHandlers
 from ultrashard.master.handlers.rebalancing import RebalanceHandlers
+from ultrashard.master.handlers.upkeep import UpkeepHandlers
 from ultrashard.master.handlers.writes import WriteHandlers
+from ultrashard.master.journals.interface import Journal
+from ultrashard.master.journals.sqlite import SqliteJournal
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.rebalancing.automatic import Autopilot
 from ultrashard.master.rebalancing.jobs import Jobs
@@ -21,12 +26,27 @@ _log = logging.getLogger(__name__)
 _CHORE_INTERVAL_S = 0.5
 
 
-class Master(WriteHandlers, ReadHandlers, QueryHandlers, PlacementHandlers, RebalanceHandlers):
-    """Takes over the transport. With no path, the store lives in memory."""
+class Master(
+    WriteHandlers, ReadHandlers, QueryHandlers, PlacementHandlers, RebalanceHandlers, UpkeepHandlers
+):
+    """Takes over the transport, and a journal if it is given one.
 
-    def __init__(self, path: Path | None, shards: int | None, transport: Transport) -> None:
+    Otherwise its journal is in the folder at `path`, or with no path, in memory.
+    """
+
+    def __init__(
+        self,
+        path: Path | None,
+        shards: int | None,
+        transport: Transport,
+        journal: Journal | None = None,
+    ) -> None:
+        if shards is not None and not 1 <= shards <= MAX_SHARDS:
+            raise InvalidArgumentError(f"shards must be from 1 to {MAX_SHARDS}, not {shards}")
         self._path = path
-        self.ledger = Ledger(path, shards, transport)
+        self._queries = Gate("queries", MAX_CONCURRENT_QUERIES)
+        self._loads = Gate("loads", MAX_CONCURRENT_LOADS)
+        self.ledger = Ledger(journal or SqliteJournal(path), shards, transport)
         self.jobs = Jobs()
         self._stopping = threading.Event()
         chores = (
@@ -53,6 +73,8 @@ class Master(WriteHandlers, ReadHandlers, QueryHandlers, PlacementHandlers, Reba
         while not self._stopping.wait(_CHORE_INTERVAL_S):
             try:
                 chore()
+            except NotLeaderError:
+                pass  # it will lead again, or be closed
             except Error as error:
                 _log.warning("%s failed: %s", chore.__name__, error)
             except Exception:

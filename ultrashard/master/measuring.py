@@ -43,6 +43,14 @@ def stats(view: View) -> StatsReply:
     )
 
 
+def cut_matrix(view: View) -> IntArray:
+    """The edges that each two shards share, and on the diagonal those wholly inside one."""
+    matrix = np.zeros((view.catalog.shard_count,) * 2, np.int64)
+    for shard, census in zip(view.shards, take_census(view), strict=True):
+        matrix[shard, : len(census.shared_edges)] = census.shared_edges
+    return matrix
+
+
 def incidences_of(view: View, censuses: Sequence[Census]) -> IntArray:
     incidences = np.zeros(view.catalog.shard_count, np.int64)
     incidences[view.shards] = [census.incidences for census in censuses]

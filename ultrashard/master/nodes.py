@@ -1,100 +1,102 @@
-"""The master's links to its storage nodes: asking them, feeding them, and bringing them back."""
+"""The storage nodes of a store, by shard: choosing a replica to ask, and watching them all."""
 
-import logging
-import threading
-import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
 from ultrashard.bus.interface import IBus
-from ultrashard.bus.membership import Attachment, Delivery, NodeStatus, Pulse, Usage
+from ultrashard.bus.membership import Pulse, Usage
 from ultrashard.bus.transport import Transport
-from ultrashard.errors import Error, StorageError, UnavailableError
+from ultrashard.errors import Error, StateLostError, StorageError, UnavailableError
 from ultrashard.master.catalog import Catalog
-from ultrashard.master.journal import SqliteJournal
+from ultrashard.master.feeder import Feeder
+from ultrashard.master.journals.interface import Journal
+from ultrashard.master.links import Link
 from ultrashard.master.pins import Pins
-from ultrashard.master.records import RECORD_CODEC, Record
-from ultrashard.master.routing import mutations_for, touched_shards
+from ultrashard.master.records import Record
 from ultrashard.wire.codec import Empty
 
-_log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
-_THREADS = 64
-
-
-@dataclass(slots=True)
-class _Link:
-    shard: int
-    bus: IBus
-    status: NodeStatus = NodeStatus(0, 0, ())
-    failure: Error | None = field(default_factory=lambda: UnavailableError("not attached yet"))
-    failed_at: float = 0.0
-    reviving: threading.Lock = field(default_factory=threading.Lock)
+_THREADS = 256
 
 
 class Nodes:
-    """A node is either up, and then has every committed record, or down.
+    """Any failure marks a node down. The next heartbeat, or a call that needs it, revives it.
 
-    Any failure marks it down. Whoever next needs it, or the next heartbeat, attaches it again and
-    replays the journal from its position.
+    Reads go to the replica that has gone longest without failing, so a query stays with one node.
     """
 
     def __init__(
-        self, transport: Transport, journal: SqliteJournal, pins: Pins, checkpointed: Catalog
+        self, transport: Transport, journal: Journal, pins: Pins, checkpointed: Catalog
     ) -> None:
-        self._transport = transport
-        self._journal = journal
-        self._pins = pins
         self.meter = transport.meter
-        shards = {shard: pins.published.shards[shard].addresses for shard in pins.published.live}
-        self._links = {shard: _Link(shard, bus) for shard, bus in transport.link(shards).items()}
+        self.epoch = journal.epoch
+        self.feeder = Feeder(journal, pins, checkpointed)
+        self._transport = transport
+        self._pins = pins
         self._pool = ThreadPoolExecutor(_THREADS, "bus")
-        self._feeding = threading.Lock()  # orders deliveries, and guards the fields below
-        self._committed = pins.published
-        self._trimmed_position, self._trimmed = checkpointed.position, checkpointed.shard_positions
+        self._replicas: dict[int, list[Link]] = {}
+        self._link({shard: pins.published.shards[shard].addresses for shard in pins.published.live})
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        self._pool.shutdown(wait=not self._transport.remote, cancel_futures=True)
 
-    def failures(self) -> dict[int, Error]:
-        return {link.shard: link.failure for link in self._live() if link.failure is not None}
+    def links(self, catalog: Catalog | None = None) -> list[Link]:
+        live = (catalog or self.feeder.committed).live
+        return [link for shard in live for link in self._replicas.get(shard, ())]
+
+    def down_shards(self) -> list[int]:
+        """Those with no replica up."""
+        return [shard for shard in self.feeder.committed.live if not self._up(shard)]
 
     def usage(self, shard: int, graph: int) -> Usage:
-        found = (usage for usage in self._links[shard].status.usage if usage.graph == graph)
-        return next(found, None) or Usage(graph, 0, 0)
+        status = max((link.status for link in self._replicas[shard]), key=lambda s: s.position)
+        return next((usage for usage in status.usage if usage.graph == graph), None) or Usage(
+            graph, 0, 0
+        )
 
     def enlist(self, shard: int, addresses: tuple[str, ...]) -> None:
-        """Binds an empty node to a shard that is about to be committed."""
-        if self._links.pop(shard, None):  # left by an attempt that did not commit
+        """Binds empty nodes to a shard that is about to be committed."""
+        if self._replicas.pop(shard, None):  # left by an attempt that did not commit
             self._transport.unlink(shard)
-        link = self._links[shard] = _Link(shard, self._transport.link({shard: addresses})[shard])
-        link.status = link.bus.attach(Attachment(self._committed.store, shard))
-        link.failure = None
+        self._link({shard: addresses})
+        for link in self._replicas[shard]:
+            link.status = self.feeder.attach(link)
+            if link.status.damage:
+                raise StorageError(link.status.damage)
+            link.failure = None
 
-    def require(self, shard: int) -> None:
-        """Raises unless the shard's node is up, or can be brought back now."""
-        if self._links[shard].failure is not None:
-            self._revive(self._links[shard])
+    def require(self, shard: int) -> list[Link]:
+        """The replicas that are up. If none is, and none can be brought back now, raises."""
+        if not (up := self._up(shard)):
+            replicas = self._replicas[shard]
+            self.together([partial(self.feeder.revive, link, None) for link in replicas], False)
+            if not (up := self._up(shard)):
+                raise replicas[0].explain(
+                    replicas[0].failure or UnavailableError("it is restarting")
+                )
+        return up
 
     def require_all(self) -> None:
-        self.together([partial(self.require, link.shard) for link in self._live()], heavy=True)
+        self.together([partial(self.require, shard) for shard in self.feeder.committed.live], True)
 
     def ask(self, shard: int, call: Callable[[IBus], _Result]) -> _Result:
-        """Makes a call, and once more if the node turns out to have restarted."""
-        link = self._links[shard]
-        self.require(shard)
-        try:
-            return call(link.bus)
-        except UnavailableError as error:
-            self._mark_down(link, error)
-        self.require(shard)
-        try:
-            return call(link.bus)
-        except UnavailableError as error:
-            raise _named(link, error) from None
+        """Makes a call on one replica after another, and again on one that had only restarted."""
+        forgetful: list[Link] = []
+        for _ in range(len(self._replicas[shard]) + 1):
+            link = next((link for link in self.require(shard) if link not in forgetful), None)
+            if link is None:
+                break
+            try:
+                return call(link.bus)
+            except StateLostError as error:
+                failure: Error = error
+                forgetful.append(link)
+            except UnavailableError as error:
+                failure = link.explain(error)
+                link.mark_down(error)
+        raise failure
 
     def together(self, calls: Sequence[Callable[[], _Result]], heavy: bool) -> list[_Result]:
         """Runs calls to different nodes, side by side unless threads would cost more than that."""
@@ -105,126 +107,75 @@ class Nodes:
         except RuntimeError:  # the store is closing, or the interpreter is
             return [call() for call in calls]
         try:
-            return [calls[0](), *(future.result() for future in futures)]
+            # A call that no thread has begun runs here, so nested calls cannot starve the pool.
+            waiting = zip(calls[1:], futures, strict=True)
+            return [
+                calls[0](),
+                *(call() if job.cancel() else job.result() for call, job in waiting),
+            ]
         finally:
-            wait(futures)
+            wait([future for future in futures if not future.cancel()])
 
     def deliver(
         self, committed: Catalog, records: Iterable[tuple[int, Record]], heavy: bool
     ) -> None:
-        """Hands committed records to the nodes that are up. A failure only marks its node down."""
-        with self._feeding:
-            self._committed = committed
-            try:
-                up = [link for link in self._live() if link.failure is None]
-                for position, record in records:
-                    sends = [
-                        partial(self._send_or_mark_down, link, position, record)
-                        for link in self._owed(up, position, record)
-                    ]
-                    self.together(sends, heavy)
-            finally:
-                for link in self._live():
-                    if (
-                        not link.failure
-                        and link.status.position < committed.shard_positions[link.shard]
-                    ):
-                        self._mark_down(link, UnavailableError("a delivery was interrupted"))
+        self.feeder.deliver(
+            committed, records, self.links(committed), partial(self.together, heavy=heavy)
+        )
 
-    def heartbeat(self) -> None:
-        """Notices the nodes that have gone, and brings back those that have returned."""
-
-        def pulse(shard: int) -> None:
-            message = Pulse(self._pins.positions(shard), self._pins.queries())
-            try:
-                self.ask(shard, lambda bus: bus.heartbeat(message))
-            except Error as error:
-                _log.debug("heartbeat failed: %s", error)
-
+    def heartbeat(self, waiting: bool = False) -> None:
+        """Notices nodes that have gone, and revives those that are back. None holds up another."""
         known = self._pins.published.shard_count
-        for shard in set(self._links) - self._pins.live_shards():
+        for shard in set(self._replicas) - self._pins.live_shards():
             if shard < known:  # retired, and no read needs it now
-                del self._links[shard]
+                del self._replicas[shard]
                 self._transport.unlink(shard)
-        self.together([partial(pulse, link.shard) for link in self._live()], heavy=False)
+        pulses = [partial(self._pulse, link) for link in self.links()]
+        if waiting or not self._transport.remote:
+            self.together(pulses, heavy=False)
+        else:
+            for pulse in pulses:
+                self._pool.submit(pulse)
 
     def checkpoint(self, catalog: Catalog) -> None:
-        """Returns once every node has all of the catalog's records on its own disk."""
+        """Returns once every shard has all of the catalog's records on at least one node's disk."""
 
-        def save(shard: int) -> None:
-            status = self.ask(shard, lambda bus: bus.checkpoint(Empty()))
-            if (
-                shard in catalog.live
-                and status.checkpoint_position < catalog.shard_positions[shard]
-            ):
-                raise UnavailableError(f"shard {shard} is behind")
-
-        self.together([partial(save, link.shard) for link in self._live()], heavy=True)
-
-    def trim_journal(self, checkpointed: Catalog) -> None:
-        with self._feeding:
-            self._trimmed_position = checkpointed.position
-            self._trimmed = checkpointed.shard_positions
-            self._journal.trim(checkpointed.position)
-
-    def _live(self) -> list[_Link]:
-        return [self._links[shard] for shard in self._committed.live]
-
-    def _owed(self, links: list[_Link], position: int, record: Record) -> list[_Link]:
-        touched = set(touched_shards(record.change, [link.shard for link in links]))
-        return [link for link in links if link.shard in touched and link.status.position < position]
-
-    def _send(self, link: _Link, position: int, record: Record) -> None:
-        delivery = Delivery(
-            record.graph,
-            link.status.position,
-            position,
-            mutations_for(record.change, link.shard),
-            self._pins.positions(link.shard, horizon=position),
-        )
-        link.status = link.bus.deliver(delivery)
-
-    def _send_or_mark_down(self, link: _Link, position: int, record: Record) -> None:
-        if link.failure is None:
+        def save(link: Link) -> Error | None:
             try:
-                self._send(link, position, record)
+                status = link.bus.checkpoint(Empty())
             except Error as error:
-                self._mark_down(link, error)
+                return error
+            link.checkpoint_position = status.checkpoint_position
+            behind = status.checkpoint_position < catalog.shard_positions[link.shard]
+            return UnavailableError("its node is behind") if behind or status.damage else None
 
-    def _revive(self, link: _Link) -> None:
-        asked_at = time.monotonic()
-        with link.reviving:
-            if link.failure is not None and link.failed_at <= asked_at:
-                try:
-                    status = link.bus.attach(Attachment(self._committed.store, link.shard))
-                    with self._feeding:
-                        self._replay(link, status)
-                        link.failure = None
-                    _log.info("shard %d is up at position %d", link.shard, link.status.position)
-                except Error as error:
-                    self._mark_down(link, error)
-            if (failure := link.failure) is not None:
-                raise _named(link, failure)
+        links = [link for shard in catalog.live for link in self.require(shard)]
+        failures = self.together([partial(save, link) for link in links], heavy=True)
+        saved = {
+            link.shard for link, failure in zip(links, failures, strict=True) if failure is None
+        }
+        for link, failure in zip(links, failures, strict=True):
+            if failure is not None and link.shard not in saved:
+                raise link.explain(failure)
 
-    def _replay(self, link: _Link, status: NodeStatus) -> None:
-        goal = self._committed.shard_positions[link.shard]
-        if status.position > goal:
-            raise StorageError("its node is ahead of the journal, so the master has lost records")
-        if link.shard < len(self._trimmed) and status.position < self._trimmed[link.shard]:
-            raise StorageError("its node has lost data that the journal no longer holds")
-        link.status = status
-        start = max(status.position, self._trimmed_position)
-        for position, body in self._journal.read(start, goal):
-            record = RECORD_CODEC.decode(body)
-            if self._owed([link], position, record):
-                self._send(link, position, record)
+    def _link(self, shards: dict[int, tuple[str, ...]]) -> None:
+        for shard, ends in self._transport.link(shards).items():
+            self._replicas[shard] = [Link(shard, replica, *end) for replica, end in enumerate(ends)]
 
-    def _mark_down(self, link: _Link, error: Error) -> None:
-        if link.failure is None:
-            _log.warning("shard %d is down: %s", link.shard, error)
-        link.failure, link.failed_at = error, time.monotonic()
+    def _up(self, shard: int) -> list[Link]:
+        up = [link for link in self._replicas.get(shard, ()) if link.failure is None]
+        return up if len(up) < 2 else sorted(up, key=lambda link: link.failed_at)
 
-
-def _named(link: _Link, error: Error) -> Error:
-    kind = StorageError if isinstance(error, StorageError) else UnavailableError
-    return kind(f"shard {link.shard} is unavailable: {error}")
+    def _pulse(self, link: Link) -> None:
+        if not link.pulsing.acquire(blocking=False):
+            return
+        try:
+            if link.failure is None:
+                pulse = Pulse(self.epoch, self._pins.positions(link.shard), self._pins.queries())
+                link.checkpoint_position = link.bus.heartbeat(pulse).checkpoint_position
+            else:
+                self.feeder.revive(link, next(iter(self._up(link.shard)), None))
+        except Error as error:
+            link.mark_down(error)
+        finally:
+            link.pulsing.release()

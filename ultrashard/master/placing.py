@@ -6,11 +6,20 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.rows import Edges
+from ultrashard.columns.sides import Side
 from ultrashard.master.directory import Directory
 from ultrashard.master.key_index import key_words
 from ultrashard.partitioning.hashing import hash_shards
 
 RULES: tuple[Literal["fennel", "ldg", "hash"], ...] = ("fennel", "ldg", "hash")
+
+
+def load_kernels() -> None:
+    from ultrashard.partitioning import streaming
+
+    edge = Edges.new(Side(np.array([0])), Side(np.array([1])))
+    streaming.place(edge, np.array([-1, -1]), np.array([0]), rule="fennel", edge_count=1)
 
 
 def place(

@@ -11,7 +11,19 @@ from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.rows import Vertices
 from ultrashard.limits import PAGE_ROWS
+from ultrashard.master import lookups
 from ultrashard.master.directory import Directory
+from ultrashard.master.view import View
+
+
+def all_vertices(view: View) -> Iterator[Fragment]:
+    for vertices in lookups.scan_vertices(view):
+        yield from vertex_fragments(view.directory, vertices)
+
+
+def all_edges(view: View) -> Iterator[Fragment]:
+    for located in lookups.scan_edges(view):
+        yield from edge_fragments(view.directory, located)
 
 
 def vertex_fragments(directory: Directory, vertices: Vertices) -> Iterator[Fragment]:

@@ -15,8 +15,9 @@ from ultrashard.wire.codec import Codec
 
 @dataclass(frozen=True, slots=True)
 class Committed:
-    request_id: str
-    receipt: Receipt
+    request_ids: tuple[str, ...]
+    receipts: tuple[Receipt, ...]
+    at_s: float
 
 
 @dataclass(frozen=True, slots=True)

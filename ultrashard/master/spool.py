@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+from ultrashard import limits
+from ultrashard.errors import LimitError
 from ultrashard.master.validation import check_step
 from ultrashard.persistence.files import storage_errors
 from ultrashard.service.writes import Add, Step, WriteRequest
@@ -12,6 +14,7 @@ from ultrashard.v1 import store_pb2
 from ultrashard.wire.codec import Codec
 
 _MEMORY_BYTES = 128 * 2**20
+_STEP_BYTES = 1024
 _CODEC = Codec(WriteRequest, store_pb2.DESCRIPTOR.message_types_by_name["WriteRequest"])
 
 
@@ -21,7 +24,7 @@ class Spool:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
         self._held: list[Step] = []
-        self._held_bytes = 0
+        self._held_bytes = self._total_bytes = 0
         self._file: IO[bytes] | None = None
         self._spilled_sizes: list[int] = []
 
@@ -31,9 +34,13 @@ class Spool:
 
     def add(self, step: Step) -> None:
         check_step(step)
+        size_bytes = _STEP_BYTES + (step.fragment.size_bytes() if isinstance(step, Add) else 0)
+        self._total_bytes += size_bytes
+        if self._total_bytes > limits.MAX_WRITE_BYTES:
+            raise LimitError(f"one batch or load can have {limits.MAX_WRITE_BYTES:,} bytes")
         if self._folder is None or self._held_bytes < _MEMORY_BYTES:
             self._held.append(step)
-            self._held_bytes += step.fragment.size_bytes() if isinstance(step, Add) else 64
+            self._held_bytes += size_bytes
             return
         with storage_errors(f"spool a write in {self._folder}"):
             if self._file is None:

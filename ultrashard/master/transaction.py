@@ -12,6 +12,7 @@ from ultrashard.master import records
 from ultrashard.master.catalog import Catalog
 from ultrashard.master.nodes import Nodes
 from ultrashard.master.routing import needed_shards
+from ultrashard.service.writes import Receipt
 
 _KEPT_BYTES = 64 * 2**20  # beyond this, delivery reads the records back from the journal
 
@@ -25,6 +26,7 @@ class Transaction:
     def __init__(self, catalog: Catalog, nodes: Nodes, journal: Callable[[int, bytes], None]):
         self.catalog = catalog
         self.size_bytes = 0
+        self.receipts: dict[str, Receipt] = {}  # by request id, to be remembered
         self.records: list[tuple[int, records.Record]] | None = []
         self._nodes = nodes
         self._journal = journal

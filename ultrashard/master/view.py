@@ -32,9 +32,14 @@ class View:
     def shard_sizes(self) -> IntArray:
         return self.directory.sizes[: self.catalog.shard_count]
 
+    def snapshot(self, shard: int) -> Snapshot:
+        return Snapshot(
+            self.nodes.epoch, self.directory.number, self.catalog.shard_positions[shard]
+        )
+
     def ask(self, shard: int, call: Callable[[IBus, Snapshot], _Result]) -> _Result:
         """A call may be repeated, so one that streams must collect its replies itself."""
-        snapshot = Snapshot(self.directory.number, self.catalog.shard_positions[shard])
+        snapshot = self.snapshot(shard)
         return self.nodes.ask(shard, lambda bus: call(bus, snapshot))
 
     def ask_each(

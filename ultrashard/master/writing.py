@@ -7,7 +7,9 @@ import numpy as np
 
 from ultrashard import limits
 from ultrashard.columns.arrays import IntArray, contains, distinct, group_starts, ints
+from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.errors import LimitError
 from ultrashard.master import records
 from ultrashard.master.directory import Directory
@@ -71,12 +73,8 @@ class Writer:
             edge_count = self._stored_edges() + self._receipt.edges + len(fragment.edges)
             shards = place(directory, self._before.catalog.serving, fragment, shards, edge_count)
 
-        new_labels, labels = _number_labels(directory, fragment.labels)
-        edges = replace(fragment.edges, ids=self._edge_ids(fragment.edges.ids))
-        updated = fragment.vertices
-        if fragment.labels:
-            edges = replace(edges, labels=labels[edges.labels])
-            updated = replace(updated, labels=labels[updated.labels])
+        new_labels, updated, edges = relabelled(directory, fragment)
+        edges = replace(edges, ids=self._edge_ids(edges.ids))
         located = LocatedEdges(edges, ids, shards)
         for row in np.flatnonzero(fragment.edges.ids).tolist():
             self._named_edges[int(edges.ids[row])] = located, row
@@ -136,16 +134,18 @@ def _next_ids(what: str, first: int, count: int, limit: int) -> IntArray:
     return np.arange(first, first + count)
 
 
-def _number_labels(
-    directory: Directory, labels: tuple[str, ...]
-) -> tuple[tuple[str, ...], IntArray]:
-    """The labels that are new to the graph, and the graph's number for each of the fragment's."""
-    known = directory.label_numbers
-    unknown = dict.fromkeys(label for label in labels if label not in known)
+def relabelled(directory: Directory, fragment: Fragment) -> tuple[tuple[str, ...], Vertices, Edges]:
+    """The labels that are new to the graph, and the fragment's rows with the graph's numbers."""
+    vertices, edges, known = fragment.vertices, fragment.edges, directory.label_numbers
+    if not fragment.labels:
+        return (), vertices, edges
+    unknown = dict.fromkeys(label for label in fragment.labels if label not in known)
     new = {label: number for number, label in enumerate(unknown, len(known) + 1)}
     if len(known) + len(new) > limits.MAX_LABELS:
         raise LimitError(f"a graph can have {limits.MAX_LABELS:,} distinct labels")
-    return tuple(new), ints([0, *(known.get(label) or new[label] for label in labels)])
+    numbers = ints([0, *(known.get(label) or new[label] for label in fragment.labels)])
+    vertices = replace(vertices, labels=numbers[vertices.labels])
+    return tuple(new), vertices, replace(edges, labels=numbers[edges.labels])
 
 
 def _first_repeat(values: IntArray) -> int | None:

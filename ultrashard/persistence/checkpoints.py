@@ -7,6 +7,7 @@ checkpoint or the new one.
 
 import json
 import os
+import shutil
 import struct
 import uuid
 import weakref
@@ -80,7 +81,7 @@ class Checkpoints:
             used.add(saved.file)
             return entry | {"file": saved.file, "checksum": saved.checksum}
 
-        text = json.dumps(_with_arrays(tree, describe)).encode()
+        text = json.dumps(with_arrays(tree, describe)).encode()
         draft = self._folder / f"{_MANIFEST}.new"
         files.write_file(draft, _JSON_SIZE.pack(len(text)) + text + inline)
         files.sync_folder(self._folder)
@@ -92,6 +93,16 @@ class Checkpoints:
                 if path.name not in used:
                     path.unlink()
 
+    def set_aside(self) -> None:
+        """Moves a damaged checkpoint into the folder `damaged`, in place of any earlier one."""
+        aside = self._folder / "damaged"
+        with files.storage_errors(f"set aside the checkpoint in {self._folder}"):
+            shutil.rmtree(aside, ignore_errors=True)
+            aside.mkdir()
+            for path in [*self._folder.glob(f"*{_ARRAY_SUFFIX}"), *self._folder.glob(_MANIFEST)]:
+                path.rename(aside / path.name)
+        self._saved.clear()
+
     def mapped(self, tree: Tree) -> Tree:
         """The same tree, with each array that has been saved replaced by its memory map."""
 
@@ -99,7 +110,7 @@ class Checkpoints:
             saved = self._find(array)
             return array if saved is None else saved.mapped
 
-        swapped: Tree = _with_arrays(tree, swap)
+        swapped: Tree = with_arrays(tree, swap)
         return swapped
 
     def _find(self, array: NDArray[Any]) -> _SavedArray | None:
@@ -124,11 +135,11 @@ class Checkpoints:
         return saved
 
 
-def _with_arrays(value: Any, convert: Callable[[NDArray[Any]], Any]) -> Any:
+def with_arrays(value: Any, convert: Callable[[NDArray[Any]], Any]) -> Any:
     if isinstance(value, np.ndarray):
         return convert(value)
     if isinstance(value, dict):
-        return {name: _with_arrays(item, convert) for name, item in value.items()}
+        return {name: with_arrays(item, convert) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_with_arrays(item, convert) for item in value]
+        return [with_arrays(item, convert) for item in value]
     return value

@@ -18,9 +18,13 @@ _HEADER = struct.Struct("<12sIQQ")  # 32 bytes, which keeps the payload aligned
 _READ_BYTES = 2**20
 
 
+class NewerFormatError(StorageError):
+    """The data is sound, and must be left alone."""
+
+
 def check_version(version: int, path: object) -> None:
     if version > FORMAT_VERSION:
-        raise StorageError(
+        raise NewerFormatError(
             f"{path} has format version {version}, and this ultrashard reads up to "
             f"{FORMAT_VERSION}: upgrade ultrashard"
         )

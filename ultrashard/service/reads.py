@@ -23,3 +23,12 @@ class IncidenceQuery:
     key: Keys
     direction: str
     edges: str
+
+
+@dataclass(frozen=True, slots=True)
+class StructureQuery:
+    graph: str
+    shard: int
+    structure: int
+    start: int
+    limit: int

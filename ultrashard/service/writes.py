@@ -17,7 +17,6 @@ class GraphName:
 class GraphOptions:
     graph: str
     placement: str | None
-    create: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +63,7 @@ class WriteRequest:
     steps: tuple[Step, ...]
     request_id: str = ""
     more: bool = False
+    retry_age_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ import xxhash
 from ultrashard.bus.lookups import AuditPage
 from ultrashard.columns.arrays import NO_INTS, IntArray, contains, ints
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.columns.texts import text_list
+from ultrashard.columns.texts import Texts
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.partitioning.hashing import hash_shards
@@ -19,13 +19,7 @@ from ultrashard.storage_node.vertex_table import NOWHERE
 
 
 def audit(shard: Shard) -> Iterator[AuditPage]:
-    held = np.flatnonzero(shard.table.homes != NOWHERE)
-    try:
-        shard.graph.check()
-        _check_vertices(shard, held)
-        _check_edges(shard)
-    except InconsistencyError as error:
-        raise InconsistencyError(f"shard {shard.number}: {error}") from None
+    held = _check(shard)
     for start in range(0, len(held), CHUNK_ROWS):
         page = held[start : start + CHUNK_ROWS]
         yield AuditPage(shard.table.ids[page], shard.table.homes[page], NO_INTS, NO_INTS, NO_INTS)
@@ -34,6 +28,29 @@ def audit(shard: Shard) -> Iterator[AuditPage]:
         rows, shards = rows[shards != shard.number], shards[shards != shard.number]
         digests = _digests(located)[rows]
         yield AuditPage(NO_INTS, NO_INTS, located.edges.ids[rows], shards, digests)
+
+
+def digest(shard: Shard) -> int:
+    """A hash of all that the shard holds, which does not depend on its local ids."""
+    held = _check(shard)
+    rows = shard.read_vertices(held)
+    words = _mix(_mix(_mix(rows.ids) + shard.table.homes[held]) + rows.labels)
+    total = int(_mix(words + _text_digests(rows.properties, len(rows))).sum())
+    for located in stream_edges(shard, shard.graph.edge_ids(), with_properties=True):
+        total += int(_mix(_digests(located) + located.edges.ids).sum())
+    return total % 2**63
+
+
+def _check(shard: Shard) -> IntArray:
+    """Returns the local vertices that are in use."""
+    held = np.flatnonzero(shard.table.homes != NOWHERE)
+    try:
+        shard.graph.check()
+        _check_vertices(shard, held)
+        _check_edges(shard)
+    except InconsistencyError as error:
+        raise InconsistencyError(f"shard {shard.number}: {error}") from None
+    return held
 
 
 def _require(condition: bool | np.bool_, complaint: str) -> None:
@@ -83,15 +100,20 @@ def _check_edges(shard: Shard) -> None:
 
 def _digests(located: LocatedEdges) -> IntArray:
     """For each edge, a hash of all that is stored about it, whatever the order of its members."""
-
-    def mix(words: IntArray) -> IntArray:
-        return hash_shards(words, 2**63 - 1)
-
     edges = located.edges
-    digests = mix(mix(edges.weights.view(np.int64)) + 2 * edges.labels + edges.directed)
+    digests = _mix(_mix(edges.weights.view(np.int64)) + 2 * edges.labels + edges.directed)
     for salt, side in enumerate((edges.sources, edges.targets)):
-        np.add.at(digests, side.rows(), mix(2 * located.vertices[side.vertices] + salt))
-    if edges.properties is not None:
-        texts = text_list(edges.properties, len(edges))
-        digests += ints([xxhash.xxh32_intdigest(text.encode()) if text else 0 for text in texts])
-    return digests
+        np.add.at(digests, side.rows(), _mix(2 * located.vertices[side.vertices] + salt))
+    return digests + _text_digests(edges.properties, len(edges))
+
+
+def _text_digests(texts: Texts | None, count: int) -> IntArray:
+    if texts is None:
+        return np.zeros(count, np.int64)
+    return ints(
+        [xxhash.xxh32_intdigest(text.encode()) if text else 0 for text in texts.to_pylist()]
+    )
+
+
+def _mix(words: IntArray) -> IntArray:
+    return hash_shards(words, 2**63 - 1)

@@ -1,19 +1,28 @@
 """A node's shards at each journal position that a reader may still ask for."""
 
+import logging
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ultrashard.bus.lookups import Snapshot
-from ultrashard.bus.membership import Attachment, Delivery, Holds, NodeStatus, Usage
-from ultrashard.errors import StorageError, UnavailableError
+from ultrashard.bus.membership import Delivery, Holds, NodeStatus, Usage
+from ultrashard.errors import StateLostError, StorageError, UnavailableError
 from ultrashard.persistence.checkpoints import Checkpoints, Tree
+from ultrashard.persistence.files import NewerFormatError
 from ultrashard.storage_node.apply import apply
 from ultrashard.storage_node.shard import Shard
 
+_log = logging.getLogger(__name__)
+
 Graphs: TypeAlias = Mapping[int, Shard]
+
+
+class Identity(NamedTuple):
+    store: str
+    shard: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,22 +44,29 @@ class History:
         self._folder = folder
         self._applying = threading.Lock()
         self._saving = threading.Lock()
-        self.identity: Attachment | None = None
+        self.identity: Identity | None = None
+        self.damage = ""
         self._head = _Version(0, {}, {})
-        tree = self._checkpoints.load() if self._checkpoints else None
+        try:
+            tree = self._checkpoints.load() if self._checkpoints else None
+        except NewerFormatError:
+            raise
+        except StorageError as error:
+            _log.warning("waiting for a replacement: %s", error)
+            tree, self.damage = None, str(error)
         if tree is not None:
             if "shard" not in tree:
                 raise StorageError(f"{folder} is a master's folder, not a storage node's")
-            self.identity = Attachment(tree["store"], tree["shard"])
+            self.identity = Identity(tree["store"], tree["shard"])
             self._head = self._restore(tree)
         self._saved_position = self._head.position
         self._versions = {self._head.position: self._head}
 
-    def adopt(self, identity: Attachment) -> None:
+    def adopt(self, identity: Identity) -> None:
         """Binds an empty node to a shard for good, so that mixed-up volumes are refused."""
         with self._saving:
             if self.identity is None:
-                if self._checkpoints:
+                if self._checkpoints and not self.damage:
                     self._checkpoints.save(self._export(identity, self._head))
                 self.identity = identity
         where = self._folder or "the node"
@@ -61,12 +77,14 @@ class History:
 
     def status(self) -> NodeStatus:
         head = self._head
-        return NodeStatus(head.position, self._saved_position, tuple(head.usage.values()))
+        return NodeStatus(
+            head.position, self._saved_position, tuple(head.usage.values()), self.damage
+        )
 
     def shard_at(self, snapshot: Snapshot) -> Shard:
         version = self._versions.get(snapshot.position)
         if version is None:
-            raise UnavailableError(f"the node restarted and has lost position {snapshot.position}")
+            raise StateLostError("a node restarted during the read, and lost its snapshot")
         return version.graphs.get(snapshot.graph) or self._empty_shard()
 
     def apply(self, delivery: Delivery) -> None:
@@ -104,6 +122,28 @@ class History:
                     self._advance(self._restore(tree), Holds((), 0))
             self._saved_position = head.position
 
+    def copy(self) -> Tree:
+        assert self.identity is not None
+        return self._export(self.identity, self._head)
+
+    def install(self, copy: Tree | None) -> None:
+        """Starts again from a peer's state, or from nothing. What was damaged is kept aside."""
+        assert self.identity is not None
+        if copy is not None and Identity(copy["store"], copy["shard"]) != self.identity:
+            raise StorageError("the copy is of another shard")
+        head = _Version(0, {}, {}) if copy is None else self._restore(copy)
+        with self._saving, self._applying:
+            if not self.damage and head.position <= self._head.position:
+                return  # a late repeat
+            if self._checkpoints:
+                if self.damage:
+                    self._checkpoints.set_aside()
+                tree = self._export(self.identity, head)
+                self._checkpoints.save(tree)
+                head = self._restore(self._checkpoints.mapped(tree))
+            self._head, self._versions = head, {head.position: head}
+            self._saved_position, self.damage = head.position, ""
+
     def _advance(self, head: _Version, positions: Holds) -> None:
         kept = {at: version for at, version in self._versions.items() if at in positions}
         self._versions = kept | {head.position: head}
@@ -114,7 +154,7 @@ class History:
         return Shard(self.identity.shard)
 
     @staticmethod
-    def _export(identity: Attachment, version: _Version) -> Tree:
+    def _export(identity: Identity, version: _Version) -> Tree:
         return {
             "store": identity.store,
             "shard": identity.shard,

@@ -1,16 +1,20 @@
 """A storage node: the far end of the IBus."""
 
-from collections.abc import Callable, Iterator
+import itertools
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ultrashard.bus import lookups, membership, queries, rows, searches
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.errors import UnavailableError
+from ultrashard.columns.pairs import Pairs
+from ultrashard.errors import NotLeaderError, UnavailableError
 from ultrashard.persistence.folder import Folder
+from ultrashard.persistence.streaming import gather_tree, stream_tree
 from ultrashard.storage_node import audit, boundary, reading
-from ultrashard.storage_node.history import History
+from ultrashard.storage_node.history import History, Identity
 from ultrashard.storage_node.queries.ranking import Ranking
 from ultrashard.storage_node.queries.row_queue import RowQueue
 from ultrashard.storage_node.queries.search import Search
@@ -32,28 +36,46 @@ class StorageNode:
             self.close()
             raise
         self._sessions = Sessions()
-        self._attached = False
+        self._epoch: int | None = None  # of the latest master to attach
+        self._attaching = threading.Lock()
 
     def close(self) -> None:
         if self._folder is not None:
             self._folder.close()
 
     def attach(self, request: membership.Attachment) -> membership.NodeStatus:
-        self._history.adopt(request)
-        self._attached = True
+        with self._attaching:
+            self._history.adopt(Identity(request.store, request.shard))
+            if self._epoch is None or request.epoch > self._epoch:
+                self._epoch, self._sessions = request.epoch, Sessions()
+        self._check_epoch(request.epoch)
         return self._history.status()
 
     def heartbeat(self, request: membership.Pulse) -> membership.NodeStatus:
-        self._attached_history().keep(request.positions)
+        self._serving(request.epoch).keep(request.positions)
         self._sessions.keep(request.queries)
         return self._history.status()
 
     def checkpoint(self, request: Empty) -> membership.NodeStatus:
-        self._attached_history().checkpoint()
+        self._serving(self._epoch or 0).checkpoint()
+        return self._history.status()
+
+    def send_copy(self, request: membership.CopyRequest) -> Iterator[membership.CopyChunk]:
+        for data in stream_tree(self._serving(request.epoch).copy()):
+            yield membership.CopyChunk(request.epoch, data)
+
+    def install_copy(self, requests: Iterable[membership.CopyChunk]) -> membership.NodeStatus:
+        chunks = iter(requests)
+        first = next(chunks, None)
+        if first is None:
+            raise UnavailableError("the copy ended before it began")
+        self._check_epoch(first.epoch)
+        data = itertools.chain([first.data], (chunk.data for chunk in chunks))
+        self._history.install(gather_tree(data) if first.data else None)
         return self._history.status()
 
     def deliver(self, request: membership.Delivery) -> membership.NodeStatus:
-        self._attached_history().apply(request)
+        self._serving(request.epoch).apply(request)
         return self._history.status()
 
     def request_node(self, request: lookups.NodeRequest) -> Iterator[lookups.NodeData]:
@@ -78,11 +100,17 @@ class StorageNode:
     def scan_edges(self, request: lookups.EdgeScan) -> Iterator[lookups.EdgePage]:
         yield from reading.scan_edges(self._shard(request.snapshot), request)
 
+    def read_structure(self, request: lookups.StructureScan) -> Pairs:
+        return reading.read_structure(self._shard(request.snapshot), request)
+
     def take_census(self, request: lookups.Snapshot) -> lookups.Census:
         return boundary.take_census(self._shard(request))
 
     def audit(self, request: lookups.Snapshot) -> Iterator[lookups.AuditPage]:
         yield from audit.audit(self._shard(request))
+
+    def take_digest(self, request: lookups.Snapshot) -> lookups.Digest:
+        return lookups.Digest(audit.digest(self._shard(request)))
 
     def contract(self, request: lookups.ContractionRequest) -> Iterator[lookups.Contraction]:
         from ultrashard.storage_node.contraction import contract  # loads Numba
@@ -127,14 +155,22 @@ class StorageNode:
         advance: Callable[[Any], _Reply],
         begin: Callable[[Shard], object] | None = None,
     ) -> _Reply:
+        self._serving(turn.snapshot.epoch)
         start = None if begin is None else lambda: begin(self._shard(turn.snapshot))
         return self._sessions.step(turn, advance, start)
 
-    def _attached_history(self) -> History:
-        """A restarted node answers nothing until the master has checked whose shard it holds."""
-        if not self._attached:
+    def _check_epoch(self, epoch: int) -> None:
+        """A restarted node answers nothing until a master has checked whose shard it holds."""
+        if self._epoch is None or epoch > self._epoch:
             raise UnavailableError("the node has restarted and is not attached yet")
+        if epoch < self._epoch:
+            raise NotLeaderError(f"a later master has taken over, in epoch {self._epoch}")
+
+    def _serving(self, epoch: int) -> History:
+        self._check_epoch(epoch)
+        if self._history.damage:
+            raise UnavailableError(self._history.damage)
         return self._history
 
     def _shard(self, snapshot: lookups.Snapshot) -> Shard:
-        return self._attached_history().shard_at(snapshot)
+        return self._serving(snapshot.epoch).shard_at(snapshot)

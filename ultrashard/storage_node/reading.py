@@ -8,6 +8,7 @@ from ultrashard.bus import lookups
 from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
 from ultrashard.columns.fragment import chunk_rows
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.pairs import Pairs
 from ultrashard.columns.rows import NO_VERTICES
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
@@ -57,6 +58,16 @@ def scan_edges(shard: Shard, scan: lookups.EdgeScan) -> Iterator[lookups.EdgePag
         yield lookups.EdgePage(located)
     following = shard.spu.ngr(EDGE_INDEX, scan.stop - 1)
     yield lookups.EdgePage(next_id=following.key if following else None)
+
+
+def read_structure(shard: Shard, scan: lookups.StructureScan) -> Pairs:
+    """Widens a slice until it has enough pairs, so that a page does not cost a whole scan."""
+    for bits in range(16, 65, 2):
+        stop = min(scan.start + 2**bits, 2**64) - 1
+        _, keys, values = shard.spu.slice_many(scan.structure, [scan.start], [stop])
+        if len(keys) >= scan.limit:
+            break
+    return Pairs(keys[: scan.limit].view(np.int64), values[: scan.limit].view(np.int64))
 
 
 def _incident_edges(shard: Shard, vertices: IntArray, direction: lookups.Direction) -> IntArray:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from google.protobuf.descriptor import ServiceDescriptor
+from google.protobuf.descriptor_pb2 import MethodOptions
 
 from ultrashard.wire.codec import Codec
 
@@ -21,6 +22,7 @@ class Method:
     reply: Codec[Any]
     streams_requests: bool
     streams_replies: bool
+    writes: bool  # unless it is declared free of side effects
 
 
 @functools.cache
@@ -35,5 +37,8 @@ def methods_of(protocol: type, service: ServiceDescriptor) -> tuple[Method, ...]
         if rpc.server_streaming:
             reply = typing.get_args(reply)[0]
         codecs = Codec(request, rpc.input_type), Codec(reply, rpc.output_type)
-        methods.append(Method(name, rpc.name, *codecs, rpc.client_streaming, rpc.server_streaming))
+        writes = rpc.GetOptions().idempotency_level != MethodOptions.NO_SIDE_EFFECTS
+        methods.append(
+            Method(name, rpc.name, *codecs, rpc.client_streaming, rpc.server_streaming, writes)
+        )
     return tuple(methods)

@@ -7,7 +7,7 @@ from ultrashard.master import checking, measuring, presenting
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.moving import move_in_batches
 from ultrashard.master.validation import check_keys, check_shards, choose, require
-from ultrashard.service import placement, writes
+from ultrashard.service import placement, upkeep, writes
 from ultrashard.wire.codec import Empty
 
 
@@ -17,6 +17,11 @@ class PlacementHandlers:
     def get_stats(self, request: writes.GraphName) -> placement.StatsReply:
         with self.ledger.read(request.graph) as view:
             return measuring.stats(view)
+
+    def get_cut_matrix(self, request: writes.GraphName) -> upkeep.CutMatrix:
+        with self.ledger.read(request.graph) as view:
+            matrix = measuring.cut_matrix(view)
+        return upkeep.CutMatrix(len(matrix), matrix.ravel())
 
     def locate(self, request: placement.LocateQuery) -> Iterator[placement.Placement]:
         directory = self.ledger.catalog.graph(request.graph)

@@ -1,12 +1,16 @@
 """The calls that run queries on the nodes. Each reads one snapshot, and streams its results."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
 from ultrashard.bus.rows import RouteRule
 from ultrashard.columns.arrays import NO_INTS, IntArray
+from ultrashard.errors import StateLostError
+from ultrashard.master.gates import Gate
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.queries import analytics, routes, searching
 from ultrashard.master.queries.pages import count_page, streamed_pages, table_pages
@@ -15,21 +19,54 @@ from ultrashard.master.validation import choose, require
 from ultrashard.service import queries
 from ultrashard.service.queries import ResultPage
 
+_Request = TypeVar("_Request")
+_Handler: TypeAlias = Callable[[Any, _Request], Iterator[ResultPage]]
+_ATTEMPTS = 3
+
+
+def _admitted(handler: _Handler[_Request]) -> _Handler[_Request]:
+    """Computes each page within the limit on queries.
+
+    A query that loses a node before its first page starts again, on another replica if need be.
+    """
+
+    @functools.wraps(handler)
+    def run(self: "QueryHandlers", request: _Request) -> Iterator[ResultPage]:
+        pages, attempts_left = handler(self, request), _ATTEMPTS - 1
+        while True:
+            try:
+                with self._queries:
+                    page = next(pages, None)
+            except StateLostError:
+                if not attempts_left:
+                    raise
+                pages, attempts_left = handler(self, request), attempts_left - 1
+                continue
+            if page is None:
+                return
+            attempts_left = 0
+            yield page
+
+    return run
+
 
 class QueryHandlers:
     ledger: Ledger
+    _queries: Gate
 
     @contextmanager
     def _query(self, scope: queries.QueryScope) -> Iterator[Query]:
         with self.ledger.read(scope.graph) as view:
             yield Query(view, scope)
 
+    @_admitted
     def neighbors(self, request: queries.NeighborsQuery) -> Iterator[ResultPage]:
         require(request.hops >= 0, f"hops must be 0 or more, not {request.hops}")
         with self._query(request.scope) as query:
             ids = searching.neighbourhood(query, query.vertices(request.key), request.hops)
             yield from table_pages(query, ids[:, None])
 
+    @_admitted
     def shortest_path(self, request: queries.PathQuery) -> Iterator[ResultPage]:
         with self._query(request.scope) as query:
             found = searching.shortest_path(
@@ -37,6 +74,7 @@ class QueryHandlers:
             )
             yield from _one_or_none(query, found)
 
+    @_admitted
     def distances(self, request: queries.DistancesQuery) -> Iterator[ResultPage]:
         ceiling = np.inf if request.max_cost is None else request.max_cost
         require(ceiling >= 0, f"max_cost must be 0 or more, not {ceiling}")
@@ -46,15 +84,18 @@ class QueryHandlers:
             )
             yield from table_pages(query, ids[:, None], costs)
 
+    @_admitted
     def components(self, request: queries.QueryScope) -> Iterator[ResultPage]:
         with self._query(request) as query:
             yield from table_pages(query, np.stack(analytics.components(query), axis=1))
 
+    @_admitted
     def page_rank(self, request: queries.PageRankQuery) -> Iterator[ResultPage]:
         with self._query(request.scope) as query:
             ids, ranks = analytics.pagerank(query, request)
             yield from table_pages(query, ids[:, None], ranks)
 
+    @_admitted
     def routes(self, request: queries.RoutesQuery) -> Iterator[ResultPage]:
         length = request.length
         require(length >= 1, f"a route's length must be 1 or more, not {length}")
@@ -64,6 +105,7 @@ class QueryHandlers:
             replies = routes.find_routes(query, rule, source)
             yield from streamed_pages(query, (block.rows for r in replies for block in r.results))
 
+    @_admitted
     def cycles(self, request: queries.CyclesQuery) -> Iterator[ResultPage]:
         output = choose("output", request.output, ("rows", "count", "cheapest"))
         shortest, longest = request.min_length, request.max_length
@@ -86,6 +128,7 @@ class QueryHandlers:
             tables = (block.rows for reply in replies for block in reply.results)
             yield from streamed_pages(query, _rotated(tables) if request.rotations else tables)
 
+    @_admitted
     def match(self, request: queries.MatchQuery) -> Iterator[ResultPage]:
         from ultrashard.master.queries.matching import find_matches  # loads Numba
 

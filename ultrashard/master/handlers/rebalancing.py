@@ -1,6 +1,5 @@
 """The calls that start, watch and stop rebalances and resizes."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -10,7 +9,7 @@ from ultrashard.master import records
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.rebalancing import resizing
 from ultrashard.master.rebalancing.jobs import Job, Jobs, Stop
-from ultrashard.master.rebalancing.planning import check_options
+from ultrashard.master.rebalancing.planning import check_options, check_policy
 from ultrashard.master.rebalancing.rebalance import Rebalance
 from ultrashard.master.validation import require
 from ultrashard.service import placement, writes
@@ -50,12 +49,10 @@ class RebalanceHandlers:
         return placement.RebalanceStatus(replace(job.progress, phase="done"), None)
 
     def set_auto_rebalance(self, request: placement.AutoRequest) -> Empty:
-        if (policy := request.policy) is not None:
-            check_options(policy.options)
-            for name in ("cut_drift", "load_drift", "interval_s"):
-                value = getattr(policy, name)
-                require(0 <= value < math.inf, f"{name} must be 0 or more, not {value}")
-        self.ledger.append(self.ledger.catalog.graph(request.graph), records.PolicySet(policy))
+        check_policy(request.policy)
+        self.ledger.append(
+            self.ledger.catalog.graph(request.graph), records.PolicySet(request.policy)
+        )
         return Empty()
 
     def add_shard(

@@ -7,6 +7,7 @@ from pathlib import Path
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import MAX_EDGE_ID
 from ultrashard.master import placing, records
+from ultrashard.master.gates import Gate
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.spool import Spool
 from ultrashard.master.transaction import Transaction
@@ -20,13 +21,18 @@ from ultrashard.wire.codec import Empty
 class WriteHandlers:
     ledger: Ledger
     _path: Path | None
+    _loads: Gate
 
     def describe(self, request: Empty) -> writes.StoreInfo:
         catalog = self.ledger.catalog
         graphs = (writes.GraphInfo(g.name, g.placement) for g in catalog.graphs.values())
         return writes.StoreInfo(__version__, tuple(catalog.serving), tuple(graphs))
 
-    def open_graph(self, request: writes.GraphOptions) -> writes.GraphInfo:
+    def get_graph(self, request: writes.GraphName) -> writes.GraphInfo:
+        graph = self.ledger.catalog.graph(request.graph)
+        return writes.GraphInfo(graph.name, graph.placement)
+
+    def create_graph(self, request: writes.GraphOptions) -> writes.GraphInfo:
         check_graph_name(request.graph)
         rule = "fennel" if request.placement is None else request.placement
         choose("placement", rule, placing.RULES)
@@ -37,23 +43,21 @@ class WriteHandlers:
                 transaction.append(catalog.position + 1, records.GraphCreated(request.graph, rule))
             return writes.Receipt()
 
-        if request.create and request.graph not in self.ledger.catalog.graph_numbers:
-            self.ledger.write(create)
-        graph = self.ledger.catalog.graph(request.graph)
-        require(
-            request.placement in (None, graph.placement),
-            f"graph {graph.name!r} was made with placement {graph.placement!r}, not {rule!r}",
-        )
-        return writes.GraphInfo(graph.name, graph.placement)
+        self.ledger.write(create)
+        return self.get_graph(writes.GraphName(request.graph))
 
     def drop_graph(self, request: writes.GraphName) -> Empty:
         self.ledger.append(self.ledger.catalog.graph(request.graph), records.GraphDropped())
         return Empty()
 
     def write(self, request: writes.WriteRequest) -> writes.Receipt:
-        return self.load([request])
+        return self._commit([request])
 
     def load(self, requests: Iterable[writes.WriteRequest]) -> writes.Receipt:
+        with self._loads:
+            return self._commit(requests)
+
+    def _commit(self, requests: Iterable[writes.WriteRequest]) -> writes.Receipt:
         with closing(Spool(self._path)) as spool:
             for request in requests:
                 self.ledger.catalog.graph(request.graph)
@@ -66,10 +70,15 @@ class WriteHandlers:
             require(len(request.request_id) <= 128, "a request id has at most 128 characters")
 
             def plan(transaction: Transaction) -> writes.Receipt:
-                with self.ledger.read(request.graph) as before:
-                    return Writer(transaction, before).run(spool.drain())
+                receipt = self.ledger.receipts.find(request.request_id, request.retry_age_s)
+                if receipt is None:
+                    with self.ledger.read(request.graph) as before:
+                        receipt = Writer(transaction, before).run(spool.drain())
+                    if request.request_id:
+                        transaction.receipts[request.request_id] = receipt
+                return receipt
 
-            return self.ledger.write(plan, request.request_id)
+            return self.ledger.write(plan)
 
     def reserve_edge_ids(self, request: writes.Reservation) -> writes.Receipt:
         def reserve(transaction: Transaction) -> writes.Receipt:

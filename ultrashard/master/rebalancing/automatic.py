@@ -21,7 +21,7 @@ class Autopilot:
         self._examined: dict[int, tuple[float, int]] = {}  # by graph: when, and at which position
 
     def rebalance_if_due(self) -> None:
-        if self._jobs.running is None and not self._ledger.nodes.failures():
+        if self._jobs.running is None and not self._ledger.nodes.down_shards():
             with suppress(BusyError):
                 self._start_what_is_due()
 

@@ -10,7 +10,7 @@ from ultrashard.master import measuring
 from ultrashard.master.rebalancing.problem import Plan, Problem
 from ultrashard.master.validation import choose, require
 from ultrashard.partitioning.presets import PRESETS
-from ultrashard.service.placement import RebalanceOptions
+from ultrashard.service.placement import AutoPolicy, RebalanceOptions
 
 # A balanced graph stays as it is unless the cut falls by this share, and by this share more for
 # moving all of its vertices.
@@ -37,6 +37,14 @@ def check_options(options: RebalanceOptions) -> None:
         options.balance == "vertices" or options.strategy == "multilevel",
         "only the multilevel strategy balances by incidences",
     )
+
+
+def check_policy(policy: AutoPolicy | None) -> None:
+    if policy is not None:
+        check_options(policy.options)
+        for name in ("cut_drift", "load_drift", "interval_s"):
+            value = getattr(policy, name)
+            require(0 <= value < math.inf, f"{name} must be 0 or more, not {value}")
 
 
 def make_plan(problem: Problem, cut: float) -> Plan:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from ultrashard.bus.membership import Holds
 from ultrashard.bus.queries import Turn
-from ultrashard.errors import UnavailableError
+from ultrashard.errors import StateLostError
 
 _Reply = TypeVar("_Reply")
 
@@ -42,7 +42,7 @@ class Sessions:
                     session.state = begin()
                 session.reply, session.sequence = advance(session.state), turn.sequence
             elif turn.sequence != session.sequence:
-                raise UnavailableError("the node restarted during the query; run it again")
+                raise StateLostError("a node restarted during the query; run it again")
             reply: _Reply = session.reply
             return reply
 

@@ -1,16 +1,18 @@
-"""The journal in SQLite: records in order, appended a whole transaction at a time."""
+"""The default journal: a SQLite file and a checkpoint, in a folder that one master has locked."""
 
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import xxhash
 
 from ultrashard.errors import StorageError
+from ultrashard.persistence.checkpoints import Checkpoints, Tree
 from ultrashard.persistence.files import FORMAT_VERSION, check_version, sync_folder
+from ultrashard.persistence.folder import Folder
 
 _SETTINGS = (
     "locking_mode = EXCLUSIVE",  # the folder is ours; this spares the shared-memory file
@@ -28,26 +30,38 @@ _SCHEMA = """CREATE TABLE IF NOT EXISTS records (
 
 
 class SqliteJournal:
-    """One thread at a time may append or trim. Any may read what is committed."""
+    """Implements `Journal`. With no folder, it lives in memory and keeps no checkpoint."""
 
-    def __init__(self, path: Path | None, create: bool) -> None:
-        if not create and not (path and path.exists() and path.stat().st_size):
-            raise StorageError(f"the journal {path} is missing")
-        self._name = str(path or ":memory:")
+    kind = "sqlite"
+    epoch = 0  # the folder's lock keeps out a second master
+    checkpoint_bytes = 0  # only new arrays are written
+
+    def __init__(self, folder: Path | None) -> None:
+        path = folder and folder / "journal.sqlite"
+        self.name = str(path or ":memory:")
+        self.durable = folder is not None
         self._lock = threading.Lock()
-        with self._sqlite_errors():
-            self._connection = sqlite3.connect(
-                self._name, isolation_level=None, check_same_thread=False
-            )
-        try:
+        with ExitStack() as resources:
+            self._checkpoints, self._loaded = None, None
+            if folder is not None:
+                resources.callback(Folder(folder).close)
+                self._checkpoints = Checkpoints(folder)
+                self._loaded = self._checkpoints.load()
+            if self._loaded is not None and "catalog" not in self._loaded:
+                raise StorageError(f"{folder} is a storage node's folder, not a master's")
+            if self._loaded is not None and not (path and path.exists() and path.stat().st_size):
+                raise StorageError(f"the journal {path} is missing")
+            with self._sqlite_errors():
+                self._connection = sqlite3.connect(
+                    self.name, isolation_level=None, check_same_thread=False
+                )
+            resources.callback(self._connection.close)
             self._prepare(path)
-        except BaseException:
-            self.close()
-            raise
+            self._resources = resources.pop_all()
 
     def _prepare(self, path: Path | None) -> None:
         ((version,),) = self._execute("PRAGMA user_version")
-        check_version(version, self._name)
+        check_version(version, self.name)
         for setting in _SETTINGS:
             self._execute(f"PRAGMA {setting}")
         if not version:
@@ -58,12 +72,21 @@ class SqliteJournal:
 
     def close(self) -> None:
         with self._lock:
-            self._connection.close()
+            self._resources.close()
+
+    def check_leadership(self) -> None:
+        """There is no other master."""
+
+    def load_checkpoint(self) -> Tree | None:
+        tree, self._loaded = self._loaded, None
+        return tree
+
+    def save_checkpoint(self, tree: Tree) -> None:
+        if self._checkpoints is not None:
+            self._checkpoints.save(tree)
 
     @contextmanager
     def transaction(self) -> Iterator[Callable[[int, bytes], None]]:
-        """Yields `append(position, body)`. On leaving, all the records are durable, or none."""
-
         def append(position: int, body: bytes) -> None:
             self._execute(
                 "INSERT INTO records VALUES (?, ?, ?)", position, _sum(position, body), body
@@ -78,7 +101,6 @@ class SqliteJournal:
                 self._execute("ROLLBACK")
 
     def last_position(self) -> int:
-        """0 if the journal is empty. Only the appending thread may ask."""
         ((position,),) = self._execute("SELECT max(position) FROM records")
         return int(position or 0)
 
@@ -86,14 +108,14 @@ class SqliteJournal:
         for position in range(after + 1, through + 1):
             rows = self._execute("SELECT checksum, body FROM records WHERE position = ?", position)
             if not rows:
-                raise StorageError(f"{self._name} is damaged: record {position} is missing")
+                raise StorageError(f"{self.name} is damaged: record {position} is missing")
             ((checksum, body),) = rows
             if not isinstance(body, bytes) or checksum != _sum(position, body):
-                raise StorageError(f"{self._name} is damaged: record {position} fails its checksum")
+                raise StorageError(f"{self.name} is damaged: record {position} fails its checksum")
             yield position, body
 
     def trim(self, through: int) -> None:
-        """Deletes the records up to a position, and gives their space back."""
+        """Gives the space back, too."""
         self._execute("DELETE FROM records WHERE position <= ?", through)
         with self._lock, self._sqlite_errors():
             self._connection.executescript("PRAGMA incremental_vacuum")
@@ -108,7 +130,7 @@ class SqliteJournal:
         try:
             yield
         except sqlite3.Error as error:
-            raise StorageError(f"the journal {self._name} failed: {error}") from None
+            raise StorageError(f"the journal {self.name} failed: {error}") from None
 
 
 def _sum(position: int, body: bytes) -> bytes:

@@ -1,0 +1,74 @@
+"""The calls that report on the whole store, back it up and restore it."""
+
+from collections.abc import Iterable, Iterator
+
+from ultrashard.master import backups
+from ultrashard.master.catalog import Catalog
+from ultrashard.master.directory import Directory
+from ultrashard.master.ledger import Ledger
+from ultrashard.master.links import Link
+from ultrashard.master.rebalancing.jobs import Jobs
+from ultrashard.master.transaction import Transaction
+from ultrashard.service import upkeep, writes
+from ultrashard.version import __version__
+from ultrashard.wire.codec import Empty
+
+
+class UpkeepHandlers:
+    ledger: Ledger
+    jobs: Jobs
+
+    def get_status(self, request: Empty) -> upkeep.StatusReply:
+        """Asks no node, so it answers whatever is down."""
+        ledger, job = self.ledger, self.jobs.running
+        catalog = ledger.catalog
+        return upkeep.StatusReply(
+            __version__,
+            ledger.journal.kind,
+            ledger.journal.epoch,
+            catalog.position,
+            ledger.saved_position,
+            tuple(_node_info(catalog, link) for link in ledger.nodes.links(catalog)),
+            tuple(self._summary(catalog, graph) for graph in catalog.graphs.values()),
+            None if job is None else job.progress,
+        )
+
+    def backup(self, request: Empty) -> Iterator[upkeep.BackupPage]:
+        with self.ledger.read_all() as (position, views):
+            for view in views:
+                yield from backups.pages_of(view)
+        yield upkeep.BackupPage(last=True, position=position)
+
+    def restore(self, requests: Iterable[upkeep.BackupPage]) -> upkeep.RestoreReply:
+        replies = []
+
+        def plan(transaction: Transaction) -> writes.Receipt:
+            replies.append(backups.Restorer(transaction).run(requests))
+            return writes.Receipt()
+
+        self.ledger.write(plan)
+        return replies[0]
+
+    def _summary(self, catalog: Catalog, graph: Directory) -> upkeep.GraphSummary:
+        edges = [0] * catalog.shard_count
+        for shard in catalog.live:
+            edges[shard] = self.ledger.nodes.usage(shard, graph.number).edges
+        sizes = tuple(graph.sizes[: catalog.shard_count].tolist())
+        return upkeep.GraphSummary(
+            graph.name, sizes, tuple(edges), max(graph.written_at, graph.moved_at)
+        )
+
+
+def _node_info(catalog: Catalog, link: Link) -> upkeep.NodeInfo:
+    failure, position = link.failure, link.status.position
+    return upkeep.NodeInfo(
+        link.shard,
+        link.replica,
+        link.address,
+        catalog.shards[link.shard].state,
+        failure is None,
+        str(failure or ""),
+        position,
+        max(catalog.shard_positions[link.shard] - position, 0),
+        link.checkpoint_position,
+    )

@@ -1,0 +1,1 @@
+"""Where a master keeps its records and its checkpoint: in SQLite, or in NATS JetStream."""

@@ -1,0 +1,37 @@
+"""What the master needs of a journal."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from typing import Protocol
+
+from ultrashard.persistence.checkpoints import Tree
+
+
+class Journal(Protocol):
+    """One thread at a time may append or trim. Any may read what is committed."""
+
+    kind: str
+    name: str
+    durable: bool
+    epoch: int  # above that of every earlier master that might still be running
+    checkpoint_bytes: int  # what the last checkpoint cost to write, if all of it is rewritten
+
+    def check_leadership(self) -> None:
+        """Raises `NotLeaderError` unless no other master can have taken over by now."""
+
+    def transaction(self) -> AbstractContextManager[Callable[[int, bytes], None]]:
+        """Yields `append(position, body)`. On leaving, all the records are durable, or none."""
+
+    def last_position(self) -> int:
+        """0 if there is no record. Only the appending thread may ask."""
+
+    def read(self, after: int, through: int) -> Iterator[tuple[int, bytes]]: ...
+
+    def trim(self, through: int) -> None:
+        """Drops records that the saved checkpoint covers."""
+
+    def load_checkpoint(self) -> Tree | None: ...
+
+    def save_checkpoint(self, tree: Tree) -> None: ...
+
+    def close(self) -> None: ...
