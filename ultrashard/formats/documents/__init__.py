@@ -1,0 +1,20 @@
+"""Readers of the formats that describe a graph as one document. See docs/export.md."""
+
+from collections.abc import Callable
+from typing import BinaryIO
+
+from ultrashard.formats.documents.assembly import Document
+from ultrashard.formats.documents.gml import read_gml
+from ultrashard.formats.documents.graphml import read_graphml
+from ultrashard.formats.documents.hif import read_hif
+from ultrashard.formats.documents.pajek import read_pajek
+
+# Each takes the bytes, the file's name, a direction for every edge and the weight's attribute.
+DOCUMENT_READERS: dict[str, Callable[[BinaryIO, str, bool | None, str | None], Document]] = {
+    "graphml": read_graphml,
+    "gml": read_gml,
+    "pajek": read_pajek,
+    "hif": read_hif,
+}
+
+__all__ = ["DOCUMENT_READERS", "Document"]

@@ -1,0 +1,156 @@
+"""Gathers vertices and edges that arrive one at a time into fragments."""
+
+import abc
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ultrashard.columns.arrays import ints
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.keys import Key, Keys, canonical_key, check_text
+from ultrashard.columns.properties import encode_properties
+from ultrashard.columns.rows import Edges, Vertices
+from ultrashard.columns.sides import Side
+from ultrashard.columns.texts import texts_of
+from ultrashard.errors import InvalidArgumentError, LimitError
+from ultrashard.formats.documents.attributes import parse_weight, properties_of
+from ultrashard.limits import CHUNK_BYTES, MAX_HYPEREDGE_MEMBERS, MAX_LABEL_BYTES, PAGE_ROWS
+
+REFUSALS = (InvalidArgumentError, LimitError)  # a reader catches these to add the place
+
+_ROW_BYTES = CHUNK_BYTES // PAGE_ROWS
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    """Edges come first, so that they place their ends. `directed` is whether any edge is."""
+
+    fragments: Iterable[Fragment]
+    directed: bool
+
+
+class Assembly:
+    """Checks each vertex and edge as it comes, and keeps all but the latest as columns.
+
+    `directed`, unless None, overrides every edge's direction. `weight` names the attribute that
+    holds the weights, in place of "weight".
+    """
+
+    def __init__(self, directed: bool | None, weight: str | None) -> None:
+        self._directed = directed
+        self._weight = weight
+        self._vertices = _VertexRows()
+        self._edges = _EdgeRows()
+        self._edge_count = 0
+        self._any_directed = self._any_weighted = False
+
+    def add_vertex(self, key: object, attributes: Mapping[Any, Any]) -> None:
+        rows = self._vertices
+        rows.add(rows.row_of(key), *rows.details("vertex", dict(attributes)))
+
+    def add_edge(
+        self,
+        sources: Iterable[object],
+        targets: Iterable[object],
+        directed: bool,
+        attributes: Mapping[Any, Any],
+    ) -> None:
+        """There must be a source. Without targets, the edge is an undirected hyperedge."""
+        rows, attributes = self._edges, dict(attributes)
+        tail, head = rows.side_of(sources), rows.side_of(targets)
+        directed = bool(head) and (directed if self._directed is None else self._directed)
+        if not directed and (len(tail), len(head)) != (1, 1):
+            tail, head = list(dict.fromkeys(tail + head)), []
+        if len(tail) + len(head) > MAX_HYPEREDGE_MEMBERS:
+            raise LimitError(f"a hyperedge has over {MAX_HYPEREDGE_MEMBERS:,} members, the limit")
+        given = attributes.pop("weight" if self._weight is None else self._weight, None)
+        weight = 1.0 if given is None else parse_weight(given)
+        rows.add(tail, head, weight, directed, *rows.details("edge", attributes))
+        self._edge_count += 1
+        self._any_directed |= directed
+        self._any_weighted |= given is not None
+
+    def finish(self, directed_if_empty: bool) -> Document:
+        if self._weight is not None and self._edge_count and not self._any_weighted:
+            raise InvalidArgumentError(f"no edge has the attribute {self._weight!r} for a weight")
+        if self._directed is not None:
+            directed_if_empty = self._directed
+        fragments = self._edges.finish() + self._vertices.finish()
+        return Document(fragments, self._any_directed if self._edge_count else directed_if_empty)
+
+
+class _Rows(abc.ABC):
+    """Rows that share a table of keys and of labels, until there are enough for a fragment."""
+
+    def __init__(self) -> None:
+        self._fragments: list[Fragment] = []
+        self._start()
+
+    def row_of(self, key: object) -> int:
+        if type(key) is int and not -(2**63) <= key < 2**63:
+            key = str(key)
+        key = canonical_key(key)
+        self._size_bytes += len(key) if isinstance(key, str) else 8
+        return self._keys.setdefault(key, len(self._keys))
+
+    def details(self, owner: str, attributes: dict[Any, Any]) -> tuple[int, str | None]:
+        """The label's number and the properties' text. What cannot be a label stays a property."""
+        label = 0
+        for name in ("labelV" if owner == "vertex" else "labelE", "label"):
+            text = attributes.get(name)
+            if isinstance(text, str) and len(text.encode(errors="replace")) <= MAX_LABEL_BYTES:
+                check_text("label", attributes.pop(name), MAX_LABEL_BYTES)
+                label = self._labels.setdefault(str(text), len(self._labels) + 1)
+                break
+        properties = encode_properties(properties_of(owner, attributes)) if attributes else None
+        self._size_bytes += len(properties or "")
+        return label, properties
+
+    def add(self, *cells: object) -> None:
+        self._rows.append(cells)
+        self._size_bytes += _ROW_BYTES
+        if self._size_bytes >= CHUNK_BYTES:
+            self.finish()
+
+    def finish(self) -> list[Fragment]:
+        if self._rows:
+            keys, columns = Keys.from_list(list(self._keys)), zip(*self._rows, strict=True)
+            self._fragments.append(self._fragment(keys, tuple(self._labels), *columns))
+            self._start()
+        return self._fragments
+
+    def _start(self) -> None:
+        self._keys: dict[Key, int] = {}
+        self._labels: dict[str, int] = {}
+        self._rows: list[tuple[object, ...]] = []
+        self._size_bytes = 0
+
+    @abc.abstractmethod
+    def _fragment(self, keys: Keys, names: tuple[str, ...], *columns: Any) -> Fragment: ...
+
+
+class _VertexRows(_Rows):
+    def _fragment(self, keys: Keys, names: tuple[str, ...], *columns: Any) -> Fragment:
+        rows, labels, properties = columns
+        vertices = Vertices(ints(rows), ints(labels), texts_of(properties))
+        return Fragment(keys, vertices, labels=names)
+
+
+class _EdgeRows(_Rows):
+    def side_of(self, keys: Iterable[object]) -> list[int]:
+        return list(dict.fromkeys(map(self.row_of, keys)))
+
+    def _fragment(self, keys: Keys, names: tuple[str, ...], *columns: Any) -> Fragment:
+        sources, targets, weights, directed, labels, properties = columns
+        edges = Edges(
+            np.zeros(len(weights), np.int64),
+            Side.from_lists(sources),
+            Side.from_lists(targets),
+            np.array(weights, np.float64),
+            np.array(directed, np.bool_),
+            ints(labels),
+            texts_of(properties),
+        )
+        return Fragment(keys, edges=edges, labels=names)

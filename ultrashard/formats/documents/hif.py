@@ -1,0 +1,199 @@
+"""Reads HIF, the Hypergraph Interchange Format, and refuses what its schema refuses."""
+
+import json
+import logging
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, BinaryIO
+
+from ultrashard.errors import InvalidArgumentError, LimitError
+from ultrashard.formats.documents.assembly import REFUSALS, Assembly, Document
+from ultrashard.formats.documents.decoding import fault, line_at, whole_text
+from ultrashard.formats.documents.hyperedges import add_hyperedge
+from ultrashard.limits import MAX_PROPERTIES_DEPTH
+
+_logger = logging.getLogger(__name__)
+
+_SPACE = re.compile(r"[ \t\n]*")
+_NETWORK_TYPES = ("undirected", "directed", "asc")
+_FIELDS = {  # of each list's records: those that are required, and the others
+    "incidences": (("edge", "node"), ("weight", "direction", "attrs")),
+    "nodes": (("node",), ("weight", "attrs")),
+    "edges": (("edge",), ("weight", "attrs")),
+}
+
+
+@dataclass(slots=True)
+class _Edge:
+    position: int
+    members: list[tuple[object, str | None]] = field(default_factory=list)
+    attributes: dict[str, Any] = field(default_factory=dict)
+    weight: float | None = None
+    incidences: list[dict[str, Any]] = field(default_factory=list)  # those that carry data
+
+
+def read_hif(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Document:
+    text = whole_text(stream, name)
+    scanner, assembly = _Scanner(text), Assembly(directed, weight)
+    edges: dict[int | str, _Edge] = {}
+    try:
+        is_directed = _read_fields(scanner, assembly, edges)
+        for identifier, edge in edges.items():
+            scanner.position = edge.position
+            if edge.members:
+                add_hyperedge(assembly, identifier, edge.members, _attributes_of(edge))
+        document = assembly.finish(is_directed)
+    except json.JSONDecodeError as error:
+        cause = f"the JSON is malformed at column {error.colno}: {error.msg.removesuffix(' at')}"
+        raise fault(name, error.lineno, cause) from None
+    except REFUSALS as error:
+        raise fault(name, line_at(text, scanner.position), error) from None
+    if empty := sum(not edge.members for edge in edges.values()):
+        _logger.warning("%s: edges with no incidences were left out: %d", name, empty)
+    return document
+
+
+def _read_fields(scanner: "_Scanner", assembly: Assembly, edges: dict[int | str, _Edge]) -> bool:
+    """Adds the nodes and gathers the edges. Returns whether the network is directed."""
+    seen: dict[str, Any] = {}
+    for _ in scanner.items("{", "}", "a HIF document is a JSON object"):
+        name = scanner.name()
+        if name not in (*_FIELDS, "network-type", "metadata"):
+            raise InvalidArgumentError(f"HIF has no field {name!r:.60}")
+        if name in seen:
+            raise InvalidArgumentError(f"{name!r} appears twice")
+        seen[name] = None if name in _FIELDS else scanner.value()
+        if name in _FIELDS:
+            for _ in scanner.items("[", "]", f"{name!r} must be a list"):
+                _add_record(name, _checked(name, scanner.value()), scanner, assembly, edges)
+        elif name == "metadata" and not isinstance(seen[name], dict):
+            raise InvalidArgumentError("'metadata' must be an object")
+        elif name == "network-type" and seen[name] not in _NETWORK_TYPES:
+            raise InvalidArgumentError(
+                f"'network-type' is undirected, directed or asc, not {seen[name]!r:.60}"
+            )
+    scanner.expect("", "there is more after the end of the document")
+    if "incidences" not in seen:
+        raise InvalidArgumentError("'incidences' is missing, and HIF requires it")
+    return seen.get("network-type") == "directed"
+
+
+def _add_record(
+    kind: str,
+    record: dict[str, Any],
+    scanner: "_Scanner",
+    assembly: Assembly,
+    edges: dict[int | str, _Edge],
+) -> None:
+    attributes = record.get("attrs", {})
+    if kind == "nodes":
+        weight = {"weight": record["weight"]} if "weight" in record else {}
+        assembly.add_vertex(record["node"], attributes | weight)
+        return
+    identifier = record.pop("edge")
+    edge = edges.get(identifier) or edges.setdefault(identifier, _Edge(scanner.position))
+    if kind == "edges":
+        edge.position, edge.weight = scanner.position, record.get("weight", edge.weight)
+        edge.attributes |= attributes
+    else:
+        edge.members.append((record["node"], record.get("direction")))
+        if attributes or "weight" in record:
+            edge.incidences.append({name: part for name, part in record.items() if part != {}})
+
+
+def _attributes_of(edge: _Edge) -> dict[str, Any]:
+    attributes = edge.attributes
+    if edge.weight is not None:
+        if attributes.get("weight", edge.weight) != edge.weight:
+            attributes["property.weight"] = attributes["weight"]
+        attributes["weight"] = edge.weight
+    if edge.incidences:
+        attributes.setdefault("incidences", edge.incidences)
+    return attributes
+
+
+def _checked(kind: str, record: Any) -> dict[str, Any]:
+    required, optional = _FIELDS[kind]
+    if not isinstance(record, dict):
+        raise InvalidArgumentError(f"an entry of {kind!r} must be an object, not {record!r:.60}")
+    for name, value in record.items():
+        if name in required:
+            if type(value) is float and value.is_integer() and abs(value) <= 2**53:
+                value = record[name] = int(value)
+            valid, wanted = type(value) in (int, str), "a string or an integer"
+        elif name not in optional:
+            raise InvalidArgumentError(
+                f"an entry of {kind!r} has the field {name!r:.60}; such data belongs in 'attrs'"
+            )
+        elif name == "weight":
+            valid, wanted = type(value) in (int, float), "a number"
+        elif name == "direction":
+            valid, wanted = value in ("head", "tail"), "'head' or 'tail'"
+        else:
+            valid, wanted = isinstance(value, dict), "an object"
+        if not valid:
+            raise InvalidArgumentError(f"{name!r} must be {wanted}, not {value!r:.60}")
+    for name in required:
+        if name not in record:
+            raise InvalidArgumentError(f"an entry of {kind!r} has no {name!r}")
+    return record
+
+
+class _Scanner:
+    """Walks the two outer levels, so that each record has a line. Python's parser does the rest."""
+
+    def __init__(self, text: str) -> None:
+        self.position = 0  # where the latest value or mark starts
+        self._text = text
+        self._next = 0
+        self._decode = json.JSONDecoder(parse_constant=_constant).raw_decode
+
+    def items(self, opening: str, closing: str, otherwise: str) -> Iterator[None]:
+        """Stops before each item of a list or an object, for the caller to read it."""
+        self.expect(opening, otherwise)
+        if self._take(closing):
+            return
+        yield
+        while self._take(","):
+            yield
+        self.expect(closing, f"the JSON is malformed: expected ',' or {closing!r}")
+
+    def name(self) -> Any:
+        name = self.value()
+        self.expect(":", "the JSON is malformed: expected ':'")
+        return name
+
+    def value(self) -> Any:
+        self._skip_space()
+        try:
+            value, self._next = self._decode(self._text, self._next)
+        except RecursionError:
+            raise LimitError(f"values nest deeper than {MAX_PROPERTIES_DEPTH} levels") from None
+        except json.JSONDecodeError:
+            raise
+        except ValueError:
+            raise LimitError("a number has too many digits") from None
+        return value
+
+    def expect(self, mark: str, otherwise: str) -> None:
+        if not self._take(mark):
+            ended = self._next == len(self._text)
+            raise InvalidArgumentError("the JSON ends too soon" if ended else otherwise)
+
+    def _take(self, mark: str) -> bool:
+        """The empty mark is the end of the text."""
+        self._skip_space()
+        found = self._text[self._next : self._next + 1] == mark
+        self._next += found
+        return found
+
+    def _skip_space(self) -> None:
+        if space := _SPACE.match(self._text, self._next):
+            self.position = self._next = space.end()
+
+
+def _constant(name: str) -> str | None:
+    """Python writes NaN and Infinity, which JSON lacks. They become null and text."""
+    return None if math.isnan(float(name)) else str(float(name))
