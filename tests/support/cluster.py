@@ -6,9 +6,9 @@ from ultrashard.hosting.processes import ServerProcess
 
 
 class Cluster:
-    def __init__(self, folder, shards):
-        self.folder = folder
-        self.nodes = [self.new_node(shard) for shard in range(shards)]
+    def __init__(self, folder, nodes, *master_options):
+        self.folder, self._options = folder, master_options
+        self.nodes = [self.new_node(shard) for shard in range(nodes)]
         self.addresses = [node.address for node in self.nodes]
         self.master = self._master("0")
         self.address = self.master.address
@@ -38,7 +38,14 @@ class Cluster:
     def _master(self, port):
         nodes = ",".join(self.addresses)
         return ServerProcess(
-            "master", "--data", self.folder / "master", "--nodes", nodes, "--port", port
+            "master",
+            "--data",
+            self.folder / "master",
+            "--nodes",
+            nodes,
+            "--port",
+            port,
+            *self._options,
         )
 
 
