@@ -1,0 +1,36 @@
+"""Recognises the argument of `add_graph`, and turns it into fragments."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+from ultrashard.client import arguments
+from ultrashard.client.edge_rows import edge_table_fragments, vertex_table_fragments
+from ultrashard.client.exchange.graph_objects import from_networkx, from_xgi
+from ultrashard.client.exchange.libraries import is_instance
+from ultrashard.client.exchange.sparse_matrices import from_scipy
+from ultrashard.columns.fragment import Fragment
+from ultrashard.errors import InvalidArgumentError
+
+
+def graph_fragments(graph: Any, directed: bool | None, weight: str | None) -> Iterable[Fragment]:
+    if is_instance(graph, "networkx", "Graph"):
+        return from_networkx(graph, directed, weight)
+    if is_instance(graph, "xgi", "Hypergraph", "DiHypergraph"):
+        return from_xgi(graph, directed, weight)
+    edges, vertices = graph if isinstance(graph, tuple) and len(graph) == 2 else (graph, None)
+    if is_instance(edges, "scipy.sparse", "sparray", "spmatrix"):
+        if weight is not None:
+            raise InvalidArgumentError("a matrix's entries are its weights; leave `weight` out")
+        if isinstance(vertices, str) or not isinstance(vertices, Iterable | None):
+            raise arguments.wrong_type("a matrix's keys", "a list", vertices)
+        return from_scipy(edges, vertices, directed is not False)
+    if hasattr(edges, "__arrow_c_stream__"):
+        return itertools.chain(
+            edge_table_fragments(
+                edges, directed is not False, None, weight, override=directed is not None
+            ),
+            () if vertices is None else vertex_table_fragments(vertices),
+        )
+    wanted = "from networkx or XGI, a sparse matrix, (matrix, keys) or tables (edges, vertices)"
+    raise arguments.wrong_type("a graph", wanted, graph)

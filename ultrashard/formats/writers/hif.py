@@ -1,0 +1,49 @@
+"""Writes HIF, the Hypergraph Interchange Format, with one record on each line."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO, Any
+
+from ultrashard.formats.writers.property_kinds import json_text
+from ultrashard.formats.writers.records import hyperedge_records, vertex_records
+from ultrashard.formats.writers.snapshot import Snapshot
+from ultrashard.formats.writers.text import write_text
+from ultrashard.formats.writers.writer import Writer
+
+
+class Hif(Writer):
+    def write(self, files: Sequence[IO[bytes]]) -> None:
+        write_text(files[0], _pieces(self._snapshot))
+
+
+def _pieces(snapshot: Snapshot) -> Iterator[str]:
+    yield f'{{"network-type":"{"directed" if snapshot.directed_edges else "undirected"}"'
+    yield from _list("incidences", _incidences(snapshot))
+    yield from _list("edges", _edges(snapshot))
+    yield from _list("nodes", _nodes(snapshot))
+    yield "}\n"
+
+
+def _list(name: str, records: Iterable[dict[str, Any]]) -> Iterator[str]:
+    yield f',\n"{name}":['
+    for number, record in enumerate(records):
+        yield (",\n" if number else "\n") + json_text(record)
+    yield "\n]"
+
+
+def _incidences(snapshot: Snapshot) -> Iterator[dict[str, Any]]:
+    tail = {"direction": "tail"} if snapshot.directed_edges else {}
+    for edge in hyperedge_records(snapshot):
+        yield from ({"edge": edge.id, "node": key, **tail} for key in edge.sources)
+        yield from ({"edge": edge.id, "node": key, "direction": "head"} for key in edge.targets)
+
+
+def _edges(snapshot: Snapshot) -> Iterator[dict[str, Any]]:
+    """The weight is among the attributes too, because XGI looks only there."""
+    for edge in hyperedge_records(snapshot):
+        weight = {"weight": edge.attributes["weight"]} if snapshot.weighted_edges else {}
+        yield {"edge": edge.id, **weight, **({"attrs": edge.attributes} if edge.attributes else {})}
+
+
+def _nodes(snapshot: Snapshot) -> Iterator[dict[str, Any]]:
+    for key, attributes in vertex_records(snapshot):
+        yield {"node": key, "attrs": attributes} if attributes else {"node": key}
