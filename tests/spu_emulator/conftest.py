@@ -12,5 +12,3 @@ def tiny_tiers(monkeypatch):
     monkeypatch.setattr(stack, "_TIER_RATIO", 2)
     monkeypatch.setattr(stack, "_SMALLEST_TIER_KEYS", 1)
     monkeypatch.setattr(run, "_NARROW_ABOVE_KEYS", 3)
-    monkeypatch.setattr(run, "_ORDER_PROBES_ABOVE_KEYS", 3)
-    monkeypatch.setattr(run, "_FEW_DESCENTS", 1)

@@ -151,6 +151,10 @@ class SpuAgainstDicts(RuleBasedStateMachine):
         if name == "dels":
             self.maps[number] = {}
 
+    @rule(code=keys)
+    def jt(self, code):
+        assert self.spu.jt(code) == Result(Status.OK, 0, code)
+
     @rule(restore=st.booleans(), continue_on_copy=st.booleans())
     def snapshot(self, restore, continue_on_copy):
         frozen = Spu.restore(self.spu.export()) if restore else self.spu.fork()
@@ -192,6 +196,7 @@ def test_instructions_agree_with_dicts():
         ("ls", (0, 0, 1), "structure 0"),
         ("grls", (1, 0, 2**64, 1), "key"),
         ("dels", (8,), "structure 8"),
+        ("jt", (-1,), "code -1"),
         ("ins_many", (1, [1, 2**64], [1, 1]), "key"),
         ("ins_many", (1, [1, 2], np.array([1, -1])), "value -1"),
         ("ins_many", (1, [1, 2], [1]), "2 keys have 1 values"),
@@ -218,6 +223,15 @@ def test_the_caller_may_change_its_arrays():
     for returned in spu.slice_many(1, [0], [TOP]):
         returned[:] = 9
     assert contents(spu, 1) == [(0, 0), (1, 1), (2, 2), (3, 3)]
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["ascending", "descending"])
+def test_a_large_batch_is_not_shared_with_the_caller_either(step):
+    spu = Spu()
+    given = np.arange(2**40, 2**40 + 5000)[::step].copy()
+    spu.ins_many(1, given, given)
+    given[:] = 9
+    assert contents(spu, 1) == [(key, key) for key in range(2**40, 2**40 + 5000)]
 
 
 def test_any_integer_array_is_a_batch():

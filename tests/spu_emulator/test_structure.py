@@ -32,8 +32,9 @@ def entries(structure):
 
 
 @pytest.mark.usefixtures("tiny_tiers")
-@pytest.mark.parametrize("seed", range(4))
-def test_a_long_history_agrees_with_a_sorted_dict(seed):
+@pytest.mark.parametrize(("seed", "bulk"), [(0, 2**14), (1, 16)], ids=["numpy", "kernels"])
+def test_a_long_history_agrees_with_a_sorted_dict(seed, bulk, monkeypatch):
+    monkeypatch.setattr("ultrashard.spu_emulator.run.BULK", bulk)
     generator = random.Random(seed)
     structure, model = filled(300), SortedDict({key: key for key in range(300)})
     for step in range(1500):

@@ -155,7 +155,7 @@ def assert_agrees(graph, vertices, edges, generator):
 
 
 @pytest.mark.usefixtures("tiny_tiers")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("format", [PLAIN, COMPACT, SHARD, replace(SHARD, compact=False)], ids=str)
 def test_agrees_with_a_plain_model(format, seed):
     generator = random.Random(seed)

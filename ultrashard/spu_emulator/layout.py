@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ultrashard.spu_emulator.words import INT, WORD, Words, WordsLike, as_words,
 _FEW_VALUES = 32  # Python's min and max beat NumPy's reductions up to here
 
 
-def checked_integer(value: int, low: int, high: int, name: str) -> int:
+def checked_integer(value: Any, low: int, high: int, name: str) -> int:
     """`value` as an int, refused by name unless it is an integer from `low` to `high`."""
     try:
         number = operator.index(value)

@@ -15,6 +15,8 @@ from ultrashard.spu_emulator.structure import Neighbours, Structure
 from ultrashard.spu_emulator.words import MAX_WORD, WORD, WordsLike, checked_word, checked_words
 
 STRUCTURES = 7
+_PEEK_ABOVE_KEYS = 4096  # a smaller batch is copied faster than it is examined
+_PEEKED_KEYS = 64
 
 
 class Status(Enum):
@@ -36,7 +38,7 @@ class Result(NamedTuple):
 
 
 _OK = Status.OK
-_MISS = Result(Status.ERR, 0, 0)
+MISS = Result(Status.ERR, 0, 0)
 
 
 class Spu:
@@ -69,7 +71,7 @@ class Spu:
         """
         key = checked_word(key, "key")
         value = self._structure(structure).get(key)
-        return _MISS if value is None else Result(_OK, key, value)
+        return MISS if value is None else Result(_OK, key, value)
 
     def ins(self, structure: int, key: int, value: int) -> Result:
         """INS: inserts or overwrites a pair, and returns it. Amortised O(log n).
@@ -89,7 +91,7 @@ class Spu:
         """
         key = checked_word(key, "key")
         value = self._structure(structure).delete(key)
-        return _MISS if value is None else Result(_OK, key, value)
+        return MISS if value is None else Result(_OK, key, value)
 
     def min(self, structure: int) -> Result:
         """MIN: the first pair. One search.
@@ -138,7 +140,7 @@ class Spu:
         (10, <Status.ERR: 1>)
         """
         held, key = self._structure(structure), checked_word(key, "key")
-        return _MISS if held.get(key) is None else _result(held.below(key))
+        return MISS if held.get(key) is None else _result(held.below(key))
 
     def next(self, structure: int, key: int) -> Result:
         """NEXT: as NGR, but ERR unless the given key exists. Two searches.
@@ -147,7 +149,7 @@ class Spu:
         (30, <Status.ERR: 1>)
         """
         held, key = self._structure(structure), checked_word(key, "key")
-        return _MISS if held.get(key) is None else _result(held.above(key))
+        return MISS if held.get(key) is None else _result(held.above(key))
 
     def and_(self, a: int, b: int, result: int) -> Result:
         """AND: R = the pairs of A whose key is in B. A search of B for each key of A.
@@ -267,7 +269,7 @@ class Spu:
         keys, values = checked_words(keys, "key"), checked_words(values, "value")
         if len(keys) != len(values):
             raise InvalidArgumentError(f"{len(keys)} keys have {len(values)} values")
-        if copy:
+        if copy and not _needs_sorting(keys):  # the sort makes copies of its own
             keys, values = keys.copy(), values.copy()
         self._structure(structure).insert_many(keys, values)
 
@@ -363,5 +365,13 @@ class Spu:
         return Result(_OK, 0, len(keys))
 
 
+def _needs_sorting(keys: WordArray) -> bool:
+    """True only if the keys do not ascend. False may be either."""
+    if len(keys) <= _PEEK_ABOVE_KEYS:
+        return False
+    head = keys[:_PEEKED_KEYS]
+    return bool(np.count_nonzero(head[1:] <= head[:-1]))
+
+
 def _result(pair: Pair | None) -> Result:
-    return _MISS if pair is None else Result(_OK, *pair)
+    return MISS if pair is None else Result(_OK, *pair)

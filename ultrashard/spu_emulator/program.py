@@ -13,6 +13,7 @@ from ultrashard.spu_emulator.words import checked_word
 PRINT = "PRINT"  # a request to the host, which the SPU passes over
 _LAYOUT = "LAYOUT"
 _KEY_OPERANDS = ("key", "low", "high")
+_LONGEST_NUMBER = 130  # a word in binary, with a separator before every digit
 
 
 class Statement(NamedTuple):
@@ -144,6 +145,8 @@ def _structure(text: str) -> int:
 
 
 def _number(text: str) -> int:
+    if len(text) > _LONGEST_NUMBER:
+        raise InvalidArgumentError(f"a number has at most {_LONGEST_NUMBER} characters")
     try:
         return int(text, 10 if text.isdecimal() else 0)
     except ValueError:

@@ -43,7 +43,7 @@ def checked_words(values: WordsLike, name: str) -> WordArray:
     """`values` as a uint64 vector, refused unless each fits a word."""
     if not isinstance(values, np.ndarray):
         try:
-            return np.array([checked_word(value, name) for value in values], WORD)
+            return np.fromiter((checked_word(value, name) for value in values), WORD, len(values))
         except TypeError:
             raise InvalidArgumentError(f"{name}s must be a sequence, not {values!r}") from None
     if values.ndim != 1:

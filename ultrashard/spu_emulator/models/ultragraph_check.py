@@ -27,12 +27,12 @@ from ultrashard.spu_emulator.models.ultragraph_records import (
     total_record,
 )
 from ultrashard.spu_emulator.models.ultragraph_scan import scan_edges, scan_vertices
-from ultrashard.spu_emulator.processor import Spu
+from ultrashard.spu_emulator.models.window import Processor
 from ultrashard.spu_emulator.run import Run
 from ultrashard.spu_emulator.words import MAX_WORD, WORD
 
 
-def check_ultragraph(spu: Spu, format: UltragraphFormat) -> None:
+def check_ultragraph(spu: Processor, format: UltragraphFormat) -> None:
     """Raises `InconsistencyError`, naming the first record that is missing, stray or wrong."""
     a, b = (Records(*spu.slice_many(structure, [0], [MAX_WORD])[1:]) for structure in (A, B))
     _check_edges_have_sources(format, a, b)
@@ -111,7 +111,10 @@ def _compare(
 
 def _describe(format: UltragraphFormat, structure: int, key: int) -> str:
     """A record by its role and its key, such as `the out-degree record A(incidence=1, …)`."""
-    fields = (format.a if structure == A else format.b).unpack(key)
+    layout = format.a if structure == A else format.b
+    if key > layout.ones:
+        return f"the record {key} of {'A' if structure == A else 'B'}, too wide for its layout,"
+    fields = layout.unpack(key)
     outgoing = fields["incidence"] == OUTGOING
     if key == TOTAL:
         role = "vertex count" if structure == A else "edge count"

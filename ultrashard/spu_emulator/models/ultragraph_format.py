@@ -68,6 +68,11 @@ class UltragraphFormat:
         """From the first possible key of an incidence and vertex in A to the last: its degree."""
         return (1 << self.weight_bits + self.edge_bits) - 1
 
+    @property
+    def greatest_weight(self) -> int:
+        """Unless the format is compact: what fits the field, and a float64 holds exactly."""
+        return min(self.a["weight"].ones, 1 << 53)
+
     def vertex_keys(self, vertices: IntArray, incidence: int = INCOMING) -> WordArray:
         """The keys `i, v, 0, 0` of A. Refuses an id that is reserved or does not fit."""
         return _leading_keys(self.a["vertex"], vertices, self.a.pack(incidence=incidence))
@@ -86,7 +91,7 @@ class UltragraphFormat:
         if self.compact:
             valid, rule = np.isfinite(weights), "finite"
         else:
-            greatest = min(self.a["weight"].ones, 2**53)
+            greatest = self.greatest_weight
             valid = (weights >= 1) & (weights <= greatest) & (weights == np.floor(weights))
             rule = f"an integer from 1 to {greatest}"
         if np.count_nonzero(valid) < len(weights):

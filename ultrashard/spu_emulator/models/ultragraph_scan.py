@@ -12,25 +12,25 @@ from ultrashard.spu_emulator.models.ultragraph_format import (
     UltragraphFormat,
 )
 from ultrashard.spu_emulator.models.ultragraph_records import EdgeRecords, Records, first_members
-from ultrashard.spu_emulator.processor import Spu
+from ultrashard.spu_emulator.models.window import Processor
 from ultrashard.spu_emulator.words import INT
 
 _SPARSEST_TABLE = 16  # slots for each edge, at most, in a table indexed by id
 
 
-def scan_vertices(spu: Spu, format: UltragraphFormat) -> IntArray:
+def scan_vertices(spu: Processor, format: UltragraphFormat) -> IntArray:
     """The vertex ids in ascending order."""
     keys, _ = _half(spu, format, A, INCOMING)
     return format.a["vertex"].read(keys[keys & format.vertex_span == 0])
 
 
-def scan_edge_ids(spu: Spu, format: UltragraphFormat) -> IntArray:
+def scan_edge_ids(spu: Processor, format: UltragraphFormat) -> IntArray:
     """The edge ids in ascending order."""
     ids = format.b["edge"].read(_half(spu, format, B, OUTGOING).keys)
     return ids[group_starts(ids)]
 
 
-def scan_edges(spu: Spu, format: UltragraphFormat) -> EdgeRecords:
+def scan_edges(spu: Processor, format: UltragraphFormat) -> EdgeRecords:
     """The edges in ascending order of id."""
     edge, vertex = format.b["edge"], format.b["vertex"]
 
@@ -57,7 +57,7 @@ def scan_edges(spu: Spu, format: UltragraphFormat) -> EdgeRecords:
     return EdgeRecords(ids, sources, targets, weights, _tags(spu, format, ids), data)
 
 
-def _tags(spu: Spu, format: UltragraphFormat, ids: IntArray) -> IntArray:
+def _tags(spu: Processor, format: UltragraphFormat, ids: IntArray) -> IntArray:
     edge, tag = format.a["edge"], format.incidence_value["tag"]
     outgoing = _half(spu, format, A, OUTGOING)
     tagged = outgoing.select(outgoing.values >= 1 << tag.shift)
@@ -67,7 +67,7 @@ def _tags(spu: Spu, format: UltragraphFormat, ids: IntArray) -> IntArray:
     return tags
 
 
-def _half(spu: Spu, format: UltragraphFormat, structure: int, incidence: int) -> Records:
+def _half(spu: Processor, format: UltragraphFormat, structure: int, incidence: int) -> Records:
     """The records of one incidence, without the total."""
     half = (format.a if structure == A else format.b).pack(incidence=OUTGOING)
     low, high = (half, 2 * half - 1) if incidence == OUTGOING else (1, half - 1)

@@ -30,7 +30,7 @@ from ultrashard.spu_emulator.models.ultragraph_records import (
     weight_records,
 )
 from ultrashard.spu_emulator.models.ultragraph_scan import scan_edge_ids, scan_edges, scan_vertices
-from ultrashard.spu_emulator.processor import Spu
+from ultrashard.spu_emulator.models.window import Processor
 from ultrashard.spu_emulator.words import INT, WORD, as_words
 
 __all__ = [
@@ -67,6 +67,7 @@ class WeightedUltragraph:
     The caller answers for ids being new or existing, as each method says. A reserved id, or an id,
     weight or tag that does not fit, raises `InvalidArgumentError` and changes nothing.
 
+    >>> from ultrashard.spu_emulator import Spu
     >>> graph = WeightedUltragraph(Spu(), UltragraphFormat(25, 10, 28, compact=True))
     >>> graph.add_vertices(ints([1, 2, 3]), data=ints([0, 0, 0]))
     >>> sources, targets = Side(ints([1, 1])), Side(ints([2, 3]))
@@ -80,7 +81,7 @@ class WeightedUltragraph:
 
     __slots__ = ("format", "spu")
 
-    def __init__(self, spu: Spu, format: UltragraphFormat) -> None:
+    def __init__(self, spu: Processor, format: UltragraphFormat) -> None:
         self.spu = spu
         self.format = format
 
