@@ -44,6 +44,9 @@ REMEMBERED_REQUESTS = 2**14  # how many later writes a retry may trail and still
 # Readers of graph files.
 MAX_LINE_BYTES = 2**25  # a METIS line holds all the neighbours of a vertex
 MAX_QUOTED_ROW_BYTES = 2**22  # how far a reader looks for a closing quote
+MAX_UNLISTED_VERTICES = 2**24  # how many more vertices a file may declare than it mentions
+MAX_XZ_MEMORY_BYTES = 2**30
+MAX_TITLE_ROWS = 10  # above a header
 MAX_COLUMNS = 4096
 MAX_COLUMN_NAME_BYTES = 255
 READ_BLOCK_BYTES = 2**18  # text is parsed this much at a time, which keeps it in the cache

@@ -1,30 +1,64 @@
-"""The command that brings a file into a graph."""
+"""The command that brings files into a graph."""
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import click
 
 from ultrashard.cli import options
 from ultrashard.cli.opening import open_store
-from ultrashard.cli.output import counted, print_result
+from ultrashard.cli.output import counted, key_text, print_result
+from ultrashard.client.load_report import FileReport, LoadReport
+
+_FILE = click.Path(readable=False, allow_dash=True)
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
+_DIRECTIONS = {True: "directed", False: "undirected"}
 
 
 @click.command()
-@click.argument("file", type=click.Path(readable=False))
+@click.argument("files", nargs=-1, required=True, type=_FILE)
 @options.on_graph
 @click.option(
     "--vertices",
-    type=click.Path(readable=False),
+    type=_FILE,
+    multiple=True,
     metavar="FILE",
-    help="A table of vertices, with labels and properties.",
+    help="A table of vertices, with labels and properties. May be repeated.",
 )
 @click.option(
     "--directed/--undirected",
     default=None,
     help="For every edge.  [default: directed, unless the file says otherwise]",
 )
-@click.option("--format", metavar="NAME", help="csv, tsv, snap or metis.  [default: detected]")
-@click.option("--weight", metavar="COLUMN", help="The weight column: a name, or an index from 0.")
+@click.option(
+    "--format",
+    metavar="NAME",
+    help="csv, tsv, snap, konect, graphalytics, parquet, metis, hmetis, dimacs, mtx, adjacency, "
+    "lad, graphml, gml, pajek or hif.  [default: detected]",
+)
+@click.option("--source", metavar="COLUMN", help="The source column: a name, or an index from 0.")
+@click.option("--target", metavar="COLUMN", help="The target column.")
+@click.option("--weight", metavar="COLUMN", help="The weight column.")
+@click.option("--label", metavar="COLUMN", help="The column of the edges' labels.")
+@click.option(
+    "--header/--no-header",
+    default=None,
+    help="Whether a table starts with the names of its columns.  [default: detected]",
+)
+@click.option(
+    "--delimiter", metavar="MARK", help="Between cells: a mark, tab or space.  [default: detected]"
+)
+@click.option("--decimal", metavar="MARK", help="A point or a comma.  [default: detected]")
+@click.option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]")
+@click.option(
+    "--skip-bad-rows", is_flag=True, help="Load the good rows of tables, and set the others aside."
+)
+@click.option(
+    "--rejected",
+    type=click.Path(readable=False),
+    metavar="FILE",
+    help="Where the bad rows go.  [default: NAME.rejected.csv]",
+)
 @click.option(
     "--placement",
     type=click.Choice(["fennel", "ldg", "hash"]),
@@ -32,30 +66,56 @@ from ultrashard.cli.output import counted, print_result
 )
 @click.option("--shards", type=int, help="The number of shards of a new store.  [default: 4]")
 def load(
-    file: str,
+    files: tuple[str, ...],
     db: str,
     graph_name: str,
     as_json: bool,
-    vertices: str | None,
-    directed: bool | None,
-    format: str | None,
-    weight: str | None,
+    vertices: tuple[str, ...],
+    skip_bad_rows: bool,
+    rejected: str | None,
     placement: Literal["fennel", "ldg", "hash"] | None,
     shards: int | None,
+    **reading: Any,
 ) -> None:
-    """Add the graph in a file, all or nothing.
+    """Add the graph in some files, all or nothing.
 
-    FILE is an edge list or a METIS graph, plain or gzipped. The store and the graph are made if
-    they are missing.
+    Each of FILES is a graph file, plain or compressed, a folder or a zip archive of them, or - for
+    standard input. The store and the graph are made if they are missing.
     """
-    from ultrashard.formats import read_graph
+    from ultrashard.formats.inputs import checked_paths
+    from ultrashard.formats.options import Options
 
-    read_graph(file, vertices=vertices, format=format)  # a mistyped name makes no store
-    column = int(weight) if weight and weight.isdecimal() else weight
+    reading["delimiter"] = _DELIMITER_NAMES.get(reading["delimiter"], reading["delimiter"])
+    checked_paths(files + vertices)  # a mistyped name or option makes no store
+    Options(**reading)
     with open_store(db, shards) as database:
-        graph = database.graph(graph_name, placement)
-        report = graph.load(file, vertices, directed, format, column)
-    kind = "directed" if report.directed else "undirected"
+        report = database.graph(graph_name, placement).load(
+            files, vertices or None, skip_bad_rows=skip_bad_rows, rejected=rejected, **reading
+        )
+    print_result(report, as_json, *_lines(report))
+
+
+def _lines(report: LoadReport) -> Iterator[str]:
+    kind = "directed and undirected" if report.directed is None else _DIRECTIONS[report.directed]
     edges = counted(report.edges, f"{kind} edge", f"{kind} edges")
     new_vertices = counted(report.vertices, "new vertex", "new vertices")
-    print_result(report, as_json, f"loaded {edges} and {new_vertices} ({report.format})")
+    yield f"loaded {edges} and {new_vertices} ({report.format})"
+    for file in report.files:
+        if file.columns or len(report.files) > 1:
+            yield f"  {key_text(file.name)}: {_understood(file)}"
+    if report.rejected_rows:
+        rows = counted(report.rejected_rows, "bad row", "bad rows")
+        yield f"skipped {rows}; see {report.rejected_file}"
+
+
+def _understood(file: FileReport) -> str:
+    dialect = [
+        file.format,
+        file.encoding,
+        file.delimiter not in (None, ",", "\t") and f"cells between {file.delimiter!r}",
+        file.decimal == "," and "decimal commas",
+    ]
+    columns = [f"{role} = {key_text(name)}" for role, name in file.columns.items()]
+    properties = ", ".join(map(key_text, file.properties))
+    parts = ", ".join(map(str, filter(None, dialect))), ", ".join(columns)
+    return "; ".join(filter(None, [*parts, properties and f"properties {properties}"]))

@@ -2,22 +2,29 @@
 
 import os
 from collections.abc import Iterable
+from typing import TYPE_CHECKING, TypeAlias
 
 from ultrashard.client import arguments, steps
 from ultrashard.client.cycling import Cycles
+from ultrashard.client.exchanging import Exchanging
+from ultrashard.client.load_report import FileReport, LoadReport
 from ultrashard.client.matching import Matching
 from ultrashard.client.placing import Placing
 from ultrashard.client.progress import progress_bar
 from ultrashard.client.reading import Reads
 from ultrashard.client.rebalancing import Rebalancing
-from ultrashard.client.results import LoadReport
 from ultrashard.client.traversals import Traversals
 from ultrashard.client.writing import Batch, Writes, commit
 from ultrashard.columns.fragment import Fragment, coalesce_fragments
 from ultrashard.service import writes
 
+if TYPE_CHECKING:
+    from ultrashard.formats.reading import OpenFile
 
-class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing):
+_Path: TypeAlias = str | os.PathLike[str]
+
+
+class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing, Exchanging):
     """Made by `Database.graph`. A write is durable when it returns. Threads may share a graph."""
 
     def batch(self) -> Batch:
@@ -26,15 +33,28 @@ class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing):
 
     def load(
         self,
-        path: str | os.PathLike[str],
-        vertices: str | os.PathLike[str] | None = None,
+        path: _Path | Iterable[_Path],
+        vertices: _Path | Iterable[_Path] | None = None,
         directed: bool | None = None,
         format: str | None = None,
         weight: str | int | None = None,
         *,
+        source: str | int | None = None,
+        target: str | int | None = None,
+        label: str | int | None = None,
+        header: bool | None = None,
+        delimiter: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        skip_bad_rows: bool = False,
+        rejected: _Path | None = None,
         progress: bool | None = None,
     ) -> LoadReport:
-        """Adds the graph in a file on this machine, all or nothing. See docs/formats.md."""
+        """Adds the graph in files on this machine, all or nothing.
+
+        `path` is a file, a folder, `"-"` for standard input, or a list of those. An option that
+        is None is detected. docs/formats.md describes the formats and the options.
+        """
         from ultrashard.formats import read_graph
 
         if directed is not None:
@@ -53,10 +73,28 @@ class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing):
                 directed=directed,
                 format=format,
                 weight=weight,
+                source=source,
+                target=target,
+                label=label,
+                header=header,
+                delimiter=delimiter,
+                decimal=decimal,
+                encoding=encoding,
+                skip_bad_rows=skip_bad_rows,
+                rejected=rejected,
                 progress=show,
             )
             receipt = self._commit(map(writes.Add, coalesce_fragments(reading)))
-        return LoadReport(receipt.vertices, receipt.edges, reading.format, reading.directed)
+        rejects = reading.rejects
+        return LoadReport(
+            receipt.vertices,
+            receipt.edges,
+            reading.format,
+            reading.directed,
+            list(map(_file_report, reading.files)),
+            rejects.count if rejects else 0,
+            str(rejects.path) if rejects and rejects.count else None,
+        )
 
     def _write(self, write: steps.Write) -> int:
         return self._commit([steps.step_of([write])]).first_edge_id
@@ -67,3 +105,16 @@ class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing):
 
     def _commit(self, all_steps: Iterable[writes.Step]) -> writes.Receipt:
         return commit(self._store, self.name, all_steps)
+
+
+def _file_report(file: "OpenFile") -> FileReport:
+    return FileReport(
+        file.source.name,
+        file.dialect.format,
+        file.source.encoding,
+        file.dialect.delimiter,
+        file.part.decimal,
+        dict(file.part.columns),
+        list(file.part.properties),
+        file.source.warnings,
+    )

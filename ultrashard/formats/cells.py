@@ -38,10 +38,11 @@ class Cells:
         """One cell of each row. Every row must have it."""
         return self.texts.take(self.starts + column)
 
-    def filled(self) -> BoolArray:
-        """Which rows have a cell that is not empty."""
+    def filled(self, first_column: int = 0) -> BoolArray:
+        """Which rows have a cell that is not empty, in that column or a later one."""
         before = offsets_of(text_sizes(self.texts, len(self.texts)))
-        filled: BoolArray = before[self.starts + self.counts] > before[self.starts]
+        firsts = self.starts + np.minimum(self.counts, first_column)
+        filled: BoolArray = before[self.starts + self.counts] > before[firsts]
         return filled
 
 

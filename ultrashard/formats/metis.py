@@ -7,20 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ultrashard.columns.arrays import FloatArray, IntArray, WordArray, ints, ranges
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.texts import Texts, text_sizes
-from ultrashard.errors import FormatError, InvalidArgumentError
-from ultrashard.formats.cells import Cells, first_marked, flags, split_cells
-from ultrashard.formats.detection import Dialect
-from ultrashard.formats.integers import MOST_DIGITS
+from ultrashard.columns.texts import Texts
+from ultrashard.errors import FormatError
+from ultrashard.formats import numbered
+from ultrashard.formats.cells import Cells, first_marked
+from ultrashard.formats.parts import Part
 from ultrashard.formats.property_columns import join, json_objects
 from ultrashard.formats.records import Records, edge_fragments, vertex_fragments
 from ultrashard.formats.source import Meter, Source, meter_part, unmetered
-from ultrashard.formats.values import parse_weights
-from ultrashard.limits import CHUNK_ROWS, MAX_COLUMNS
+from ultrashard.limits import MAX_COLUMNS
 
 _BUCKETS = 2**16
 
@@ -48,51 +46,21 @@ class _Arcs:
     lines: IntArray
 
     def fingerprints(self) -> WordArray:
-        """A hash of each arc that is the same for its reverse."""
-        low, high = np.minimum(self.sources, self.targets), np.maximum(self.sources, self.targets)
-        words = np.zeros(len(low), np.uint64)
-        for part in (low, high, self.weights + 0.0):  # adding zero makes -0.0 into 0.0
-            words ^= part.view(np.uint64)
-            for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
-                words ^= words >> 31
-                words *= multiplier
-        words ^= words >> 31
-        return words
+        return numbered.fingerprints(self.sources, self.targets, self.weights)
 
 
-def read_metis(
-    source: Source, dialect: Dialect, weight: str | int | None, meter: Meter
-) -> Iterator[Fragment]:
-    """Reads the header now, and the vertices as the result is consumed."""
-    if weight is not None:
-        raise InvalidArgumentError(
-            f"{source.name} is a METIS file: its header says where the weights are, not `weight`"
-        )
-    header = _read_header(source)
-    return iter(()) if header is None else _Reader(source, header, dialect.directed).read(meter)
+def read_metis(source: Source, directed: bool | None, meter: Meter) -> Part:
+    form = "a METIS file starts with 'vertices edges [fmt [ncon]]'"
+    if (counts := numbered.read_counts(source, 2, 4, form)) is None:
+        return Part((), bool(directed))
+    reader = _Reader(source, _parse_header(source, *counts), bool(directed))
+    return Part(reader.read(meter), bool(directed))
 
 
-def _rows(source: Source, meter: Meter) -> Iterator[Cells]:
-    for block in source.blocks(meter):
-        cells = split_cells(block, None)
-        yield cells.keep(~cells.comments)
-
-
-def _read_header(source: Source) -> _Header | None:
-    for rows in _rows(source, unmetered):
-        if (row := first_marked(rows.counts > 0)) is not None:
-            return _parse_header(source, rows.row(row), int(rows.lines[row]))
-    return None
-
-
-def _parse_header(source: Source, cells: list[str], line: int) -> _Header:
-    number = f"[0-9]{{1,{MOST_DIGITS}}}"
-    if not re.fullmatch(f"{number}( {number}){{1,3}}", text := " ".join(cells)):
-        cause = f"a METIS file starts with 'vertices edges [fmt [ncon]]', not {text!r:.60}"
-        raise source.error(line, cause)
-    vertices, edges, switches, constraints = [*map(int, cells), 0, 0][:4]
+def _parse_header(source: Source, line: int, counts: list[int]) -> _Header:
+    vertices, edges, switches, constraints = [*counts, 0, 0][:4]
     if not re.fullmatch("[01]{3}", digits := f"{switches:03}"):
-        raise source.error(line, f"fmt is {cells[2]}, but must be up to three digits, each 0 or 1")
+        raise source.error(line, f"fmt is {switches}, but must be up to three digits, each 0 or 1")
     has_size, has_weights, has_edge_weights = (digit == "1" for digit in digits)
     if constraints and not has_weights:
         raise source.error(line, f"ncon is {constraints}, but fmt gives vertices no weights")
@@ -147,15 +115,13 @@ class _Reader:
             for vertices, rows in self._vertex_rows(meter):
                 yield Records((pa.array(vertices),), properties=self._properties(rows))
         elif self._has_bare_vertex:
-            stop = self._header.vertices + 1
-            for start in range(1, stop, CHUNK_ROWS):
-                yield Records((pa.array(np.arange(start, min(start + CHUNK_ROWS, stop))),))
+            yield from numbered.bare_vertices(range(1, self._header.vertices + 1))
 
     def _vertex_rows(self, meter: Meter) -> Iterator[tuple[IntArray, Cells]]:
         """Vertices and their rows: exactly as many as the header declares."""
         header, seen = self._header, 0
         declared = f"the header declares {header.vertices:,} vertices"
-        for rows in _rows(self._source, meter):
+        for rows in numbered.all_rows(self._source, meter):
             rows = rows.keep(rows.lines > header.line)
             surplus = rows.keep(slice(header.vertices - seen, None))
             if (row := first_marked(surplus.counts > 0)) is not None:
@@ -181,21 +147,20 @@ class _Reader:
         sources, lines = vertices.repeat(degrees), rows.lines.repeat(degrees)
         places = (rows.starts + header.leading).repeat(degrees)
         places += stride * ranges(np.zeros_like(degrees), degrees)
-        targets = self._whole_numbers(rows.texts.take(places), lines, "neighbour")
-        if (arc := first_marked((targets < 1) | (targets > header.vertices))) is not None:
-            cause = f"neighbour {targets[arc]} is not one of the vertices 1 to {header.vertices}"
-            raise self._source.error(int(lines[arc]), cause)
+        cells, known = rows.texts.take(places), range(1, header.vertices + 1)
+        targets = numbered.vertex_numbers(self._source, cells, lines, "neighbour", known)
         if not self._directed and (arc := first_marked(sources == targets)) is not None:
             cause = f"vertex {sources[arc]} lists itself, and a METIS graph has no loops"
             raise self._source.error(int(lines[arc]), cause)
         weights = np.ones(len(places))
         if header.has_edge_weights:
-            weights = parse_weights(self._source, rows.texts.take(places + 1), lines)
+            weights = numbered.weights_of(self._source, rows.texts.take(places + 1), lines)
         return _Arcs(sources, targets, weights, lines)
 
     def _properties(self, rows: Cells) -> Texts | None:
+        what = "vertex size or weight"
         numbers = [
-            pa.array(self._whole_numbers(rows.column(column), rows.lines, "vertex size or weight"))
+            pa.array(numbered.whole_numbers(self._source, rows.column(column), rows.lines, what))
             for column in range(self._header.leading)
         ]
         texts = [column.cast(pa.large_string()) for column in numbers]
@@ -205,14 +170,6 @@ class _Reader:
         elif texts:
             values["weights"] = join("[", texts[0], *(join(",", text) for text in texts[1:]), "]")
         return json_objects(values)
-
-    def _whole_numbers(self, cells: Texts, lines: IntArray, what: str) -> IntArray:
-        bad = ~flags(pc.ascii_is_decimal(cells)) | (text_sizes(cells, len(cells)) > MOST_DIGITS)
-        if (cell := first_marked(bad)) is not None:
-            expected = f"a whole number of up to {MOST_DIGITS} digits"
-            cause = f"the {what} {cells[cell].as_py()!r:.60} is not {expected}"
-            raise self._source.error(int(lines[cell]), cause)
-        return ints(cells.cast(pa.int64()).to_numpy())
 
     def _asymmetry(self, bucket: int) -> FormatError:
         """Names an arc of an unbalanced bucket that outnumbers its reverse."""

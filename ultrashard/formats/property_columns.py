@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from enum import Enum, auto
 
 import numpy as np
 import pyarrow as pa
@@ -10,51 +9,45 @@ import pyarrow.compute as pc
 
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.texts import Texts, text_buffers
-from ultrashard.formats.tables import Batch
+from ultrashard.formats.decimals import with_decimal_point
+from ultrashard.formats.fields import Kind
 from ultrashard.formats.values import null_if_empty
 
+BOOLEAN = "^(?i:true|false)$"
 
-class Kind(Enum):
-    """A column is of the first kind that fits all of its cells, empty ones aside."""
-
-    INTEGER = auto()
-    FLOAT = auto()
-    BOOLEAN = auto()
-    TEXT = auto()
-
-
+_INFERRED = (Kind.INTEGER, Kind.FLOAT, Kind.BOOLEAN, Kind.TEXT)  # the first that fits is taken
 # `007`, `+5` and integers too long for a float to hold are codes, not quantities.
 _FLOAT = r"^-?(?:(?:0|[1-9][0-9]{0,14})|(?:0|[1-9][0-9]*)\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
-_BOOLEAN = "^(?i:true|false)$"
 
 
-def infer_kinds(batches: Iterable[Batch], columns: Iterable[int]) -> dict[int, Kind]:
+def infer_kinds(
+    batches: Iterable[list[pa.Array]], columns: Iterable[int], decimal: str | None
+) -> dict[int, Kind]:
     """The kind of each column. Stops reading as soon as all of them can only be text."""
-    fitting = {column: list(Kind) for column in columns}
+    fitting = {column: list(_INFERRED) for column in columns}
     for batch in batches:
         for column, kinds in fitting.items():
             if len(kinds) > 1:
-                cells = null_if_empty(batch.columns[column].cast(pa.large_string()))
-                values = pc.unique(cells).drop_null()
-                kinds[:] = [kind for kind in kinds if not len(values) or _fits(values, kind)]
+                values = pc.unique(null_if_empty(batch[column].cast(pa.large_string()))).drop_null()
+                kinds[:] = [k for k in kinds if not len(values) or _fits(values, k, decimal)]
         if all(len(kinds) == 1 for kinds in fitting.values()):
             break
     return {column: kinds[0] for column, kinds in fitting.items()}
 
 
-def json_values(cells: pa.Array, kind: Kind) -> Texts:
-    """Each cell as a JSON value, or null if it is empty.
+def json_values(values: pa.Array, kind: Kind, decimal: str | None = None) -> Texts:
+    """Values that are known to fit their kind, as JSON. Nulls stay.
 
-    >>> json_values(pa.array(["2", "", ".5"]), Kind.FLOAT).to_pylist()
+    >>> json_values(pa.array(["2", None, ",5"]), Kind.FLOAT, ",").to_pylist()
     ['2.0', None, '0.5']
     """
-    texts = null_if_empty(cells.cast(pa.large_string()))
+    texts = values.cast(pa.large_string())
     if kind is Kind.INTEGER:
         return texts
     if kind is Kind.BOOLEAN:
         return pc.ascii_lower(texts)
     if kind is Kind.FLOAT:
-        texts = texts.cast(pa.float64()).cast(pa.large_string())
+        texts = _pointed(texts, decimal).cast(pa.float64()).cast(pa.large_string())
         fractional = pc.or_(pc.match_substring(texts, "."), pc.match_substring(texts, "e"))
         return pc.if_else(fractional, texts, join(texts, ".0"))
     data = text_buffers(texts)[1]
@@ -85,13 +78,18 @@ def join(*parts: Texts | str) -> Texts:
     return pc.binary_join_element_wise(*texts)
 
 
-def _fits(values: Texts, kind: Kind) -> bool:
+def _fits(values: Texts, kind: Kind, decimal: str | None) -> bool:
     if kind is Kind.INTEGER:
         return Keys.from_arrow(values).texts is None
     if kind is Kind.FLOAT:
+        values = _pointed(values, decimal)
         return _all_match(values, _FLOAT) and bool(np.isfinite(values.cast(pa.float64())).all())
-    return kind is Kind.TEXT or _all_match(values, _BOOLEAN)
+    return kind is Kind.TEXT or _all_match(values, BOOLEAN)
 
 
 def _all_match(values: Texts, pattern: str) -> bool:
     return bool(pc.all(pc.match_substring_regex(values, pattern)).as_py())
+
+
+def _pointed(texts: Texts, decimal: str | None) -> Texts:
+    return texts if decimal is None else with_decimal_point(texts, decimal)

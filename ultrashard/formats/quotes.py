@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray
-from ultrashard.formats.source import Block, Source
+from ultrashard.formats.source import Block
 
 _QUOTED = rb'"[^"]*+(?:""[^"]*+)*+"'
 
@@ -15,6 +15,11 @@ _QUOTED = rb'"[^"]*+(?:""[^"]*+)*+"'
 class Quoting:
     end: int  # a row that starts here has a quote that the block does not close
     inside: BoolArray | None  # for each byte before `end`; None if nothing is quoted
+    broken_lines: tuple[int, ...] = ()  # text follows a closing quote; their quotes are literal
+
+
+class _BrokenQuoteError(Exception):
+    """Text follows the closing quote of a cell."""
 
 
 class QuoteScanner:
@@ -24,8 +29,7 @@ class QuoteScanner:
     counting quotes tells inside from outside. Only the other rows are walked cell by cell.
     """
 
-    def __init__(self, source: Source, delimiter: str | None) -> None:
-        self._source = source
+    def __init__(self, delimiter: str | None) -> None:
         padding = b" " if delimiter == "\t" else b" \t"
         stops = padding if delimiter is None else re.escape(delimiter.encode())
         pad = b"[%b]*+" % padding
@@ -49,34 +53,38 @@ class QuoteScanner:
         if b'"' not in data:
             return Quoting(len(data), None)
         quotes = np.frombuffer(data, np.uint8) == ord('"')
-        end = 0
+        end, broken_lines = 0, []
         while (end := _match(self._regular_rows, data, end).end()) < len(data):
-            following = self._walk_row(block, end, quotes)
+            try:
+                following = self._walk_row(block, end, quotes)
+            except _BrokenQuoteError:
+                broken_lines.append(block.line_at(end))
+                following = data.index(b"\n", end) + 1
+                quotes[end:following] = False
             if following is None:
                 break
             end = following
-        return Quoting(end, np.logical_xor.accumulate(quotes[:end]))
+        return Quoting(end, np.logical_xor.accumulate(quotes[:end]), tuple(broken_lines))
 
     def _walk_row(self, block: Block, position: int, quotes: BoolArray) -> int | None:
         """Unmarks a row's literal quotes. Returns its end, or None if it goes on past the block."""
         if comment := self._comment.match(block.data, position):
             quotes[position : comment.end()] = False
             return comment.end()
+        literal = []
         while True:
             cell = _match(self._cell, block.data, position)
             if cell["open"]:
                 return None
             if cell["bare"]:
-                quotes[position : cell.end()] = False
+                literal.append(slice(position, cell.end()))
             cell_end = self._cell_end.match(block.data, cell.end())
             if cell_end is None:
-                raise self._source.error(
-                    block.line_at(position),
-                    "text follows the closing quote of a cell; "
-                    "close the quote, and double any quote inside it",
-                )
+                raise _BrokenQuoteError
             position = cell_end.end()
             if cell_end[0].endswith(b"\n"):
+                for span in literal:
+                    quotes[span] = False
                 return position
 
 

@@ -1,82 +1,189 @@
-"""From a path and the caller's options to a stream of fragments."""
+"""From paths and the caller's options to a stream of fragments."""
 
+import logging
+import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeAlias
 
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.formats.detection import Dialect, detect_graph, detect_vertex_list
-from ultrashard.formats.lists import read_edge_list, read_vertex_list
+from ultrashard.formats.adjacency import read_adjacency, read_lad
+from ultrashard.formats.detection import Dialect, detect_graph, detect_vertex_table
+from ultrashard.formats.dimacs import read_dimacs
+from ultrashard.formats.hmetis import read_hmetis
+from ultrashard.formats.inputs import FilePaths, checked_paths, open_sources, vertex_file_beside
+from ultrashard.formats.lists import read_table
+from ultrashard.formats.matrix_market import read_matrix_market
 from ultrashard.formats.metis import read_metis
+from ultrashard.formats.options import DOCUMENTS, Column, Options
+from ultrashard.formats.parts import Part
+from ultrashard.formats.rejects import REJECTS_SUFFIX, Rejects
 from ultrashard.formats.source import FilePath, Meter, Source
 
 Progress: TypeAlias = Callable[[int, int], object]
-_Reader: TypeAlias = Callable[[Source, Dialect, str | int | None, Meter], Iterator[Fragment]]
 
-_READERS: dict[str, _Reader] = {
-    "csv": read_edge_list,
-    "tsv": read_edge_list,
-    "snap": read_edge_list,
+_log = logging.getLogger(__name__)
+
+_NUMBERED_READERS: dict[str, Callable[[Source, bool | None, Meter], Part]] = {
     "metis": read_metis,
+    "hmetis": read_hmetis,
+    "dimacs": read_dimacs,
+    "mtx": read_matrix_market,
+    "adjacency": read_adjacency,
+    "lad": read_lad,
 }
 
 
 @dataclass(frozen=True, slots=True)
+class OpenFile:
+    source: Source
+    dialect: Dialect
+    part: Part
+
+
 class Reading:
-    """A graph file on its way in. Iterate once, for its edges and then its other vertices.
+    """Graph files on their way in. Iterate once, for the edges and then the other vertices.
 
     A fault may come to light after some fragments, so commit none before the last has arrived.
     """
 
-    format: str
-    directed: bool
-    _fragments: Iterator[Fragment]
+    def __init__(
+        self, files: list[OpenFile], rejects: Rejects | None, finish: Callable[[], None]
+    ) -> None:
+        self.files = files
+        self.rejects = rejects
+        self._directions: set[bool] = set()
+        self._fragments = self._read(finish)
 
     def __iter__(self) -> Iterator[Fragment]:
         return self._fragments
 
+    @property
+    def format(self) -> str:
+        """That of the first file of edges."""
+        return self.files[0].dialect.format
+
+    @property
+    def directed(self) -> bool | None:
+        """Of the edges read so far: None if they differ. Before any, what the first file says."""
+        directions = self._directions or {self.files[0].part.directed}
+        return None if len(directions) > 1 else True in directions
+
+    def _read(self, finish: Callable[[], None]) -> Iterator[Fragment]:
+        for file in self.files:
+            for fragment in file.part.fragments:
+                if len(directed := fragment.edges.directed):
+                    self._directions |= {bool(directed.any()), bool(directed.all())}
+                yield fragment
+            for warning in file.source.warnings:
+                _log.warning("%s", warning)
+        finish()
+
 
 def read_graph(
-    path: FilePath,
+    path: FilePaths,
     *,
-    vertices: FilePath | None = None,
+    vertices: FilePaths | None = None,
     directed: bool | None = None,
     format: str | None = None,
-    weight: str | int | None = None,
+    weight: Column | None = None,
+    source: Column | None = None,
+    target: Column | None = None,
+    label: Column | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_bad_rows: bool = False,
+    rejected: FilePath | None = None,
     progress: Progress | None = None,
 ) -> Reading:
-    """Settles a file's format and columns, and leaves its rows to be read as they are wanted.
+    """Settles each file's format and columns, and leaves its rows to be read as they are wanted.
 
-    `weight` is a column's name or its index from 0. `progress(done_bytes, total_bytes)` counts
-    the bytes on disk of both files; it never goes back, and ends at the total.
+    `progress(done_bytes, total_bytes)` counts the bytes of all the files as they are stored; it
+    never goes back, and ends at the total.
     """
-    if not isinstance(directed, bool | None):
-        raise InvalidArgumentError(f"directed is True, False or None, not {directed!r:.60}")
-    if isinstance(weight, bool) or not isinstance(weight, str | int | None):
-        raise InvalidArgumentError(f"weight is a column's name or index, not {weight!r:.60}")
-    graph_file = Source(path)
-    vertex_file = None if vertices is None else Source(vertices)
-    total_bytes = graph_file.size_bytes + (vertex_file.size_bytes if vertex_file else 0)
+    options = Options(
+        directed, format, source, target, weight, label, header, delimiter, decimal, encoding
+    )
+    detected = _detect(path, vertices, options)
+    sources = [file for file, _ in detected]
+    rejects = _rejects(sources, skip_bad_rows, rejected)
+    total_bytes, reported_bytes = sum(file.size_bytes for file in sources), 0
 
     def report(done_bytes: float) -> None:
+        nonlocal reported_bytes
+        reported_bytes = max(reported_bytes, int(done_bytes))
         if progress is not None:
-            progress(int(done_bytes), total_bytes)
+            progress(reported_bytes, total_bytes)
 
     def meter(file: Source, before_bytes: int) -> Meter:
         return lambda share: report(before_bytes + share * file.size_bytes)
 
-    dialect = detect_graph(graph_file, format)
-    if directed is not None:
-        dialect = replace(dialect, directed=directed)
-    parts = [_READERS[dialect.format](graph_file, dialect, weight, meter(graph_file, 0))]
-    if vertex_file is not None:
-        vertex_meter = meter(vertex_file, graph_file.size_bytes)
-        parts.append(read_vertex_list(vertex_file, detect_vertex_list(vertex_file), vertex_meter))
+    files, before_bytes = [], 0
+    for file, dialect in detected:
+        part = _read_file(file, dialect, options, meter(file, before_bytes), rejects)
+        files.append(OpenFile(file, dialect, part))
+        before_bytes += file.size_bytes
+    return Reading(files, rejects, lambda: report(total_bytes))
 
-    def fragments() -> Iterator[Fragment]:
-        for part in parts:
-            yield from part
-        report(total_bytes)
 
-    return Reading(dialect.format, dialect.directed, fragments())
+def _detect(
+    paths: FilePaths, vertex_paths: FilePaths | None, options: Options
+) -> list[tuple[Source, Dialect]]:
+    """Every file of the load, those of vertices last."""
+    listed = checked_paths(paths)
+    of_vertices = [] if vertex_paths is None else checked_paths(vertex_paths)
+    if not listed:
+        raise InvalidArgumentError("name at least one file to load")
+    checked_paths(listed + of_vertices)
+    sources = open_sources(listed, options.encoding)
+    detected = [(file, detect_graph(file, options, len(sources) > 1)) for file in sources]
+    others = open_sources(of_vertices, options.encoding)
+    if vertex_paths is None:
+        tables = [file for file, dialect in detected if dialect.is_table]
+        beside = filter(None, (vertex_file_beside(file, options.encoding) for file in tables))
+        others = [file for file in beside if all(file.path != given.path for given in sources)]
+    detected += [(file, detect_vertex_table(file, options)) for file in others]
+    return sorted(detected, key=lambda pair: pair[1].of_vertices)
+
+
+def _rejects(sources: list[Source], skip_bad_rows: bool, path: FilePath | None) -> Rejects | None:
+    if not isinstance(skip_bad_rows, bool):
+        raise InvalidArgumentError(f"skip_bad_rows is True or False, not {skip_bad_rows!r:.60}")
+    if not isinstance(path, str | os.PathLike | None):
+        raise InvalidArgumentError(f"rejected is a path, not {type(path).__name__}")
+    if not skip_bad_rows:
+        if path is not None:
+            raise InvalidArgumentError("rows are rejected to a file only with --skip-bad-rows")
+        return None
+    if path is None:
+        path = Path(sources[0].bare_name).stem.replace(" ", "-") + REJECTS_SUFFIX
+    if os.path.exists(path) and any(os.path.samefile(path, file.path) for file in sources):
+        raise InvalidArgumentError(f"{path} is being loaded; write the rejected rows elsewhere")
+    return Rejects(Path(path))
+
+
+def _read_file(
+    source: Source, dialect: Dialect, options: Options, meter: Meter, rejects: Rejects | None
+) -> Part:
+    if dialect.is_table:
+        return read_table(source, dialect, options, meter, rejects)
+    is_document = dialect.format in DOCUMENTS
+    needless = [role for role in options.columns() if not (is_document and role == "weight")]
+    if dialect.format == "graphml" and options.encoding is not None:
+        needless.append("encoding")
+    if needless:
+        raise InvalidArgumentError(
+            f"{source.name} is read as {dialect.format}, which takes no `{needless[0]}`"
+        )
+    if not is_document:
+        return _NUMBERED_READERS[dialect.format](source, options.directed, meter)
+    from ultrashard.formats.documents import DOCUMENT_READERS
+
+    weight = None if options.weight is None else str(options.weight)
+    read = DOCUMENT_READERS[dialect.format]
+    document = read(source.stream(meter), source.name, options.directed, weight)
+    return Part(document.fragments, document.directed)

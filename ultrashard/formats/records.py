@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from ultrashard.columns.arrays import FloatArray, IntArray, ints
+from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, ints, offsets_of
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys, encode_keys
 from ultrashard.columns.rows import Edges, Vertices
@@ -15,17 +15,22 @@ from ultrashard.columns.texts import Texts, concatenate_texts, text_sizes
 from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
 
 _ROW_BYTES = 40  # an edge between two new integer keys, as `Fragment.size_bytes` counts it
+_MEMBER_BYTES = 24  # a new key in a hyperedge
 _TEXT_ROW_BYTES = 25  # the offsets and null bits of two keys and the properties
 
 
 @dataclass(frozen=True, slots=True)
 class Records:
-    """Edges, with two columns of keys, or vertices, with one. Keys are int64 or text."""
+    """Edges, with two columns of keys, or vertices, with one. Keys are int64 or text.
+
+    The two columns of hyperedges hold lists of keys. `directed` overrules the file's direction.
+    """
 
     keys: tuple[pa.Array, ...]
     weights: FloatArray | None = None
     labels: Texts | None = None
     properties: Texts | None = None
+    directed: BoolArray | None = None
 
     def __len__(self) -> int:
         return len(self.keys[0])
@@ -36,6 +41,16 @@ class Records:
             None if self.weights is None else self.weights[rows],
             None if self.labels is None else self.labels[rows],
             None if self.properties is None else self.properties[rows],
+            None if self.directed is None else self.directed[rows],
+        )
+
+    def keep(self, rows: BoolArray) -> "Records":
+        return Records(
+            tuple(column.filter(rows) for column in self.keys),
+            None if self.weights is None else self.weights[rows],
+            None if self.labels is None else self.labels.filter(rows),
+            None if self.properties is None else self.properties.filter(rows),
+            None if self.directed is None else self.directed[rows],
         )
 
     def fitting(self, room_bytes: int) -> tuple[int, int]:
@@ -45,7 +60,7 @@ class Records:
         if not texts:
             count = min(len(self), max(room_bytes, 0) // _ROW_BYTES)
             return count, count * _ROW_BYTES
-        sizes = np.sum([text_sizes(column, len(self)) for column in texts], axis=0)
+        sizes = np.sum([_sizes(column) for column in texts], axis=0)
         ends = (sizes + _ROW_BYTES + _TEXT_ROW_BYTES).cumsum()
         count = int(ends.searchsorted(room_bytes, "right"))
         return count, int(ends[count - 1]) if count else 0
@@ -56,8 +71,13 @@ def edge_fragments(records: Iterable[Records], directed: bool) -> Iterator[Fragm
         keys, (sources, targets) = _encode([_keys(chunk, 0), _keys(chunk, 1)])
         weights = [part.weights for part in chunk if part.weights is not None]
         edges = Edges.new(
-            Side(sources), Side(targets), np.concatenate(weights) if weights else None, directed
+            _side(chunk, 0, sources),
+            _side(chunk, 1, targets),
+            np.concatenate(weights) if weights else None,
+            directed,
         )
+        if directions := [part.directed for part in chunk if part.directed is not None]:
+            edges = replace(edges, directed=np.concatenate(directions))
         labels, names = _labels(chunk)
         edges = replace(edges, labels=labels, properties=_properties(chunk))
         yield Fragment(keys, edges=edges, labels=names)
@@ -90,8 +110,27 @@ def _chunks(records: Iterable[Records]) -> Iterator[list[Records]]:
         yield chunk
 
 
+def _sizes(column: pa.Array) -> IntArray:
+    """The bytes of each text, or list of keys."""
+    if not pa.types.is_large_list(column.type):
+        return text_sizes(column, len(column))
+    members, bounds = column.flatten(), ints(column.offsets)
+    sizes = np.full(len(members), _MEMBER_BYTES)
+    if not pa.types.is_integer(members.type):
+        sizes += text_sizes(members, len(members))
+    return np.diff(offsets_of(sizes)[bounds - bounds[0]])
+
+
+def _side(chunk: list[Records], column: int, members: IntArray) -> Side:
+    parts = [part.keys[column] for part in chunk]
+    if not pa.types.is_large_list(parts[0].type):
+        return Side(members)
+    return Side.from_counts(members, np.concatenate([np.diff(part.offsets) for part in parts]))
+
+
 def _keys(chunk: list[Records], column: int) -> pa.ChunkedArray:
     parts = [part.keys[column] for part in chunk]
+    parts = [part.flatten() if pa.types.is_large_list(part.type) else part for part in parts]
     common = pa.int64() if all(part.type == pa.int64() for part in parts) else pa.large_string()
     return pa.chunked_array([part if part.type == common else part.cast(common) for part in parts])
 

@@ -1,31 +1,33 @@
-"""The one place that opens, decompresses and decodes an input file."""
+"""The one place that opens an input file, and delivers its bytes or its lines."""
 
 import codecs
+import io
+import lzma
 import os
 import stat
+import tempfile
+import weakref
+import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import IO, Any, BinaryIO, TypeAlias
 
 import numpy as np
 
 from ultrashard.errors import FormatError, InvalidArgumentError
+from ultrashard.formats import compression, decoding
+from ultrashard.formats.compression import DamageError
 from ultrashard.limits import MAX_LINE_BYTES, READ_BLOCK_BYTES, SAMPLE_BYTES
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Meter: TypeAlias = Callable[[float], None]  # told what share of a job is done, from 0 to 1
 
-_GZIP_MAGIC = b"\x1f\x8b"
-_GZIP_WINDOW = 16 + zlib.MAX_WBITS
-_WIDE_ENCODINGS = {  # UTF-32 comes first: its mark starts with that of UTF-16
-    codecs.BOM_UTF32_LE: "UTF-32LE",
-    codecs.BOM_UTF32_BE: "UTF-32BE",
-    codecs.BOM_UTF16_LE: "UTF-16LE",
-    codecs.BOM_UTF16_BE: "UTF-16BE",
-}
+# RuntimeError is how `zipfile` refuses a password or a method that it lacks.
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, ValueError)
+_EXCERPT_BYTES = SAMPLE_BYTES // 2
 
 
 def unmetered(share: float) -> None:
@@ -52,49 +54,103 @@ class Block:
         return Block(self.data[offset:], self.line_at(offset))
 
 
-class _DamageError(Exception):
-    """The bytes that follow those already delivered cannot be read."""
-
-
 class Source:
-    """An input file. It can be read any number of times, and is open only while it is."""
+    """A file, or a member of a zip archive. It is open only while it is read, however often.
 
-    def __init__(self, path: FilePath) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise InvalidArgumentError(f"a file is named by a path, not {type(path).__name__}")
-        try:
-            status = os.stat(path)
-        except FileNotFoundError:
-            raise FormatError(f"{os.fspath(path)}: no such file") from None
-        except (OSError, ValueError) as error:
-            raise FormatError(f"{os.fspath(path)}: {_reason(error)}") from None
-        if stat.S_ISDIR(status.st_mode):
-            raise FormatError(f"{os.fspath(path)}: this is a folder, not a file")
+    It gathers what reading finds out: the `encoding`, and `warnings` of what had to be guessed.
+    """
+
+    def __init__(self, path: FilePath, encoding: str | None = None) -> None:
+        status = file_status(path)
         if not stat.S_ISREG(status.st_mode):
-            raise FormatError(f"{os.fspath(path)}: this is a pipe or a device; save it to a file")
-        self._path = Path(path).absolute()
-        self.name = self._path.name
-        self.suffix = Path(self.name.lower().removesuffix(".gz")).suffix
+            kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device"
+            raise FormatError(f"{os.fspath(path)}: this is {kind}, not a file")
+        self.path = Path(path).absolute()
+        self.name = self.path.name
         self.size_bytes = status.st_size
+        self.encoding = encoding
+        self.warnings: list[str] = []
+        self.unit = "line"  # what the numbers in messages count
+        self._named_encoding = encoding
+        self._stated = False  # by the caller or by a byte-order mark
+        self._member: tuple[Source, zipfile.ZipInfo] | None = None
+
+    @staticmethod
+    def spooled(name: str, pieces: Iterable[bytes], encoding: str | None = None) -> "Source":
+        """Bytes that can be read only once, in a temporary file that lasts as long as this."""
+        try:
+            descriptor, path = tempfile.mkstemp(prefix="ultrashard-")
+            source = Source(path, encoding)
+            weakref.finalize(source, os.unlink, path)
+            with open(descriptor, "wb") as file:
+                file.writelines(pieces)
+        except OSError as error:
+            cause = f"cannot be copied to a temporary file ({error.strerror})"
+            raise FormatError(f"{name}: {cause}") from None
+        source.name, source.size_bytes = name, os.path.getsize(path)
+        return source
+
+    def member(self, entry: zipfile.ZipInfo) -> "Source":
+        member = Source(self.path, self._named_encoding)
+        member.name, member.size_bytes = f"{self.name}/{entry.filename}", entry.file_size
+        member._member = self, entry
+        return member
+
+    @property
+    def bare_name(self) -> str:
+        """The name without its folder and the suffix of a compression."""
+        name = Path(self.name)
+        return name.stem if name.suffix.lower() in compression.SUFFIXES else name.name
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.bare_name).suffix.lower()
 
     def error(self, line: int | None, cause: str) -> FormatError:
-        where = self.name if line is None else f"{self.name}, line {line}"
-        return FormatError(f"{where}: {cause}")
+        return FormatError(self._located(line, cause))
+
+    def warn(self, line: int | None, guess: str) -> None:
+        if (warning := self._located(line, guess)) not in self.warnings:
+            self.warnings.append(warning)
 
     def opening(self) -> bytes:
         """The first bytes, decompressed but not decoded."""
         try:
-            return next(self._pieces(unmetered), b"")
-        except _DamageError as damage:
+            return decoding.peek(self._pieces(unmetered))[0]
+        except DamageError as damage:
             raise self.error(1, str(damage)) from None
+
+    def stream(self, meter: Meter) -> BinaryIO:
+        """The content, decompressed. It is recoded, as UTF-8, only if its encoding was named."""
+        pieces = self._recoded(meter) if self._named_encoding else self._pieces(meter)
+        return io.BufferedReader(_Stream(self._undamaged(pieces)))
+
+    def seekable(self) -> "Source":
+        """A source whose `path` holds the content as it is, for a reader that jumps about."""
+        with self._open() as file:
+            if self._member is None and not compression.compression_of(file.read(SAMPLE_BYTES)):
+                return self
+        return Source.spooled(self.name, self._undamaged(self._pieces(unmetered)))
+
+    def excerpt(self) -> str:
+        """The start of the text, whatever its encoding and however long its lines."""
+        data = b""
+        try:
+            for piece in decoding.with_line_feeds(self._recoded(unmetered)):
+                data += piece
+                if len(data) >= _EXCERPT_BYTES:
+                    break
+        except DamageError:
+            pass  # the reader meets it too, and knows its line
+        return data.decode("utf-8-sig", "replace")
 
     def blocks(self, meter: Meter = unmetered) -> Iterator[Block]:
         """The text from its start, without byte-order marks. The first block is a small one."""
         line, unfinished = 1, bytearray()
         try:
-            for piece in _with_line_feeds(_as_utf8(self._pieces(meter))):
+            for piece in decoding.with_line_feeds(self._recoded(meter)):
                 if len(unfinished) + len(piece.partition(b"\n")[0]) > MAX_LINE_BYTES:
-                    raise _DamageError(f"the line is longer than {MAX_LINE_BYTES:,} bytes")
+                    raise DamageError(f"the line is longer than {MAX_LINE_BYTES:,} bytes")
                 end = piece.rfind(b"\n") + 1
                 if not end:
                     unfinished += piece
@@ -103,21 +159,50 @@ class Source:
                 unfinished[:] = piece[end:]
                 yield self._checked(Block(data, line))
                 line += int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")))
-        except _DamageError as damage:
+        except DamageError as damage:
             raise self.error(line, str(damage)) from None
         if unfinished:
             yield self._checked(Block(bytes(unfinished) + b"\n", line))
 
-    def _pieces(self, meter: Meter) -> Iterator[bytes]:
+    def _located(self, line: int | None, text: str) -> str:
+        where = self.name if line is None else f"{self.name}, {self.unit} {line}"
+        return f"{where}: {text}"
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
         try:
-            with self._path.open("rb") as file:
-                compressed = file.read(len(_GZIP_MAGIC)) == _GZIP_MAGIC
-                file.seek(0)
-                for piece in _inflate(file) if compressed else _read(file):
-                    yield piece
-                    meter(file.tell() / max(self.size_bytes, file.tell()))
+            if self._member is None:
+                with self.path.open("rb") as file:
+                    yield file
+                return
+            try:
+                with zipfile.ZipFile(self.path) as archive, archive.open(self._member[1]) as member:
+                    yield member
+            except ZIP_ERRORS as error:
+                raise self.error(None, f"cannot be unzipped ({error})") from None
         except OSError as error:
-            raise self.error(None, _reason(error)) from None
+            raise self.error(None, unreadable(error)) from None
+
+    def _pieces(self, meter: Meter) -> Iterator[bytes]:
+        with self._open() as file:
+            for piece in compression.decompressed(file, SAMPLE_BYTES, READ_BLOCK_BYTES):
+                yield piece
+                meter(file.tell() / max(self.size_bytes, file.tell()))
+
+    def _undamaged(self, pieces: Iterator[bytes]) -> Iterator[bytes]:
+        try:
+            yield from pieces
+        except DamageError as damage:
+            raise self.error(None, str(damage)) from None
+
+    def _recoded(self, meter: Meter) -> Iterator[bytes]:
+        """UTF-8, unless nothing states the encoding. A byte-order mark overrules the caller."""
+        first, pieces = decoding.peek(self._pieces(meter))
+        marked = "UTF-8" if first.startswith(codecs.BOM_UTF8) else decoding.wide_encoding(first)
+        stated = marked or self._named_encoding
+        self.encoding = stated or self.encoding
+        self._stated = stated is not None
+        yield from pieces if stated in (None, "UTF-8") else decoding.as_utf8(pieces, str(stated))
 
     def _checked(self, block: Block) -> Block:
         if (offset := block.data.find(b"\0")) >= 0:
@@ -127,81 +212,54 @@ class Source:
         try:
             block.data.decode()
         except UnicodeDecodeError as error:
-            cause = f"byte 0x{block.data[error.start]:02X} is not UTF-8; save the file as UTF-8"
-            raise self.error(block.line_at(error.start), cause) from None
+            return self._from_code_page(block, error.start)
+        if self.encoding == decoding.WESTERN and not self._stated:
+            offset = int((np.frombuffer(block.data, np.uint8) > 0x7F).argmax())
+            cause = "this is UTF-8, but other lines are not; name the encoding with --encoding"
+            raise self.error(block.line_at(offset), cause)
+        self.encoding = self.encoding or "UTF-8"
         # Files that were joined end to end have a mark wherever one of them began.
         unmarked = block.data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
         return Block(unmarked, block.first_line)
 
-
-def _reason(error: Exception) -> str:
-    return f"cannot be read ({getattr(error, 'strerror', None) or error})"
-
-
-def _read(file: BinaryIO) -> Iterator[bytes]:
-    size = SAMPLE_BYTES
-    while piece := file.read(size):
-        yield piece
-        size = READ_BLOCK_BYTES
-
-
-def _inflate(file: BinaryIO) -> Iterator[bytes]:
-    """The content of every gzip member, in pieces whose size does not depend on the ratio."""
-    size = SAMPLE_BYTES
-    packed = file.read(size)
-    while packed:
-        member = zlib.decompressobj(_GZIP_WINDOW)
-        while not member.eof:
-            packed = packed or file.read(size)
-            try:
-                piece = member.decompress(packed, size)
-            except zlib.error as error:
-                raise _DamageError(f"the gzip data is damaged ({error})") from None
-            if piece:
-                yield piece
-                size = READ_BLOCK_BYTES
-            elif not packed and not member.eof:
-                raise _DamageError("the gzip data ends early: the file is truncated")
-            packed = member.unconsumed_tail
-        packed = member.unused_data.lstrip(b"\0")  # tapes and block devices pad with zeros
-        while not packed and (more := file.read(size)):
-            packed = more.lstrip(b"\0")
+    def _from_code_page(self, block: Block, offset: int) -> Block:
+        """No file states its code page, so the commonest one is taken aloud, or none is."""
+        line, cause = block.line_at(offset), f"byte 0x{block.data[offset]:02X} is not UTF-8"
+        after_utf8 = self.encoding == "UTF-8" or not block.data[:offset].isascii()
+        if after_utf8 or not decoding.reads_as_western(block.data):
+            advice = "name the encoding with --encoding, such as cp1252, cp1251 or shift-jis"
+            raise self.error(line, f"{cause}; {advice}")
+        if self.encoding is None:
+            self.encoding = decoding.WESTERN
+            self.warn(line, f"{cause}; read as {self.encoding}, unless --encoding names another")
+        return Block(block.data.decode(decoding.WESTERN).encode(), block.first_line)
 
 
-def wide_encoding(opening: bytes) -> str | None:
-    """UTF-16 or UTF-32, if the file's first bytes declare one."""
-    return next((name for mark, name in _WIDE_ENCODINGS.items() if opening.startswith(mark)), None)
+class _Stream(io.RawIOBase):
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces = filter(None, pieces)
+        self._rest = memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._rest = self._rest or memoryview(next(self._pieces, b""))
+        size = min(len(buffer), len(self._rest))
+        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        return size
 
 
-def _as_utf8(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    first = b""
-    while len(first) < len(codecs.BOM_UTF32) and (piece := next(pieces, b"")):
-        first += piece
-    encoding = wide_encoding(first)
-    if encoding is None:
-        yield from chain([first], pieces)
-        return
-    decoder = codecs.getincrementaldecoder(encoding)()
+def file_status(path: FilePath) -> os.stat_result:
+    if not isinstance(path, str | os.PathLike):
+        raise InvalidArgumentError(f"a file is named by a path, not {type(path).__name__}")
     try:
-        for piece in chain([first], pieces):
-            yield decoder.decode(piece).encode()
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError as error:
-        yield error.object[: error.start].decode(encoding).encode()
-        raise _DamageError(f"the text is not valid {encoding}") from None
+        return os.stat(path)
+    except FileNotFoundError:
+        raise FormatError(f"{os.fspath(path)}: no such file") from None
+    except (OSError, ValueError) as error:
+        raise FormatError(f"{os.fspath(path)}: {unreadable(error)}") from None
 
 
-def _with_line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """Turns CRLF and CR into LF, even where a CRLF is split between two pieces."""
-    after_return = False
-    for piece in filter(None, pieces):
-        text = piece.removeprefix(b"\n") if after_return else piece
-        after_return = piece.endswith(b"\r")
-        yield _without_returns(text) if b"\r" in text else text
-
-
-def _without_returns(text: bytes) -> bytes:
-    data = np.frombuffer(text, np.uint8)
-    if ((data[:-1] == ord("\r")) & (data[1:] != ord("\n"))).any():
-        return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return text.replace(b"\r", b"") + b"\n" * text.endswith(b"\r")  # a third of the time
+def unreadable(error: Exception) -> str:
+    return f"cannot be read ({getattr(error, 'strerror', None) or error})"

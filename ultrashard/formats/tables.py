@@ -9,11 +9,19 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.columns.texts import Texts
 from ultrashard.formats.cells import Cells, first_marked, flags, split_cells
 from ultrashard.formats.integers import read_integers
-from ultrashard.formats.quotes import QuoteScanner
+from ultrashard.formats.quotes import QuoteScanner, Quoting
+from ultrashard.formats.rejects import Faults, Rejects
 from ultrashard.formats.source import Block, Meter, Source, unmetered
+from ultrashard.formats.values import null_if_empty
 from ultrashard.limits import MAX_COLUMNS, MAX_QUOTED_ROW_BYTES, SAMPLE_ROWS
+
+_BROKEN_QUOTE = (
+    "text follows the closing quote of a cell; close the quote, and double any quote inside it"
+)
+_GUARDED_FORMULA = r"^'('*[-=+@\t\r])"
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +46,13 @@ class Batch:
     columns: list[pa.Array]
     lines: IntArray
 
+    def row(self, row: int) -> list[str]:
+        cells = (column[row].as_py() for column in self.columns)
+        return ["" if cell is None else str(cell) for cell in cells]
+
+    def keep(self, rows: BoolArray) -> "Batch":
+        return Batch([column.filter(rows) for column in self.columns], self.lines[rows])
+
 
 class Table:
     """Rows of cells, without comments and blank rows.
@@ -49,14 +64,14 @@ class Table:
 
     def __init__(self, source: Source, delimiter: str | None) -> None:
         self.source = source
-        self._delimiter = delimiter
-        self._scanner = QuoteScanner(source, delimiter)
+        self.delimiter = delimiter
+        self._scanner = QuoteScanner(delimiter)
 
     def sample(self) -> list[Row]:
         """The first rows, whatever their widths."""
         rows: list[Row] = []
-        for block, quoted in self._blocks(unmetered):
-            cells = split_cells(block, self._delimiter, quoted)
+        for block, quoting in self._blocks(unmetered):
+            cells = split_cells(block, self.delimiter, quoting.inside)
             cells = cells.keep(cells.filled() & ~cells.comments).keep(
                 slice(SAMPLE_ROWS - len(rows))
             )
@@ -68,27 +83,35 @@ class Table:
                 break
         return rows
 
-    def batches(self, shape: Shape, meter: Meter) -> Iterator[Batch]:
+    def batches(self, shape: Shape, meter: Meter, rejects: Rejects | None) -> Iterator[Batch]:
         """Every row of data. No batch is empty."""
-        for block, quoted in self._blocks(meter):
+        for block, quoting in self._blocks(meter):
             batch = None
-            if quoted is None and block.first_line >= shape.first_line:
-                batch = _read_regular(block, self._delimiter, shape.width)
+            if quoting.inside is None and block.first_line >= shape.first_line:
+                batch = _read_regular(block, self.delimiter, shape.width)
             if batch is None:
-                batch = self._read_irregular(split_cells(block, self._delimiter, quoted), shape)
+                batch = self._read_irregular(block, quoting, shape, rejects)
+            batch = self._without_header(batch, shape, rejects)
             if len(batch.lines):
-                self._refuse_repeated_header(batch, shape)
                 yield batch
+            if rejects is not None:
+                rejects.flush()
 
-    def _blocks(self, meter: Meter) -> Iterator[tuple[Block, BoolArray | None]]:
-        """Blocks of whole rows, each with the mask of its quoted bytes."""
+    def values(self, cells: pa.Array) -> pa.Array:
+        """What a column's cells stand for: null if empty, and a formula without its guard."""
+        if pa.types.is_integer(cells.type):
+            return cells
+        return null_if_empty(cells if self.delimiter is None else unguarded(cells))
+
+    def _blocks(self, meter: Meter) -> Iterator[tuple[Block, Quoting]]:
+        """Blocks of whole rows."""
         unclosed: Block | None = None
         for block in self.source.blocks(meter):
             if unclosed is not None:
                 block = Block(unclosed.data + block.data, unclosed.first_line)
             quoting = self._scanner.scan(block)
             if quoting.end:
-                yield Block(block.data[: quoting.end], block.first_line), quoting.inside
+                yield Block(block.data[: quoting.end], block.first_line), quoting
             unclosed = block.after(quoting.end) if quoting.end < len(block.data) else None
             if unclosed is not None and len(unclosed.data) > MAX_QUOTED_ROW_BYTES:
                 cause = f"a quote is not closed within {MAX_QUOTED_ROW_BYTES:,} bytes"
@@ -96,41 +119,66 @@ class Table:
         if unclosed is not None:
             raise self.source.error(unclosed.first_line, "a quote is never closed")
 
-    def _read_irregular(self, cells: Cells, shape: Shape) -> Batch:
+    def _read_irregular(
+        self, block: Block, quoting: Quoting, shape: Shape, rejects: Rejects | None
+    ) -> Batch:
+        cells = split_cells(block, self.delimiter, quoting.inside)
         cells = cells.keep(cells.filled() & (cells.lines >= shape.first_line))
-        self._refuse_doubtful_comments(cells.keep(cells.comments & (cells.counts == shape.width)))
-        cells = cells.keep(~cells.comments)
-        if (row := first_marked(cells.counts != shape.width)) is not None:
+        doubtful = self._doubtful_comments(cells, shape.width)
+        kept = doubtful | ~cells.comments
+        cells, doubtful = cells.keep(kept), doubtful[kept]
+
+        def misfit(row: int) -> str:
             others = "the other rows have" if shape.header is None else "the header has"
             count = f"{cells.counts[row]:,} cell{'s' * int(cells.counts[row] != 1)}"
-            cause = f"the row has {count}, but {others} {shape.width}"
-            raise self.source.error(int(cells.lines[row]), cause)
+            return f"the row has {count}, but {others} {shape.width}"
+
+        faults = Faults(self.source, cells.lines)
+        faults.mark(np.isin(cells.lines, quoting.broken_lines), lambda _: _BROKEN_QUOTE)
+        faults.mark(
+            doubtful,
+            lambda row: (
+                f"{cells.row(row)[0]!r:.60} may start a row or a comment; "
+                "quote it if it is a key, or put a blank after the #"
+            ),
+        )
+        if (cells.counts != shape.width).any():
+            faults.mark((cells.counts < shape.width) | cells.filled(shape.width), misfit)
+        cells = cells.keep(faults.settle(rejects, cells.row))
         return Batch([cells.column(column) for column in range(shape.width)], cells.lines)
 
-    def _refuse_doubtful_comments(self, comments: Cells) -> None:
+    def _doubtful_comments(self, cells: Cells, width: int) -> BoolArray:
         """`#python,#java` among the rows is more likely an edge between hashtags than a remark."""
-        if not len(comments) or comments.counts[0] < 2:
-            return
-        doubtful = flags(pc.match_substring_regex(comments.column(0), r"^#\pL[\pL\pN_]*$"))
-        if self._delimiter is None:
-            doubtful = doubtful & flags(pc.starts_with(comments.column(1), "#"))
-        if (row := first_marked(doubtful)) is not None:
-            raise self.source.error(
-                int(comments.lines[row]),
-                f"{comments.row(row)[0]!r:.60} may start a row or a comment; "
-                "quote it if it is a key, or put a blank after the #",
-            )
+        doubtful: BoolArray = cells.comments & (cells.counts == width) & (width > 1)
+        if len(comments := cells.keep(doubtful)):
+            tags = flags(pc.match_substring_regex(comments.column(0), r"^#\pL[\pL\pN_]*$"))
+            if self.delimiter is None:
+                tags = tags & flags(pc.starts_with(comments.column(1), "#"))
+            doubtful[np.flatnonzero(doubtful)] = tags
+        return doubtful
 
-    def _refuse_repeated_header(self, batch: Batch, shape: Shape) -> None:
+    def _without_header(self, batch: Batch, shape: Shape, rejects: Rejects | None) -> Batch:
         if shape.header is None or any(pa.types.is_integer(c.type) for c in batch.columns):
-            return
+            return batch
         same = np.ones(len(batch.lines), np.bool_)
         for column, name in zip(batch.columns, shape.header, strict=True):
             same &= flags(pc.equal(column, pa.scalar(name, column.type)))
             if not same.any():
-                return
-        line = int(batch.lines[same.argmax()])
-        raise self.source.error(line, "the header is repeated; remove the row")
+                return batch
+        faults = Faults(self.source, batch.lines)
+        faults.mark(same, lambda _: "the header is repeated; remove the row")
+        return batch.keep(faults.settle(rejects, batch.row))
+
+
+def unguarded(texts: Texts) -> Texts:
+    """Without the apostrophe that keeps a spreadsheet from running a cell as a formula.
+
+    >>> unguarded(pa.array(["'=1", "''-x", "'tis"])).to_pylist()
+    ['=1', "'-x", "'tis"]
+    """
+    if not pc.any(pc.starts_with(texts, "'")).as_py():
+        return texts
+    return pc.replace_substring_regex(texts, _GUARDED_FORMULA, r"\1", max_replacements=1)
 
 
 def _read_regular(block: Block, delimiter: str | None, width: int) -> Batch | None:

@@ -1,53 +1,89 @@
-"""Turns columns of cells into keys, weights and labels, naming the line of the first bad one."""
+"""Turns columns of values, in which null is an empty cell, into keys, weights and labels.
+
+A parser marks the rows that it cannot take as faults, and what it returns for them means nothing.
+"""
 
 import math
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.arrays import BoolArray, FloatArray
 from ultrashard.columns.texts import Texts, text_buffers, text_sizes, texts_from_buffers
-from ultrashard.formats.cells import first_marked
-from ultrashard.formats.source import Source
+from ultrashard.formats.cells import flags
+from ultrashard.formats.decimals import is_ambiguous, is_number, with_decimal_point
+from ultrashard.formats.rejects import Faults
 from ultrashard.limits import MAX_KEY_BYTES, MAX_LABEL_BYTES
 
+DIRECTED_WORDS = ("true", "directed")
+UNDIRECTED_WORDS = ("false", "undirected", "mutual")
 
-def parse_keys(source: Source, cells: pa.Array, lines: IntArray, what: str) -> pa.Array:
-    """The cells as int64 if that changes the spelling of none, and otherwise as they are."""
-    if pa.types.is_integer(cells.type):
-        return cells
-    sizes = text_sizes(cells, len(cells))
-    if (row := first_marked(sizes == 0)) is not None:
-        raise source.error(int(lines[row]), f"the {what} is empty")
-    refuse_long(source, sizes, lines, what, MAX_KEY_BYTES)
+
+def parse_keys(faults: Faults, values: pa.Array, what: str) -> pa.Array:
+    """The values as int64 if that changes the spelling of none, and otherwise as they are."""
+    if values.null_count:
+        faults.mark(flags(values.is_null()), lambda _: f"the {what} is empty")
+    if pa.types.is_integer(values.type):
+        return values
+    if pa.types.is_floating(values.type):  # as pandas stores integers beside a missing one
+        floats = values.fill_null(0).to_numpy()
+        exact = (floats == np.trunc(floats)) & (np.abs(floats) < 2**53)
+        faults.mark(~exact, lambda row: f"the {what} {floats[row]} is not an exact integer")
+        return pa.array(np.where(exact, floats, 0).astype(np.int64))
+    mark_long(faults, values, what, MAX_KEY_BYTES)
     try:
-        cells[:1].cast(pa.int64())  # a cast that fails on every cell is slow
-        numbers = cells.cast(pa.int64())
+        values[:1].cast(pa.int64())  # a cast that fails on every cell is slow
+        numbers = values.cast(pa.int64())
     except pa.ArrowInvalid:
-        return cells
-    return numbers if numbers.cast(cells.type).equals(cells) else cells
+        return values
+    return numbers if numbers.cast(values.type).equals(values) else values
 
 
-def parse_weights(source: Source, cells: pa.Array, lines: IntArray) -> FloatArray:
-    """What `float()` makes of each cell."""
+def parse_floats(
+    faults: Faults, values: pa.Array, what: str = "weight", decimal: str | None = None
+) -> FloatArray:
+    """What `float()` makes of each value, and 1 of a null.
+
+    Where the decimal mark is not known, a comma is taken for what alone it can be.
+    """
+    texts = pa.types.is_large_string(values.type)
+    spelled = with_decimal_point(values, decimal) if decimal and texts else values
     try:
-        weights: FloatArray = cells.cast(pa.float64(), safe=False).to_numpy()
+        floats: FloatArray = spelled.cast(pa.float64(), safe=False).fill_null(1).to_numpy()
     except pa.ArrowInvalid:  # Python knows a few more spellings, such as 1_000
-        weights = np.array([_float_or_nan(cell) for cell in cells.to_pylist()])
-    if (row := first_marked(~np.isfinite(weights))) is not None:
-        cell = cells[row].as_py()
-        cause = f"the weight {cell!r:.60} is not a finite number" if cell else "the weight is empty"
-        if math.isfinite(_float_or_nan(cell.replace(",", ""))):
-            cause += "; write numbers with a decimal point and no commas"
-        raise source.error(int(lines[row]), cause)
-    return weights
+        if decimal is None:
+            spelled = _only_reading(values)
+        floats = np.array([_float_or_nan(cell) for cell in spelled.to_pylist()])
+
+    def cause(row: int) -> str:
+        cell = str(values[row].as_py())
+        if is_ambiguous(cell):
+            return f"the {what} {cell!r} is ambiguous; name the decimal mark with --decimal"
+        if decimal and "," in cell and is_number(cell):
+            return f"the {what} {cell!r:.60} does not have the decimal mark {decimal!r}"
+        return f"the {what} {cell!r:.60} is not a finite number"
+
+    faults.mark(~np.isfinite(floats), cause)
+    return floats
 
 
-def parse_labels(source: Source, cells: pa.Array, lines: IntArray) -> Texts:
-    """The cells as text, with null for an empty one."""
-    texts = cells.cast(pa.large_string())
-    refuse_long(source, text_sizes(texts, len(texts)), lines, "label", MAX_LABEL_BYTES)
+def parse_labels(faults: Faults, values: pa.Array) -> Texts:
+    texts = values.cast(pa.large_string())
+    mark_long(faults, texts, "label", MAX_LABEL_BYTES)
     return null_if_empty(texts)
+
+
+def parse_directions(faults: Faults, values: pa.Array, default: bool) -> BoolArray:
+    words = pc.ascii_lower(values.cast(pa.large_string())).fill_null(str(default).lower())
+    directed = flags(pc.is_in(words, pa.array(DIRECTED_WORDS)))
+    faults.mark(
+        ~directed & ~flags(pc.is_in(words, pa.array(UNDIRECTED_WORDS))),
+        lambda row: (
+            f"the direction {values[row].as_py()!r:.60} is not true, false, directed or undirected"
+        ),
+    )
+    return directed
 
 
 def null_if_empty(texts: Texts) -> Texts:
@@ -55,14 +91,23 @@ def null_if_empty(texts: Texts) -> Texts:
     return texts_from_buffers(offsets, data, np.diff(offsets) > 0)
 
 
-def refuse_long(source: Source, sizes: IntArray, lines: IntArray, what: str, limit: int) -> None:
-    if (row := first_marked(sizes > limit)) is not None:
-        cause = f"the {what} has {sizes[row]:,} bytes; the limit is {limit:,}"
-        raise source.error(int(lines[row]), cause)
+def mark_long(faults: Faults, texts: Texts, what: str, limit: int) -> None:
+    sizes = text_sizes(texts, len(texts))
+    faults.mark(
+        sizes > limit, lambda row: f"the {what} has {sizes[row]:,} bytes; the limit is {limit:,}"
+    )
 
 
-def _float_or_nan(cell: str) -> float:
+def _only_reading(texts: Texts) -> Texts:
+    """Respells each number with a comma that is one under just one of the two decimal marks."""
+    by_point, by_comma = (with_decimal_point(texts, decimal) for decimal in ".,")
+    fails_by_point, fails_by_comma = (pc.match_substring(t, ",") for t in (by_point, by_comma))
+    plain = pc.or_(fails_by_comma, pc.invert(pc.match_substring(texts, ",")))
+    return pc.if_else(plain, by_point, pc.if_else(fails_by_point, by_comma, texts))
+
+
+def _float_or_nan(cell: str | None) -> float:
     try:
-        return float(cell)
+        return 1.0 if cell is None else float(cell)
     except ValueError:
         return math.nan
