@@ -5,7 +5,11 @@ import sys
 
 from benchmarks.report import describe_machine
 
-SUITES = ["placement", "cut", "rebalancing", "loading", "queries", "matching", "locality"]
+USUAL = [
+    *("placement", "cut", "rebalancing", "locality", "loading", "queries", "matching"),
+    *("serving", "scaling", "extremes", "spu"),
+]
+SUITES = [*USUAL, "large"]
 
 
 def main(names: list[str]) -> None:
@@ -13,7 +17,7 @@ def main(names: list[str]) -> None:
     if unknown:
         sys.exit(f"no suite named {', '.join(unknown)}; there are {', '.join(SUITES)}")
     print(describe_machine())
-    for name in names or SUITES:
+    for name in names or USUAL:
         print(f"\n## {name}\n", flush=True)
         importlib.import_module(f"benchmarks.{name}").run()
 

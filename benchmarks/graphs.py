@@ -23,6 +23,14 @@ class Workload(NamedTuple):
     name: str
     pairs: IntArray
 
+    @property
+    def is_large(self) -> bool:
+        return len(self.pairs) > 10**6
+
+    @property
+    def repeats(self) -> int:
+        return int(os.environ.get("BENCH_REPEATS", 3 if self.is_large else 5))
+
 
 def workloads() -> Iterator[Workload]:
     """The graphs on which speed is measured. BENCH_GRAPHS may name some, separated by commas."""

@@ -14,7 +14,7 @@ import numpy as np
 import ultrashard
 from benchmarks.graphs import WIKI_VOTE, Workload, data_path, read_pairs, workloads, write_csv
 from benchmarks.ladybug_peer import Ladybug
-from benchmarks.report import Stopwatch, duration, table, verdict
+from benchmarks.report import Stopwatch, comparisons
 from ultrashard.client.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 
@@ -30,7 +30,7 @@ Row = Callable[..., None]
 
 def run() -> None:
     warm_up()
-    row = table("Work", "Graph", "ultrashard", "Peer", "Its time", "Ratio", "Target")
+    row = comparisons()
     wiki_vote = Workload("wiki-Vote", read_pairs(data_path(WIKI_VOTE)))
     with loaded(wiki_vote.pairs) as (g, peer):
         triangles(row, wiki_vote, g, peer)
@@ -75,6 +75,7 @@ def traversals(row: Row, workload: Workload, g: ultrashard.Graph, peer: Ladybug)
         return path and path.cost
 
     ends = [(a, b) for a, b in zip(sources, targets, strict=True) if a != b]
+    ends = ends[: QUERIES // 3] if workload.is_large else ends
     compare(
         row,
         ("Shortest path", name, "LadybugDB", 0.25),
@@ -97,7 +98,7 @@ def triangles(row: Row, workload: Workload, g: ultrashard.Graph, peer: Ladybug) 
     compare(
         row,
         ("Counting 3-cycles", workload.name, "LadybugDB", 0.5),
-        [()] * (3 if len(workload.pairs) < 700_000 else 1),
+        [()] * (1 if workload.is_large else 3),
         lambda: g.count_cycles(3, min_length=3)[3],
         lambda: peer.query(TRIANGLES)[0][0],
     )
@@ -120,6 +121,4 @@ def compare(
         with their_time.lap():
             their_answer = theirs(*case)
         assert agree(our_answer, their_answer), (work, graph, case)
-    ratio = our_time.median_s / their_time.median_s
-    times = duration(our_time.median_s), peer, duration(their_time.median_s)
-    row(work, graph, *times, ratio, verdict(ratio, target))
+    row(work, graph, our_time.median_s, peer, their_time.median_s, target)

@@ -45,13 +45,25 @@ def table(*header: str) -> Callable[..., None]:
     return row
 
 
+def comparisons() -> Callable[[str, str, float, str, float, float], None]:
+    """Prints a header, and returns a function that prints two times, their ratio and its target."""
+    row = table("Work", "Graph", "ultrashard", "Beside", "Its time", "Ratio", "Target")
+
+    def compare(
+        work: str, graph: str, ours_s: float, peer: str, theirs_s: float, target: float
+    ) -> None:
+        ratio = ours_s / theirs_s
+        row(work, graph, duration(ours_s), peer, duration(theirs_s), ratio, verdict(ratio, target))
+
+    return compare
+
+
 def duration(seconds: float) -> str:
     return f"{seconds:.2f} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
 
 
-def verdict(ratio: float, target: float, at_least: bool = False) -> str:
-    met = ratio >= target if at_least else ratio <= target
-    return f"{'≥' if at_least else '≤'} {target:g}: {'met' if met else 'MISSED'}"
+def verdict(ratio: float, target: float) -> str:
+    return f"≤ {target:.3g}: {'met' if ratio <= target else 'MISSED'}"
 
 
 def _format(cell: object) -> str:

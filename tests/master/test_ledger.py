@@ -169,6 +169,39 @@ def test_readers_never_see_half_a_batch_or_half_a_move(g):
     assert g.stats().edges == 60
 
 
+def test_waiting_additions_commit_together_and_get_their_own_results():
+    with ultrashard.connect(":memory:", shards=2) as db, ThreadPoolExecutor(8) as pool:
+        g, ledger, groups = db.graph(), db._store.ledger, db._store._groups
+        before = ledger.catalog.position
+        with ledger._writing:
+            first = pool.submit(g.add_edge, "first", 0)
+            eventually(lambda: groups._busy)
+            others = [pool.submit(g.add_edge, n, f"v{n}", n, label=f"l{n % 2}") for n in range(6)]
+            eventually(lambda: len(groups._waiting) == 6)
+        edges = [g.edge(job.result()) for job in others]
+        assert [(*e.sources, *e.targets, e.weight, e.label) for e in edges] == [
+            (n, f"v{n}", n, f"l{n % 2}") for n in range(6)
+        ]
+        assert (first.result(), ledger.catalog.position - before) == (
+            1,
+            4,
+        )  # two records, two marks
+        assert sum(receipt.vertices for _, receipt in ledger.receipts._receipts.values()) == 13
+
+
+def test_one_refused_addition_does_not_fail_its_group(monkeypatch):
+    monkeypatch.setattr("ultrashard.limits.MAX_LABELS", 0)
+    with ultrashard.connect(":memory:", shards=2) as db, ThreadPoolExecutor(4) as pool:
+        g, groups = db.graph(), db._store._groups
+        with db._store.ledger._writing:
+            jobs = [pool.submit(g.add_edge, 0, 0)]
+            eventually(lambda: groups._busy)
+            jobs += [pool.submit(g.add_edge, 1, 2, label=label) for label in (None, "x", None)]
+            eventually(lambda: len(groups._waiting) == 3)
+        assert [type(job.exception()) for job in jobs].count(LimitError) == 1
+        assert g.stats().edges == 3
+
+
 def test_nodes_free_old_versions_and_finished_queries():
     with ultrashard.connect(":memory:", shards=1) as db:
         g = db.graph()

@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ultrashard.columns.arrays import BoolArray, IntArray, group_starts, ranges
+from ultrashard.columns.ordering import stable_order
 from ultrashard.errors import InvalidArgumentError
 
 
@@ -173,7 +174,7 @@ def _grouped(rows: IntArray) -> tuple[IntArray, BoolArray]:
     span = int(rows.max()) - low + 1
     if width * span.bit_length() < 63:  # one word a row sorts several times as fast
         words = (rows - low) @ span ** np.arange(width - 1, -1, -1)
-        order = np.argsort(words, kind="stable")
+        order = stable_order(words)
         return order, group_starts(words[order])
     order = np.lexsort(rows.T[::-1])
     ordered = rows[order]

@@ -1,4 +1,4 @@
-"""Label-correcting shortest paths: the part that one shard does for one end of a search.
+"""Label-correcting shortest paths: the part that one shard does. Loads Numba.
 
 A label is a cost and a tie-break. The tie-break sums a fixed pseudo-random number over the path's
 vertices, which makes the best path unique (Mulmuley, Vazirani and Vazirani's isolation lemma). So
@@ -6,109 +6,192 @@ the answer does not depend on the order in which offers arrive, and thus not on 
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ultrashard.columns.arrays import (
-    NO_FLOATS,
-    NO_INTS,
-    BoolArray,
-    FloatArray,
-    IntArray,
-    distinct,
-    ints,
-)
-from ultrashard.partitioning.hashing import hash_shards
+from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.kernels import kernel, step
+from ultrashard.limits import MAX_SHARDS
 
-NO_PARENT = 0
+TIE, PARENT = range(2)
+PENDING, IMPROVED = range(2)
+_REACHED = 4  # beside a bit for each of the two lists
 _SMALLEST_BATCH = 64
 
 
-def tie_breaks(vertices: IntArray) -> IntArray:
-    """Each vertex's positive share of a tie-break, from its global id."""
-    return hash_shards(vertices, 2**30) + 1
+class Labels(NamedTuple):
+    """By end of the search and then by local vertex. Only the flags need to start as zeros.
 
+    Each end has two lists: its own vertices that are still to be extended, and all whose label has
+    improved since the last report. A ghost's label is the best offer handed on so far.
+    """
 
-@dataclass(frozen=True, slots=True)
-class Frontier:
-    """Offers to vertices: a path of this cost and tie-break, whose last step is from `parents`."""
-
-    vertices: IntArray
+    flags: NDArray[np.uint8]
     costs: FloatArray
-    ties: IntArray
-    parents: IntArray
-
-    @staticmethod
-    def start(vertex: int) -> "Frontier":
-        return Frontier(ints([vertex]), np.zeros(1), ints([0]), ints([NO_PARENT]))
-
-    @staticmethod
-    def concatenate(parts: Sequence["Frontier"]) -> "Frontier":
-        if len(parts) < 2:
-            return parts[0] if parts else NO_FRONTIER
-        return Frontier(
-            np.concatenate([part.vertices for part in parts]),
-            np.concatenate([part.costs for part in parts]),
-            np.concatenate([part.ties for part in parts]),
-            np.concatenate([part.parents for part in parts]),
-        )
-
-    def __len__(self) -> int:
-        return len(self.vertices)
-
-    def take(self, rows: IntArray | BoolArray) -> "Frontier":
-        return Frontier(self.vertices[rows], self.costs[rows], self.ties[rows], self.parents[rows])
+    details: IntArray
+    lists: IntArray
+    lengths: IntArray
+    meeting: FloatArray  # the cost, tie-break and id of the best vertex that both ends have reached
+    ids: IntArray
+    homes: IntArray
+    shard: int
+    least_step: float
 
 
-NO_FRONTIER = Frontier(NO_INTS, NO_FLOATS, NO_INTS, NO_INTS)
+def no_labels(ends: int, ids: IntArray, homes: IntArray, shard: int, weighted: bool) -> Labels:
+    count = len(ids)
+    return Labels(
+        np.zeros((ends, count), np.uint8),
+        np.empty((ends, count)),
+        np.empty((ends, count, 2), np.int64),
+        np.empty((ends, 2, count), np.int64),
+        np.zeros((ends, 2), np.int64),
+        np.full(3, math.inf),
+        ids,
+        homes,
+        shard,
+        0.0 if weighted else 1.0,
+    )
 
 
-class Labels:
-    """The best known path to each of `count` vertices, and those still to be extended."""
+@kernel
+def accept(
+    labels: Labels,
+    end: int,
+    vertices: IntArray,
+    costs: FloatArray,
+    ties: IntArray,
+    parents: IntArray,
+    ceiling: float,
+) -> None:
+    for row in range(len(vertices)):
+        _offer(labels, end, vertices[row], costs[row], ties[row], parents[row], ceiling)
 
-    def __init__(self, count: int) -> None:
-        self.costs: FloatArray = np.full(count, math.inf)
-        self.ties: IntArray = np.empty(count, np.int64)
-        self.parents: IntArray = np.empty(count, np.int64)
-        self.pending: IntArray = NO_INTS
 
-    def relax(self, offers: Frontier) -> IntArray:
-        """Accepts each vertex's best offer if it beats its label. Returns those vertices."""
-        known = self.costs[offers.vertices]
-        tied = (offers.costs == known) & (offers.ties < self.ties[offers.vertices])
-        offers = offers.take(np.flatnonzero((offers.costs < known) | tied))
-        vertices = offers.vertices
-        np.minimum.at(self.costs, vertices, offers.costs)
-        ties = np.where(offers.costs == self.costs[vertices], offers.ties, np.iinfo(np.int64).max)
-        self.ties[vertices] = ties
-        np.minimum.at(self.ties, vertices, ties)
-        won = np.flatnonzero(ties == self.ties[vertices])
-        self.parents[vertices[won]] = offers.parents[won]
-        return distinct(vertices[won])
+@kernel
+def pop(labels: Labels, end: int, ceiling: float) -> tuple[IntArray, FloatArray, IntArray]:
+    """The next vertices to extend, their costs, and their tie-breaks with their own share added.
 
-    def schedule(self, vertices: IntArray) -> None:
-        """Marks sorted, distinct vertices to be extended."""
-        joined = np.concatenate([self.pending, vertices])
-        self.pending = distinct(joined) if len(self.pending) else vertices
+    They are the lowest level, or by weight the cheaper half. One taken too early is corrected and
+    extended again, so the batch affects only the time.
+    """
+    pending, count = labels.lists[end, PENDING], labels.lengths[end, PENDING]
+    costs = labels.costs[end][pending[:count]]
+    limit = costs.min()
+    if not labels.least_step:
+        limit = costs.max() if count <= _SMALLEST_BATCH else max(costs.mean(), limit)
+    batch, ties = np.empty(count, np.int64), np.empty(count, np.int64)
+    kept = taken = 0
+    for row in range(count):
+        vertex, cost = pending[row], costs[row]
+        if cost > limit:
+            pending[kept], kept = vertex, kept + 1
+            continue
+        labels.flags[end, vertex] ^= 1 << PENDING
+        if cost + labels.least_step <= min(ceiling, labels.meeting[0]):
+            batch[taken], costs[taken] = vertex, cost
+            ties[taken], taken = (
+                labels.details[end, vertex, TIE] + _tie_break(labels.ids[vertex]),
+                taken + 1,
+            )
+    labels.lengths[end, PENDING] = kept
+    return batch[:taken], costs[:taken], ties[:taken]
 
-    def floor(self) -> float:
-        """The lowest cost that is still to be extended."""
-        return float(self.costs[self.pending].min()) if len(self.pending) else math.inf
 
-    def pop(self, weighted: bool) -> IntArray:
-        """Takes the next vertices to extend: the lowest level, or the cheaper half by weight.
+@kernel
+def extend(
+    labels: Labels,
+    end: int,
+    batch: tuple[IntArray, FloatArray, IntArray],
+    rows: IntArray,
+    neighbours: IntArray,
+    weights: FloatArray,
+    ceiling: float,
+) -> bool:
+    """Offers each step from a batch; with no weights, each costs 1. Says if all costs are finite."""
+    vertices, costs, ties = batch
+    for place in range(len(rows)):
+        row = rows[place]
+        cost = costs[row] + (weights[place] if len(weights) else 1.0)
+        if cost == math.inf:
+            return False
+        if cost <= ceiling:
+            _offer(
+                labels, end, neighbours[place], cost, ties[row], labels.ids[vertices[row]], ceiling
+            )
+    return True
 
-        Extending many at once keeps the work in arrays. A vertex taken too early is corrected and
-        extended again, so the batch affects only the time.
-        """
-        costs = self.costs[self.pending]
-        rank = min(max(len(costs) // 2, _SMALLEST_BATCH), len(costs) - 1)
-        due = costs <= (np.partition(costs, rank)[rank] if weighted else costs.min())
-        batch: IntArray = self.pending[due]
-        self.pending = self.pending[~due]
-        return batch
 
-    def offers_of(self, vertices: IntArray) -> Frontier:
-        return Frontier(vertices, self.costs[vertices], self.ties[vertices], self.parents[vertices])
+@kernel
+def report(
+    labels: Labels, end: int, ceiling: float, meets: bool
+) -> tuple[IntArray, IntArray, float]:
+    """What has improved since the last report, what to hand on, and the lowest pending cost.
+
+    Hand-offs are ghosts, in order of shard. One that leads no further counts only if it may meet.
+    """
+    improved = labels.lists[end, IMPROVED, : labels.lengths[end, IMPROVED]].copy()
+    labels.lengths[end, IMPROVED] = 0
+    leaving, starts = np.zeros(len(improved), np.bool_), np.zeros(MAX_SHARDS + 1, np.int64)
+    for row, vertex in enumerate(improved):
+        labels.flags[end, vertex] ^= 1 << IMPROVED
+        if labels.homes[vertex] != labels.shard:
+            leaving[row] = meets or labels.costs[end, vertex] + labels.least_step <= ceiling
+            starts[labels.homes[vertex] + 1] += leaving[row]
+    for shard in range(1, len(starts)):
+        starts[shard] += starts[shard - 1]
+    handoffs = np.empty(starts[-1], np.int64)
+    for row, vertex in enumerate(improved):
+        if leaving[row]:
+            handoffs[starts[labels.homes[vertex]]] = vertex
+            starts[labels.homes[vertex]] += 1
+    floor = math.inf
+    for vertex in labels.lists[end, PENDING, : labels.lengths[end, PENDING]]:
+        floor = min(floor, labels.costs[end, vertex])
+    return improved, handoffs, floor
+
+
+@step
+def _offer(
+    labels: Labels, end: int, vertex: int, cost: float, tie: int, parent: int, ceiling: float
+) -> None:
+    if labels.flags[end, vertex] and (cost, tie) >= (
+        labels.costs[end, vertex],
+        labels.details[end, vertex, TIE],
+    ):
+        return
+    labels.flags[end, vertex] |= _REACHED
+    labels.costs[end, vertex] = cost
+    labels.details[end, vertex, TIE], labels.details[end, vertex, PARENT] = tie, parent
+    _enlist(labels, end, IMPROVED, vertex)
+    if labels.homes[vertex] != labels.shard:
+        return
+    if cost + labels.least_step <= ceiling:
+        _enlist(labels, end, PENDING, vertex)
+    if len(labels.flags) == 2 and labels.flags[1 - end, vertex]:
+        total = cost + labels.costs[1 - end, vertex]
+        ties = float(tie + labels.details[1 - end, vertex, TIE] + _tie_break(labels.ids[vertex]))
+        if (total, ties) < (labels.meeting[0], labels.meeting[1]):
+            labels.meeting[0], labels.meeting[1], labels.meeting[2] = (
+                total,
+                ties,
+                labels.ids[vertex],
+            )
+
+
+@step
+def _enlist(labels: Labels, end: int, which: int, vertex: int) -> None:
+    if not labels.flags[end, vertex] & 1 << which:
+        labels.flags[end, vertex] |= 1 << which
+        labels.lists[end, which, labels.lengths[end, which]] = vertex
+        labels.lengths[end, which] += 1
+
+
+@step
+def _tie_break(vertex_id: int) -> int:
+    """From 1 to 2²⁸, so that a float holds the sum over any path exactly."""
+    mixed = np.uint64(vertex_id) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)
+    return int(np.int64(mixed >> np.uint64(36))) + 1

@@ -41,6 +41,9 @@ class IBus(Protocol):
     def request_node(self, request: lookups.NodeRequest) -> Iterator[lookups.NodeData]:
         """Vertices of this shard, with their labels, properties and edges."""
 
+    def request_one_node(self, request: lookups.NodeRequest) -> lookups.NodeData:
+        """`request_node` for one vertex without edges. A stream takes twice as long to set up."""
+
     def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
         """Which of these vertices and edges are here."""
 
@@ -72,6 +75,9 @@ class IBus(Protocol):
 
     def contract(self, request: lookups.ContractionRequest) -> Iterator[lookups.Contraction]:
         """This shard's vertices in clusters, and perhaps the edges between those."""
+
+    def find_adjacent(self, request: queries.Adjacency) -> queries.Adjacent:
+        """The other vertices one hop from one of this shard's, in order of id."""
 
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
         """Runs one round of a traversal, as far as the boundary."""

@@ -60,6 +60,7 @@ class Delivery:
     position: int
     mutations: tuple[Mutation, ...]
     positions: Holds
+    more: bool = False
 
 
 @dataclass(frozen=True, slots=True)

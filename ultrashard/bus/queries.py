@@ -30,6 +30,18 @@ class Walk:
 
 
 @dataclass(frozen=True, slots=True)
+class Adjacency:
+    snapshot: Snapshot
+    walk: Walk
+    vertex: int
+
+
+@dataclass(frozen=True, slots=True)
+class Adjacent:
+    vertices: IntArray
+
+
+@dataclass(frozen=True, slots=True)
 class ComponentsRequest:
     snapshot: Snapshot
     walk: Walk

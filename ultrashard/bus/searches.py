@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ultrashard.algorithms.paths import Frontier
+from ultrashard.algorithms.frontiers import Frontier
 from ultrashard.bus.queries import Turn, Walk
 from ultrashard.columns.arrays import FloatArray, IntArray
 

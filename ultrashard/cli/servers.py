@@ -1,6 +1,7 @@
 """The commands that run servers, and the one that asks after their health."""
 
 import logging
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
@@ -29,6 +30,8 @@ from ultrashard.hosting.servers import (
 )
 from ultrashard.service.interface import DEFAULT_PORT
 from ultrashard.wire.channel import is_healthy
+
+_SWITCH_INTERVAL_S = 0.0005  # Python's 5 ms is how long a read would wait behind background work
 
 
 def _folder(context: click.Context, parameter: click.Parameter, value: str) -> Path:
@@ -141,6 +144,7 @@ def _serve(
 ) -> None:
     """Runs until SIGINT or SIGTERM. One that comes during the start takes effect after it."""
     follow_parent()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
     start_logging(
         role, settings["log_format"], logging.WARNING if is_supervised() else logging.INFO
     )

@@ -7,6 +7,8 @@ from numba.core import event
 
 from ultrashard.client.database import connect
 from ultrashard.client.graph import Graph
+from ultrashard.columns.ordering import BULK
+from ultrashard.spu_emulator.structure import Structure
 
 _VERTICES, _DEGREE, _REACH = 2048, 3, 16
 
@@ -35,6 +37,17 @@ def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
     with listening, connect(":memory:") as database:
         for placement in ("fennel", "ldg"):
             _exercise(database.graph(placement, placement))
+        _exercise_bulk()
+
+
+def _exercise_bulk() -> None:
+    """Sorts, searches and merges as much as it takes for the SPU to use kernels."""
+    keys = np.random.default_rng(0).permutation(2 * BULK)
+    for values in (keys, keys << 32):
+        structure = Structure()
+        for _ in range(2):
+            structure.insert_many(keys, values)
+        structure.search_many(keys)
 
 
 def _exercise(graph: Graph) -> None:

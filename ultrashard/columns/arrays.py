@@ -5,6 +5,8 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ultrashard.columns.ordering import BULK, locate, sort_words
+
 IntArray: TypeAlias = NDArray[np.int64]
 FloatArray: TypeAlias = NDArray[np.float64]
 BoolArray: TypeAlias = NDArray[np.bool_]
@@ -53,7 +55,11 @@ def group_starts(ordered: NDArray[Any]) -> BoolArray:
 
 def distinct(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """The distinct values in order. On integers this is several times as fast as `np.unique`."""
-    ordered = np.sort(values)
+    words: Any = values
+    by_radix = len(values) >= BULK and values.dtype.kind in "iu" and values.itemsize == 8
+    ordered: NDArray[_Scalar] = (
+        sort_words(words) if by_radix and words.min() >= 0 else np.sort(values)
+    )
     return ordered[group_starts(ordered)]
 
 
@@ -62,10 +68,13 @@ def renumber(values: IntArray) -> tuple[IntArray, IntArray]:
     span = int(values.max()) + 1 if len(values) else 0
     if span > 8 * len(values):
         table = distinct(values)
-        return table, table.searchsorted(values)
+        return table, locate(table, values)
     present = np.zeros(span, np.bool_)
     present[values] = True
-    return np.flatnonzero(present), (present.cumsum() - 1)[values]
+    table = np.flatnonzero(present)
+    places = np.empty(span, np.int64)
+    places[table] = np.arange(len(table))
+    return table, places[values]
 
 
 def contains(ordered: NDArray[_Scalar], values: NDArray[_Scalar]) -> BoolArray:

@@ -45,11 +45,13 @@ def merge_fragments(fragments: Sequence[Fragment]) -> Fragment:
     label_numbers = {label: number for number, label in enumerate(labels, 1)}
     vertices, edges = [], []
     for fragment, rows in zip(fragments, key_rows, strict=True):
-        relabel = ints([0, *(label_numbers[label] for label in fragment.labels)])
-        old = fragment.vertices
-        vertices.append(replace(old, ids=rows[old.ids], labels=relabel[old.labels]))
-        moved = fragment.edges.with_members(rows[fragment.edges.members()])
-        edges.append(replace(moved, labels=relabel[moved.labels]))
+        old, moved = fragment.vertices, fragment.edges.renumbered(rows)
+        if fragment.labels:
+            relabel = ints([0, *(label_numbers[label] for label in fragment.labels)])
+            old = replace(old, labels=relabel[old.labels])
+            moved = replace(moved, labels=relabel[moved.labels])
+        vertices.append(replace(old, ids=rows[old.ids]) if len(old) else old)
+        edges.append(moved)
     return Fragment(keys, Vertices.concatenate(vertices), Edges.concatenate(edges), labels)
 
 

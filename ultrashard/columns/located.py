@@ -7,6 +7,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, distinct, renumber
 from ultrashard.columns.fragment import chunk_rows
+from ultrashard.columns.ordering import locate
 from ultrashard.columns.rows import NO_EDGES, Edges
 from ultrashard.limits import MAX_SHARDS
 
@@ -25,8 +26,14 @@ class LocatedEdges:
     @staticmethod
     def trimmed(edges: Edges, vertices: IntArray, shards: IntArray) -> "LocatedEdges":
         """Keeps only the rows of the table that the edges use."""
-        used, members = renumber(edges.members())
-        return LocatedEdges(edges.with_members(members), vertices[used], shards[used])
+        if len(vertices) > 8 * len(edges):
+            used, members = renumber(edges.members())
+            return LocatedEdges(edges.with_members(members), vertices[used], shards[used])
+        present = np.zeros(len(vertices), np.bool_)
+        present[edges.sources.vertices] = present[edges.targets.vertices] = True
+        return LocatedEdges(
+            edges.renumbered(present.cumsum() - 1), vertices[present], shards[present]
+        )
 
     @staticmethod
     def union(parts: Sequence["LocatedEdges"]) -> "LocatedEdges":
@@ -38,9 +45,9 @@ class LocatedEdges:
         shards = np.empty(len(vertices), np.int64)
         pieces = []
         for part in parts:
-            rows = vertices.searchsorted(part.vertices)
+            rows = locate(vertices, part.vertices)
             shards[rows] = part.shards
-            pieces.append(part.edges.with_members(rows[part.edges.members()]))
+            pieces.append(part.edges.renumbered(rows))
         edges = Edges.concatenate(pieces)
         ids, places = renumber(edges.ids)
         rows = np.empty(len(ids), np.int64)

@@ -123,6 +123,15 @@ class Edges:
             targets=self.targets.with_vertices(members[split:]),
         )
 
+    def renumbered(self, numbers: IntArray) -> "Edges":
+        """The same edges with `numbers[v]` in place of each member `v`."""
+        sources, targets = (
+            side.with_vertices(numbers[side.vertices]) for side in (self.sources, self.targets)
+        )
+        return Edges(
+            self.ids, sources, targets, self.weights, self.directed, self.labels, self.properties
+        )
+
     def any_member(self, marked: BoolArray) -> BoolArray:
         """For each edge, whether one of its entries in `members()` is marked."""
         split = len(self.sources.vertices)

@@ -105,13 +105,11 @@ class Feeder:
                 self._send(link, position, record)
 
     def _send(self, link: Link, position: int, record: Record) -> None:
+        holds = self._pins.positions(link.shard, horizon=position)
+        more = position < self.committed.shard_positions[link.shard] and position not in holds.held
+        mutations, previous = mutations_for(record.change, link.shard), link.status.position
         delivery = Delivery(
-            self._journal.epoch,
-            record.graph,
-            link.status.position,
-            position,
-            mutations_for(record.change, link.shard),
-            self._pins.positions(link.shard, horizon=position),
+            self._journal.epoch, record.graph, previous, position, mutations, holds, more
         )
         link.status = link.bus.deliver(delivery)
 

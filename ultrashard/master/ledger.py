@@ -17,6 +17,7 @@ from ultrashard.master.receipts import Receipts
 from ultrashard.master.records import RECORD_CODEC, Change, Committed, Record
 from ultrashard.master.transaction import Transaction
 from ultrashard.master.view import View
+from ultrashard.persistence.memory import release_free_memory
 from ultrashard.service.writes import Receipt
 
 _log = logging.getLogger(__name__)
@@ -137,6 +138,7 @@ class Ledger:
                 self.nodes.feeder.trim_journal(catalog)
                 self.saved_position = catalog.position
                 self._unsaved_bytes -= unsaved_bytes
+        release_free_memory()
 
     def close(self) -> None:
         with self._writing:

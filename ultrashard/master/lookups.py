@@ -9,6 +9,7 @@ from ultrashard.bus import lookups
 from ultrashard.bus.interface import IBus
 from ultrashard.columns.arrays import NO_INTS, IntArray, contains, distinct
 from ultrashard.columns.located import NO_LOCATED_EDGES, LocatedEdges
+from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Vertices
 from ultrashard.errors import NotFoundError, UnavailableError
 from ultrashard.limits import PAGE_ROWS
@@ -40,8 +41,15 @@ def request_nodes(
     parts = [part for reply in replies for part in reply]
     vertices = Vertices.concatenate([part.vertices for part in parts])
     if len(ids) > 1:
-        vertices = vertices.take(np.argsort(vertices.ids, kind="stable"))
+        vertices = vertices.take(stable_order(vertices.ids))
     return vertices, LocatedEdges.union([part.edges for part in parts])
+
+
+def request_one_node(view: View, vertex: IntArray) -> Vertices:
+    home = int(view.directory.shards_of(vertex)[0])
+    return view.ask(
+        home, lambda bus, at: bus.request_one_node(lookups.NodeRequest(at, vertex))
+    ).vertices
 
 
 def edge_holders(view: View, ids: IntArray, complete: bool = True) -> dict[int, IntArray]:

@@ -9,6 +9,7 @@ from ultrashard.bus.transport import Transport
 from ultrashard.errors import Error, InvalidArgumentError, NotLeaderError
 from ultrashard.limits import MAX_CONCURRENT_LOADS, MAX_CONCURRENT_QUERIES, MAX_SHARDS
 from ultrashard.master.gates import Gate
+from ultrashard.master.grouping import GroupCommit
 from ultrashard.master.handlers.placement import PlacementHandlers
 from ultrashard.master.handlers.queries import QueryHandlers
 from ultrashard.master.handlers.reads import ReadHandlers
@@ -47,6 +48,7 @@ class Master(
         self._queries = Gate("queries", MAX_CONCURRENT_QUERIES)
         self._loads = Gate("loads", MAX_CONCURRENT_LOADS)
         self.ledger = Ledger(journal or SqliteJournal(path), shards, transport)
+        self._groups = GroupCommit(self.ledger)
         self.jobs = Jobs()
         self._stopping = threading.Event()
         chores = (

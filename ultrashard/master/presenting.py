@@ -29,9 +29,12 @@ def all_edges(view: View) -> Iterator[Fragment]:
 def vertex_fragments(directory: Directory, vertices: Vertices) -> Iterator[Fragment]:
     for rows in chunk_rows(vertices.sizes_bytes()):
         page = vertices if len(rows) == len(vertices) else vertices.take(rows)
-        names, labels = _labels(directory, page.labels)
-        keys = directory.index.keys_of(page.ids)
-        yield Fragment(keys, Vertices(np.arange(len(page)), labels, page.properties), labels=names)
+        yield vertex_fragment(directory, page, directory.index.keys_of(page.ids))
+
+
+def vertex_fragment(directory: Directory, vertices: Vertices, keys: Keys) -> Fragment:
+    names, labels = _labels(directory, vertices.labels)
+    return Fragment(keys, Vertices(np.arange(len(keys)), labels, vertices.properties), labels=names)
 
 
 def edge_fragments(directory: Directory, located: LocatedEdges) -> Iterator[Fragment]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import BoolArray, IntArray, WordArray, group_starts, ranges
+from ultrashard.columns.ordering import BULK, locate, stable_order
 from ultrashard.errors import StorageError
 from ultrashard.spu_emulator.words import WORD
 
@@ -14,8 +15,7 @@ ExportedRun: TypeAlias = dict[str, NDArray[Any]]
 Slices: TypeAlias = tuple[IntArray, WordArray, WordArray]
 
 _NARROW_ABOVE_KEYS = 4096
-_ORDER_PROBES_ABOVE_KEYS = 2048  # sorting this many probes costs less than their cache misses
-_FEW_DESCENTS = 16  # up to here, merging the ascending stretches beats sorting afresh
+_ALL_LIVE = np.empty(0, np.bool_)
 
 
 class Run:
@@ -36,10 +36,9 @@ class Run:
     @staticmethod
     def from_pairs(keys: WordArray, values: WordArray) -> "Run":
         """Pairs in any order; the last duplicate wins. Sorted arrays are kept, not copied."""
-        descents = np.count_nonzero(keys[1:] <= keys[:-1])
-        if not descents:
+        if not np.count_nonzero(keys[1:] <= keys[:-1]):
             return Run(np.ascontiguousarray(keys), np.ascontiguousarray(values))
-        order = keys.argsort(kind="stable" if descents <= _FEW_DESCENTS else None)
+        order = stable_order(keys)
         keys = keys.take(order)
         if np.count_nonzero(keys[1:] == keys[:-1]):
             starts = np.flatnonzero(group_starts(keys))
@@ -89,21 +88,7 @@ class Run:
         return self.keys.copy(), self.values.astype(WORD)
 
     def locate(self, probes: WordArray, side: Literal["left", "right"] = "left") -> IntArray:
-        """`searchsorted`, taking many probes of a large run in key order."""
-        keys = self.keys
-        if (
-            len(probes) <= _ORDER_PROBES_ABOVE_KEYS
-            or len(keys) <= _ORDER_PROBES_ABOVE_KEYS
-            or np.count_nonzero(probes[1:] < probes[:-1]) <= _FEW_DESCENTS
-        ):
-            return keys.searchsorted(probes, side)
-        # A rough order is enough for the cache, and 16-bit numbers are sorted by radix.
-        offsets = probes - probes.min()
-        offsets >>= max(int(offsets.max()).bit_length() - 16, 0)
-        order = offsets.astype(np.uint16).argsort(kind="stable")
-        positions: IntArray = np.empty_like(order)
-        positions[order] = keys.searchsorted(probes.take(order), side)
-        return positions
+        return locate(self.keys, probes, side)
 
     def slices(self, lows: WordArray, highs: WordArray) -> Slices:
         """`Structure.slice_many` on a run without tombstones."""
@@ -126,11 +111,13 @@ def as_wide(values: NDArray[Any]) -> WordArray:
 def merge(runs: Sequence[Run], *, keep_tombstones: bool = False) -> Run:
     """One run from non-empty runs, oldest first, in which the newest entry of a key wins.
 
-    Runs that follow one another in key order are concatenated. Otherwise NumPy's stable sort,
-    a timsort, finds the runs and merges them: O(n log runs).
+    Small runs go through NumPy's stable sort, a timsort, which finds the runs and merges them.
+    Large ones are merged in pairs from the newest, which is linear because each is larger.
     """
     if not runs:
         return EMPTY
+    if len(runs) > 1 and sum(len(run.keys) for run in runs) >= BULK:
+        return _merge_large(runs[0], merge(runs[1:], keep_tombstones=True), keep_tombstones)
     merged = runs[0] if len(runs) == 1 else _overlay(runs)
     if merged.live is None:
         return merged
@@ -139,6 +126,27 @@ def merge(runs: Sequence[Run], *, keep_tombstones: bool = False) -> Run:
     if keep_tombstones:
         return merged
     return Run(merged.keys[merged.live], merged.values[merged.live])
+
+
+def _merge_large(old: Run, new: Run, keep_tombstones: bool) -> Run:
+    from ultrashard.columns.bulk import frozen, merge_pair
+
+    size, dtype = len(old.keys) + len(new.keys), np.result_type(old.values, new.values)
+    keys, values = np.empty(size, WORD), np.empty(size, dtype)
+    marks = keep_tombstones and (old.live is not None or new.live is not None)
+    live = np.empty(size if marks else 0, np.bool_)
+    older, newer = (
+        (
+            frozen(run.keys),
+            frozen(run.values.astype(dtype, copy=False)),
+            frozen(_ALL_LIVE if run.live is None else run.live),
+        )
+        for run in (old, new)
+    )
+    count = merge_pair(older, newer, (keys, values, live))
+    for column in (keys, values):
+        column.resize(count, refcheck=False)
+    return Run(keys, values, live[:count] if marks and not live[:count].all() else None)
 
 
 def _overlay(runs: Sequence[Run]) -> Run:

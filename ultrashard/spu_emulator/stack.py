@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, IntArray, WordArray, ranges
+from ultrashard.columns.ordering import stable_order
 from ultrashard.spu_emulator.run import Run, Slices, as_wide, merge
 from ultrashard.spu_emulator.words import MAX_WORD, WORD
 
@@ -29,7 +30,7 @@ def push(stack: Stack, run: Run) -> Stack:
     while kept and len(stack[kept - 1].keys) <= max(_TIER_RATIO * size, _SMALLEST_TIER_KEYS):
         kept -= 1
         size += len(stack[kept].keys)
-    top = merge((*stack[kept:], run), keep_tombstones=kept > 0)
+    top = merge((*stack[kept:], run.narrowed()), keep_tombstones=kept > 0)
     return (*stack[:kept], top.narrowed()) if len(top.keys) else stack[:kept]
 
 
@@ -93,13 +94,13 @@ def slices(stack: Stack, lows: WordArray, highs: WordArray) -> Slices:
 
 def _covering_run(stack: Stack, lows: WordArray, highs: WordArray) -> Run:
     """A run without tombstones that agrees with the stack inside all the ranges."""
-    order = lows.argsort()
+    order = stable_order(lows)
     lows, highs = lows.take(order), np.maximum.accumulate(highs.take(order))
     touched: list[tuple[Run, IntArray, IntArray]] = []
     for run in reversed(stack):
         if run is stack[0] and not touched:
             return run
-        starts, ends = run.keys.searchsorted(lows), run.keys.searchsorted(highs, "right")
+        starts, ends = run.locate(lows), run.locate(highs, "right")
         if np.count_nonzero(starts < ends):
             touched.append((run, starts, ends))
     if len(touched) == 1 and touched[0][0].live is None:

@@ -18,12 +18,19 @@ from ultrashard.storage_node.vertex_table import NOWHERE
 
 # Incidences that leave at once, for each edge stored, at which rebuilding beats erasing.
 _WORTH_REBUILDING = 0.15
+_MOST_WAITING_EDGES = 2**22
 
 
-def apply(before: Shard, batch: Iterable[mutations.Mutation]) -> Shard | None:
-    """The shard after the mutations, or None if they drop the graph. `before` is unchanged."""
+def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False) -> Shard | None:
+    """The shard after the mutations, or None if they drop the graph. `before` is unchanged.
+
+    With `more`, nobody will read the result, so new edges may wait for those that follow. Sorting
+    a load once is several times as fast as merging it in chunk by chunk.
+    """
     shard, shrunk = before.fork(), False
     for mutation in batch:
+        if not isinstance(mutation, mutations.SendAddNode | mutations.SendAddEdges):
+            storing.store_waiting_edges(shard)
         match mutation:
             case mutations.SendAddNode(vertices, overwrite):
                 _add_vertices(shard, vertices, overwrite)
@@ -50,6 +57,8 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation]) -> Shard | None:
                 return None
             case _:
                 assert_never(mutation)
+    if shrunk or not more or sum(map(len, shard.unstored)) >= _MOST_WAITING_EDGES:
+        storing.store_waiting_edges(shard)
     if shrunk:
         storing.compact_if_wasteful(shard)
     return shard
@@ -90,7 +99,7 @@ def _merged(shard: Shard, rows: Vertices, overwrite: bool) -> Vertices:
 def _add_edges(shard: Shard, located: LocatedEdges) -> None:
     storing.make_room(shard, len(located.vertices), len(located))
     vertices = storing.admit_vertices(shard, located.vertices, located.shards)
-    storing.store_edges(shard, located.edges.with_members(vertices[located.edges.members()]))
+    shard.unstored += (located.edges.renumbered(vertices),)
 
 
 def _set_weights(shard: Shard, ids: IntArray, weights: FloatArray) -> None:

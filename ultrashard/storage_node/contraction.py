@@ -7,6 +7,7 @@ import numpy as np
 from ultrashard.bus.lookups import Contraction, ContractionRequest
 from ultrashard.columns.arrays import NO_INTS
 from ultrashard.columns.fragment import chunk_rows
+from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.quotient import quotient
 from ultrashard.columns.rows import NO_EDGES
 from ultrashard.limits import CHUNK_ROWS
@@ -17,13 +18,13 @@ from ultrashard.storage_node.shard import Shard, from_records
 
 def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]:
     vertices = shard.owned()
-    vertices = vertices[np.argsort(shard.table.ids[vertices], kind="stable")]
+    vertices = vertices[stable_order(shard.table.ids[vertices])]
     numbers = np.full(len(shard.table), -1)
     numbers[vertices] = np.arange(len(vertices))
     edges = from_records(shard.graph.all_edges())
     inner = np.flatnonzero(~edges.any_member(numbers[edges.members()] < 0))
-    edges = edges.take(inner[np.argsort(edges.ids[inner], kind="stable")])  # whatever the history
-    edges = edges.with_members(numbers[edges.members()])
+    edges = edges.take(inner[stable_order(edges.ids[inner])])  # whatever the history
+    edges = edges.renumbered(numbers)
 
     degrees = shard.degrees(vertices)
     weights = edges.weights if request.weighted else np.ones(len(edges))

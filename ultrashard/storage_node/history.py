@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -12,6 +12,7 @@ from ultrashard.bus.membership import Delivery, Holds, NodeStatus, Usage
 from ultrashard.errors import StateLostError, StorageError, UnavailableError
 from ultrashard.persistence.checkpoints import Checkpoints, Tree
 from ultrashard.persistence.files import NewerFormatError
+from ultrashard.persistence.memory import release_free_memory
 from ultrashard.storage_node.apply import apply
 from ultrashard.storage_node.shard import Shard
 
@@ -85,7 +86,8 @@ class History:
         version = self._versions.get(snapshot.position)
         if version is None:
             raise StateLostError("a node restarted during the read, and lost its snapshot")
-        return version.graphs.get(snapshot.graph) or self._empty_shard()
+        shard = version.graphs.get(snapshot.graph) or self._empty_shard()
+        return _settled(shard)
 
     def apply(self, delivery: Delivery) -> None:
         with self._applying:
@@ -94,13 +96,14 @@ class History:
                 return
             if delivery.previous != head.position:
                 raise UnavailableError(f"the node is at {head.position}, not {delivery.previous}")
-            graphs, usage = dict(head.graphs), dict(head.usage)
-            usage.pop(delivery.graph, None)
-            shard = apply(graphs.get(delivery.graph) or self._empty_shard(), delivery.mutations)
-            graphs.pop(delivery.graph, None)
-            if shard is not None:
-                graphs[delivery.graph] = shard
-                usage[delivery.graph] = _usage(delivery.graph, shard)
+            graphs = dict(_stored(head, but=delivery.graph))
+            before = graphs.get(delivery.graph) or self._empty_shard()
+            after = apply(before, delivery.mutations, delivery.more)
+            usage = {graph: usage for graph, usage in head.usage.items() if graph != delivery.graph}
+            if after is None:
+                graphs.pop(delivery.graph, None)
+            else:
+                graphs[delivery.graph], usage[delivery.graph] = after, _usage(delivery.graph, after)
             self._advance(_Version(delivery.position, graphs, usage), delivery.positions)
 
     def keep(self, positions: Holds) -> None:
@@ -120,6 +123,7 @@ class History:
                 with self._applying:
                     tree = self._checkpoints.mapped(self._export(self.identity, self._head))
                     self._advance(self._restore(tree), Holds((), 0))
+                release_free_memory()
             self._saved_position = head.position
 
     def copy(self) -> Tree:
@@ -159,7 +163,7 @@ class History:
             "store": identity.store,
             "shard": identity.shard,
             "position": version.position,
-            "graphs": {str(graph): shard.export() for graph, shard in version.graphs.items()},
+            "graphs": {str(graph): shard.export() for graph, shard in _stored(version)},
         }
 
     @staticmethod
@@ -172,5 +176,18 @@ class History:
         return _Version(tree["position"], graphs, usage)
 
 
+def _settled(shard: Shard) -> Shard:
+    """With no edge left waiting. That is rare work: a checkpoint or a copy during a load."""
+    return (apply(shard, ()) or shard) if shard.unstored else shard
+
+
+def _stored(version: _Version, but: int | None = None) -> Iterator[tuple[int, Shard]]:
+    return (
+        (graph, shard if graph == but else _settled(shard))
+        for graph, shard in version.graphs.items()
+    )
+
+
 def _usage(graph: int, shard: Shard) -> Usage:
-    return Usage(graph, shard.graph.vertex_count(), shard.graph.edge_count())
+    waiting = sum(map(len, shard.unstored))
+    return Usage(graph, shard.graph.vertex_count(), shard.graph.edge_count() + waiting)

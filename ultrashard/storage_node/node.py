@@ -15,9 +15,9 @@ from ultrashard.persistence.folder import Folder
 from ultrashard.persistence.streaming import gather_tree, stream_tree
 from ultrashard.storage_node import audit, boundary, reading
 from ultrashard.storage_node.history import History, Identity
+from ultrashard.storage_node.queries.hops import adjacent
 from ultrashard.storage_node.queries.ranking import Ranking
 from ultrashard.storage_node.queries.row_queue import RowQueue
-from ultrashard.storage_node.queries.search import Search
 from ultrashard.storage_node.queries.sessions import Sessions
 from ultrashard.storage_node.shard import Shard
 from ultrashard.wire.codec import Empty
@@ -81,6 +81,9 @@ class StorageNode:
     def request_node(self, request: lookups.NodeRequest) -> Iterator[lookups.NodeData]:
         yield from reading.request_node(self._shard(request.snapshot), request)
 
+    def request_one_node(self, request: lookups.NodeRequest) -> lookups.NodeData:
+        return next(self.request_node(request))
+
     def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
         return reading.who_has(self._shard(request.snapshot), request)
 
@@ -117,11 +120,20 @@ class StorageNode:
 
         yield from contract(self._shard(request.snapshot), request)
 
+    def find_adjacent(self, request: queries.Adjacency) -> queries.Adjacent:
+        return queries.Adjacent(
+            adjacent(self._shard(request.snapshot), request.vertex, request.walk)
+        )
+
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
+        from ultrashard.storage_node.queries.search import Search  # loads Numba
+
         begin = partial(Search, first=request)
         return self._step(request.turn, partial(Search.step, step=request), begin)
 
     def trace(self, request: searches.TraceRequest) -> searches.Trail:
+        from ultrashard.storage_node.queries.search import Search
+
         return self._step(
             request.turn, partial(Search.trace, end=request.end, vertex_id=request.vertex)
         )

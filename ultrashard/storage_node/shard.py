@@ -54,6 +54,7 @@ class Shard:
     undirected_edges: int = 0
     negative_edges: int = 0
     census: Census | None = None  # a cache
+    unstored: tuple[Edges, ...] = ()  # in the middle of a load, which no reader can see
 
     @property
     def graph(self) -> WeightedUltragraph:
@@ -71,6 +72,9 @@ class Shard:
     def local_vertices(self, ids: IntArray) -> IntArray:
         """The local id of each global one, or 0."""
         return self.spu.srch_many(VERTEX_INDEX, ids)[1].view(np.int64)
+
+    def local_vertex(self, vertex_id: int) -> int:
+        return self.spu.srch(VERTEX_INDEX, vertex_id).value
 
     def local_edges(self, ids: IntArray) -> IntArray:
         """The local id of each global one, or 0."""

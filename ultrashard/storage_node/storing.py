@@ -4,6 +4,7 @@ import numpy as np
 
 from ultrashard import limits
 from ultrashard.columns.arrays import IntArray, distinct
+from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Edges
 from ultrashard.spu_emulator import Spu
 from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, from_records, to_records
@@ -48,6 +49,12 @@ def store_edges(shard: Shard, edges: Edges, local_ids: IntArray | None = None) -
     _tally(shard, edges, +1)
 
 
+def store_waiting_edges(shard: Shard) -> None:
+    if shard.unstored:
+        edges, shard.unstored = Edges.concatenate(shard.unstored), ()
+        store_edges(shard, edges)
+
+
 def erase_edges(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
     """Erases edges, as `read_edges` returned them. Their properties and ghosts stay."""
     if len(edges):
@@ -65,7 +72,7 @@ def make_room(shard: Shard, vertices: int, edges: int) -> None:
     """Ensures that many free local ids. The master has checked that the live ones leave room."""
     if (
         len(shard.table) + vertices > limits.MAX_SHARD_VERTICES + 1
-        or shard.next_edge + edges > limits.MAX_SHARD_EDGES + 1
+        or shard.next_edge + sum(map(len, shard.unstored)) + edges > limits.MAX_SHARD_EDGES + 1
     ):
         compact(shard)
 
@@ -83,16 +90,17 @@ def compact(shard: Shard) -> None:
 
     Local ids become dense, in order of global id, and each structure becomes one run.
     """
+    store_waiting_edges(shard)
     table, edges = shard.table, from_records(shard.graph.all_edges())
     ours = edges.any_member(shard.owns(edges.members()))
     shard.edge_properties.delete(edges.ids[~ours])
     rows = np.flatnonzero(ours)
-    edges = edges.take(rows[np.argsort(edges.ids[rows], kind="stable")])
+    edges = edges.take(rows[stable_order(edges.ids[rows])])
 
     needed = table.homes == shard.number
     needed[edges.members()] = True
     kept = np.flatnonzero(needed)
-    kept = kept[np.argsort(table.ids[kept], kind="stable")]
+    kept = kept[stable_order(table.ids[kept])]
     labels = shard.graph.vertex_data(kept)
     renumbered = np.zeros(len(table), np.int64)
     renumbered[kept] = fresh = np.arange(1, len(kept) + 1)
@@ -101,6 +109,6 @@ def compact(shard: Shard) -> None:
     shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept])
     shard.spu.ins_many(VERTEX_INDEX, table.ids[kept], fresh)
     shard.graph.add_vertices(fresh, labels)
-    store_edges(shard, edges.with_members(renumbered[edges.members()]))
+    store_edges(shard, edges.renumbered(renumbered))
     for structure in range(1, EDGE_INDEX + 1):
         shard.spu.sq(structure)

@@ -21,8 +21,8 @@ class ReadHandlers:
     def get_vertex(self, request: reads.VertexQuery) -> Fragment:
         check_keys(request.key, 1)
         with self.ledger.read(request.graph) as view:
-            vertices, _ = lookups.request_nodes(view, view.directory.require(request.key))
-            return next(presenting.vertex_fragments(view.directory, vertices))
+            vertex = lookups.request_one_node(view, view.directory.require(request.key))
+        return presenting.vertex_fragment(view.directory, vertex, request.key)
 
     def get_edge(self, request: reads.EdgeQuery) -> Fragment:
         with self.ledger.read(request.graph) as view:

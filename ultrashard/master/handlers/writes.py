@@ -2,16 +2,18 @@
 
 from collections.abc import Iterable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import MAX_EDGE_ID
 from ultrashard.master import placing, records
 from ultrashard.master.gates import Gate
+from ultrashard.master.grouping import GroupCommit, small_addition
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.spool import Spool
 from ultrashard.master.transaction import Transaction
-from ultrashard.master.validation import check_graph_name, choose, require
+from ultrashard.master.validation import check_graph_name, check_step, choose, require
 from ultrashard.master.writing import Writer
 from ultrashard.service import writes
 from ultrashard.version import __version__
@@ -22,6 +24,7 @@ class WriteHandlers:
     ledger: Ledger
     _path: Path | None
     _loads: Gate
+    _groups: GroupCommit
 
     def describe(self, request: Empty) -> writes.StoreInfo:
         catalog = self.ledger.catalog
@@ -51,7 +54,11 @@ class WriteHandlers:
         return Empty()
 
     def write(self, request: writes.WriteRequest) -> writes.Receipt:
-        return self._commit([request])
+        if (step := small_addition(request)) is None or request.more:
+            return self._commit([request])
+        _check_request_id(request)
+        check_step(step)
+        return self._groups.commit(request, step, partial(self._plan_and_commit, request, [step]))
 
     def load(self, requests: Iterable[writes.WriteRequest]) -> writes.Receipt:
         with self._loads:
@@ -67,18 +74,22 @@ class WriteHandlers:
                     break
             else:
                 raise InvalidArgumentError("the write ended early, and was discarded")
-            require(len(request.request_id) <= 128, "a request id has at most 128 characters")
+            _check_request_id(request)
+            return self._plan_and_commit(request, spool.drain())
 
-            def plan(transaction: Transaction) -> writes.Receipt:
-                receipt = self.ledger.receipts.find(request.request_id, request.retry_age_s)
-                if receipt is None:
-                    with self.ledger.read(request.graph) as before:
-                        receipt = Writer(transaction, before).run(spool.drain())
-                    if request.request_id:
-                        transaction.receipts[request.request_id] = receipt
-                return receipt
+    def _plan_and_commit(
+        self, request: writes.WriteRequest, steps: Iterable[writes.Step]
+    ) -> writes.Receipt:
+        def plan(transaction: Transaction) -> writes.Receipt:
+            receipt = self.ledger.receipts.find(request.request_id, request.retry_age_s)
+            if receipt is None:
+                with self.ledger.read(request.graph) as before:
+                    receipt = Writer(transaction, before).run(steps)
+                if request.request_id:
+                    transaction.receipts[request.request_id] = receipt
+            return receipt
 
-            return self.ledger.write(plan)
+        return self.ledger.write(plan)
 
     def reserve_edge_ids(self, request: writes.Reservation) -> writes.Receipt:
         def reserve(transaction: Transaction) -> writes.Receipt:
@@ -96,3 +107,7 @@ class WriteHandlers:
         self.ledger.append(self.ledger.catalog.graph(request.graph), records.Compacted())
         self.ledger.checkpoint()
         return Empty()
+
+
+def _check_request_id(request: writes.WriteRequest) -> None:
+    require(len(request.request_id) <= 128, "a request id has at most 128 characters")

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ultrashard.bus.rows import RouteRule, RouteStart, RowBlock, RowReply
 from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.columns.ordering import stable_order
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.master.queries.passing import RowPassing
 from ultrashard.master.queries.query import Query
@@ -35,7 +34,7 @@ def find_routes(
             heavy=min(size, len(ids)) > _FIRST_STARTS,
         )
         closers = RowBlock.concatenate([opening.closers for opening in openings])
-        order = np.argsort(closers.rows[:, 0], kind="stable")
+        order = stable_order(closers.rows[:, 0])
         query.count_rows(len(closers) * (len(shards) - 1))
         prunes = rule.output == "cheapest" and not any(o.has_negative_weight for o in openings)
         for reply in passing.run(

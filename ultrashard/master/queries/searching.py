@@ -5,9 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from ultrashard.algorithms.paths import Frontier
+from ultrashard.algorithms.frontiers import Frontier
 from ultrashard.bus.interface import IBus
-from ultrashard.bus.queries import Turn
+from ultrashard.bus.queries import Adjacency, Turn
 from ultrashard.bus.searches import (
     BACKWARD,
     FORWARD,
@@ -84,9 +84,13 @@ class _Search:
             self._budget = min(2 * self._budget, _LARGEST_BUDGET)
             for reply in replies:
                 query.count_rows(len(reply.shards))
-                for shard in np.bincount(reply.shards).nonzero()[0].tolist():
-                    offers = reply.handoffs.take(np.flatnonzero(reply.shards == shard))
-                    self._inboxes[expand][shard].append(offers)
+                start = 0
+                for shard, count in enumerate(np.bincount(reply.shards).tolist()):
+                    if count:
+                        self._inboxes[expand][shard].append(
+                            reply.handoffs.take(slice(start, start + count))
+                        )
+                        start += count
         return replies
 
     def trail(self, end: int, vertex: int) -> list[int]:
@@ -116,6 +120,13 @@ def _reach(query: Query, start: IntArray, weighted: bool, ceiling: float) -> lis
 
 def neighbourhood(query: Query, start: IntArray, hops: int) -> IntArray:
     """The other vertices within so many hops, in order of id."""
+    if hops == 1:  # needs no labels, and no shard but the vertex's own
+        home, vertex = query.view.directory.shards_of(start).tolist(), int(start[0])
+        (reply,) = query.round(
+            home,
+            lambda _, bus, turn: bus.find_adjacent(Adjacency(turn.snapshot, query.walk, vertex)),
+        )
+        return reply.vertices
     ids = distinct(np.concatenate([reply.reached for reply in _reach(query, start, False, hops)]))
     return np.delete(ids, ids.searchsorted(start))
 

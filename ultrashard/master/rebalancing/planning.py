@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, group_starts
+from ultrashard.columns.ordering import stable_order
 from ultrashard.limits import MAX_SHARDS
 from ultrashard.master import measuring
 from ultrashard.master.rebalancing.problem import Plan, Problem
@@ -72,7 +73,7 @@ def moves_in_order(homes: IntArray, shards: IntArray) -> IntArray:
     """
     moving = np.flatnonzero(homes != shards)
     flows = homes[moving] * MAX_SHARDS + shards[moving]
-    by_flow = np.argsort(flows, kind="stable")
+    by_flow = stable_order(flows)
     starts = np.flatnonzero(group_starts(flows[by_flow]))
     sizes = np.diff(starts, append=len(moving))
     shares = (np.arange(len(moving)) - starts.repeat(sizes) + 0.5) / sizes.repeat(sizes)

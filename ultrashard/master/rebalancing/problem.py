@@ -6,6 +6,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.ordering import locate
 from ultrashard.columns.rows import Edges
 from ultrashard.master.view import View
 from ultrashard.partitioning.balance import shard_capacity
@@ -45,8 +46,8 @@ class Problem:
 
     def numbered(self, located: LocatedEdges) -> Edges:
         """The same edges over this problem's vertex numbers."""
-        numbers = self.ids.searchsorted(located.vertices)
-        return located.edges.with_members(numbers[located.edges.members()])
+        numbers = locate(self.ids, located.vertices)
+        return located.edges.renumbered(numbers)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,5 +1,6 @@
 """Which cycles and fresh splits make up a plan, with and without a limit on moves."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from ultrashard.partitioning.incidence import IndexArray
@@ -41,12 +42,15 @@ def _cycle_and_cross(
     problem: Problem, origin: IndexArray, first: IndexArray | None
 ) -> tuple[Plan, Plan]:
     """The plan of cycles from the origin, and that of crossing it with a fresh plan each round."""
-    near = cycle(problem, origin, first=first)
-    for _ in range(problem.preset.cycles - 1):
-        near = min(near, cycle(problem, near.shards), key=Plan.rank)
+    beside = replace(problem, random=problem.random.spawn(1)[0])  # so timing changes nothing
+    with ThreadPoolExecutor(1, "plan") as pool:
+        first_fresh = pool.submit(fresh_plan, beside, origin)
+        near = cycle(problem, origin, first=first)
+        for _ in range(problem.preset.cycles - 1):
+            near = min(near, cycle(problem, near.shards), key=Plan.rank)
     far = near
     for turn in range(problem.rounds):
-        fresh = fresh_plan(problem, rival=None if turn else origin)
+        fresh = fresh_plan(problem) if turn else first_fresh.result()
         far, worse = sorted((far, fresh), key=Plan.rank)
         if problem.topology.size <= problem.preset.crossing_size:
             far = min(far, cycle(problem, far.shards, other=worse.shards), key=Plan.rank)

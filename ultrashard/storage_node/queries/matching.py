@@ -16,6 +16,7 @@ from ultrashard.algorithms.matching.links import ASSIGNMENT_ROWS
 from ultrashard.algorithms.matching.waves import COUNTS, no_waves
 from ultrashard.bus.rows import Candidates, MatchPlan, MatchStart, RowBlock, RowStep, Tests
 from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.properties import decode_properties, has_properties
 from ultrashard.columns.texts import Texts, text_list
 from ultrashard.errors import LimitError
@@ -30,7 +31,7 @@ class Matcher(RowQueue):
     def __init__(self, shard: Shard, start: MatchStart) -> None:
         super().__init__(shard)
         owned = shard.owned()
-        owned = owned[np.argsort(shard.table.ids[owned], kind="stable")]
+        owned = owned[stable_order(shard.table.ids[owned])]
         if len(owned) * len(start.vertex_tests.labels) > start.turn.memory_bytes:
             raise LimitError(
                 "the query is over its memory limit: the pattern has too many kinds of vertex"

@@ -23,6 +23,7 @@ from ultrashard.columns.arrays import (
     offsets_of,
     renumber,
 )
+from ultrashard.columns.ordering import stable_order
 from ultrashard.limits import SHARD_VERTEX_BITS
 from ultrashard.storage_node.queries.hops import Hop, backwards, hop
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
@@ -88,7 +89,7 @@ class Routes(RowQueue):
             self._shard.local_vertices(np.ascontiguousarray(block.rows[:, -1]))
         )
         onward = self._hop(lasts, rule.walk)
-        onward = onward.take(np.argsort(onward.rows, kind="stable"))
+        onward = onward.take(stable_order(onward.rows))
         offsets = offsets_of(np.bincount(onward.rows, minlength=len(lasts)))
         fanouts = np.diff(offsets)[places]
         if rule.cycles and width + 1 >= max(rule.min_length, 3):

@@ -1,117 +1,92 @@
-"""One node's part in a search: it goes on inside the shard, and hands over at the boundary."""
+"""One node's part in a search: on inside the shard, then over at the boundary. Loads Numba."""
 
-from dataclasses import replace
+import math
 
-import numpy as np
-
-from ultrashard.algorithms.paths import NO_FRONTIER, NO_PARENT, Frontier, Labels, tie_breaks
+from ultrashard.algorithms import paths
+from ultrashard.algorithms.frontiers import NO_FRONTIER, NO_PARENT, Frontier
 from ultrashard.bus.searches import FORWARD, Meeting, SearchReply, SearchStep, Trail
-from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
+from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, IntArray, ints
+from ultrashard.columns.bulk import frozen
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.storage_node.queries.hops import backwards, hop
 from ultrashard.storage_node.shard import Shard, from_records
 
+_BYTES_PER_LABEL = 41
+
 
 class Search:
-    """Labels for each end of the search. A ghost's label is the best offer handed on so far."""
-
     def __init__(self, shard: Shard, first: SearchStep) -> None:
-        if first.rule.weighted and _has_negative_weight(shard, first.rule.walk.label):
+        rule, table = first.rule, shard.table
+        if rule.weighted and _has_negative_weight(shard, rule.walk.label):
             raise InvalidArgumentError(
                 "the graph has an edge of negative weight, so weighted paths are undefined"
             )
         self._shard = shard
-        self._rule = first.rule
-        self._ends = [Labels(len(shard.table)) for _ in first.offers]
-        self._meeting: Meeting | None = None
+        self._rule = rule
+        self._labels = paths.no_labels(
+            len(first.offers), frozen(table.ids), frozen(table.homes), shard.number, rule.weighted
+        )
+        self._floors = [math.inf] * len(first.offers)
 
     def step(self, step: SearchStep) -> SearchReply:
-        shard, reached, handoffs = self._shard, [NO_INTS], NO_INTS
+        shard, labels, ceiling = self._shard, self._labels, float(step.ceiling)
         for end, offers in enumerate(step.offers):
             if len(offers):
-                local = replace(offers, vertices=shard.local_vertices(offers.vertices))
-                reached.append(self._offer(end, local, step.ceiling))
-        leaving = NO_FRONTIER
+                vertices = shard.local_vertices(offers.vertices)
+                paths.accept(
+                    labels, end, vertices, offers.costs, offers.ties, offers.parents, ceiling
+                )
         if step.expand is not None:
-            labels = self._ends[step.expand]
-            improved = self._expand(step.expand, step.ceiling, step.budget)
-            handoffs = improved[~shard.owns(improved)]
-            if self._rule.report:
-                reached.append(improved)
-                handoffs = handoffs[self._may_lead_on(labels, handoffs, step.ceiling)]
-            leaving = replace(labels.offers_of(handoffs), vertices=shard.table.ids[handoffs])
-        reported = distinct(np.concatenate(reached)) if self._rule.report else NO_INTS
+            self._expand(step.expand, ceiling, step.budget)
+
+        leaving, homes, reached, reached_costs = NO_FRONTIER, NO_INTS, NO_INTS, NO_FLOATS
+        for end, offers in enumerate(step.offers):
+            if len(offers) or end == step.expand:
+                improved, handoffs, self._floors[end] = paths.report(
+                    labels, end, ceiling, not self._rule.report
+                )
+                if len(handoffs):
+                    leaving, homes = self._offers(end, handoffs), shard.table.homes[handoffs]
+                if self._rule.report:
+                    reached, reached_costs = shard.table.ids[improved], labels.costs[end][improved]
+        cost, tie, vertex = labels.meeting.tolist()
         return SearchReply(
-            handoffs=leaving,
-            shards=shard.table.homes[handoffs],
-            floors=tuple(labels.floor() for labels in self._ends),
-            pending=tuple(len(labels.pending) for labels in self._ends),
-            meeting=self._meeting,
-            reached=shard.table.ids[reported],
-            reached_costs=self._ends[FORWARD].costs[reported],
-            held_bytes=3 * self._ends[FORWARD].costs.nbytes * len(self._ends),
+            leaving,
+            homes,
+            tuple(self._floors),
+            tuple(labels.lengths[:, paths.PENDING].tolist()),
+            None if cost == math.inf else Meeting(cost, int(tie), int(vertex)),
+            reached,
+            reached_costs,
+            labels.flags.size * _BYTES_PER_LABEL,
         )
 
     def trace(self, end: int, vertex_id: int) -> Trail:
-        shard, parents, trail = self._shard, self._ends[end].parents, list[int]()
-        vertex = shard.local_vertices(ints([vertex_id]))
-        while shard.owns(vertex)[0]:
-            parent = parents[vertex]
-            if parent[0] == NO_PARENT:
+        shard, trail = self._shard, list[int]()
+        while (home := shard.table.homes[vertex := shard.local_vertex(vertex_id)]) == shard.number:
+            vertex_id = int(self._labels.details[end, vertex, paths.PARENT])
+            if vertex_id == NO_PARENT:
                 return Trail(ints(trail), None)
-            trail.append(parent[0])
-            vertex = shard.local_vertices(parent)
-        return Trail(ints(trail), int(shard.table.homes[vertex[0]]))
+            trail.append(vertex_id)
+        return Trail(ints(trail), int(home))
 
-    def _expand(self, end: int, ceiling: float, budget: int) -> IntArray:
-        """Extends one batch, and more while the budget lasts. Returns the vertices improved."""
-        shard, rule, labels = self._shard, self._rule, self._ends[end]
+    def _expand(self, end: int, ceiling: float, budget: int) -> None:
+        """Extends one batch, and more while the budget lasts."""
+        shard, rule, labels = self._shard, self._rule, self._labels
         walk = rule.walk if end == FORWARD else backwards(rule.walk)
-        improved = [NO_INTS]
-        while budget > 0 and len(labels.pending):
-            if self._meeting is not None:
-                ceiling = min(ceiling, self._meeting.cost)
-            batch = labels.pop(rule.weighted)
-            batch = batch[self._may_lead_on(labels, batch, ceiling)]
-            ids = shard.table.ids[batch]
-            costs, ties = labels.costs[batch], labels.ties[batch] + tie_breaks(ids)
-            rows, edges, ends, _ = hop(shard, batch, walk, rank=(costs, ties))
-            offers = Frontier(ends, (costs + 1)[rows], ties[rows], ids[rows])
-            if rule.weighted:
-                with np.errstate(over="ignore"):
-                    offers = replace(offers, costs=costs[rows] + shard.graph.weights(edges))
-                if np.isinf(offers.costs).any():
-                    raise LimitError("the cost of a path exceeds the largest 64-bit float")
-                offers = offers.take(offers.costs <= ceiling)
-            improved.append(self._offer(end, offers, ceiling))
+        while budget > 0 and labels.lengths[end, paths.PENDING]:
+            batch = paths.pop(labels, end, ceiling)
+            rows, edges, ends, _ = hop(shard, batch[0], walk, rank=batch[1:])
+            weights = shard.graph.weights(edges) if rule.weighted else NO_FLOATS
+            if not paths.extend(labels, end, batch, rows, ends, weights, ceiling):
+                raise LimitError("the cost of a path exceeds the largest 64-bit float")
             budget -= len(ends) + 1
-        return improved[1] if len(improved) == 2 else distinct(np.concatenate(improved))
 
-    def _offer(self, end: int, offers: Frontier, ceiling: float) -> IntArray:
-        labels = self._ends[end]
-        improved = labels.relax(offers)
-        owned = improved[self._shard.owns(improved)]
-        labels.schedule(owned[self._may_lead_on(labels, owned, ceiling)])
-        if len(self._ends) == 2:
-            self._look_for_meeting(owned)
-        return improved
-
-    def _may_lead_on(self, labels: Labels, vertices: IntArray, ceiling: float) -> IntArray:
-        """The places of those vertices from which one more step may stay within the ceiling."""
-        least_step = 0 if self._rule.weighted else 1
-        return np.flatnonzero(labels.costs[vertices] <= ceiling - least_step)
-
-    def _look_for_meeting(self, vertices: IntArray) -> None:
-        forward, backward = self._ends
-        costs = forward.costs[vertices] + backward.costs[vertices]
-        met = np.flatnonzero(costs < np.inf)
-        if len(met):
-            vertices, costs = vertices[met], costs[met]
-            ids = self._shard.table.ids[vertices]
-            ties = forward.ties[vertices] + backward.ties[vertices] + tie_breaks(ids)
-            best = np.lexsort((ties, costs))[0]
-            found = Meeting(float(costs[best]), int(ties[best]), int(ids[best]))
-            self._meeting = min(found, self._meeting or found)
+    def _offers(self, end: int, vertices: IntArray) -> Frontier:
+        ties, parents = self._labels.details[end][vertices].T.copy()
+        return Frontier(
+            self._shard.table.ids[vertices], self._labels.costs[end][vertices], ties, parents
+        )
 
 
 def _has_negative_weight(shard: Shard, label: int | None) -> bool:

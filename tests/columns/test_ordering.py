@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+
+from ultrashard.columns.arrays import distinct
+from ultrashard.columns.ordering import BULK, locate, sort_words, stable_order
+from ultrashard.spu_emulator.structure import Structure
+
+
+@pytest.mark.parametrize("bits", [1, 11, 12, 40, 64])
+def test_the_kernels_agree_with_numpy(bits):
+    rng = np.random.default_rng(bits)
+    words, probes = rng.integers(0, 2**bits, (2, 2 * BULK), np.uint64)
+    words[:2] = 0, 2**bits - 1
+    ordered = np.sort(words)
+    assert np.array_equal(sort_words(words), ordered)
+    assert np.array_equal(stable_order(words), words.argsort(kind="stable"))
+    for batch in (probes, words, ordered, np.concatenate([ordered[::7], ordered[::3]])):
+        for side in ("left", "right"):
+            assert np.array_equal(locate(ordered, batch, side), ordered.searchsorted(batch, side))
+
+
+def test_low_bits_that_are_in_order_need_no_sorting():
+    words = np.random.default_rng(0).integers(0, 99, BULK) << 28 | np.arange(BULK)
+    assert np.array_equal(sort_words(words, low_bit=28), np.sort(words))
+
+
+def test_distinct_keeps_negative_numbers_first():
+    numbers = np.random.default_rng(0).integers(-500, 500, 2 * BULK)
+    assert np.array_equal(distinct(numbers), np.unique(numbers))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_large_merges_agree_with_a_dict(seed):
+    rng, structure, model = np.random.default_rng(seed), Structure(), {}
+    for _ in range(14):
+        keys = rng.integers(0, 8 * BULK, rng.choice([BULK // 8, BULK, 6 * BULK]))
+        if rng.random() < 0.35:
+            structure.delete_many(keys)
+            for key in keys.tolist():
+                model.pop(key, None)
+        else:
+            values = rng.integers(0, 2 ** rng.choice([20, 62]), len(keys))
+            structure.insert_many(keys, values)
+            model.update(zip(keys.tolist(), values.tolist(), strict=True))
+    assert list(zip(*(column.tolist() for column in structure.items()), strict=True)) == sorted(
+        model.items()
+    )

@@ -1,0 +1,105 @@
+"""Sorting, searching and merging of large arrays of words. Loads Numba.
+
+NumPy does all of this too, and serves small arrays. It cannot use order that is already there, and
+its sort of 64-bit words is slow on some processors.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ultrashard.columns.arrays import BoolArray, IntArray, WordArray
+from ultrashard.kernels import kernel
+
+_DIGIT_BITS = 11  # the counts and the write fronts of one pass then stay in the cache
+_NEARBY = 8
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    """A read-only view, so that a mapped array and a fresh one share one compiled kernel."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def radix_sorted(words: WordArray, payload: WordArray, low_bit: int) -> tuple[WordArray, WordArray]:
+    """A stable sort by the bits from `low_bit` up, skipping those that never vary.
+
+    `payload` is as long as `words` and moves with them, or is empty.
+    """
+    varying = np.uint64(0)
+    for word in words:
+        varying |= word ^ words[0]
+    keys, spare_keys = words.copy(), np.empty(len(words), np.uint64)
+    values, spare_values = payload.copy(), np.empty(len(payload), np.uint64)
+    mask, shift = np.uint64(2**_DIGIT_BITS - 1), np.uint64(low_bit)
+    while shift < 64 and varying >> shift:
+        if not varying >> shift & np.uint64(1):
+            shift += np.uint64(1)
+            continue
+        fronts = np.zeros(2**_DIGIT_BITS + 1, np.uint64)
+        for key in keys:
+            fronts[(key >> shift & mask) + np.uint64(1)] += np.uint64(1)
+        for digit in range(2**_DIGIT_BITS):
+            fronts[digit + 1] += fronts[digit]
+        for row in range(len(keys)):
+            bucket = keys[row] >> shift & mask
+            spare_keys[fronts[bucket]] = keys[row]
+            if len(values):
+                spare_values[fronts[bucket]] = values[row]
+            fronts[bucket] += np.uint64(1)
+        keys, spare_keys, values, spare_values = spare_keys, keys, spare_values, values
+        shift += np.uint64(_DIGIT_BITS)
+    return keys, values
+
+
+@kernel
+def gallop(keys: WordArray, probes: WordArray, right: bool) -> IntArray:
+    """`searchsorted`, where each search starts from the last one's answer."""
+    positions, low = np.empty(len(probes), np.int64), 0
+    for row in range(len(probes)):
+        probe = probes[row]
+        if row and probe < probes[row - 1]:
+            low = 0
+        high, stride = low, 1
+        while high < len(keys) and (keys[high] < probe or (right and keys[high] == probe)):
+            low, high = high + 1, high + stride
+            stride = 1 if low - (positions[row - 1] if row else 0) < _NEARBY else 2 * stride
+        high = min(high, len(keys))
+        while low < high:
+            middle = (low + high) >> 1
+            if keys[middle] < probe or (right and keys[middle] == probe):
+                low = middle + 1
+            else:
+                high = middle
+        positions[row] = low
+    return positions
+
+
+@kernel
+def merge_pair(
+    old: tuple[WordArray, NDArray[Any], BoolArray],
+    new: tuple[WordArray, NDArray[Any], BoolArray],
+    merged: tuple[WordArray, NDArray[Any], BoolArray],
+) -> int:
+    """Merges keys, values and liveness, the new winning a tie, and returns how many it wrote.
+
+    An empty liveness is all live in an input. In the output it means to drop what is dead.
+    """
+    left = right = count = 0
+    while left < len(old[0]) or right < len(new[0]):
+        if right == len(new[0]) or (left < len(old[0]) and old[0][left] < new[0][right]):
+            merged[0][count], merged[1][count] = old[0][left], old[1][left]
+            live = not len(old[2]) or old[2][left]
+            left += 1
+        else:
+            merged[0][count], merged[1][count] = new[0][right], new[1][right]
+            live = not len(new[2]) or new[2][right]
+            left += left < len(old[0]) and old[0][left] == new[0][right]
+            right += 1
+        if len(merged[2]):
+            merged[2][count] = live
+        count += live or len(merged[2]) > 0
+    return count

@@ -1,0 +1,55 @@
+"""Sorts and searches non-negative 64-bit integers: few by NumPy, and many by kernel."""
+
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Word = TypeVar("_Word", np.int64, np.uint64)
+
+BULK = 2**14  # from here up, a kernel repays loading Numba
+_FEW_DESCENTS = 16
+_NO_PAYLOAD = np.empty(0, np.uint64)
+
+
+def descents(words: NDArray[Any]) -> int:
+    return int(np.count_nonzero(words[1:] < words[:-1]))
+
+
+def sort_words(words: NDArray[_Word], low_bit: int = 0) -> NDArray[_Word]:
+    """A sorted copy. Words that agree from `low_bit` up must be in order already."""
+    if len(words) < BULK:
+        return np.sort(words)
+    return _radix(words, _NO_PAYLOAD, low_bit)[0].view(words.dtype)
+
+
+def stable_order(words: NDArray[_Word]) -> NDArray[np.int64]:
+    """`argsort`, with equal words in the order that they had."""
+    if len(words) < BULK or descents(words) <= _FEW_DESCENTS:
+        return words.argsort(kind="stable")
+    return _radix(words, np.arange(len(words), dtype=np.uint64), 0)[1].view(np.int64)
+
+
+def locate(
+    ordered: NDArray[_Word], probes: NDArray[_Word], side: Literal["left", "right"] = "left"
+) -> NDArray[np.int64]:
+    """`searchsorted`. Many probes are taken in order, which spares most of the cache misses."""
+    if len(probes) < BULK // 4 or len(ordered) < BULK:
+        return ordered.searchsorted(probes, side)
+    from ultrashard.columns.bulk import frozen, gallop
+
+    keys, right = frozen(ordered.view(np.uint64)), side == "right"
+    if descents(probes) <= _FEW_DESCENTS:
+        return gallop(keys, frozen(probes.view(np.uint64)), right)
+    words, order = _radix(probes, np.arange(len(probes), dtype=np.uint64), 0)
+    positions = np.empty(len(probes), np.int64)
+    positions[order.view(np.int64)] = gallop(keys, frozen(words), right)
+    return positions
+
+
+def _radix(
+    words: NDArray[Any], payload: NDArray[np.uint64], low_bit: int
+) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+    from ultrashard.columns.bulk import frozen, radix_sorted
+
+    return radix_sorted(frozen(words).view(np.uint64), payload, low_bit)

@@ -1,0 +1,109 @@
+"""Group commit: small additions that wait at the same time share one record, sync and delivery."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ultrashard.columns.fragment import merge_fragments
+from ultrashard.errors import Error
+from ultrashard.master.ledger import Ledger
+from ultrashard.master.transaction import Transaction
+from ultrashard.master.writing import Writer
+from ultrashard.service.writes import Add, Receipt, WriteRequest
+
+_SMALL_BYTES = 2**14
+
+
+@dataclass(slots=True)
+class _Waiter:
+    request: WriteRequest
+    step: Add
+    done: bool = False
+    receipt: Receipt | None = None  # without one, the write is left to its own thread
+
+
+def small_addition(request: WriteRequest) -> Add | None:
+    """The request's only step, if it can share a fragment with others. A retry goes alone."""
+    step = request.steps[0] if len(request.steps) == 1 and not request.retry_age_s else None
+    if isinstance(step, Add) and not step.replace and step.fragment.size_bytes() <= _SMALL_BYTES:
+        return None if step.fragment.edges.ids.any() else step
+    return None
+
+
+class GroupCommit:
+    """The first thread to arrive commits for all that are waiting. Nobody waits for company."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._changed = threading.Condition()
+        self._waiting: list[_Waiter] = []
+        self._busy = False
+
+    def commit(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
+        """If its group fails, a write tries `alone`, so that each gets its own verdict."""
+        waiter = _Waiter(request, step)
+        with self._changed:
+            self._waiting.append(waiter)
+            try:
+                self._changed.wait_for(lambda: waiter.done or not self._busy)
+            except BaseException:
+                self._waiting = [other for other in self._waiting if other is not waiter]
+                raise
+            group = [] if waiter.done else self._take_group(request.graph)
+        if group:
+            try:
+                if len(group) == 1:
+                    return alone()
+                self._commit_together(group)
+            finally:
+                self._release(group)
+        return waiter.receipt or alone()
+
+    def _take_group(self, graph: str) -> list[_Waiter]:
+        group = [waiter for waiter in self._waiting if waiter.request.graph == graph]
+        self._waiting = [waiter for waiter in self._waiting if waiter.request.graph != graph]
+        self._busy = True
+        return group
+
+    def _release(self, group: list[_Waiter]) -> None:
+        with self._changed:
+            for waiter in group:
+                waiter.done = True
+            self._busy = False
+            self._changed.notify_all()
+
+    def _commit_together(self, group: list[_Waiter]) -> None:
+        receipts: dict[str, Receipt] = {}
+
+        def plan(transaction: Transaction) -> Receipt:
+            fresh = {
+                waiter.request.request_id: waiter.step.fragment
+                for waiter in group
+                if waiter.request.request_id
+                and not self._ledger.receipts.find(waiter.request.request_id, 0)
+            }
+            if not fresh:
+                return Receipt()
+            merged = merge_fragments(list(fresh.values()))
+            with self._ledger.read(group[0].request.graph) as before:
+                unknown = np.flatnonzero(before.directory.index.find(merged.keys) == 0)
+                Writer(transaction, before).run([Add(merged)])
+            uncreated, first_edge = (
+                set(merged.keys.take(unknown).to_list()),
+                before.directory.next_edge,
+            )
+            for request_id, fragment in fresh.items():
+                created = uncreated.intersection(fragment.keys.to_list())
+                receipts[request_id] = Receipt(len(created), len(fragment.edges), first_edge)
+                uncreated, first_edge = uncreated - created, first_edge + len(fragment.edges)
+            transaction.receipts = receipts
+            return Receipt()
+
+        try:
+            self._ledger.write(plan)
+        except Error:
+            return
+        for waiter in group:
+            waiter.receipt = receipts.get(waiter.request.request_id)
