@@ -1,5 +1,6 @@
 """The commands that mirror the SDK, on a store in a folder."""
 
+import io
 from dataclasses import asdict
 from pathlib import Path
 
@@ -37,6 +38,7 @@ def test_every_command_has_help_and_is_documented(run):
     overview = run("--help").out
     reference = (Path(__file__).parents[2] / "docs" / "cli.md").read_text()
     reference += (Path(__file__).parents[2] / "docs" / "experiments.md").read_text()
+    reference += (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
     for name, command in root.commands.items():
         assert f"\n  {name} " in overview
         assert run(name, "-h").out.startswith(f"Usage: ultrashard {name}")
@@ -46,9 +48,28 @@ def test_every_command_has_help_and_is_documented(run):
 
 
 def test_load_reports_what_it_added(run, roads, loaded):
-    assert loaded == {"vertices": 4, "edges": 4, "format": "csv", "directed": True}
-    again = run("load", roads, "--undirected")
-    assert again.out == "loaded 4 undirected edges and 0 new vertices (csv)\n"
+    assert loaded.items() >= {"vertices": 4, "edges": 4, "format": "csv", "directed": True}.items()
+    assert loaded["files"][0]["columns"]["weight"] == "weight"
+    assert run("load", roads, "--undirected").out.splitlines() == [
+        "loaded 4 undirected edges and 0 new vertices (csv)",
+        "  roads.csv: csv; source = source, target = target, weight = weight",
+    ]
+
+
+def test_load_takes_several_files_and_standard_input(run, monkeypatch):
+    text = "von;nach;km;Art;Jahr\nKöln;Bonn;24,5;Bahn;1844\nBonn;;1;Bus;1990\n"
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(text.encode("cp850"))))
+    Path("towns.csv").write_text("id,size\nBonn,3\n")
+    columns = "--source", "von", "--target", "nach", "--weight", "km", "--label", "Art"
+    options = "--encoding", "cp850", "--skip-bad-rows", "--db", "db"
+    assert run("load", "towns.csv", "-", *columns, *options).out.splitlines() == [
+        "loaded 1 directed edge and 2 new vertices (csv)",
+        "  standard input: csv, cp850, cells between ';', decimal commas; "
+        "source = von, target = nach, weight = km, label = Art; properties Jahr",
+        "  towns.csv: csv, cp850; key = id; properties size",
+        "skipped 1 bad row; see standard-input.rejected.csv",
+    ]
+    assert "3,the target key is empty" in Path("standard-input.rejected.csv").read_text()
 
 
 @pytest.mark.parametrize("column", ["miles", "3"])

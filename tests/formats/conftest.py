@@ -19,16 +19,20 @@ class Graph:
     weights: list = field(default_factory=list)
     labels: list = field(default_factory=list)
     properties: list = field(default_factory=list)
+    directions: list = field(default_factory=list)
+    warnings: list = field(default_factory=list)
     vertices: dict = field(default_factory=dict)
 
     def add(self, fragment):
         keys, labels = fragment.keys.to_list(), (None, *fragment.labels)
         edges, vertices = fragment.edges, fragment.vertices
         assert len(set(keys)) == len(keys)
-        assert (edges.directed == self.directed).all()
+        self.directions += edges.directed.tolist()
         self.keys.update(keys)
-        ends = zip(edges.sources.vertices, edges.targets.vertices, strict=True)
-        self.pairs += [(keys[first], keys[second]) for first, second in ends]
+        ends = zip(edges.sources.to_lists(), edges.targets.to_lists(), strict=True)
+        for sides in ([[keys[row] for row in side] for side in edge] for edge in ends):
+            plain = list(map(len, sides)) == [1, 1]
+            self.pairs.append(tuple(side[0] if plain else side for side in sides))
         self.weights += edges.weights.tolist()
         self.labels += [labels[label] for label in edges.labels]
         self.properties += map(decode_properties, text_list(edges.properties, len(edges)))
@@ -48,14 +52,24 @@ def write(tmp_path):
 
 
 @pytest.fixture
-def load(write):
-    def load(content, name="edges.csv", vertices=None, **options):
-        vertex_path = None if vertices is None else write(vertices, "vertices.csv")
-        reading = read_graph(write(content, name), vertices=vertex_path, **options)
+def read():
+    def read(path, **options):
+        reading = read_graph(path, **options)
         graph = Graph(reading.format, reading.directed)
         for fragment in reading:
             graph.add(fragment)
+        graph.directed = reading.directed
+        graph.warnings = [text for file in reading.files for text in file.source.warnings]
         return graph
+
+    return read
+
+
+@pytest.fixture
+def load(write, read):
+    def load(content, name="edges.csv", vertices=None, **options):
+        vertex_path = None if vertices is None else write(vertices, "vertices.csv")
+        return read(write(content, name), vertices=vertex_path, **options)
 
     return load
 

@@ -1,12 +1,8 @@
 """Telling formats apart, and refusing those that are not read."""
 
-import bz2
 import gzip
-import lzma
 import random
 
-import pyarrow as pa
-import pyarrow.parquet
 import pytest
 
 from ultrashard.errors import InvalidArgumentError
@@ -55,7 +51,7 @@ def test_a_named_format_overrules_the_name_and_the_guess(load):
 
 
 def test_an_unknown_format_lists_the_known_ones(load):
-    with pytest.raises(InvalidArgumentError, match=r"'xls'.*csv, tsv, snap, metis"):
+    with pytest.raises(InvalidArgumentError, match=r"'xls'.*csv, tsv, snap, .*metis"):
         load("1,2\n", format="xls")
 
 
@@ -74,29 +70,32 @@ def test_direction_from_the_first_comment_unless_the_caller_says(load, comments,
     assert load(comments + "1 2\n", "g.txt", directed=not directed).directed is not directed
 
 
-def parquet():
-    sink = pa.BufferOutputStream()
-    pyarrow.parquet.write_table(pa.table({"source": [1], "target": [2]}), sink)
-    return sink.getvalue().to_pybytes()
+READ = {
+    "graphml": '<?xml version="1.0"?>\n<!-- a b -->\n<graphml><graph edgedefault="directed">'
+    '<node id="1"/><node id="2"/><edge source="1" target="2"/></graph></graphml>\n',
+    "gml": 'Creator "me"\ngraph\n[\n node [ id 1 ] node [ id 2 ] edge [ source 1 target 2 ]\n]\n',
+    "pajek": "% a\n*Vertices 2\n*Arcs\n1 2\n",
+    "hif": '{"incidences": [{"edge": 1, "node": 1}, {"edge": 1, "node": 2}]}',
+    "mtx": "%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 3\n",
+    "dimacs": "c roads\nc\np sp 2 1\na 1 2 5\n",
+    "hmetis": "% nets\n3 2\n1 2\n2\n1\n",
+    "konect": "% asym unweighted\n1 2\n",
+}
+
+
+@pytest.mark.parametrize("format", READ)
+def test_content_alone_tells_the_format(load, format):
+    for content in READ[format], gzip.compress(READ[format].encode("utf-8-sig")):
+        graph = load(content, "g.txt")
+        assert (graph.format, graph.keys) == (format, {1, 2})
 
 
 FOREIGN = {
-    "GraphML": b'<?xml version="1.0"?>\n<!-- a b -->\n<graphml>\n</graphml>\n',
     "XML or HTML": b"<!DOCTYPE html>\n<title>Not Found</title>\n",
-    "GML": b'Creator "me"\ngraph\n[\n node [ id 1 ]\n]\n',
-    "Matrix Market": b"%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 3\n",
-    "DIMACS": b"c roads\nc\np sp 2 1\na 1 2 5\n",
-    "hMETIS": b"% nets\n3 5\n1 2\n2 3 4\n1 4 5\n",
-    "JSON": b'{"source": 1, "target": 2}\n',
-    "Pajek": b"*Vertices 2\n*Arcs\n1 2\n",
+    "JSON": b'[{"source": 1, "target": 2}]\n',
     "Graphviz DOT": b"digraph G {\n a -> b\n}\n",
     "a networkx edge list": b"1 2 {'weight': 3}\n",
-    "a bipartite KONECT": b"% bip unweighted\n1 1\n",
-    "Parquet": parquet(),
-    "bzip2": bz2.compress(b"1,2\n"),
-    "xz": lzma.compress(b"1,2\n"),
     "binary data": random.Random(1).randbytes(4000),
-    "UTF-16 without a byte-order mark": "1,2\n".encode("utf-16-le"),
 }
 
 
@@ -107,14 +106,31 @@ def test_other_formats_are_refused_by_name(refusal, kind):
 
 
 def test_a_signature_overrules_a_named_format(refusal):
-    assert "Matrix Market" in refusal(FOREIGN["Matrix Market"], format="snap")
+    assert refusal(READ["mtx"], format="snap") == "edges.csv: the file's format is mtx, not snap"
 
 
-def test_a_suffix_gives_away_a_hypergraph_of_pairs(refusal):
-    assert "hMETIS" in refusal("2 3\n1 2\n2 3\n", "g.hgr")
+def test_a_hypergraph_of_pairs_is_never_taken_for_an_edge_list(load, refusal):
+    text = "9000 9001\n" + "".join(f"{n} {n + 1}\n" for n in range(1, 9001))
+    assert refusal(text, "g.txt").endswith("--format snap or --format hmetis")
+    assert load(text, "g.hgr").pairs[0] == ([1, 2], [])
+    assert load(text, "g.txt", format="snap").pairs[0] == (9000, 9001)
+    assert load(text + "1 3\n", "g.txt").format == "snap"
 
 
-@pytest.mark.parametrize("name", ["g.csv", "g.tsv", "g.txt", "g.graph"])
+def test_the_caller_names_the_delimiter(load):
+    assert load("a,b:c\n", delimiter=":").pairs == [("a,b", "c")]
+    assert load("a,b c\n", delimiter=" ").pairs == [("a,b", "c")]
+
+
+@pytest.mark.parametrize(
+    "option", [{"delimiter": '"'}, {"decimal": ";"}, {"encoding": "hex"}, {"header": 1}]
+)
+def test_a_wrong_option_is_named(load, option):
+    with pytest.raises(InvalidArgumentError, match=f"^{next(iter(option))} is "):
+        load("1,2\n", **option)
+
+
+@pytest.mark.parametrize("name", ["g.csv", "g.tsv", "g.txt", "g.graph", "g.hgr", "g.gr", "g.lad"])
 @pytest.mark.parametrize(
     "content", [b"", b"\n \n", b"% a\n", b"\xef\xbb\xbf", gzip.compress(b"", mtime=0)]
 )

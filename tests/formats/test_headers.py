@@ -41,6 +41,37 @@ def test_a_doubtful_first_row_is_never_dropped_in_silence(load, refusal, caplog)
     assert ["as the header" in message for message in caplog.messages] == [True, True]
 
 
+def test_a_first_edge_that_may_be_a_header_is_pointed_out(load):
+    text = "eltern,kind\nann,bob\n"
+    assert load(text).warnings == [
+        "edges.csv, line 1: took 'eltern, kind' as an edge; if it names columns, pass --header"
+    ]
+    assert (load(text, header=True).pairs, load(text, header=False).warnings) == (
+        [("ann", "bob")],
+        [],
+    )
+    assert load("from,to\n", header=False).pairs == [("from", "to")]
+
+
+@pytest.mark.parametrize("header", ["source;target;weight", "user1;user2;weight"])
+@pytest.mark.parametrize("title", ["Roads", "Roads, 2024;;\n;;\nDraft", "sep=;", '"Two\nlines"'])
+def test_a_title_above_the_header(load, any_blocks, title, header):
+    graph = load(f"{title}\n{header}\na;b;2\nb;c;3\nc;d;4\n")
+    assert (graph.pairs, graph.weights) == ([("a", "b"), ("b", "c"), ("c", "d")], [2, 3, 4])
+
+
+def test_the_caller_names_every_column(load):
+    graph = load(
+        "how,wohin,woher,km,x\nrail,b,a,5,1\n", source="Woher", target=1, weight="km", label="how"
+    )
+    assert (graph.pairs, graph.weights, graph.labels) == ([("a", "b")], [5], ["rail"])
+    assert graph.properties == [{"x": 1}]
+    assert load("source,target\n1,2\n", source="target").pairs == [(2, 1)]
+    assert load("1,2,3\n", source=2, target=0).pairs == [(3, 1)]
+    with pytest.raises(InvalidArgumentError, match="cannot be both the source and the target"):
+        load("1,2\n", source=0, target=0)
+
+
 def test_keys_written_as_floats_are_pointed_out(load, caplog):
     assert load("1.0,2.0\n").pairs == [("1.0", "2.0")]
     assert caplog.messages == ["edges.csv: keys such as '1.0' are read as text, not numbers"]
@@ -107,7 +138,7 @@ def test_a_wrong_weight_column(load, weight, message):
     ("text", "message"),
     [
         ("source,target,x,x\n1,2,3,4\n", "line 1: 2 columns are named 'x'"),
-        ("My graph\n\nsource,target\n1,2\n", "line 1: text stands above the header on line 3"),
+        ("My,graph\n\nsource,target\n1,2\n", "line 1: text stands above the header on line 3"),
         ("source,target\n1,2\nsource,target\n", "line 3: the header is repeated"),
         ("id,label,age\n1,Person,3\n", "line 1: cannot tell which columns are the ends"),
         ("source,weight\n1,2\n", "line 1: cannot tell which columns are the ends"),

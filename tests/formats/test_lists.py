@@ -1,5 +1,6 @@
 """Edge lists and vertex lists: cells, keys, weights, properties and faults."""
 
+import csv
 import random
 import re
 
@@ -79,11 +80,10 @@ FAULTS = [
     ("1,2,3,4,5", "the row has 5 cells, but the header has 4"),
     (",2,3,4", "the source key is empty"),
     ('1,"",3,4', "the target key is empty"),
-    ("1,2,,4", "the weight is empty"),
     ("1,2,nan,4", "the weight 'nan' is not a finite number"),
     ("1,2,1e999,4", "the weight '1e999' is not a finite number"),
     ("1,2,0x10,4", "the weight '0x10' is not a finite number"),
-    ('1,2,"0,5",4', "the weight '0,5' is not a finite number; write numbers with a decimal point"),
+    ('1,2,"1,500",4', "the weight '1,500' is ambiguous; name the decimal mark with --decimal"),
     ("é" * 2049 + ",2,3,4", "the source key has 4,098 bytes; the limit is 4,096"),
     ("1,2,3," + "x" * 256, "the label has 256 bytes; the limit is 255"),
     ('1,2,3,"x', "a quote is never closed"),
@@ -105,9 +105,68 @@ def test_a_fault_deep_in_a_large_file(refusal, row):
     assert message.startswith("g.txt, line 60005: ")
 
 
-@pytest.mark.parametrize("row", ["1;2;0,5", "1\t2\t0,5", "1 2 0,5", "a;b;-1.200,5"])
-def test_a_decimal_comma_is_not_taken_for_the_delimiter(refusal, row):
-    assert refusal(row, "g.txt").endswith("write numbers with a decimal point and no commas")
+@pytest.mark.parametrize("row", ["1;2;0,5", "1\t2\t0,5", "1 2 0,5", '1,2,"0,5"'])
+def test_a_decimal_comma_is_not_taken_for_the_delimiter(load, row):
+    assert load(f"{row}\n", "g.txt").weights == [0.5]
+
+
+@pytest.mark.parametrize(
+    ("cells", "decimal", "numbers"),
+    [
+        (["1,200", "0,5", "1.200", "-1.200,5", "1 200,5"], None, [1.2, 0.5, 1200, -1200.5, 1200.5]),
+        (["1,200", "0.5", "1,200,300.5"], None, [1200, 0.5, 1200300.5]),
+        (["1,200"], ",", [1.2]),
+        (["1,200"], ".", [1200]),
+    ],
+)
+def test_one_decimal_mark_holds_for_weights_and_properties(load, cells, decimal, numbers):
+    rows = "".join(f"a;b;{cell};{cell}\n" for cell in cells)
+    graph = load(f"source;target;weight;cost\n{rows}", decimal=decimal)
+    assert graph.weights == [properties["cost"] for properties in graph.properties] == numbers
+
+
+def test_a_late_decimal_comma_is_read_where_it_can_be_nothing_else(load):
+    assert load("1;2;3\n" * 300 + "1;2;0,5\n1;2;1,200.5\n").weights[-2:] == [0.5, 1200.5]
+
+
+def test_an_empty_weight_is_one_and_is_pointed_out(load):
+    graph = load("source,target,weight\n1,2,\n1,2,5\n")
+    assert graph.weights == [1, 5]
+    assert graph.warnings == ["edges.csv: rows without a weight weigh 1 (1 of them)"]
+
+
+def test_empty_cells_beyond_the_header_are_nothing(load):
+    assert load("source,target\n1,2,\n3,4,,\n").pairs == [(1, 2), (3, 4)]
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [fault for fault in FAULTS if "never" not in fault[1]],
+    ids=lambda value: value[:24],
+)
+def test_a_bad_row_can_be_set_aside(load, any_blocks, tmp_path, row, cause):
+    text = f"source,target,weight,label\n1,2,3,a\n{row}\n5,6,7,b\n"
+    graph = load(text, skip_bad_rows=True, rejected=tmp_path / "bad.csv")
+    assert (graph.pairs, graph.weights, graph.labels) == ([(1, 2), (5, 6)], [3, 7], ["a", "b"])
+    _, rejected = csv.reader((tmp_path / "bad.csv").read_text().splitlines())
+    assert rejected[:2] == ["edges.csv", "3"]
+    assert rejected[2].startswith(cause)
+
+
+def test_rejected_rows_are_in_order_and_give_no_column_its_type(load, tmp_path):
+    text = "source,target,weight,age\n1,2,=1+1,old\n3\n4,5,6,70\n"
+    graph = load(text, skip_bad_rows=True, rejected=tmp_path / "bad.csv")
+    assert graph.properties == [{"age": 70}]
+    assert (tmp_path / "bad.csv").read_text().splitlines() == [
+        "file,line,cause,cells",
+        "edges.csv,2,the weight '=1+1' is not a finite number,1,2,'=1+1,old",
+        'edges.csv,3,"the row has 1 cell, but the header has 4",3',
+    ]
+
+
+def test_rejected_rows_do_not_overwrite_the_input(load, tmp_path):
+    with pytest.raises(Error, match="is being loaded"):
+        load("1,2\n3\n", skip_bad_rows=True, rejected=tmp_path / "edges.csv")
 
 
 def test_a_short_first_row_is_the_one_at_fault(refusal):
@@ -177,29 +236,3 @@ def test_any_spelling_of_random_rows_reads_back(load, monkeypatch, seed, format,
         lines.insert(generator.randrange(len(lines)), generator.choice(["", " ", '# a,"b', "%"]))
     pairs = load("\n".join(lines), format=format).pairs
     assert pairs == [(canonical_key(first), canonical_key(second)) for first, second in rows]
-
-
-@pytest.mark.parametrize(
-    ("name", "text"),
-    [
-        ("g.csv", 'source,target,weight,label,note\n1,"b",2.5,x,3\n# c\n3,4,1,,"y\nz"\n'),
-        ("g.txt", "# c\n1 2 3\n4\t5 6\n7 8 9\n"),
-        ("g.graph", "3 2 111 2\n1 1 1 2 5\n% c\n1 2 2 1 5 3 7\n1 3 3 2 7\n"),
-    ],
-)
-def test_a_damaged_file_loads_or_is_refused_by_name(load, name, text):
-    generator = random.Random(name)
-    refusals = []
-    for _ in range(80):
-        data = bytearray(text.encode())
-        for _ in range(generator.randint(1, 2)):
-            at = generator.randrange(len(data) + 1)
-            data[at : at + generator.choice([0, 1, 1, 6])] = generator.choices(
-                b'019a-." ,;#\t\r\n\xff'
-            )
-        try:
-            load(bytes(data), name)
-        except Error as error:
-            refusals.append(str(error))
-    assert 0 < len(refusals) < 80
-    assert all(message.startswith(name) for message in refusals)

@@ -66,7 +66,7 @@ def test_faults(refusal, any_blocks, text, message):
 
 
 def test_the_header_says_where_the_weights_are(load):
-    with pytest.raises(InvalidArgumentError, match="METIS"):
+    with pytest.raises(InvalidArgumentError, match="metis, which takes no `weight`"):
         load("2 1\n2\n1\n", "g.graph", weight=2)
 
 

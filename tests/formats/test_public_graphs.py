@@ -5,43 +5,70 @@ import csv
 import pytest
 
 from ultrashard.columns.fragment import merge_fragments
-from ultrashard.errors import FormatError
 from ultrashard.formats import read_graph
 
+FOLDERS = ["social/", "mesh/", "road/", "hyper/", "graphalytics/", "subgraph/", "formats/"]
+FORMATS = {
+    "METIS": "metis",
+    "hMETIS": "hmetis",
+    "DIMACS gr": "dimacs",
+    "HIF": "hif",
+    "GraphML": "graphml",
+    "GML": "gml",
+    "Matrix Market": "mtx",
+    "KONECT": "konect",
+    "LAD": "lad",
+    "adjacency list": "adjacency",
+}
+SILENT_ON_DIRECTION = ("SNAP txt.gz", "edge list gz", "CSV edges", "Glasgow CSV")
 
-def catalogue(data_folder, *prefixes):
+
+@pytest.fixture
+def catalogue(data_folder):
     with (data_folder / "SOURCES.tsv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file, delimiter="\t"))
-    rows = [row for row in rows if row["file"].startswith(prefixes)]
+        rows = csv.DictReader(file, delimiter="\t")
+        return [row for row in rows if row["vertices"] or row["edges"]]
+
+
+def whole(reading):
+    return merge_fragments(list(reading))
+
+
+def test_every_folder_is_tested(catalogue):
+    assert all(row["file"].startswith(tuple(FOLDERS)) for row in catalogue)
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_counts_and_directions(data_folder, catalogue, folder):
+    rows = [row for row in catalogue if row["file"].startswith(folder)]
     assert rows
-    return rows
+    for row in rows:
+        reading = read_graph(data_folder / row["file"])
+        graph = whole(reading)
+        edges = len(graph.edges)
+        if "adjacency entries" in row["notes"] and row["directed"] == "no":
+            edges += (graph.edges.sources.vertices != graph.edges.targets.vertices).sum()
+        assert edges == int(row["edges"] or 0), row["file"]
+        if row["vertices"]:
+            assert len(graph.keys) == int(row["vertices"]), row["file"]
+        if edges and row["format"] not in SILENT_ON_DIRECTION:
+            assert reading.directed is (row["directed"] == "yes"), row["file"]
 
 
-def counts(path, **options):
-    graph = merge_fragments(list(read_graph(path, **options)))
-    return len(graph.keys), len(graph.edges)
+def test_data_sets_of_several_files(data_folder):
+    for paths, counts in [
+        (sorted(data_folder.glob("road/air-routes*")), (3749, 57645)),
+        (data_folder / "formats/neo4j-starwars", (260, 611)),
+    ]:
+        graph = whole(read_graph(paths))
+        assert (len(graph.keys), len(graph.edges)) == counts
+        assert len(graph.vertices) == len(graph.keys)
+        assert graph.vertices.labels.all()
+        assert graph.edges.labels.all()
 
 
-@pytest.mark.parametrize("prefix", ["social/", "mesh/", "subgraph/c3", "formats/foodweb"])
-def test_counts(data_folder, prefix):
-    for row in catalogue(data_folder, prefix):
-        assert counts(data_folder / row["file"]) == (int(row["vertices"]), int(row["edges"])), row
-
-
-def test_vertex_files(data_folder):
-    edges, vertices = (
-        data_folder / f"road/air-routes-latest-{part}.csv" for part in ("edges", "nodes")
-    )
-    assert counts(edges, vertices=vertices) == (3749, 57645)
-    example = data_folder / "graphalytics/example/example-directed"
-    assert counts(example.with_suffix(".e"), vertices=example.with_suffix(".v")) == (10, 17)
-
-
-def test_content_alone_tells_the_format(data_folder, write):
-    for row in catalogue(data_folder, "mesh/", "social/PGP"):
-        assert read_graph(write((data_folder / row["file"]).read_bytes(), "g")).format == "metis"
-    for row in catalogue(data_folder, "hyper/ibm", "hyper/hif/", "road/rome", "formats/"):
-        kind = {"HIF": "JSON", "DIMACS gr": "DIMACS"}.get(row["format"], row["format"])
-        if not kind.startswith(("KONECT", "Neo4j")):
-            with pytest.raises(FormatError, match=f"looks like {kind};"):
-                read_graph(write((data_folder / row["file"]).read_bytes(), "g"))
+def test_content_alone_tells_the_format(data_folder, catalogue, write):
+    for row in catalogue:
+        if row["format"] in FORMATS:
+            path = write((data_folder / row["file"]).read_bytes(), "g")
+            assert read_graph(path).format == FORMATS[row["format"]], row["file"]

@@ -1,10 +1,13 @@
 """Opening, decompressing and decoding."""
 
+import bz2
 import codecs
 import gzip
-import os
+import lzma
+import re
 import zlib
 
+import pyarrow as pa
 import pytest
 
 from ultrashard.errors import FormatError, InvalidArgumentError
@@ -33,6 +36,45 @@ def test_files_joined_end_to_end(load, any_blocks):
     assert load(b"".join(members) + bytes(40)).pairs == [(1, 2), (3, 4), (5, 6)]
 
 
+def zstd(data):
+    return pa.compress(data, "zstd", asbytes=True)
+
+
+@pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, zstd])
+def test_other_compressions(load, refusal, any_blocks, pack):
+    first, second = pack(TEXT.encode()), pack(b"3,4\n")
+    assert load(first + second).pairs == [*PAIRS, (3, 4)]
+    for damaged in first[:-3], first + second[:-3], first + b"?" + second[1:]:
+        assert re.search("data (ends early|is damaged)", refusal(damaged))
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_utf16_without_a_mark(load, encoding):
+    assert load(TEXT.encode(encoding)).pairs == PAIRS
+
+
+def test_western_text_is_read_aloud_as_windows_1252(load, any_blocks):
+    graph = load("source,target\nJosé,Größe\n".encode("cp1252"))
+    assert graph.pairs == [("José", "Größe")]
+    assert "line 2: byte 0xE9 is not UTF-8; read as Windows-1252" in graph.warnings[0]
+    assert len(graph.warnings) == 1
+
+
+@pytest.mark.parametrize(
+    ("encoding", "key"),
+    [("cp1251", "Москва"), ("shift-jis", "東京"), ("cp1250", "Wrocław"), ("cp850", "Zürich")],
+)
+def test_another_code_page_must_be_named(load, refusal, any_blocks, encoding, key):
+    content = f"source,target\n1,{key}\n".encode(encoding)
+    assert re.match("edges.csv, line 2: .* --encoding", refusal(content))
+    assert load(content, encoding=encoding).pairs == [(1, key)]
+
+
+def test_a_stated_encoding_is_not_second_guessed(refusal):
+    assert "line 2: " in refusal(codecs.BOM_UTF8 + b"source,target\n1,Jos\xe9\n")
+    assert "line 2: " in refusal(b"source,target\n1,Jos\xe9\n", encoding="utf-8")
+
+
 def test_a_gz_name_does_not_make_a_file_compressed(load):
     assert load("1,2\n", "edges.csv.gz").pairs == [(1, 2)]
 
@@ -54,7 +96,11 @@ def test_a_wrong_checksum_or_trailing_junk_is_damage(refusal):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"a,b\n# c\nb,Jos\xe9\n", "line 3: byte 0xE9 is not UTF-8"),
+        (
+            b"a,b\n# c\nb,Jos\x8e\n",
+            "line 3: byte 0x8E is not UTF-8; name the encoding with --encoding",
+        ),
+        (b"a,Jos\xc3\xa9\nb,Jos\xe9\n", "line 2: byte 0xE9 is not UTF-8"),
         (b"a,b\nb,c\xc3", "line 2: byte 0xC3 is not UTF-8"),
         (b"ann,bob\nbob,c\0d\n", "line 2: a NUL byte"),
         (
@@ -76,8 +122,8 @@ def test_a_line_has_a_limit(load, refusal, monkeypatch):
 
 
 def test_paths_that_are_not_files(tmp_path, write):
-    os.mkfifo(tmp_path / "pipe")
-    for name, cause in ("missing", "no such file"), ("", "a folder"), ("pipe", "a pipe"):
+    (tmp_path / "empty").mkdir()
+    for name, cause in ("missing", "no such file"), ("empty", "the folder holds no files"):
         with pytest.raises(FormatError, match=cause):
             read_graph(tmp_path / name)
         with pytest.raises(FormatError, match=cause):

@@ -34,6 +34,10 @@ from ultrashard.formats.values import (
 )
 from ultrashard.limits import MAX_PROPERTIES_BYTES
 
+_ROLES = ("key", "source", "target", "weight", "label", "direction")
+_KONECT_FIELDS = [Field(""), Field(""), Field(""), Field("time")]
+_BIPARTITE_FIELDS = [Field("", id_space="left"), Field("", id_space="right"), *_KONECT_FIELDS[2:]]
+
 
 class _Table(Protocol):
     def batches(self, shape: Shape, meter: Meter, rejects: Rejects | None) -> Iterator[Batch]: ...
@@ -63,11 +67,6 @@ def read_table(
         tuple(field.name for field in layout.properties.values()),
         decimal,
     )
-
-
-_ROLES = ("key", "source", "target", "weight", "label", "direction")
-_KONECT_FIELDS = [Field(""), Field(""), Field(""), Field("time")]
-_BIPARTITE_FIELDS = [Field("", id_space="left"), Field("", id_space="right"), *_KONECT_FIELDS[2:]]
 
 
 def _open(source: Source, dialect: Dialect, options: Options) -> tuple[_Table, Heading | None]:

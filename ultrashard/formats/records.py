@@ -118,7 +118,7 @@ def _sizes(column: pa.Array) -> IntArray:
     sizes = np.full(len(members), _MEMBER_BYTES)
     if not pa.types.is_integer(members.type):
         sizes += text_sizes(members, len(members))
-    return np.diff(offsets_of(sizes)[bounds - bounds[0]])
+    return ints(np.diff(offsets_of(sizes)[bounds - bounds[0]]))
 
 
 def _side(chunk: list[Records], column: int, members: IntArray) -> Side:
@@ -148,7 +148,7 @@ def _encode(columns: list[pa.ChunkedArray]) -> tuple[Keys, list[IntArray]]:
     keys = values[np.sort(firsts[firsts < len(values)])]
     rows = np.empty(span, np.int64)
     rows[keys] = np.arange(len(keys))
-    return Keys(keys), np.split(rows.take(values), len(columns))
+    return Keys(keys), np.split(rows.take(values), np.cumsum(list(map(len, columns)))[:-1])
 
 
 def _labels(chunk: list[Records]) -> tuple[IntArray, tuple[str, ...]]:

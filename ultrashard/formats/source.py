@@ -225,7 +225,7 @@ class Source:
     def _from_code_page(self, block: Block, offset: int) -> Block:
         """No file states its code page, so the commonest one is taken aloud, or none is."""
         line, cause = block.line_at(offset), f"byte 0x{block.data[offset]:02X} is not UTF-8"
-        after_utf8 = self.encoding == "UTF-8" or not block.data[:offset].isascii()
+        after_utf8 = self._stated or self.encoding == "UTF-8" or not block.data[:offset].isascii()
         if after_utf8 or not decoding.reads_as_western(block.data):
             advice = "name the encoding with --encoding, such as cp1252, cp1251 or shift-jis"
             raise self.error(line, f"{cause}; {advice}")
