@@ -1,0 +1,55 @@
+"""Decides whether a request may see anything at all."""
+
+import base64
+import ipaddress
+from http import HTTPStatus
+
+from ultrashard.dashboard.messages import Request, Response, refusal
+from ultrashard.errors import AccessError
+from ultrashard.wire.addresses import split_address
+from ultrashard.wire.security import AUTHORIZATION, is_loopback
+from ultrashard.wire.server import Endpoint
+
+_CHALLENGE = {"WWW-Authenticate": 'Basic realm="ultrashard", charset="UTF-8"'}
+
+
+class Door:
+    """With no tokens on loopback, only a request that names this machine gets in.
+
+    Otherwise any web page could point its own name at 127.0.0.1, and read the store.
+    """
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        self._guard = endpoint.guard
+        self._local_names = {"localhost", endpoint.host.lower()}
+        self._local_only = endpoint.guard.open and is_loopback(endpoint.host)
+
+    def objection(self, request: Request) -> Response | None:
+        if self._local_only and not self._is_local(str(request.headers.get("host", ""))):
+            return refusal(HTTPStatus.FORBIDDEN, "with no token, the host must be this machine")
+        try:
+            self._guard.admit(_token_in(str(request.headers.get(AUTHORIZATION, ""))), writes=False)
+        except AccessError as error:
+            return refusal(HTTPStatus.UNAUTHORIZED, str(error), _CHALLENGE)
+        return None
+
+    def _is_local(self, address: str) -> bool:
+        """Never asks DNS, since a foreign name's owner chooses the answer."""
+        try:
+            host, _ = split_address(address.lower(), 80)
+            return host in self._local_names or ipaddress.ip_address(host).is_loopback
+        except ValueError:
+            return False
+
+
+def _token_in(authorization: str) -> str | None:
+    """A bearer token, or the password of HTTP Basic under any user name."""
+    match authorization.split():
+        case [scheme, token] if scheme.lower() == "bearer":
+            return token
+        case [scheme, encoded] if scheme.lower() == "basic":
+            try:
+                return base64.b64decode(encoded, validate=True).decode().partition(":")[2]
+            except ValueError:
+                return None
+    return None

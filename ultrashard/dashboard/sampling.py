@@ -1,0 +1,134 @@
+"""Measures each graph's cut in the background, so that no page or scrape has to."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+
+from ultrashard.columns.arrays import IntArray
+from ultrashard.errors import Error
+from ultrashard.service.interface import Store
+from ultrashard.service.placement import StatsReply
+from ultrashard.service.upkeep import GraphSummary, StatusReply
+from ultrashard.service.writes import GraphName
+from ultrashard.wire.codec import Empty
+
+_log = logging.getLogger(__name__)
+
+MAX_HISTORY_POINTS = 512
+MIN_REST_S = 1.0
+TIME_SHARE = 0.02  # the most that is spent measuring
+_STOP_TIMEOUT_S = 2.0
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    time_s: float  # since 1970
+    cut_ratio: float
+    cut_edges: int
+    rebalancing: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """The last measurement of a graph, and the cuts that led up to it."""
+
+    changed_at: int
+    shards: tuple[int, ...]
+    stats: StatsReply
+    matrix: IntArray
+    history: tuple[Point, ...]
+
+    def is_current(self, graph: GraphSummary, status: StatusReply) -> bool:
+        return (self.changed_at, self.shards) == (graph.changed_at, live_shards(status))
+
+
+@dataclass(frozen=True, slots=True)
+class Findings:
+    """By graph. One that cannot be measured keeps its last sample, and has a failure too."""
+
+    samples: Mapping[str, Sample]
+    failures: Mapping[str, str]
+
+
+class Sampler:
+    """`findings` is replaced and never changed, so any thread may read it without a lock."""
+
+    def __init__(self, store: Store, clock: Callable[[], float] = time.perf_counter) -> None:
+        self.findings = Findings({}, {})
+        self._store = store
+        self._clock = clock
+        self._stopping = threading.Event()
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        thread = threading.Thread(target=self._run, name="sampler", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            self._stopping.set()
+            thread.join(_STOP_TIMEOUT_S)
+
+    def sample(self) -> float:
+        """Measures the graphs that have changed, and returns how many seconds to rest.
+
+        Waiting for a node that never answers is not work, and does not delay the next round.
+        """
+        try:
+            status = self._store.get_status(Empty())
+        except Error:
+            return MIN_REST_S
+        known = self.findings.samples
+        samples = {graph.name: known[graph.name] for graph in status.graphs if graph.name in known}
+        failures: dict[str, str] = {}
+        spent_s = 0.0
+        for graph in status.graphs:
+            last = samples.get(graph.name)
+            if self._stopping.is_set() or (last and last.is_current(graph, status)):
+                continue
+            started_at = self._clock()
+            try:
+                samples[graph.name] = self._measure(graph, status, last.history if last else ())
+            except Error as error:
+                failures[graph.name] = str(error)
+            else:
+                spent_s += self._clock() - started_at
+                self.findings = replace(self.findings, samples=dict(samples))
+        self.findings = Findings(samples, failures)
+        return max(MIN_REST_S, spent_s * (1 / TIME_SHARE - 1))
+
+    def _measure(
+        self, graph: GraphSummary, status: StatusReply, history: tuple[Point, ...]
+    ) -> Sample:
+        stats = self._store.get_stats(GraphName(graph.name))
+        cut = self._store.get_cut_matrix(GraphName(graph.name))
+        rebalancing = status.rebalance is not None and status.rebalance.graph == graph.name
+        point = Point(time.time(), stats.cut_ratio, stats.cut_edges, rebalancing)
+        matrix = cut.edges.reshape(cut.shards, cut.shards)
+        return Sample(
+            graph.changed_at, live_shards(status), stats, matrix, extended(history, point)
+        )
+
+    def _run(self) -> None:
+        rest_s = 0.0
+        while not self._stopping.wait(rest_s):
+            try:
+                rest_s = self.sample()
+            except Exception:
+                _log.exception("cannot sample the cut")
+                rest_s = MIN_REST_S / TIME_SHARE
+
+
+def extended(history: tuple[Point, ...], point: Point) -> tuple[Point, ...]:
+    """A full history loses every other point of its older half, and never its first."""
+    if len(history) >= MAX_HISTORY_POINTS:
+        half = len(history) // 2
+        history = history[:half:2] + history[half:]
+    return (*history, point)
+
+
+def live_shards(status: StatusReply) -> tuple[int, ...]:
+    return tuple(sorted({node.shard for node in status.nodes}))

@@ -1,0 +1,24 @@
+// Turns numbers into words.
+
+export const whole = new Intl.NumberFormat("en", { maximumFractionDigits: 0 }).format;
+export const brief = new Intl.NumberFormat("en", { notation: "compact" }).format;
+export const precise = new Intl.NumberFormat("en", { maximumFractionDigits: 2 }).format;
+
+export function percent(ratio) {
+  return `${(100 * ratio).toFixed(1)}%`;
+}
+
+export function counted(count, one, many = `${one}s`) {
+  return `${whole(count)} ${count === 1 ? one : many}`;
+}
+
+export function clock(seconds, withDate = false) {
+  const date = withDate ? { month: "short", day: "numeric" } : { second: "2-digit" };
+  const style = { hour: "2-digit", minute: "2-digit", hourCycle: "h23", ...date };
+  return new Date(1000 * seconds).toLocaleString("en", style);
+}
+
+export function shortened(text, length) {
+  const characters = [...text];
+  return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : text;
+}
