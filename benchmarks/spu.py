@@ -34,7 +34,7 @@ def run() -> None:
     pairs = keys.tolist(), values.tolist()
     gc.disable()  # its passes over millions of integers would be charged to whoever set them off
     try:
-        row = table("Batch", "SPU", "SortedDict", "Times as fast", "Target")
+        row = table("Batch", "SPU", "SortedDict", "Ratio", "Target")
         ours_s, spu = _timed(lambda: _filled(keys, values), REPEATS)
         theirs_s, plain = _timed(lambda: SortedDict(zip(*pairs, strict=True)))
         _batch_row(row, f"Insert {KEYS:,} keys", ours_s, theirs_s)
@@ -118,8 +118,8 @@ def _memory(keys: WordArray, values: WordArray) -> None:
 
 
 def _batch_row(row: _Row, name: str, ours_s: float, theirs_s: float) -> None:
-    ratio = theirs_s / ours_s
-    row(name, duration(ours_s), duration(theirs_s), f"{ratio:.1f}", verdict(ratio, 10, True))
+    ratio = ours_s / theirs_s
+    row(name, duration(ours_s), duration(theirs_s), ratio, verdict(ratio, 1 / 10))
 
 
 def _timed(work: Callable[[], _Answer], repeats: int = 1) -> tuple[float, _Answer]:

@@ -119,8 +119,10 @@ class KeyLayout:
         """One key, with 0 in the fields that are not given."""
         key = 0
         for name, value in values.items():
-            field = self[name]
-            key |= checked_integer(value, 0, field.ones, name) << field.shift
+            field = self._fields.get(name) or self[name]  # no call unless there is doubt
+            if type(value) is not int or not 0 <= value <= field.ones:
+                value = checked_integer(value, 0, field.ones, name)
+            key |= value << field.shift
         return key
 
     def unpack(self, key: int) -> dict[str, int]:
