@@ -1,0 +1,122 @@
+"""A small store that can be made to fail, and a plain HTTP client for its dashboard."""
+
+import http.client
+import json
+from collections import Counter
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+from urllib.parse import urlencode, urlsplit
+
+import pytest
+
+from ultrashard.client.database import Database
+from ultrashard.dashboard import sampling, serve_dashboard
+from ultrashard.errors import UnavailableError
+from ultrashard.hosting.embedded import open_embedded
+from ultrashard.service.interface import SERVICE, Store
+from ultrashard.wire.contract import methods_of
+from ultrashard.wire.server import Endpoint
+
+READS = {method.name for method in methods_of(Store, SERVICE) if not method.writes}
+
+
+class WatchedStore:
+    """Only the read-only calls of a store. It counts them, and fails when told to."""
+
+    def __init__(self, master):
+        self.master = master
+        self.calls = Counter()
+        self.failure = None
+        self.down_shard = None
+        self.status_changes = {}
+
+    def __getattr__(self, name):
+        assert name in READS, f"{name} is not a read-only call"
+
+        def call(request):
+            self.calls[name] += 1
+            if self.failure is not None:
+                raise self.failure
+            if name == "get_status":
+                return self._altered(self.master.get_status(request))
+            if self.down_shard is not None:
+                raise UnavailableError(f"shard {self.down_shard} is down")
+            return getattr(self.master, name)(request)
+
+        return call
+
+    def _altered(self, status):
+        nodes = tuple(
+            replace(node, up=False, error="connection refused", lag=7)
+            if node.shard == self.down_shard
+            else node
+            for node in status.nodes
+        )
+        return replace(status, nodes=nodes, **self.status_changes)
+
+
+@dataclass
+class Reply:
+    status: int
+    headers: http.client.HTTPMessage
+    text: str
+
+
+class Visitor:
+    def __init__(self, dashboard):
+        self.dashboard, self.url = dashboard, dashboard.url
+        self.address = urlsplit(self.url).hostname, urlsplit(self.url).port
+
+    def get(self, path, headers=None, method="GET", tls=None, **parameters):
+        connection = (
+            http.client.HTTPSConnection(*self.address, context=tls)
+            if tls
+            else http.client.HTTPConnection(*self.address)
+        )
+        with closing(connection):
+            connection.request(method, f"{path}?{urlencode(parameters)}", headers=headers or {})
+            response = connection.getresponse()
+            return Reply(response.status, response.headers, response.read().decode())
+
+    def json(self, path, **parameters):
+        reply = self.get(path, **parameters)
+        assert reply.status == 200, reply.text
+        return json.loads(reply.text)
+
+
+@pytest.fixture
+def store():
+    with closing(open_embedded(None, 3)) as master:
+        yield WatchedStore(master)
+
+
+@pytest.fixture
+def database(store):
+    return Database(store.master, lambda: None)
+
+
+@pytest.fixture
+def square(database):
+    """A cycle of four edges, two of which lie between shards 0 and 1."""
+    graph = database.graph("square")
+    graph.add_edges([(1, 2), (2, 3), (3, 4), (4, 1)])
+    graph.move({1: 0, 2: 0, 3: 1, 4: 1})
+    return graph
+
+
+@pytest.fixture
+def serve(store, monkeypatch):
+    """Starts a dashboard whose sampler hardly rests."""
+    with ExitStack() as running:
+
+        def start(**endpoint):
+            monkeypatch.setattr(sampling, "MIN_REST_S", 0.02)
+            monkeypatch.setattr(sampling, "TIME_SHARE", 1)
+            return Visitor(running.enter_context(serve_dashboard(store, Endpoint(**endpoint))))
+
+        yield start
+
+
+@pytest.fixture
+def site(serve):
+    return serve()

@@ -1,0 +1,115 @@
+"""The page, in Chromium."""
+
+import os
+import shutil
+
+import pytest
+
+from ultrashard.errors import NotLeaderError
+from ultrashard.service.placement import RebalanceProgress
+from ultrashard.wire.security import Guard
+
+pytestmark = pytest.mark.browser
+
+MARKUP = "<img src=x onerror=alert(1)>"
+TOKEN = "read-0123456789abcdef"
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    if (path := shutil.which("chromium")) is None:
+        (pytest.fail if "CI" in os.environ else pytest.skip)("needs chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture(scope="module")
+def expect(chromium):
+    """Waits for the page to show something. The timeout only turns a hang into a failure."""
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    return expect
+
+
+@pytest.fixture
+def page(chromium):
+    """Fails the test on an exception, a dialog or a breach of the content security policy."""
+    with chromium.new_page() as page:
+        mishaps = []
+        page.on("pageerror", lambda error: mishaps.append(error))
+        page.on("dialog", lambda dialog: (mishaps.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda line: "Policy" in line.text and mishaps.append(line.text))
+        yield page
+        assert mishaps == []
+
+
+def test_the_page_follows_the_store_behind_a_password(square, serve, store, page, expect):
+    site = serve(guard=Guard(read_tokens=(TOKEN,)))
+    page.goto(site.url.replace("//", f"//anyone:{TOKEN}@"))
+    expect(page.locator("#health")).to_have_text("Healthy")
+    expect(page.locator("#shards b")).to_have_text(["2", "2", "0"])
+    expect(page.locator("#matrix td")).to_have_text(list("120210000"))
+    expect(page.locator(".edge.cut")).to_have_count(1)
+    colours = page.locator(".center, .vertex circle").evaluate_all(
+        "circles => circles.map(circle => getComputedStyle(circle).fill)"
+    )
+    assert colours[0] == colours[2] != colours[1]  # 2, 4 and the center, 1
+
+    square.move({3: 0, 4: 0})
+    store.status_changes = {"rebalance": RebalanceProgress("square", "moving", 90, 30)}
+    expect(page.get_by_label("Cut", exact=True)).to_contain_text("0.0%")
+    expect(page.locator("#history title").first).to_contain_text("50.0%, 2 edges")
+    expect(page.get_by_label("Rebalance")).to_contain_text("30 of 90 moves")
+    expect(page.locator(".edge.cut")).to_have_count(0)
+
+
+def test_keys_labels_and_names_stay_text_while_walking(database, square, site, page, expect):
+    graph, largest = database.graph(f"z{MARKUP}"), 2**63 - 1
+    graph.add_vertex(MARKUP, label=f"<b>{MARKUP}")
+    graph.add_edge(MARKUP, largest, label=f"</title>{MARKUP}")
+    graph.add_hyperedge([largest, "a"], [largest - 1])
+    subject = page.locator(".subject b")
+    page.goto(site.url)
+    page.select_option("#graphs", graph.name)
+    expect(subject).to_have_text(MARKUP)
+    expect(page.locator(".subject .badge")).to_have_text(f"<b>{MARKUP}")
+    expect(page.locator(".edge title")).to_contain_text(f"</title>{MARKUP}")
+
+    page.locator(".vertex circle").click()
+    expect(subject).to_have_text(str(largest))
+    expect(page.locator(".junction")).to_have_count(1)
+    expect(page.locator(".vertex", has_text=MARKUP)).to_have_count(1)
+    assert page.locator("img").count() == 1  # the logo
+    page.locator(".vertex", has_text=str(largest - 1)).press("Enter")
+    expect(subject).to_have_text(str(largest - 1))
+    page.go_back()
+    expect(subject).to_have_text(str(largest))
+
+    page.fill("#key", f"missing {MARKUP}")
+    page.press("#key", "Enter")
+    expect(page.locator("#neighborhood")).to_contain_text(f"missing {MARKUP}")
+    assert page.locator("img").count() == 1
+
+
+def test_the_page_says_what_is_wrong_and_recovers(database, store, site, page, expect):
+    store.failure = NotLeaderError("this master is a standby")
+    page.goto(site.url)
+    expect(page.locator("#health")).to_have_text("Standby")
+    store.failure = None
+    expect(page.locator("#notice")).to_have_text("The store has no graphs yet.")
+
+    store.down_shard = 1
+    database.graph().add_edge(1, 2)
+    expect(page.locator("#health")).to_have_text("1 shard down")
+    expect(page.locator(".node.down")).to_contain_text("lag 7connection refused")
+    expect(page.locator("#matrix")).to_have_text("shard 1 is down")
+    expect(page.locator("#neighborhood")).to_have_text("shard 1 is down")
+
+    store.down_shard = None
+    expect(page.locator(".subject b")).to_have_text("1")
+    page.context.set_offline(True)
+    expect(page.locator("#health")).to_have_text("Unavailable")
