@@ -5,12 +5,14 @@ import tempfile
 from pathlib import Path
 
 import networkx as nx
+import pytest
 from hypothesis import HealthCheck, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 import ultrashard
 from tests.support.model import Model
+from ultrashard.storage_node import apply
 
 keys = st.sampled_from([0, 1, 2, 3, 4, -5, 2**63 - 1, "a", "b", "c", "007", "ø"])
 sides = st.lists(keys, min_size=1, max_size=4)
@@ -62,6 +64,8 @@ class StoreMachine(RuleBasedStateMachine):
 
     @initialize(shards=st.integers(1, 4), rule=st.sampled_from(["fennel", "ldg", "hash"]))
     def create(self, shards, rule):
+        self.patch = pytest.MonkeyPatch()
+        self.patch.setattr(apply, "_WORTH_REBUILDING", 0 if shards % 2 else 99)  # both ways to move
         self.root = Path(tempfile.mkdtemp())
         self.folder, self.model = self.root / "0", Model()
         self.db = ultrashard.connect(self.folder, shards=shards)
@@ -69,6 +73,7 @@ class StoreMachine(RuleBasedStateMachine):
 
     def teardown(self):
         if self.db:
+            self.patch.undo()
             self.db.close()
             shutil.rmtree(self.root)
 

@@ -34,6 +34,7 @@ class Run:
         self.model = Model()
         monkeypatch.setattr("ultrashard.master.moving._FIRST_BATCH_VERTICES", 2)
         monkeypatch.setattr("ultrashard.master.transaction._KEPT_BYTES", rng.choice([200, 2**20]))
+        monkeypatch.setattr("ultrashard.storage_node.apply._WORTH_REBUILDING", rng.choice([0, 99]))
 
     def play(self):
         world = self.world

@@ -17,6 +17,7 @@ from ultrashard.bus.transport import End
 from ultrashard.client.database import Database
 from ultrashard.errors import Error, StorageError, UnavailableError
 from ultrashard.hosting.layout import master_folder, node_folder
+from ultrashard.master.journals import sqlite
 from ultrashard.master.journals.sqlite import SqliteJournal
 from ultrashard.master.master import Master
 from ultrashard.master.nodes import Nodes
@@ -73,6 +74,7 @@ class Simulation:
             checkpoints, "os", _Renaming(lambda *paths: self._on_disk(partial(os.replace, *paths)))
         )
         patch.setattr(checkpoints, "_INLINE_BYTES", 256)  # so that small shards have array files
+        patch.setattr(sqlite, "_SETTINGS", (*sqlite._SETTINGS, "synchronous = OFF"))
         patch.setattr(os, "fsync", lambda _: None)  # a killed process loses nothing that it wrote
         patch.setattr(Master, "_repeat", lambda *_: None)
         patch.setattr(Nodes, "together", lambda _, calls, heavy: [call() for call in calls])

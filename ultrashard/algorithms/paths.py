@@ -110,7 +110,7 @@ def extend(
     weights: FloatArray,
     ceiling: float,
 ) -> bool:
-    """Offers each step from a batch; with no weights, each costs 1. Says if all costs are finite."""
+    """Offers each step from a batch, at 1 each without weights. Says if all costs are finite."""
     vertices, costs, ties = batch
     for place in range(len(rows)):
         row = rows[place]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, distinct, renumber
+from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, distinct, group_starts, renumber
 from ultrashard.columns.fragment import chunk_rows
-from ultrashard.columns.ordering import locate
+from ultrashard.columns.ordering import locate, stable_order
 from ultrashard.columns.rows import NO_EDGES, Edges
 from ultrashard.limits import MAX_SHARDS
 
@@ -49,9 +49,8 @@ class LocatedEdges:
             shards[rows] = part.shards
             pieces.append(part.edges.renumbered(rows))
         edges = Edges.concatenate(pieces)
-        ids, places = renumber(edges.ids)
-        rows = np.empty(len(ids), np.int64)
-        rows[places] = np.arange(len(edges))
+        order = stable_order(edges.ids)
+        rows = order[group_starts(edges.ids[order])]
         return LocatedEdges(edges.take(rows), vertices, shards)
 
     def __len__(self) -> int:

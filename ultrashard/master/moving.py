@@ -10,7 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray, contains, distinct
+from ultrashard.columns.arrays import IntArray, distinct
+from ultrashard.columns.ordering import locate
 from ultrashard.master import records
 from ultrashard.master.directory import Directory
 from ultrashard.master.ledger import Ledger
@@ -18,7 +19,7 @@ from ultrashard.master.lookups import request_nodes
 from ultrashard.master.transaction import Transaction
 from ultrashard.service.writes import Receipt
 
-BATCH_EDGES = 2**18
+BATCH_EDGES = 2**20
 _FIRST_BATCH_VERTICES = 1024
 
 
@@ -40,7 +41,7 @@ def move_in_batches(
         receipt = ledger.write(partial(_move, ledger, graph, ids[rows], destinations[rows]))
         yield len(rows), receipt.vertices
         start += size
-        size = max(1, min(16 * size, size * BATCH_EDGES // (receipt.edges + len(rows))))
+        size = max(1, min(256 * size, size * BATCH_EDGES // (receipt.edges + len(rows))))
 
 
 def _move(
@@ -61,8 +62,9 @@ def _move(
         vertices, before = request_nodes(view, ids, edges="all")
 
     shards = before.shards.copy()
-    movers = contains(ids, before.vertices)
-    shards[movers] = destinations[ids.searchsorted(before.vertices[movers])]
+    places = locate(ids, before.vertices).clip(max=len(ids) - 1)
+    movers = ids[places] == before.vertices
+    shards[movers] = destinations[places[movers]]
     after = replace(before, shards=shards)
     transaction.append(graph.number, records.VerticesMoved(vertices, origins, destinations))
     for shard in distinct(destinations).tolist():

@@ -24,13 +24,15 @@ _MOST_WAITING_EDGES = 2**22
 def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False) -> Shard | None:
     """The shard after the mutations, or None if they drop the graph. `before` is unchanged.
 
-    With `more`, nobody will read the result, so new edges may wait for those that follow. Sorting
-    a load once is several times as fast as merging it in chunk by chunk.
+    With `more`, nobody will read the result, so new edges and a rebuild may wait for what follows.
+    Sorting everything once is several times as fast as merging it in chunk by chunk.
     """
     shard, shrunk = before.fork(), False
     for mutation in batch:
-        if not isinstance(mutation, mutations.SendAddNode | mutations.SendAddEdges):
-            storing.store_waiting_edges(shard)
+        arriving = isinstance(mutation, mutations.SendAddNode) and not shard.overgrown
+        if not arriving and not isinstance(mutation, mutations.SendAddEdges):
+            storing.settle(shard)
+        was_tidy, shard.tidy = shard.tidy, False
         match mutation:
             case mutations.SendAddNode(vertices, overwrite):
                 _add_vertices(shard, vertices, overwrite)
@@ -50,16 +52,18 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
                 _remove_edges(shard, ids)
                 shrunk = True
             case mutations.SendCompact():
-                storing.compact(shard)
+                if not was_tidy:
+                    storing.compact(shard)
+                shard.tidy = True
                 shard.vertex_properties.squeeze()
                 shard.edge_properties.squeeze()
             case mutations.SendDropGraph():
                 return None
             case _:
                 assert_never(mutation)
-    if shrunk or not more or sum(map(len, shard.unstored)) >= _MOST_WAITING_EDGES:
-        storing.store_waiting_edges(shard)
-    if shrunk:
+    if not more or sum(map(len, shard.unstored)) >= _MOST_WAITING_EDGES:
+        storing.settle(shard)
+    if shrunk and shard.settled:
         storing.compact_if_wasteful(shard)
     return shard
 
@@ -132,7 +136,7 @@ def _send_away(shard: Shard, ids: IntArray, destinations: IntArray) -> None:
     shard.table = shard.table.rehomed(vertices, destinations)
     vertices = np.sort(vertices)
     if shard.degrees(vertices).sum() > _WORTH_REBUILDING * shard.graph.edge_count():
-        storing.compact(shard)
+        shard.overgrown = True
         return
     local_ids = shard.edges_at(vertices)
     edges = shard.read_edges(local_ids)

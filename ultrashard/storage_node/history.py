@@ -177,8 +177,8 @@ class History:
 
 
 def _settled(shard: Shard) -> Shard:
-    """With no edge left waiting. That is rare work: a checkpoint or a copy during a load."""
-    return (apply(shard, ()) or shard) if shard.unstored else shard
+    """With no work put off. There is some only for a checkpoint or a copy in mid-transaction."""
+    return shard if shard.settled else apply(shard, ()) or shard
 
 
 def _stored(version: _Version, but: int | None = None) -> Iterator[tuple[int, Shard]]:

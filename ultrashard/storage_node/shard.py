@@ -8,6 +8,7 @@ from ultrashard import limits
 from ultrashard.bus.lookups import Census
 from ultrashard.columns.arrays import BoolArray, IntArray, distinct
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.ordering import BULK, locate
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.text_map import TextMap
@@ -28,6 +29,8 @@ EDGE_INDEX = 4
 # An edge's tag is its label, then this bit. Its data is its tag, then its global id.
 UNDIRECTED = 1
 _ID_BITS = limits.MAX_EDGE_ID.bit_length()
+
+_SCAN_SPEEDUP = 6  # reading all edges in order, over reading each by its id
 
 _FORMAT = UltragraphFormat(
     limits.SHARD_VERTEX_BITS, limits.SHARD_WEIGHT_BITS, limits.SHARD_EDGE_BITS, compact=True
@@ -54,7 +57,14 @@ class Shard:
     undirected_edges: int = 0
     negative_edges: int = 0
     census: Census | None = None  # a cache
-    unstored: tuple[Edges, ...] = ()  # in the middle of a load, which no reader can see
+    tidy: bool = False  # nothing has changed since it was compacted
+    # Work put off until the end of a transaction, where no reader can see it:
+    unstored: tuple[Edges, ...] = ()
+    overgrown: bool = False  # it still has edges that no longer touch it
+
+    @property
+    def settled(self) -> bool:
+        return not self.unstored and not self.overgrown
 
     @property
     def graph(self) -> WeightedUltragraph:
@@ -109,6 +119,9 @@ class Shard:
 
     def read_edges(self, edges: IntArray) -> Edges:
         """Local edges, with their global ids and local members, and without properties."""
+        if len(edges) > BULK and _SCAN_SPEEDUP * len(edges) > self.next_edge:
+            records = self.graph.all_edges()
+            return from_records(records.take(locate(records.ids, edges)))
         return from_records(self.graph.edges(edges, with_tags=False))
 
     def locate(self, edges: Edges, with_properties: bool = False) -> LocatedEdges:

@@ -49,8 +49,11 @@ def store_edges(shard: Shard, edges: Edges, local_ids: IntArray | None = None) -
     _tally(shard, edges, +1)
 
 
-def store_waiting_edges(shard: Shard) -> None:
-    if shard.unstored:
+def settle(shard: Shard) -> None:
+    """Does the work that was put off."""
+    if shard.overgrown:
+        compact(shard)
+    elif shard.unstored:
         edges, shard.unstored = Edges.concatenate(shard.unstored), ()
         store_edges(shard, edges)
 
@@ -90,8 +93,8 @@ def compact(shard: Shard) -> None:
 
     Local ids become dense, in order of global id, and each structure becomes one run.
     """
-    store_waiting_edges(shard)
     table, edges = shard.table, from_records(shard.graph.all_edges())
+    edges, shard.unstored, shard.overgrown = Edges.concatenate([edges, *shard.unstored]), (), False
     ours = edges.any_member(shard.owns(edges.members()))
     shard.edge_properties.delete(edges.ids[~ours])
     rows = np.flatnonzero(ours)
@@ -112,3 +115,4 @@ def compact(shard: Shard) -> None:
     store_edges(shard, edges.renumbered(renumbered))
     for structure in range(1, EDGE_INDEX + 1):
         shard.spu.sq(structure)
+    shard.tidy = True

@@ -23,7 +23,7 @@ from ultrashard.columns.arrays import (
     offsets_of,
     renumber,
 )
-from ultrashard.columns.ordering import stable_order
+from ultrashard.columns.ordering import descents, locate, stable_order
 from ultrashard.limits import SHARD_VERTEX_BITS
 from ultrashard.storage_node.queries.hops import Hop, backwards, hop
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
@@ -58,10 +58,9 @@ class Routes(RowQueue):
             back = self._hop(vertices, backwards(rule.walk))
             if rule.min_length <= 2:
                 self._find_short_cycles(vertices, back)
-            arcs = self._arcs(vertices, back)
-            arcs = arcs.select(
-                self._may_follow(arcs.indices[:, 0], arcs.indices[:, 1]) & (rule.max_length > 2)
-            )
+            ids = shard.table.ids
+            usable = self._may_follow(ids[vertices][back.rows], ids[back.ends])
+            arcs = self._arcs(vertices, back.take(np.flatnonzero(usable & (rule.max_length > 2))))
             closers, starts = (
                 RowBlock.of(0, arcs.indices, arcs.values),
                 distinct(arcs.indices[:, 0]),
@@ -89,7 +88,13 @@ class Routes(RowQueue):
             self._shard.local_vertices(np.ascontiguousarray(block.rows[:, -1]))
         )
         onward = self._hop(lasts, rule.walk)
-        onward = onward.take(stable_order(onward.rows))
+        if width == 1:  # each row is its own start, so what may not follow it can go at once
+            ids = self._shard.table.ids
+            onward = onward.take(
+                np.flatnonzero(self._may_follow(ids[lasts][onward.rows], ids[onward.ends]))
+            )
+        if descents(onward.rows):
+            onward = onward.take(stable_order(onward.rows))
         offsets = offsets_of(np.bincount(onward.rows, minlength=len(lasts)))
         fanouts = np.diff(offsets)[places]
         if rule.cycles and width + 1 >= max(rule.min_length, 3):
@@ -123,10 +128,8 @@ class Routes(RowQueue):
 
     def _close(self, routes: Matrix, onward: Slices, onward_values: FloatArray) -> int:
         starts, leaving, closer_values = self._closers
-        firsts, looked_at = routes.indices[:, 0], int((onward.stops - onward.starts).sum())
-        homeward = Slices(
-            starts.searchsorted(firsts), starts.searchsorted(firsts, "right"), leaving
-        )
+        firsts, looked_at = routes.indices[:, 0].copy(), int((onward.stops - onward.starts).sum())
+        homeward = Slices(locate(starts, firsts), locate(starts, firsts, "right"), leaving)
         found = np.empty((looked_at, 3), np.int64)
         route, arc, closer = found[: close_routes(onward, homeward, self._marks, found)].T
 
