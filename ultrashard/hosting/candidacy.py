@@ -33,7 +33,7 @@ class Candidate:
         open_master: Callable[[Journal], Master],
     ) -> None:
         self.master: Master | None = None
-        self.failure: Error | None = None  # why it could not lead when it was its turn
+        self.failure: Exception | None = None  # why it could not lead, were it its turn
         self._jetstream = JetStream(servers, credentials)
         self._stream = stream
         self._open_master = open_master
@@ -62,13 +62,13 @@ class Candidate:
         while not self._stopping.is_set():
             lease = Lease(self._jetstream, f"{self._stream}_LEASE")
             try:
-                if lease.acquire(self._stopping):
+                if lease.acquire(self._stopping, partial(setattr, self, "failure")):
                     try:
                         self._lead(lease)
                     finally:
                         lease.release()
-            except Error as error:
-                _log.warning("cannot lead: %s", error)
+            except Exception as error:
+                _log.warning("cannot lead: %s", error, exc_info=not isinstance(error, Error))
                 self.failure = error
                 self._stopping.wait(_RETRY_S)
 

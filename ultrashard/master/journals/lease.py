@@ -8,6 +8,7 @@ import logging
 import threading
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import suppress
 
 from ultrashard.errors import Error, NotLeaderError
@@ -32,12 +33,16 @@ class Lease:
         self._renewing = threading.Lock()
         self.lost = threading.Event()
 
-    def acquire(self, stopping: threading.Event) -> bool:
-        """Waits until the holder falls silent, takes the lease, and keeps renewing it."""
-        self._jetstream.create(self._stream, max_messages=1)
+    def acquire(self, stopping: threading.Event, report: Callable[[Error | None], None]) -> bool:
+        """Waits until the holder falls silent, takes the lease, and keeps renewing it.
+
+        `report` is told why the lease cannot be read, or None while another master holds it.
+        """
         seen, seen_at = -1, 0.0
         while not stopping.is_set():
             try:
+                if seen < 0:
+                    self._jetstream.create(self._stream, max_messages=1, patience_s=0)
                 self._sequence, holder = self._jetstream.last_message(self._stream)
                 if self._sequence != seen:
                     seen, seen_at = self._sequence, time.monotonic()
@@ -45,7 +50,9 @@ class Lease:
                     self._renew()
                     threading.Thread(target=self._keep, name="lease", daemon=True).start()
                     return True
-            except NotLeaderError:
+                report(None)
+            except NotLeaderError as error:
+                report(error)
                 seen = -1  # the holder could not have renewed either, so its time starts again
             stopping.wait(_POLL_S)
         return False

@@ -73,7 +73,7 @@ class JetStream:
         with suppress(Exception):
             asyncio.run_coroutine_threadsafe(self._client.close(), self._loop).result(1)
 
-    def create(self, stream: str, max_messages: int = -1) -> None:
+    def create(self, stream: str, max_messages: int = -1, patience_s: float = _PATIENCE_S) -> None:
         """Makes the stream, unless it exists."""
         config = api.StreamConfig(
             name=stream,
@@ -89,7 +89,7 @@ class JetStream:
             except js_errors.NotFoundError:
                 await self._streams.add_stream(config)
 
-        self._wait(self._insist(create))
+        self._wait(self._insist(create, patience_s))
 
     def bounds(self, stream: str, patience_s: float = _PATIENCE_S) -> tuple[int, int]:
         """The first and last sequence, as the stream's leader has them."""
