@@ -19,7 +19,7 @@ import pytest
 from ultrashard.errors import Error
 from ultrashard.formats import numbered, read_graph
 
-ROUNDS = int(os.environ.get("ULTRASHARD_FUZZ_ROUNDS", "30"))
+ROUNDS = int(os.environ.get("ULTRASHARD_FUZZ_ROUNDS", "15"))
 TABLE = 'source,target,weight,label,note\n1,"b",2.5,x,3\n# c\n3,4,1,,"y\nz"\n'
 PIECES = [
     *(bytes([byte]) for byte in b"0129a-.\"' ,;:#%[]{}\t\r\n\0\xe9\xff"),

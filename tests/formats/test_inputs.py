@@ -37,6 +37,11 @@ def test_a_folder_and_its_zip_archive(read, load, write, tmp_path):
     assert load(zipped({f"roads/{name}": FILES[name] for name in FILES}), "g.zip") == graph
 
 
+def test_edges_are_not_taken_for_vertices(read, write):
+    paths = write("a,b\nid,ego\nb,a\n", "words.csv"), write("1,2\n", "node_edges.csv")
+    assert len(read(paths).pairs) == 4
+
+
 def test_archives_that_cannot_be_loaded(refusal):
     archive = zipped({"a.csv": "1,2\n3\n4,5\n"})
     assert refusal(archive, "g.zip").startswith("g.zip/a.csv, line 2: ")

@@ -129,6 +129,14 @@ def test_a_late_decimal_comma_is_read_where_it_can_be_nothing_else(load):
     assert load("1;2;3\n" * 300 + "1;2;0,5\n1;2;1,200.5\n").weights[-2:] == [0.5, 1200.5]
 
 
+def test_numbers_that_may_be_misread_are_pointed_out(load):
+    assert load("source;target;n;x\n1;2;2.019;0,5\n").properties == [{"n": 2019, "x": 0.5}]
+    (warning,) = load("1;2;1.200\n").warnings
+    assert warning.startswith("edges.csv: took the point in '1.200' as a decimal one")
+    (warning,) = load("source,target,n\n1,2,3\n1,2,(4)\n").warnings
+    assert warning == "edges.csv: 'n' is read as text: '(4)' is not a number"
+
+
 def test_an_empty_weight_is_one_and_is_pointed_out(load):
     graph = load("source,target,weight\n1,2,\n1,2,5\n")
     assert graph.weights == [1, 5]

@@ -43,8 +43,7 @@ def test_counts_and_directions(data_folder, catalogue, folder):
     rows = [row for row in catalogue if row["file"].startswith(folder)]
     assert rows
     for row in rows:
-        reading = read_graph(data_folder / row["file"])
-        graph = whole(reading)
+        graph = whole(read_graph(data_folder / row["file"]))
         edges = len(graph.edges)
         if "adjacency entries" in row["notes"] and row["directed"] == "no":
             edges += (graph.edges.sources.vertices != graph.edges.targets.vertices).sum()
@@ -52,7 +51,9 @@ def test_counts_and_directions(data_folder, catalogue, folder):
         if row["vertices"]:
             assert len(graph.keys) == int(row["vertices"]), row["file"]
         if edges and row["format"] not in SILENT_ON_DIRECTION:
-            assert reading.directed is (row["directed"] == "yes"), row["file"]
+            paired = graph.edges.directed[graph.edges.targets.counts() > 0]
+            assert graph.edges.directed.any() == (row["directed"] == "yes"), row["file"]
+            assert paired.all() or not paired.any(), row["file"]
 
 
 def test_data_sets_of_several_files(data_folder):

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from ultrashard.formats.headers import is_usual_header
-from ultrashard.limits import MAX_TITLE_ROWS, SAMPLE_ROWS
+from ultrashard.limits import MAX_COLUMNS, MAX_TITLE_ROWS, SAMPLE_ROWS
 
 _QUOTED = re.compile(r'(?<![^\s,;|])"(?:[^"]|"")*+"')
 _COMMA_IN_CELL = re.compile(r"(?<![^;|]) *-?[0-9.]+,[0-9]+ *(?![^;|])|(?<=[^\W\d]), ")
@@ -49,7 +49,8 @@ def _declared(text: str, candidates: str) -> str | None:
     lines = [line for line in text.split("\n", SAMPLE_ROWS)[:SAMPLE_ROWS] if line.strip()]
     for number, line in enumerate(lines[: MAX_TITLE_ROWS + 1], 1):
         for delimiter in sorted(candidates, key=line.count, reverse=True):
-            if delimiter in line and all(delimiter in row for row in lines[number : number + 1]):
+            followed = all(delimiter in row for row in lines[number : number + 1])
+            if followed and 0 < line.count(delimiter) < MAX_COLUMNS:
                 cells = [cell.strip(' \t"') for cell in line.split(delimiter)]
                 if is_usual_header(cells, 2) or is_usual_header(cells, 1):
                     return delimiter

@@ -29,7 +29,9 @@ _LEADING_COMMENTS = re.compile(rb"(?:[ \t]*+(?:[#%].*+)?\n)*+")
 _SAYS_UNDIRECTED = re.compile(r"(?i)\s*(?:#\s*undirected\s+graph|%\s*(?:sym|bip))\b")
 _KONECT = re.compile(r"\s*%\s*(sym|asym|bip)\s+\w+\s*\n")
 _NAMED_UNDIRECTED = re.compile(r"(?i)(?<![a-z])undir(?:ected)?(?![a-z])")
-_NAMED_VERTICES = re.compile(r"(?i)(?<![a-z])(?:nodes?|vertex|vertices)(?![a-z])")
+_NAMED_VERTICES = re.compile(
+    r"(?i)^(?!.*(?:edge|link|relation)).*(?<![a-z])(?:nodes?|vertex|vertices)(?![a-z])"
+)
 _VERTEX_FILE = re.compile(r"(?i).*\.(?:v|vertices\.\w+)")
 
 

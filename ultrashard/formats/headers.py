@@ -4,7 +4,6 @@ import re
 from collections import Counter
 
 from ultrashard.formats.column_names import (
-    KEY_NAMES,
     KEY_WORDS,
     LABEL_NAMES,
     is_column_word,
@@ -59,8 +58,10 @@ def names_vertices(rows: list[Row], marked_only: bool) -> bool:
             return False
         if any(field.role == "key" for field in fields):
             return True
-        if not marked_only and plain(fields[0].name) in KEY_NAMES:
+        if not marked_only and plain(fields[0].name) in ("id", "nodeid", "vertexid"):
             return len(fields) == 1 or not refers(fields[1].name)
+        if sum(map(bool, row.cells)) > 1:  # no title
+            break
     return False
 
 

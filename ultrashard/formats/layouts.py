@@ -17,8 +17,8 @@ from ultrashard.formats.column_names import (
     role,
     usual_ends,
 )
-from ultrashard.formats.decimals import decimal_mark, is_number
-from ultrashard.formats.fields import Field, Kind
+from ultrashard.formats.decimals import is_number
+from ultrashard.formats.fields import Field
 from ultrashard.formats.headers import refers
 from ultrashard.formats.options import Column, Options
 from ultrashard.formats.source import Source
@@ -112,18 +112,6 @@ def vertex_layout(heading: Heading) -> Layout:
     return _with_properties(heading, roles)
 
 
-def settle_decimal(heading: Heading, layout: Layout, commas_divide: bool) -> str | None:
-    """The decimal mark that the first rows show. Between commas, `"1,2"` may as well be a list."""
-    numeric = [column for column, field in layout.properties.items() if field.kind is Kind.FLOAT]
-    numeric += [layout.roles["weight"]] if "weight" in layout.roles else []
-    cells = [cell for column in numeric for cell in heading.cells(column)]
-    if not commas_divide and decimal_mark(cells) is None:
-        for column, field in layout.properties.items():
-            if field.kind is None and all(map(is_number, more := heading.cells(column))):
-                cells += more
-    return decimal_mark(cells)
-
-
 def _with_properties(heading: Heading, roles: dict[str, int]) -> Layout:
     """Makes a property of every column that is left, and of a key that Neo4j would store too."""
     properties = {}
@@ -138,18 +126,7 @@ def _with_properties(heading: Heading, roles: dict[str, int]) -> Layout:
         if len(name.encode()) > MAX_COLUMN_NAME_BYTES:
             cause = f"a column's name is longer than {MAX_COLUMN_NAME_BYTES} bytes"
             raise heading.source.error(heading.line, cause)
-    layout = Layout(roles, properties)
-    _report_float_keys(heading, layout)
-    return layout
-
-
-def _report_float_keys(heading: Heading, layout: Layout) -> None:
-    """NumPy and pandas can write the key 1 as `1.0`, which is another key."""
-    for column in layout.keys:
-        keys = heading.cells(column) if heading.fields[column].kind is None else []
-        if keys and all(re.fullmatch(r"-?[0-9]+\.(0*|[0-9]+[eE]\+[0-9]+)", key) for key in keys):
-            heading.source.warn(None, f"keys such as {keys[0]!r} are read as text, not numbers")
-            return
+    return Layout(roles, properties)
 
 
 def _first(*columns: int | None) -> int | None:

@@ -17,7 +17,12 @@ from ultrashard.formats.declared_columns import (
 from ultrashard.formats.detection import Dialect
 from ultrashard.formats.fields import Field, Kind, parse_field
 from ultrashard.formats.headers import find_shape
-from ultrashard.formats.layouts import Heading, Layout, edge_layout, settle_decimal, vertex_layout
+from ultrashard.formats.layouts import Heading, Layout, edge_layout, vertex_layout
+from ultrashard.formats.number_styles import (
+    report_float_keys,
+    report_spoiled_numbers,
+    settle_decimal,
+)
 from ultrashard.formats.options import Options
 from ultrashard.formats.parts import Part
 from ultrashard.formats.property_columns import infer_kinds, join, json_objects, json_values
@@ -55,9 +60,10 @@ def read_table(
     if heading is None:
         return Part((), directed)
     layout = vertex_layout(heading) if dialect.of_vertices else edge_layout(heading, options)
+    report_float_keys(heading, layout)
     decimal = options.decimal
     if decimal is None and dialect.format != "parquet":
-        decimal = settle_decimal(heading, layout, dialect.delimiter == ",")
+        decimal = settle_decimal(heading, layout, dialect.delimiter)
     parser = _Parser(table, heading, layout, decimal, directed, options.directed is not None)
     records = parser.records(meter, rejects)
     return Part(
@@ -112,6 +118,7 @@ class _Parser:
         if untyped := [c for c, field in self._layout.properties.items() if field.kind is None]:
             first_pass = self._good_cells(meter_part(meter, 0, 0.5), rejects and Rejects(None))
             kinds = infer_kinds(first_pass, untyped, self._decimal)
+            report_spoiled_numbers(self._heading, kinds)
             meter = meter_part(meter, 0.5, 1)
         weight, unweighted = self._layout.roles.get("weight"), 0
         for batch in self._table.batches(self._heading.shape, meter, rejects):

@@ -43,7 +43,7 @@ def json_values(values: pa.Array, kind: Kind, decimal: str | None = None) -> Tex
     """
     texts = values.cast(pa.large_string())
     if kind is Kind.INTEGER:
-        return texts
+        return _pointed(texts, decimal)
     if kind is Kind.BOOLEAN:
         return pc.ascii_lower(texts)
     if kind is Kind.FLOAT:
@@ -80,7 +80,7 @@ def join(*parts: Texts | str) -> Texts:
 
 def _fits(values: Texts, kind: Kind, decimal: str | None) -> bool:
     if kind is Kind.INTEGER:
-        return Keys.from_arrow(values).texts is None
+        return Keys.from_arrow(_pointed(values, decimal)).texts is None
     if kind is Kind.FLOAT:
         values = _pointed(values, decimal)
         return _all_match(values, _FLOAT) and bool(np.isfinite(values.cast(pa.float64())).all())

@@ -53,18 +53,20 @@ class QuoteScanner:
         if b'"' not in data:
             return Quoting(len(data), None)
         quotes = np.frombuffer(data, np.uint8) == ord('"')
-        end, broken_lines = 0, []
+        end, broken = 0, []
         while (end := _match(self._regular_rows, data, end).end()) < len(data):
             try:
                 following = self._walk_row(block, end, quotes)
             except _BrokenQuoteError:
-                broken_lines.append(block.line_at(end))
+                broken.append(end)
                 following = data.index(b"\n", end) + 1
                 quotes[end:following] = False
             if following is None:
                 break
             end = following
-        return Quoting(end, np.logical_xor.accumulate(quotes[:end]), tuple(broken_lines))
+        line_ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) if broken else []
+        broken_lines = block.first_line + np.searchsorted(line_ends, broken)
+        return Quoting(end, np.logical_xor.accumulate(quotes[:end]), tuple(broken_lines.tolist()))
 
     def _walk_row(self, block: Block, position: int, quotes: BoolArray) -> int | None:
         """Unmarks a row's literal quotes. Returns its end, or None if it goes on past the block."""
