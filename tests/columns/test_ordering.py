@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ultrashard.columns.arrays import distinct
-from ultrashard.columns.ordering import BULK, locate, sort_words, stable_order
+from ultrashard.columns.ordering import BULK, locate, sort_pairs, sort_words, stable_order
 from ultrashard.spu_emulator.structure import Structure
 
 
@@ -21,7 +21,9 @@ def test_the_kernels_agree_with_numpy(bits):
 
 def test_low_bits_that_are_in_order_need_no_sorting():
     words = np.random.default_rng(0).integers(0, 99, BULK) << 28 | np.arange(BULK)
-    assert np.array_equal(sort_words(words, low_bit=28), np.sort(words))
+    words = words.view(np.uint64)
+    keys, values = sort_pairs(words, ~words, low_bit=28)
+    assert np.array_equal(keys, np.sort(words)) and np.array_equal(values, ~keys)
 
 
 def test_distinct_keeps_negative_numbers_first():

@@ -5,6 +5,7 @@ import click
 from ultrashard.cli import (
     demo,
     experimenting,
+    exporting,
     loading,
     operating,
     placing,
@@ -12,13 +13,14 @@ from ultrashard.cli import (
     rebalancing,
     searching,
     servers,
+    spu,
     traversing,
     upkeep,
 )
 from ultrashard.version import __version__
 
 _SECTIONS: dict[str, tuple[click.Command, ...]] = {
-    "Getting started": (demo.demo, loading.load),
+    "Getting started": (demo.demo, loading.load, exporting.export),
     "Queries": (
         reading.vertex,
         reading.edges,
@@ -44,7 +46,7 @@ _SECTIONS: dict[str, tuple[click.Command, ...]] = {
         rebalancing.cancel_rebalance,
         rebalancing.auto_rebalance,
     ),
-    "Experiments": (experimenting.experiment, experimenting.partition),
+    "Experiments": (experimenting.experiment, experimenting.partition, spu.spu),
     "Upkeep": (
         operating.status,
         operating.backup,

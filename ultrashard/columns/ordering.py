@@ -1,11 +1,12 @@
 """Sorts and searches non-negative 64-bit integers: few by NumPy, and many by kernel."""
 
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 _Word = TypeVar("_Word", np.int64, np.uint64)
+_Words: TypeAlias = NDArray[np.uint64]
 
 BULK = 2**14  # from here up, a kernel repays loading Numba
 _FEW_DESCENTS = 16
@@ -16,11 +17,21 @@ def descents(words: NDArray[Any]) -> int:
     return int(np.count_nonzero(words[1:] < words[:-1]))
 
 
-def sort_words(words: NDArray[_Word], low_bit: int = 0) -> NDArray[_Word]:
-    """A sorted copy. Words that agree from `low_bit` up must be in order already."""
-    if len(words) < BULK:
-        return np.sort(words)
-    return _radix(words, _NO_PAYLOAD, low_bit)[0].view(words.dtype)
+def sort_words(words: NDArray[_Word]) -> NDArray[_Word]:
+    """A sorted copy."""
+    return (
+        np.sort(words) if len(words) < BULK else _radix(words, _NO_PAYLOAD, 0)[0].view(words.dtype)
+    )
+
+
+def sort_pairs(keys: _Words, values: _Words, low_bit: int = 0) -> tuple[_Words, _Words]:
+    """Both in order of key. Keys that agree from `low_bit` up must be in order already."""
+    if len(keys) < 2 or not descents(keys):
+        return keys, values
+    if len(keys) >= BULK:
+        return _radix(keys, values, low_bit)
+    order = keys.argsort(kind="stable")
+    return keys[order], values[order]
 
 
 def stable_order(words: NDArray[_Word]) -> NDArray[np.int64]:
@@ -47,9 +58,7 @@ def locate(
     return positions
 
 
-def _radix(
-    words: NDArray[Any], payload: NDArray[np.uint64], low_bit: int
-) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+def _radix(words: NDArray[Any], payload: _Words, low_bit: int) -> tuple[_Words, _Words]:
     from ultrashard.columns.bulk import frozen, radix_sorted
 
     return radix_sorted(frozen(words).view(np.uint64), payload, low_bit)

@@ -13,7 +13,7 @@ from ultrashard.columns.rows import NO_EDGES
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.partitioning.coarsening import find_clusters
 from ultrashard.partitioning.topology import Topology
-from ultrashard.storage_node.shard import Shard, from_records
+from ultrashard.storage_node.shard import Shard
 
 
 def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]:
@@ -21,7 +21,7 @@ def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]
     vertices = vertices[stable_order(shard.table.ids[vertices])]
     numbers = np.full(len(shard.table), -1)
     numbers[vertices] = np.arange(len(vertices))
-    edges = from_records(shard.graph.all_edges())
+    edges = shard.all_edges()
     inner = np.flatnonzero(~edges.any_member(numbers[edges.members()] < 0))
     edges = edges.take(inner[stable_order(edges.ids[inner])])  # whatever the history
     edges = edges.renumbered(numbers)

@@ -120,9 +120,13 @@ class Shard:
     def read_edges(self, edges: IntArray) -> Edges:
         """Local edges, with their global ids and local members, and without properties."""
         if len(edges) > BULK and _SCAN_SPEEDUP * len(edges) > self.next_edge:
-            records = self.graph.all_edges()
+            records = self.graph.all_edges(with_tags=False)
             return from_records(records.take(locate(records.ids, edges)))
         return from_records(self.graph.edges(edges, with_tags=False))
+
+    def all_edges(self) -> Edges:
+        """`read_edges` of every edge, in order of local id."""
+        return from_records(self.graph.all_edges(with_tags=False))
 
     def locate(self, edges: Edges, with_properties: bool = False) -> LocatedEdges:
         """Turns the result of `read_edges` into what other processes understand."""

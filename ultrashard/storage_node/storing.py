@@ -7,7 +7,7 @@ from ultrashard.columns.arrays import IntArray, distinct
 from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Edges
 from ultrashard.spu_emulator import Spu
-from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, from_records, to_records
+from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, to_records
 from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, NOWHERE
 
 _SPARE_IDS = 4096  # so that a small shard is not renumbered at every removal
@@ -93,7 +93,7 @@ def compact(shard: Shard) -> None:
 
     Local ids become dense, in order of global id, and each structure becomes one run.
     """
-    table, edges = shard.table, from_records(shard.graph.all_edges())
+    table, edges = shard.table, shard.all_edges()
     edges, shard.unstored, shard.overgrown = Edges.concatenate([edges, *shard.unstored]), (), False
     ours = edges.any_member(shard.owns(edges.members()))
     shard.edge_properties.delete(edges.ids[~ours])

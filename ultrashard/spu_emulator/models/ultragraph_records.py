@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, WordArray
+from ultrashard.columns.ordering import sort_pairs
 from ultrashard.columns.sides import Side
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.spu_emulator.layout import require_range
@@ -91,34 +92,22 @@ def checked_in_order(format: UltragraphFormat, edges: EdgeRecords) -> EdgeRecord
 
 
 def incidence_records(format: UltragraphFormat, edges: EdgeRecords) -> Records:
-    """The incidences in A, in key order.
-
-    Sorting bare keys is several times as fast as finding their order. So each key is sorted with
-    its edge's row in place of the id, which sorts alike, and the row then fetches the rest.
-    """
-    rows = np.arange(len(edges), dtype=WORD)
+    """The incidences in A, in key order."""
     tails = format.a["weight"].place(format.weight_fields(edges.weights))
-    tails |= rows
-    row_to_id = as_words(edges.ids) - rows
+    tails |= as_words(edges.ids)
     tags = format.incidence_value["tag"].place(edges.tags)
-
-    split = len(edges.targets.vertices)
-    size = split + len(edges.sources.vertices)
-    records = Records(np.empty(size, WORD), np.empty(size, WORD))
-    for incidence, side, opposite, half in (
-        (INCOMING, edges.targets, edges.sources, slice(split)),
-        (OUTGOING, edges.sources, edges.targets, slice(split, size)),
+    halves = []
+    for incidence, side, opposite in (
+        (INCOMING, edges.targets, edges.sources),
+        (OUTGOING, edges.sources, edges.targets),
     ):
-        keys = records.keys[half]
-        np.left_shift(as_words(side.vertices), format.a["vertex"].shift, out=keys)
+        keys = format.a["vertex"].place(side.vertices)
         keys |= _for_each_member(tails, side)
-        if np.count_nonzero(keys[1:] < keys[:-1]):
-            keys.sort()
-        sorted_rows = format.a["edge"].read(keys)
-        keys += (row_to_id + format.a.pack(incidence=incidence)).take(sorted_rows)
-        values = tags | _other_ends(side, opposite)
-        values.take(sorted_rows, out=records.values[half], mode="clip")
-    return records
+        keys |= np.uint64(format.a.pack(incidence=incidence))
+        values = _for_each_member(tags | _other_ends(side, opposite), side)
+        # The edges ascend already, so their field needs no sorting.
+        halves.append(Records(*sort_pairs(keys, values, low_bit=format.a["weight"].shift)))
+    return Records.join(halves)
 
 
 def degree_records(format: UltragraphFormat, incidence_keys: WordArray) -> Records:

@@ -30,7 +30,7 @@ def scan_edge_ids(spu: Processor, format: UltragraphFormat) -> IntArray:
     return ids[group_starts(ids)]
 
 
-def scan_edges(spu: Processor, format: UltragraphFormat) -> EdgeRecords:
+def scan_edges(spu: Processor, format: UltragraphFormat, with_tags: bool = True) -> EdgeRecords:
     """The edges in ascending order of id."""
     edge, vertex = format.b["edge"], format.b["vertex"]
 
@@ -54,7 +54,8 @@ def scan_edges(spu: Processor, format: UltragraphFormat) -> EdgeRecords:
         counts = np.bincount(_rows(ids, owners), minlength=len(ids))
         targets = Side.from_counts(targets.vertices, counts)
 
-    return EdgeRecords(ids, sources, targets, weights, _tags(spu, format, ids), data)
+    tags = _tags(spu, format, ids) if with_tags else np.zeros(len(ids), INT)
+    return EdgeRecords(ids, sources, targets, weights, tags, data)
 
 
 def _tags(spu: Processor, format: UltragraphFormat, ids: IntArray) -> IntArray:

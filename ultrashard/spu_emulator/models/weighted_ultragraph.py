@@ -133,9 +133,9 @@ class WeightedUltragraph:
         """All edge ids, ascending. Scans half of B."""
         return scan_edge_ids(self.spu, self.format)
 
-    def all_edges(self) -> EdgeRecords:
-        """All edges by ascending id. Scans B and half of A."""
-        return scan_edges(self.spu, self.format)
+    def all_edges(self, with_tags: bool = True) -> EdgeRecords:
+        """All edges by ascending id. Scans B, and for the tags half of A."""
+        return scan_edges(self.spu, self.format, with_tags)
 
     def edges(self, ids: IntArray, with_tags: bool = True) -> EdgeRecords:
         """Existing edges in the order given, with their members in ascending order.

@@ -7,12 +7,12 @@ import numpy as np
 from ultrashard.algorithms.components import unite
 from ultrashard.bus.queries import Components, Walk
 from ultrashard.limits import CHUNK_ROWS
-from ultrashard.storage_node.shard import Shard, from_records
+from ultrashard.storage_node.shard import Shard
 
 
 def find_components(shard: Shard, walk: Walk) -> Iterator[Components]:
     """Each vertex that is not the root of its component here, and that root."""
-    edges = from_records(shard.graph.all_edges())
+    edges = shard.all_edges()
     if walk.label is not None:
         edges = edges.take(np.flatnonzero(edges.labels == walk.label))
     sources = edges.sources

@@ -21,7 +21,7 @@ from ultrashard.columns.properties import decode_properties, has_properties
 from ultrashard.columns.texts import Texts, text_list
 from ultrashard.errors import LimitError
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
-from ultrashard.storage_node.shard import Shard, from_records
+from ultrashard.storage_node.shard import Shard
 
 _SLICE_TRIES = 2**14
 _BYTES_PER_EDGE = 200  # while the arcs are being sorted
@@ -137,7 +137,7 @@ def _read_graph(
     count = shard.graph.edge_count() if chosen is None else len(chosen)
     if count * _BYTES_PER_EDGE > memory_bytes:
         raise LimitError(f"the query is over its memory limit: its candidates have {count:,} edges")
-    edges = from_records(shard.graph.all_edges()) if chosen is None else shard.read_edges(chosen)
+    edges = shard.all_edges() if chosen is None else shard.read_edges(chosen)
     marks = np.zeros(len(edges), np.int64)
     if edge_tests is not None:
         passes = _test_properties(shard.edge_properties.get(edges.ids), len(edges), edge_tests)

@@ -9,7 +9,7 @@ from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, IntArray, ints
 from ultrashard.columns.bulk import frozen
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.storage_node.queries.hops import backwards, hop
-from ultrashard.storage_node.shard import Shard, from_records
+from ultrashard.storage_node.shard import Shard
 
 _BYTES_PER_LABEL = 41
 
@@ -92,5 +92,5 @@ class Search:
 def _has_negative_weight(shard: Shard, label: int | None) -> bool:
     if label is None or not shard.negative_edges:
         return shard.negative_edges > 0
-    edges = from_records(shard.graph.all_edges())
+    edges = shard.all_edges()
     return bool((edges.weights[edges.labels == label] < 0).any())
