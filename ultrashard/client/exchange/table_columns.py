@@ -17,7 +17,6 @@ from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
 
 _KINDS = ("json", "string", "int", "double", "boolean")
-_KEY_ROLES = ("source", "target", "id")
 
 
 class Column(NamedTuple):
@@ -44,10 +43,9 @@ def table_chunks(rows: Any) -> Iterator[list[Column]]:
 
 
 def take_role(columns: list[Column], role: str) -> Column | None:
-    """Removes the first column of that name. One with a stated kind is a property, keys aside."""
-    kinds = (None, "json") if role in _KEY_ROLES else (None,)
+    """Removes and returns the first column of that name, in any case."""
     for number, column in enumerate(columns):
-        if column.name.lower() == role and column.kind in kinds:
+        if column.name.lower() == role:
             return columns.pop(number)
     return None
 
@@ -60,6 +58,8 @@ def labels_of(
     numbers: dict[str | None, int] = {None: 0}
 
     def number_of(cell: Any) -> int:
+        if cell is not None and column is not None and column.kind == "json":
+            cell = parse_json(cell)
         label = default if cell is None else str(cell) if type(cell) is int else cell
         if not isinstance(label, str) or label not in numbers:
             numbers.setdefault(arguments.label(label), len(numbers))
@@ -108,7 +108,11 @@ def each_row(convert: Callable[[Any], Any], cells: Iterable[Any], first_row: int
 
 def _column(header: str, cells: pa.Array) -> Column:
     name, colon, kind = header.rpartition(":")
-    return Column(name, kind, cells) if colon and kind in _KINDS else Column(header, None, cells)
+    return (
+        Column(name, kind.lower(), cells)
+        if colon and kind.lower() in _KINDS
+        else Column(header, None, cells)
+    )
 
 
 def _json_value(cell: Any) -> Any:

@@ -39,7 +39,7 @@ def text_blocks(stream: BinaryIO, name: str) -> Iterator[str]:
             before = held + error.object[: error.start].decode(encoding, "replace")
             cause = (
                 f"the byte 0x{error.object[error.start]:02X} is not valid {encoding.upper()}; "
-                "save the file as UTF-8"
+                "save the file as UTF-8, or name its encoding with --encoding or an XML declaration"
             )
             raise fault(name, line + _with_line_feeds(before).count("\n"), cause) from None
         held = "\r" if block and text.endswith("\r") else ""  # its LF may open the next block

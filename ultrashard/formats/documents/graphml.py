@@ -111,7 +111,7 @@ class _Reader:
         self._directed: bool | None = None  # that of the outermost
         self._characters_since_tag = 0
         self._parser = expat.ParserCreate()
-        self._parser.buffer_text = True
+        self._parser.buffer_text, self._parser.buffer_size = True, 2**20
         self._parser.StartElementHandler = self._start
         self._parser.EndElementHandler = self._end
         self._parser.CharacterDataHandler = self._text
@@ -170,8 +170,9 @@ class _Reader:
             self._directed = directed
 
     def _text(self, text: str) -> None:
-        if self._open[-1].tag in ("data", "default", "desc", *_YED_LABELS):
-            self._open[-1].text += text
+        element = self._open[-1]
+        if element.tag in ("data", "default", "desc", *_YED_LABELS) and not element.has_children:
+            element.text += text
 
     def _end(self, _: str) -> None:
         element = self._open.pop()

@@ -134,7 +134,8 @@ def _checked(kind: str, record: Any) -> dict[str, Any]:
         else:
             valid, wanted = isinstance(value, dict), "an object"
         if not valid:
-            raise InvalidArgumentError(f"{name!r} must be {wanted}, not {value!r:.60}")
+            shown = "null or NaN" if value is None else f"{value!r:.60}"
+            raise InvalidArgumentError(f"{name!r} must be {wanted}, not {shown}")
     for name in required:
         if name not in record:
             raise InvalidArgumentError(f"an entry of {kind!r} has no {name!r}")
@@ -179,8 +180,9 @@ class _Scanner:
 
     def expect(self, mark: str, otherwise: str) -> None:
         if not self._take(mark):
-            ended = self._next == len(self._text)
-            raise InvalidArgumentError("the JSON ends too soon" if ended else otherwise)
+            if found := self._text[self._next : self._next + 20]:
+                raise InvalidArgumentError(f"{otherwise}; found {found!r}")
+            raise InvalidArgumentError("the JSON ends too soon")
 
     def _take(self, mark: str) -> bool:
         """The empty mark is the end of the text."""

@@ -24,7 +24,8 @@ _DIRECTED = {
     "*edges": False,
     "*edgeslist": False,
 }
-_VERTEX_DATA = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
+# What a project file holds beside its network. Each has a *Vertices line of its own.
+_SKIPPED = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
 
 
@@ -33,8 +34,6 @@ def read_pajek(stream: BinaryIO, name: str, directed: bool | None, weight: str |
     try:
         for text in re.finditer(r".*\n?", whole_text(stream, name)):
             row = text[0].strip()
-            if row.lower().startswith(_VERTEX_DATA):
-                break  # a project file goes on with things that are no part of the network
             if row and row[0] not in "%#":
                 network.read(_words(row))
             line += text[0].endswith("\n")
@@ -72,7 +71,7 @@ class _Network:
                 self._add_edge(source, target, {})
         elif self._section in _DIRECTED:
             self._read_edge(words)
-        else:
+        elif self._section not in _SKIPPED:
             raise InvalidArgumentError(f"expected *Vertices, not {words[0]!r:.60}")
 
     def finish(self) -> Document:
@@ -88,6 +87,8 @@ class _Network:
 
     def _start_section(self, section: str, words: list[str]) -> None:
         self._end_section()
+        if section == "*vertices" and self._section in _SKIPPED:
+            return
         self._section = section
         if section in ("*network", "*vertices") and self._count is not None:
             raise InvalidArgumentError("a second network starts here; keep one to a file")
@@ -103,7 +104,7 @@ class _Network:
                 rows = range(1, (self._first_mode or self._count) + 1)
                 columns = range(self._first_mode + 1, self._count + 1)
                 self._cells = ((row, column) for row in rows for column in columns)
-        elif section != "*network":
+        elif section not in ("*network", *_SKIPPED):
             raise InvalidArgumentError(f"{section!r:.60} is not a section of a Pajek network")
 
     def _end_section(self) -> None:

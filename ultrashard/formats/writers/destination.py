@@ -5,6 +5,7 @@ import gzip
 import lzma
 import os
 import shutil
+import tempfile
 import uuid
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -33,6 +34,11 @@ def vertex_path(path: Path) -> Path:
     return path.with_name(f"{stem}.vertices{path.name.removeprefix(stem)}")
 
 
+def files_of(paths: Sequence[Path]) -> Sequence[Path]:
+    """Those that will exist: an archive holds the others."""
+    return paths[:1] if _is_archive(paths[0]) else paths
+
+
 def check_destination(path: Path) -> None:
     if path.exists() and not path.is_file():
         raise InvalidArgumentError(f"cannot write {path}: it is not an ordinary file")
@@ -43,14 +49,14 @@ def check_destination(path: Path) -> None:
 @contextmanager
 def whole_files(paths: Sequence[Path]) -> Iterator[list[IO[bytes]]]:
     """No file takes its name until all are on disk, and the first is the last to do so."""
-    targets = [path.resolve() for path in paths]  # a link keeps pointing to the file
+    targets = [path.resolve() for path in files_of(paths)]  # a link stays a link
     drafts = [target.with_name(f".{uuid.uuid4().hex}.partial") for target in targets]
     try:
         with ExitStack() as stack:
-            yield [
-                stack.enter_context(_compressed(draft, path))
-                for draft, path in zip(drafts, paths, strict=True)
-            ]
+            if _is_archive(paths[0]):
+                yield stack.enter_context(_archived(drafts[0], paths))
+            else:
+                yield [stack.enter_context(file) for file in map(_compressed, drafts, paths)]
         for draft, target in zip(drafts, targets, strict=True):
             with draft.open("r+b") as file:
                 os.fsync(file.fileno())
@@ -61,6 +67,10 @@ def whole_files(paths: Sequence[Path]) -> Iterator[list[IO[bytes]]]:
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)
+
+
+def _is_archive(path: Path) -> bool:
+    return path.suffix.lower() == ".zip"
 
 
 @contextmanager
@@ -77,7 +87,19 @@ def _compressed(draft: Path, path: Path) -> Iterator[IO[bytes]]:
                 stream = stack.enter_context(lzma.LZMAFile(file, "wb"))
             case ".zst":
                 stream = stack.enter_context(pa.CompressedOutputStream(file, "zstd"))
-            case ".zip":
-                archive = stack.enter_context(zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED))
-                stream = stack.enter_context(archive.open(path.stem, "w", force_zip64=True))
         yield stream
+
+
+@contextmanager
+def _archived(draft: Path, paths: Sequence[Path]) -> Iterator[list[IO[bytes]]]:
+    """An archive takes one member at a time, so each waits in a spool."""
+    with ExitStack() as stack:
+        spools: list[IO[bytes]] = [
+            stack.enter_context(tempfile.TemporaryFile(dir=draft.parent)) for _ in paths
+        ]
+        yield spools
+        with zipfile.ZipFile(draft, "x", zipfile.ZIP_DEFLATED) as archive:
+            for path, spool in zip(paths, spools, strict=True):
+                spool.seek(0)
+                with archive.open(path.stem, "w", force_zip64=True) as member:
+                    shutil.copyfileobj(spool, member)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.formats.writers.snapshot import Snapshot
 
 
 def loss(count: int, template: str, one: str, many: str | None = None) -> list[str]:
@@ -14,15 +13,6 @@ def loss(count: int, template: str, one: str, many: str | None = None) -> list[s
     """
     noun = one if count == 1 else many or f"{one}s"
     return [template.format(f"{count:,} {noun}")] if count else []
-
-
-def labels_and_properties(snapshot: Snapshot) -> list[str]:
-    return [
-        *loss(snapshot.vertices.labelled, "the labels of {}", "vertex", "vertices"),
-        *loss(snapshot.vertices.with_properties, "the properties of {}", "vertex", "vertices"),
-        *loss(snapshot.edges.labelled, "the labels of {}", "edge"),
-        *loss(snapshot.edges.with_properties, "the properties of {}", "edge"),
-    ]
 
 
 def refuse_losses(holder: str, losses: Sequence[str], allow_loss: bool) -> None:

@@ -5,16 +5,23 @@ from typing import IO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
-from ultrashard.columns.arrays import FloatArray, IntArray, distinct, group_starts, offsets_of
+from ultrashard.columns.arrays import (
+    NO_INTS,
+    FloatArray,
+    IntArray,
+    distinct,
+    group_starts,
+    offsets_of,
+)
 from ultrashard.columns.texts import text_buffers
-from ultrashard.formats.writers.losses import labels_and_properties, loss
+from ultrashard.formats.writers.losses import loss
 from ultrashard.formats.writers.numbering import Numbering
 from ultrashard.formats.writers.snapshot import Snapshot, are_plain
+from ultrashard.formats.writers.vertex_weights import MAX_WEIGHT, VertexWeights
 from ultrashard.formats.writers.writer import Writer
 from ultrashard.limits import PAGE_ROWS
-
-_MAX_WEIGHT = 2**31 - 1  # the partitioners' integers have 32 bits
 
 
 class Metis(Writer):
@@ -31,20 +38,21 @@ class Metis(Writer):
         rows, columns = rows[order], columns[order]
         starts = np.flatnonzero(group_starts(rows) | group_starts(columns))
         weights = np.tile(_whole(edges.weights[kept]), 2)[order]
-        self._weights = np.minimum(np.add.reduceat(weights, starts), _MAX_WEIGHT)
+        self._weights = np.minimum(np.add.reduceat(weights, starts), MAX_WEIGHT)
         self._neighbors = columns[starts] + 1
         self._offsets = offsets_of(np.bincount(rows[starts], minlength=self._vertex_count))
+        self._vertices = VertexWeights(snapshot, numbering, ("size", "weight", "weights"))
         self.edge_count = len(starts) // 2
         self.losses = [
             *loss(snapshot.hyperedges, "{}", "hyperedge"),
             *loss(int((~kept).sum()), "{}", "loop"),
             *loss(len(first) - self.edge_count, "{}", "parallel edge"),
-            *_shared_losses(snapshot, numbering),
+            *_shared_losses(snapshot, numbering, self._vertices),
         ]
 
     def write(self, files: Sequence[IO[bytes]]) -> None:
         weighted = bool((self._weights != 1).any())
-        files[0].write(f"{self._vertex_count} {self.edge_count}{' 1' * weighted}\n".encode())
+        files[0].write(_header(self._vertex_count, self.edge_count, self._vertices, weighted))
         for start in range(0, self._vertex_count, PAGE_ROWS):
             offsets = self._offsets[start : start + PAGE_ROWS + 1]
             entries = slice(offsets[0], offsets[-1])
@@ -52,7 +60,8 @@ class Metis(Writer):
             if weighted:
                 numbers = np.column_stack([numbers, self._weights[entries]]).ravel()
                 counts *= 2
-            _write_lines(files[0], numbers, counts)
+            leading = self._vertices.rows[start : start + PAGE_ROWS]
+            _write_lines(files[0], leading, numbers, counts)
 
 
 class HyperMetis(Writer):
@@ -61,29 +70,29 @@ class HyperMetis(Writer):
     def __init__(self, snapshot: Snapshot) -> None:
         super().__init__(snapshot)
         self._numbering = Numbering(snapshot)
+        self._vertices = VertexWeights(snapshot, self._numbering, ("weight",))
         loops = 0
         for fragment in snapshot.edge_fragments():
             plain = fragment.edges.take(np.flatnonzero(are_plain(fragment.edges)))
             loops += int((plain.sources.vertices == plain.targets.vertices).sum())
         self.losses = [
             *loss(loops, "the second end of {}", "loop"),
-            *_shared_losses(snapshot, self._numbering),
+            *_shared_losses(snapshot, self._numbering, self._vertices),
         ]
 
     def write(self, files: Sequence[IO[bytes]]) -> None:
         vertex_count, weighted = self._snapshot.vertices.count, bool(self._snapshot.weighted_edges)
-        files[0].write(f"{self.edge_count} {vertex_count}{' 1' * weighted}\n".encode())
+        files[0].write(_header(self.edge_count, vertex_count, self._vertices, weighted))
         for edges in self._numbering.edges():
             pins = distinct(edges.member_rows() * vertex_count + edges.members())
             rows, members = np.divmod(pins, vertex_count)
-            numbers, counts = members + 1, np.bincount(rows, minlength=len(edges))
-            if weighted:
-                numbers = np.insert(numbers, offsets_of(counts)[:-1], _whole(edges.weights))
-                counts += 1
-            _write_lines(files[0], numbers, counts)
+            leading = _whole(edges.weights)[:, None][:, :weighted]
+            _write_lines(files[0], leading, members + 1, np.bincount(rows, minlength=len(edges)))
+        if self._vertices.weight_count:
+            _write_lines(files[0], self._vertices.rows, NO_INTS, np.zeros(vertex_count, np.int64))
 
 
-def _shared_losses(snapshot: Snapshot, numbering: Numbering) -> list[str]:
+def _shared_losses(snapshot: Snapshot, numbering: Numbering, vertices: VertexWeights) -> list[str]:
     all_weights = (fragment.edges.weights for fragment in snapshot.edge_fragments())
     inexact = sum(int((_whole(weights) != weights).sum()) for weights in all_weights)
     return [
@@ -94,17 +103,31 @@ def _shared_losses(snapshot: Snapshot, numbering: Numbering) -> list[str]:
             if numbering.count_from_one
             else [f"the keys, which are not 1 to {len(numbering.keys):,}"]
         ),
-        *labels_and_properties(snapshot),
+        *loss(snapshot.vertices.labelled, "the labels of {}", "vertex", "vertices"),
+        *loss(vertices.with_others, "the properties of {}", "vertex", "vertices"),
+        *loss(snapshot.edges.labelled, "the labels of {}", "edge"),
+        *loss(snapshot.edges.with_properties, "the properties of {}", "edge"),
     ]
 
 
 def _whole(weights: FloatArray) -> IntArray:
-    return np.rint(weights).clip(1, _MAX_WEIGHT).astype(np.int64)
+    return np.rint(weights).clip(1, MAX_WEIGHT).astype(np.int64)
 
 
-def _write_lines(file: IO[bytes], numbers: IntArray, counts: IntArray) -> None:
-    import pyarrow.compute as pc
+def _header(first: int, second: int, vertices: VertexWeights, edges_weighted: bool) -> bytes:
+    numbers = [first, second]
+    if flags := 100 * vertices.has_size + 10 * bool(vertices.weight_count) + edges_weighted:
+        numbers.append(flags)
+    if vertices.weight_count > 1:
+        numbers.append(vertices.weight_count)
+    return f"{' '.join(map(str, numbers))}\n".encode()
 
+
+def _write_lines(file: IO[bytes], leading: IntArray, numbers: IntArray, counts: IntArray) -> None:
+    """Line `i` is row `i` of `leading`, and then the next `counts[i]` of the numbers."""
+    width = leading.shape[1]
+    numbers = np.insert(numbers, offsets_of(counts)[:-1].repeat(width), leading.ravel())
+    counts = counts + width
     space, line_feed, nothing = pa.array([" ", "\n", ""], pa.large_string())
     words = pa.array(numbers).cast(pa.large_string())
     lines = pc.binary_join(pa.LargeListArray.from_arrays(offsets_of(counts), words), space)

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ultrashard.columns.arrays import ints
-from ultrashard.columns.keys import Key
+from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.columns.keys import Key, Keys
 from ultrashard.columns.rows import Edges
 from ultrashard.formats.writers.snapshot import Snapshot, are_plain
 
@@ -28,10 +28,13 @@ class Numbering:
             self.keys.sort()
         self._numbers = {key: number for number, key in enumerate(self.keys)}
 
+    def numbers_of(self, keys: Keys) -> IntArray:
+        return ints([self._numbers[key] for key in keys.to_list()])
+
     def edges(self) -> Iterator[Edges]:
         """The graph's edges, with these numbers as their members."""
         for fragment in self._snapshot.edge_fragments():
-            numbers = ints([self._numbers[key] for key in fragment.keys.to_list()])
+            numbers = self.numbers_of(fragment.keys)
             yield fragment.edges.with_members(numbers[fragment.edges.members()])
 
     def plain_edges(self) -> Edges:

@@ -1,6 +1,7 @@
 """A graph as two Arrow tables, of edges and of vertices, with a column for each property."""
 
 import json
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.columns.texts import Texts
 from ultrashard.formats.writers.property_kinds import Kind, Kinds, is_fragile, json_text
-from ultrashard.formats.writers.snapshot import Snapshot
+from ultrashard.formats.writers.snapshot import Census, Snapshot
 
 _TEXT = pa.large_string()
 _TYPES = {
@@ -25,7 +26,7 @@ _TYPES = {
     "boolean": pa.bool_(),
     "json": _TEXT,
 }
-_ROLES = ("source", "target", "weight", "directed", "label", "id")
+_could_mislead = re.compile(r"(?i):|^[~_]|^(source|target|weight|directed|label|id)$").search
 _BATCH_CELLS = 2**22  # so that a wide table needs no more memory than a narrow one
 
 
@@ -40,8 +41,10 @@ def edge_table(snapshot: Snapshot, kinds: Kinds, *, state_types: bool) -> Table:
     as_json = bool(snapshot.hyperedges) or _has_fragile_keys(snapshot)
     ends = [_key_field(snapshot, name, as_json) for name in ("source", "target")]
     columns = _PropertyColumns(kinds, state_types)
-    details = [("weight", pa.float64()), ("directed", pa.bool_()), ("label", _TEXT)]
-    schema = pa.schema([*ends, *details, *columns.fields])
+    label = _label_field(snapshot.edges)
+    schema = columns.after(
+        [*ends, pa.field("weight", pa.float64()), pa.field("directed", pa.bool_()), label]
+    )
 
     def batches() -> Iterator[pa.RecordBatch]:
         for fragment in snapshot.edge_fragments():
@@ -51,7 +54,7 @@ def edge_table(snapshot: Snapshot, kinds: Kinds, *, state_types: bool) -> Table:
                     _json_lists(keys, side) if snapshot.hyperedges else keys.take(side.vertices)
                     for side in (edges.sources, edges.targets)
                 ]
-                labels = _label_cells(fragment.labels, edges.labels)
+                labels = _label_cells(label, fragment.labels).take(edges.labels)
                 cells = [*sides, edges.weights, edges.directed, labels, *columns.cells(edges)]
                 yield pa.record_batch(cells, schema=schema)
 
@@ -62,13 +65,14 @@ def vertex_table(snapshot: Snapshot, kinds: Kinds, *, state_types: bool) -> Tabl
     as_json = _has_fragile_keys(snapshot)
     key = _key_field(snapshot, "id", as_json)
     columns = _PropertyColumns(kinds, state_types)
-    schema = pa.schema([key, ("label", _TEXT), *columns.fields])
+    label = _label_field(snapshot.vertices)
+    schema = columns.after([key, label])
 
     def batches() -> Iterator[pa.RecordBatch]:
         for fragment in snapshot.vertex_fragments():
             keys = _key_cells(fragment.keys, key.type, as_json)
             for rows in map(fragment.vertices.take, _batch_rows(fragment.vertices, schema)):
-                labels = _label_cells(fragment.labels, rows.labels)
+                labels = _label_cells(label, fragment.labels).take(rows.labels)
                 cells = [keys.take(rows.ids), labels, *columns.cells(rows)]
                 yield pa.record_batch(cells, schema=schema)
 
@@ -80,15 +84,25 @@ class _PropertyColumns:
         self._kinds: dict[str, Kind] = {
             name: min(found) if len(found) == 1 else "json" for name, found in kinds.items()
         }
-        self.fields = []
+        self._fields = []
         for name, kind in self._kinds.items():
-            stated = state_types or kind == "json" or ":" in name or name.lower() in _ROLES
-            self.fields.append(pa.field(f"{name}:{kind}" if stated else name, _TYPES[kind]))
+            stated = state_types or kind == "json" or _could_mislead(name)
+            self._fields.append(pa.field(f"{name}:{kind}" if stated else name, _TYPES[kind]))
+
+    def after(self, leading: list[pa.Field]) -> pa.Schema:
+        """The whole schema. A leading column takes capitals where a property has its header."""
+        taken = {field.name for field in self._fields}
+
+        def respelled(field: pa.Field) -> pa.Field:
+            spellings = field.name, field.name.capitalize(), field.name.upper()
+            return field.with_name(min(spellings, key=taken.__contains__))
+
+        return pa.schema([*map(respelled, leading), *self._fields])
 
     def cells(self, rows: Edges | Vertices) -> list[pa.Array]:
         """Parses each distinct text once."""
         if rows.properties is None:
-            return [pa.nulls(len(rows), field.type) for field in self.fields]
+            return [pa.nulls(len(rows), field.type) for field in self._fields]
         encoded = rows.properties.dictionary_encode()
         records = [json.loads(text) for text in encoded.dictionary.to_pylist()]
         return [
@@ -134,5 +148,9 @@ def _json_lists(keys: Texts, side: Side) -> Texts:
     return pc.binary_join_element_wise(opening, pc.binary_join(lists, comma), closing, nothing)
 
 
-def _label_cells(labels: tuple[str, ...], numbers: IntArray) -> Texts:
-    return pa.array([None, *labels], _TEXT).take(numbers)
+def _label_field(census: Census) -> pa.Field:
+    return pa.field("label:json" if any(map(is_fragile, census.labels)) else "label", _TEXT)
+
+
+def _label_cells(field: pa.Field, labels: tuple[str, ...]) -> Texts:
+    return pa.array([None, *(labels if field.name == "label" else map(json_text, labels))], _TEXT)

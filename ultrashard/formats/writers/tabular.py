@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import IO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ultrashard.formats.writers.losses import loss
 from ultrashard.formats.writers.property_kinds import Kinds, is_fragile
@@ -66,8 +67,6 @@ def _column_kinds(census: Census) -> Kinds:
 
 def _guarded(cells: pa.Array) -> pa.Array:
     """An apostrophe keeps a spreadsheet from running text as a formula. The reader takes it off."""
-    import pyarrow.compute as pc
-
     if cells.type not in (pa.string(), pa.large_string()):
         return cells
     return pc.replace_substring_regex(cells, _FORMULA, r"'\1")

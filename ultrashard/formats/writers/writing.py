@@ -63,7 +63,7 @@ def write_graph(
     chosen = _FORMATS[name]
     paths = [target, destination.vertex_path(target)] if chosen.has_vertex_file else [target]
     try:
-        for each in paths:
+        for each in destination.files_of(paths):
             destination.check_destination(each)
         with spooled(fragments, target.parent) as snapshot:
             writer = chosen.writer(snapshot)
@@ -72,7 +72,7 @@ def write_graph(
                 writer.write(files)
     except OSError as error:
         raise StorageError(f"cannot write {target}: {error.strerror or error}") from None
-    files_written = [str(each) for each in paths]
+    files_written = [str(each) for each in destination.files_of(paths)]
     return Written(snapshot.vertices.count, writer.edge_count, name, files_written, writer.losses)
 
 

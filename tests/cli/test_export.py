@@ -1,0 +1,47 @@
+"""The export command."""
+
+from pathlib import Path
+
+import pytest
+
+DB = ("--db", "store")
+
+
+@pytest.fixture(autouse=True)
+def loaded(own_folder, run, roads):
+    assert run("load", roads, *DB, "--placement", "hash").status == 0
+
+
+def test_export_says_what_it_wrote_and_loads_again(run):
+    assert run("export", "out.csv", *DB).out == (
+        "wrote 4 edges and 4 vertices to out.csv and out.vertices.csv (csv)\n"
+    )
+    assert run("load", "out.csv", *DB, "--graph", "copy", "--placement", "hash").status == 0
+    assert run("export", "copy.csv", *DB, "--graph", "copy").status == 0
+    assert Path("copy.csv").read_text() == Path("out.csv").read_text()
+
+
+def test_format_may_be_named(run):
+    report = run("export", "out.xml", *DB, "--format", "graphml", "--json").json
+    assert report == {
+        "vertices": 4,
+        "edges": 4,
+        "format": "graphml",
+        "files": ["out.xml"],
+        "lost": [],
+    }
+    assert "<graphml" in Path("out.xml").read_text()
+
+
+def test_loss_must_be_allowed(run):
+    assert run("export", "out.graph", *DB).error.startswith("METIS would lose the direction of 4")
+    assert not Path("out.graph").exists()
+    assert (
+        "\nlost the direction of 4 edges\n" in run("export", "out.graph", *DB, "--allow-loss").out
+    )
+
+
+def test_mistakes_are_one_line(run):
+    assert "needs the name of a file" in run("export", "-", *DB, "--format", "csv").error
+    assert "nowhere" in run("export", "out.csv", *DB, "--graph", "nowhere").error
+    assert not Path("out.csv").exists()
