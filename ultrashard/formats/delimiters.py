@@ -70,7 +70,7 @@ def _usual_width(rows: list[str], delimiter: str | None) -> int:
 
 
 def _splits(rows: list[str], delimiter: str) -> bool:
-    return _usual_width(rows, delimiter) > 1
+    return delimiter in "".join(rows) and _usual_width(rows, delimiter) > 1
 
 
 def _punctuation(rows: list[str]) -> str | None:

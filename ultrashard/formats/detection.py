@@ -10,7 +10,7 @@ from ultrashard.formats.options import DOCUMENTS, FORMATS, TEXT_TABLES, Options
 from ultrashard.formats.signatures import foreign, signature
 from ultrashard.formats.source import Source
 from ultrashard.formats.tables import Row, Table
-from ultrashard.limits import SAMPLE_BYTES
+from ultrashard.limits import MAX_TITLE_ROWS, SAMPLE_BYTES
 
 _FORMAT_BY_SUFFIX = {
     **{f".{name}": name for name in ("csv", "tsv", "parquet", "metis", "hmetis", "lad", "mtx")},
@@ -151,7 +151,7 @@ def _graphalytics_direction(source: Source) -> bool:
 
 def _first_rows(source: Source, dialect: Dialect) -> list[Row]:
     if dialect.format != "parquet":
-        return Table(source, dialect.delimiter).sample()
+        return Table(source, dialect.delimiter).sample(MAX_TITLE_ROWS + 1)
     from ultrashard.formats.parquet import ParquetTable
 
     return [Row(0, ParquetTable(source).heading().shape.header or [""])]

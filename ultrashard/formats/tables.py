@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.columns.arrays import BoolArray, IntArray, ranges
 from ultrashard.columns.texts import Texts
 from ultrashard.formats.cells import Cells, first_marked, flags, split_cells
 from ultrashard.formats.integers import read_integers
@@ -67,19 +68,19 @@ class Table:
         self.delimiter = delimiter
         self._scanner = QuoteScanner(delimiter)
 
-    def sample(self) -> list[Row]:
+    def sample(self, count: int = SAMPLE_ROWS) -> list[Row]:
         """The first rows, whatever their widths."""
         rows: list[Row] = []
         for block, quoting in self._blocks(unmetered):
             cells = split_cells(block, self.delimiter, quoting.inside)
-            cells = cells.keep(cells.filled() & ~cells.comments).keep(
-                slice(SAMPLE_ROWS - len(rows))
-            )
+            cells = cells.keep(cells.filled() & ~cells.comments).keep(slice(count - len(rows)))
             if (wide := first_marked(cells.counts > MAX_COLUMNS)) is not None:
                 cause = f"the row has {cells.counts[wide]:,} cells; the limit is {MAX_COLUMNS:,}"
                 raise self.source.error(int(cells.lines[wide]), cause)
-            rows += [Row(line, cells.row(row)) for row, line in enumerate(cells.lines.tolist())]
-            if len(rows) == SAMPLE_ROWS:
+            texts = iter(cells.texts.take(ranges(cells.starts, cells.counts)).to_pylist())
+            for line, width in zip(cells.lines.tolist(), cells.counts.tolist(), strict=True):
+                rows.append(Row(line, list(islice(texts, width))))
+            if len(rows) == count:
                 break
         return rows
 
