@@ -64,8 +64,8 @@ class QuoteScanner:
             if following is None:
                 break
             end = following
-        line_ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) if broken else []
-        broken_lines = block.first_line + np.searchsorted(line_ends, broken)
+        line_ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+        broken_lines = block.first_line + line_ends.searchsorted(broken)
         return Quoting(end, np.logical_xor.accumulate(quotes[:end]), tuple(broken_lines.tolist()))
 
     def _walk_row(self, block: Block, position: int, quotes: BoolArray) -> int | None:
