@@ -20,9 +20,9 @@ from ultrashard.client.answers import (
 )
 from ultrashard.client.database import Database, connect
 from ultrashard.client.graph import Graph
+from ultrashard.client.load_report import FileReport, LoadReport
 from ultrashard.client.results import (
     Edge,
-    LoadReport,
     NodeStatus,
     Path,
     RebalanceProgress,
@@ -60,6 +60,7 @@ __all__ = [
     "Database",
     "Edge",
     "Error",
+    "FileReport",
     "FormatError",
     "Graph",
     "InconsistencyError",

@@ -52,14 +52,6 @@ class Stats:
 
 
 @dataclass(frozen=True, slots=True)
-class LoadReport:
-    vertices: int  # those that were new
-    edges: int
-    format: str
-    directed: bool
-
-
-@dataclass(frozen=True, slots=True)
 class RebalanceReport:
     """The cuts are `Stats.connectivity`, or `Stats.cut_weight` for the objective "weight".
 
