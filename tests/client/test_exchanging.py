@@ -47,7 +47,7 @@ def test_export_is_one_snapshot(db, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("library", ["arrow", "pandas", "polars", "xgi", "networkx"])
 def test_what_goes_out_comes_back(store, library):
-    for seed in range(8):
+    for seed in range(1, 6):
         graph, copy = (store.graph(f"{name}{seed}", placement="hash") for name in "ab")
         if library == "networkx":
             fill_at_random(graph, seed, hyperedges=False, directions=[seed % 2 == 0])

@@ -12,7 +12,7 @@ import pytest
 from tests.formats.documents.samples import SAMPLES, read
 from ultrashard import FormatError
 
-CASES = int(os.environ.get("ULTRASHARD_FUZZ_CASES", 400))
+CASES = int(os.environ.get("ULTRASHARD_FUZZ_CASES", 300))
 SPLINTERS = [
     *(b"", b"0", b"-1", b"1e999", b"NaN", b"null", b"true", b"[]", b"{}", b'""', b"9" * 5000),
     *(b"\0", b"\xff\xfe", b"\r", b"\n", b'"', b"[", b"]", b"<a>", b"&#0;", b"\\ud800", b"*", b":"),

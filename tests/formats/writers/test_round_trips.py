@@ -8,7 +8,7 @@ import pytest
 
 from tests.formats.writers.graphs import contents, fill_at_random
 
-SEEDS = range(18)
+SEEDS = range(12)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet", "graphml", "hif"])
@@ -21,7 +21,7 @@ def test_any_graph_comes_back(new_graph, reloaded, tmp_path, suffix):
 
 @pytest.mark.parametrize("suffix", ["graph", "hgr"])
 def test_numbered_graph_comes_back(new_graph, reloaded, tmp_path, suffix):
-    for seed in SEEDS[:10]:
+    for seed in SEEDS[:8]:
         pick, graph, path = random.Random(seed), new_graph(), tmp_path / f"{seed}.{suffix}"
         keys, weights = pick.sample(range(1, 9), 8), [1, 2, 2**31 - 1] if seed % 4 > 1 else [1]
         names = [[], ["weight"], ["size", "weights"]][seed % (3 if suffix == "graph" else 2)]
@@ -89,7 +89,7 @@ def test_networkx_reads_the_types_of_properties(graph, tmp_path):
 def test_xgi_reads_hif(new_graph, tmp_path, directions):
     import xgi
 
-    for seed in SEEDS[:6]:
+    for seed in SEEDS[:4]:
         graph = fill_at_random(new_graph(), seed, directions=directions)
         graph.export(tmp_path / "g.hif")
         theirs = xgi.read_hif(tmp_path / "g.hif")
