@@ -19,6 +19,7 @@ from ultrashard.client.answers import (
     ResultStream,
 )
 from ultrashard.client.database import Database, connect
+from ultrashard.client.exchange.results import Adjacency, ExportReport, Tables
 from ultrashard.client.graph import Graph
 from ultrashard.client.load_report import FileReport, LoadReport
 from ultrashard.client.results import (
@@ -52,6 +53,7 @@ from ultrashard.version import __version__
 
 __all__ = [
     "AccessError",
+    "Adjacency",
     "Batch",
     "BusyError",
     "CancelledError",
@@ -60,6 +62,7 @@ __all__ = [
     "Database",
     "Edge",
     "Error",
+    "ExportReport",
     "FileReport",
     "FormatError",
     "Graph",
@@ -81,6 +84,7 @@ __all__ = [
     "Stats",
     "Status",
     "StorageError",
+    "Tables",
     "Traffic",
     "UnavailableError",
     "Vertex",

@@ -36,9 +36,9 @@ def test_version(run):
 
 def test_every_command_has_help_and_is_documented(run):
     overview = run("--help").out
-    reference = (Path(__file__).parents[2] / "docs" / "cli.md").read_text()
-    reference += (Path(__file__).parents[2] / "docs" / "experiments.md").read_text()
-    reference += (Path(__file__).parents[2] / "docs" / "formats.md").read_text()
+    reference = "".join(
+        page.read_text() for page in (Path(__file__).parents[2] / "docs").glob("*.md")
+    )
     for name, command in root.commands.items():
         assert f"\n  {name} " in overview
         assert run(name, "-h").out.startswith(f"Usage: ultrashard {name}")
