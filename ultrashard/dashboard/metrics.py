@@ -45,7 +45,7 @@ _CUT_GAUGES = {
     "cut_ratio": ("cut_ratio", "Cut edges over all edges."),
     "cut_connectivity": ("connectivity", "The sum over edges of shards touched, less one."),
     "cut_weight": ("cut_weight", "The connectivity, by weight."),
-    "max_load": ("max_load", "The largest shard's vertices over the mean."),
+    "max_load": ("max_load", "The largest shard's vertices over an even share."),
 }
 _REBALANCE_GAUGES = {
     "rebalance_planned_moves": ("planned", "Moves that the running rebalance has planned."),

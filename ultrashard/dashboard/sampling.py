@@ -19,7 +19,8 @@ _log = logging.getLogger(__name__)
 
 MAX_HISTORY_POINTS = 512
 MIN_REST_S = 1.0
-TIME_SHARE = 0.02  # the most that is spent measuring
+TIME_SHARE = 0.03  # the most that is spent measuring, in the long run
+MAX_SAVED_S = 3.0  # of unused share, so that one slow measurement does not leave a gap
 _STOP_TIMEOUT_S = 2.0
 
 
@@ -60,6 +61,7 @@ class Sampler:
         self.findings = Findings({}, {})
         self._store = store
         self._clock = clock
+        self._saved_s = MAX_SAVED_S
         self._stopping = threading.Event()
 
     @contextmanager
@@ -87,26 +89,34 @@ class Sampler:
         spent_s = 0.0
         for graph in status.graphs:
             last = samples.get(graph.name)
-            if self._stopping.is_set() or (last and last.is_current(graph, status)):
+            if self._stopping.is_set():
+                break
+            if last and last.is_current(graph, status):
+                samples[graph.name] = _marked(last, _is_rebalancing(graph, status))
                 continue
             started_at = self._clock()
             try:
-                samples[graph.name] = self._measure(graph, status, last.history if last else ())
+                samples[graph.name] = self._measure(graph, status, last)
             except Error as error:
                 failures[graph.name] = str(error)
             else:
                 spent_s += self._clock() - started_at
                 self.findings = replace(self.findings, samples=dict(samples))
         self.findings = Findings(samples, failures)
-        return max(MIN_REST_S, spent_s * (1 / TIME_SHARE - 1))
+        return self._rest_after(spent_s)
 
-    def _measure(
-        self, graph: GraphSummary, status: StatusReply, history: tuple[Point, ...]
-    ) -> Sample:
+    def _rest_after(self, spent_s: float) -> float:
+        """A token bucket: all time earns its share, and a debt is slept off."""
+        balance_s = self._saved_s - spent_s * (1 - TIME_SHARE)
+        rest_s = max(MIN_REST_S, -balance_s / TIME_SHARE)
+        self._saved_s = min(balance_s + rest_s * TIME_SHARE, MAX_SAVED_S)
+        return rest_s
+
+    def _measure(self, graph: GraphSummary, status: StatusReply, last: Sample | None) -> Sample:
+        history = last.history if last and last.stats.edges else ()  # it starts with the first edge
         stats = self._store.get_stats(GraphName(graph.name))
         cut = self._store.get_cut_matrix(GraphName(graph.name))
-        rebalancing = status.rebalance is not None and status.rebalance.graph == graph.name
-        point = Point(time.time(), stats.cut_ratio, stats.cut_edges, rebalancing)
+        point = Point(time.time(), stats.cut_ratio, stats.cut_edges, _is_rebalancing(graph, status))
         matrix = cut.edges.reshape(cut.shards, cut.shards)
         return Sample(
             graph.changed_at, live_shards(status), stats, matrix, extended(history, point)
@@ -120,6 +130,18 @@ class Sampler:
             except Exception:
                 _log.exception("cannot sample the cut")
                 rest_s = MIN_REST_S / TIME_SHARE
+
+
+def _is_rebalancing(graph: GraphSummary, status: StatusReply) -> bool:
+    return status.rebalance is not None and status.rebalance.graph == graph.name
+
+
+def _marked(sample: Sample, rebalancing: bool) -> Sample:
+    """Notes the start or the end of a rebalance, neither of which need change the graph."""
+    if (last := sample.history[-1]).rebalancing == rebalancing:
+        return sample
+    point = replace(last, time_s=time.time(), rebalancing=rebalancing)
+    return replace(sample, history=extended(sample.history, point))
 
 
 def extended(history: tuple[Point, ...], point: Point) -> tuple[Point, ...]:

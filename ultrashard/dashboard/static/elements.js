@@ -1,6 +1,6 @@
 // Builds elements. A string child becomes a text node, so nothing a user wrote is ever parsed.
 
-const HUES = [258, 55, 165, 335, 100, 212, 22, 298];
+const HUES = [258, 55, 165, 335, 100, 295, 212, 22];
 const GOLDEN_ANGLE = 137.508;
 
 export function html(tag, attributes, ...children) {
@@ -17,7 +17,8 @@ export function byId(id) {
 
 // The attributes that give an element a shard's colour, as `--shard` in the style sheet.
 export function tint(shard) {
-  return { "data-shard": shard, "--hue": HUES[shard] ?? (shard * GOLDEN_ANGLE) % 360 };
+  const hue = HUES[shard] ?? (shard * GOLDEN_ANGLE) % 360;
+  return { "data-shard": shard, "--hue": hue, "--darker": Math.floor(shard / 5) % 2 };
 }
 
 export function shardName(shard, text = `Shard ${shard}`) {

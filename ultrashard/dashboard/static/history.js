@@ -3,13 +3,13 @@
 import { svg } from "./elements.js";
 import { clock, counted, percent } from "./wording.js";
 
-const HEIGHT = 190;
+const HEIGHT = 220;
 const MARGIN = { top: 10, right: 10, bottom: 24, left: 44 };
 const MIN_SPAN_S = 10;
 const DAY_S = 86400;
 const GRID_STEPS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.25];
 
-export function historyChart(points, now, width) {
+export function historyChart({ history: points, current }, now, width) {
   const [left, right] = [MARGIN.left, width - MARGIN.right];
   const [top, bottom] = [MARGIN.top, HEIGHT - MARGIN.bottom];
   const span = Math.max(now - points[0].time_s, MIN_SPAN_S);
@@ -25,25 +25,55 @@ export function historyChart(points, now, width) {
     level: y(point.cut_ratio),
   }));
   const [first, last] = [steps[0], steps.at(-1)];
-  const line = `M${first.from} ${first.level}${steps.map(({ level, to }) => `V${level}H${to}`).join("")}`;
+  const stairs = steps.map(({ from, level }) => `H${from}V${level}`).join("");
+  const line = `M${first.from} ${first.level}${stairs}`;
   const gridLine = (ratio) => [
     svg("path", { class: "grid", d: `M${left} ${y(ratio)}H${right}` }),
-    svg("text", { x: left - 8, y: y(ratio) + 4, "text-anchor": "end" }, percent(ratio).replace(".0", "")),
+    svg(
+      "text",
+      { x: left - 8, y: y(ratio) + 4, "text-anchor": "end" },
+      percent(ratio).replace(".0", ""),
+    ),
   ];
   const tick = (share, anchor) => {
     const time = now - span * (1 - share);
-    return svg("text", { x: x(time), y: HEIGHT - 4, "text-anchor": anchor }, clock(time, span > DAY_S));
+    return svg(
+      "text",
+      { x: x(time), y: HEIGHT - 4, "text-anchor": anchor },
+      clock(time, span > DAY_S),
+    );
   };
   const band = ({ point, from, to }) =>
-    svg("rect",
-      { class: point.rebalancing ? "rebalancing" : null, x: from, y: top, width: Math.max(to - from, 0), height: bottom - top },
-      svg("title", {}, `${clock(point.time_s)}: ${percent(point.cut_ratio)}, ${counted(point.cut_edges, "edge")}`));
+    svg(
+      "rect",
+      {
+        class: point.rebalancing ? "rebalancing" : null,
+        x: from,
+        y: top,
+        width: Math.max(to - from, 0),
+        height: bottom - top,
+      },
+      svg(
+        "title",
+        {},
+        `${clock(point.time_s)}: ${percent(point.cut_ratio)}, ${counted(point.cut_edges, "edge")}`,
+      ),
+    );
 
-  return svg("svg", { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": "Cut over time" },
+  return svg(
+    "svg",
+    { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": "Cut over time" },
     [0, 1, 2, 3, 4].map((count) => gridLine(count * gridStep)),
-    tick(0, "start"), tick(0.5, "middle"), tick(1, "end"),
+    tick(0, "start"),
+    tick(0.5, "middle"),
+    tick(1, "end"),
     steps.map(band),
-    svg("path", { class: "area", d: `${line}V${bottom}H${first.from}Z` }),
+    svg("path", { class: "area", d: `${line}H${right}V${bottom}H${first.from}Z` }),
     svg("path", { class: "line", d: line }),
-    svg("circle", { cx: last.to, cy: last.level, r: 4 }));
+    svg("path", {
+      class: current ? "line" : "line presumed",
+      d: `M${last.from} ${last.level}H${right}`,
+    }),
+    svg("circle", { cx: current ? right : last.from, cy: last.level, r: 4 }),
+  );
 }

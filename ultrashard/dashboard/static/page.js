@@ -37,8 +37,10 @@ async function ask(path, parameters) {
 
 async function refresh() {
   const turn = ++latestOverview;
-  const overview = await ask("api/overview", { graph: chosen("graph") })
-    .catch((error) => ({ state: "unreachable", reason: error.message }));
+  const overview = await ask("api/overview", { graph: chosen("graph") }).catch((error) => ({
+    state: "unreachable",
+    reason: error.message,
+  }));
   if (turn !== latestOverview) return;
   showHealth(overview);
   const main = document.querySelector("main");
@@ -54,7 +56,7 @@ async function refresh() {
 }
 
 function diagnosis({ state, reason, nodes, graph }) {
-  if (state === "standby") return ["wary", "Standby", `Not leading: ${reason}. See the leader's dashboard.`];
+  if (state === "standby") return ["wary", "Standby", `Not leading: ${reason}.`];
   if (state !== "leading") return ["bad", "Unavailable", `The master does not answer: ${reason}`];
   const down = nodes.filter((node) => !node.up);
   const served = new Set(nodes.filter((node) => node.up).map((node) => node.shard));
@@ -77,12 +79,28 @@ function showHealth(overview) {
   show("notice", notice);
 }
 
-function showStore({ version, journal, epoch, position, checkpoint_position, nodes, graphs, graph }) {
+function showStore({
+  version,
+  journal,
+  epoch,
+  position,
+  checkpoint_position,
+  nodes,
+  graphs,
+  graph,
+}) {
   graphName = graph?.name ?? null;
-  show("journal", `${version} · ${journal} journal · epoch ${epoch} · `,
-    `position ${whole(position)} · checkpoint ${whole(checkpoint_position)}`);
-  show("graphs", graphs.map((name) =>
-    html("option", { value: name, selected: name === graphName ? "" : null }, name)));
+  show(
+    "journal",
+    `${version} · ${journal} journal · epoch ${epoch} · `,
+    `position ${whole(position)} · checkpoint ${whole(checkpoint_position)}`,
+  );
+  show(
+    "graphs",
+    graphs.map((name) =>
+      html("option", { value: name, selected: name === graphName ? "" : null }, name),
+    ),
+  );
   byId("graphs").hidden = !graph;
   show("nodes", nodeCards(nodes));
 }
@@ -93,7 +111,10 @@ function showGraph(overview) {
   show("figures", figures(overview));
   show("shards", shardSizes(shards));
   show("matrix", cut ? cutMatrix(cut) : pending());
-  show("history", cut ? historyChart(cut.history, overview.time_s, byId("history").clientWidth) : pending());
+  show(
+    "history",
+    cut ? historyChart(cut, overview.time_s, byId("history").clientWidth) : pending(),
+  );
   const remarks = [
     "share of edges between shards",
     cut?.history.some((point) => point.rebalancing) && "shaded while rebalancing",
@@ -116,7 +137,8 @@ async function showNeighborhood({ name, changed_at }) {
     (error) => {
       asked.changed_at = null;
       return placeholder(error.message);
-    });
+    },
+  );
   asked.restsUntil = performance.now() + REST_FACTOR * (performance.now() - started);
   if (picture === asked) show("neighborhood", content);
 }

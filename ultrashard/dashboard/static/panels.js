@@ -11,15 +11,24 @@ export function figures({ graph: { shards, cut }, rebalance }) {
   return [
     figure("Vertices", whole(vertices), `on ${counted(shards.length, "shard")}`),
     figure("Edges", cut && whole(cut.edges), `${whole(storedEdges)} stored copies`),
-    figure("Cut", cut && percent(cut.cut_ratio), cut && `${counted(cut.cut_edges, "edge")} between shards`),
-    figure("Maximum load", cut && `${cut.max_load.toFixed(2)}×`, "the mean shard"),
+    figure(
+      "Cut",
+      cut && percent(cut.cut_ratio),
+      cut && `${counted(cut.cut_edges, "edge")} between shards`,
+    ),
+    figure("Maximum load", cut && `${cut.max_load.toFixed(2)}×`, "an even share"),
     rebalance ? progress(rebalance) : figure("Rebalance", "Idle", "no vertex is being moved"),
   ];
 }
 
 function figure(name, value, ...details) {
-  return html("section", { class: "figure", "aria-label": name },
-    html("h2", {}, name), html("strong", {}, value ?? "–"), html("p", {}, details));
+  return html(
+    "section",
+    { class: "figure", "aria-label": name },
+    html("h2", {}, name),
+    html("strong", {}, value ?? "–"),
+    html("p", {}, details),
+  );
 }
 
 function progress({ graph, phase, planned, moved, cut_before, cut_after, shard }) {
@@ -37,11 +46,15 @@ function progress({ graph, phase, planned, moved, cut_before, cut_after, shard }
 export function shardSizes(shards) {
   const most = Math.max(1, ...shards.map((shard) => shard.vertices));
   return shards.map(({ shard, vertices, edges }) =>
-    html("div", { class: "size", ...tint(shard) },
+    html(
+      "div",
+      { class: "size", ...tint(shard) },
       html("span", {}, `Shard ${shard}`),
       html("span", { class: "bar", "--share": vertices / most }),
       html("b", {}, whole(vertices)),
-      html("small", { title: counted(edges, "stored edge") }, brief(edges))));
+      html("small", { title: counted(edges, "stored edge") }, brief(edges)),
+    ),
+  );
 }
 
 // Shade is a share of the fullest cell, so a good placement is a strong diagonal on a pale field.
@@ -50,7 +63,8 @@ export function cutMatrix({ shards, shard_count, matrix }) {
   const numbered = shards.length <= MAX_NUMBERED_SHARDS;
   const heading = (shard, scope) => html("th", { scope, ...tint(shard) }, shard);
   const cell = (edges, first, second) => {
-    const where = first === second ? `inside shard ${first}` : `between shards ${first} and ${second}`;
+    const where =
+      first === second ? `inside shard ${first}` : `between shards ${first} and ${second}`;
     const attributes = {
       title: `${counted(edges, "edge")} ${where}`,
       "--share": Math.sqrt(edges / most),
@@ -59,13 +73,28 @@ export function cutMatrix({ shards, shard_count, matrix }) {
     return html("td", attributes, numbered ? brief(edges) : null);
   };
   return [
-    html("table", { class: numbered ? "numbered" : "dense" },
-      html("tr", {}, html("th", {}), shards.map((shard) => heading(shard, "col"))),
+    html(
+      "table",
+      { class: numbered ? "numbered" : "dense" },
+      html(
+        "tr",
+        {},
+        html("th", {}),
+        shards.map((shard) => heading(shard, "col")),
+      ),
       shards.map((first, row) =>
-        html("tr", {}, heading(first, "row"),
-          shards.map((second, column) => cell(matrix[row][column], first, second))))),
+        html(
+          "tr",
+          {},
+          heading(first, "row"),
+          shards.map((second, column) => cell(matrix[row][column], first, second)),
+        ),
+      ),
+    ),
     shards.length < shard_count
-      ? placeholder(`The ${shards.length} of ${whole(shard_count)} shards that share the most edges`)
+      ? placeholder(
+          `The ${shards.length} of ${whole(shard_count)} shards that share the most edges`,
+        )
       : null,
   ];
 }
@@ -75,12 +104,25 @@ export function nodeCards(nodes) {
   return nodes.map((node) => {
     const mood = !node.up ? "bad" : node.lag || node.state !== "serving" ? "wary" : "good";
     const name = `Shard ${node.shard}${replicated ? ` · replica ${node.replica}` : ""}`;
-    return html("article", { class: node.up ? "node" : "node down" },
-      html("h3", {}, shardName(node.shard, name),
-        html("span", { class: `badge ${mood}` }, node.up ? node.state : "down")),
+    return html(
+      "article",
+      { class: node.up ? "node" : "node down" },
+      html(
+        "h3",
+        {},
+        shardName(node.shard, name),
+        html("span", { class: `badge ${mood}` }, node.up ? node.state : "down"),
+      ),
       html("p", {}, node.address),
-      html("p", { title: `checkpointed at ${whole(node.checkpoint_position)}` },
-        "position ", html("b", {}, whole(node.position)), " · lag ", html("b", {}, whole(node.lag))),
-      node.up ? null : html("p", { class: "error" }, node.error));
+      html(
+        "p",
+        { title: `checkpointed at ${whole(node.checkpoint_position)}` },
+        "position ",
+        html("b", {}, whole(node.position)),
+        " · lag ",
+        html("b", {}, whole(node.lag)),
+      ),
+      node.up ? null : html("p", { class: "error" }, node.error),
+    );
   });
 }

@@ -18,7 +18,10 @@ export function clock(seconds, withDate = false) {
   return new Date(1000 * seconds).toLocaleString("en", style);
 }
 
+// Keeps both ends, since keys often differ only in their last characters.
 export function shortened(text, length) {
   const characters = [...text];
-  return characters.length > length ? `${characters.slice(0, length - 1).join("")}…` : text;
+  if (characters.length <= length) return text;
+  const kept = Math.floor((length - 1) / 2);
+  return [...characters.slice(0, kept), "…", ...characters.slice(-kept)].join("");
 }
