@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, renumber
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.packing import next_fit
 from ultrashard.partitioning.shuffling import shuffled
-from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
 from ultrashard.partitioning.topology import Topology
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 from ultrashard.partitioning.incidence import IndexArray, Nets
-from ultrashard.partitioning.steps import step
 
 
 class Spread(NamedTuple):

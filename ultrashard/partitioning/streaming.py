@@ -8,11 +8,10 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.rows import Edges
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 from ultrashard.partitioning.balance import shard_capacity
 from ultrashard.partitioning.incidence import IndexArray, Nets, incidence_of, indices
 from ultrashard.partitioning.spread import Spread, add_pin, spread_of
-from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
 
 _GAMMA = 1.5

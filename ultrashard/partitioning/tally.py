@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import FloatArray, IntArray
-from ultrashard.partitioning.steps import step
+from ultrashard.kernels import step
 
 
 class Tally(NamedTuple):

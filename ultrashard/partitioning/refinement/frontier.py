@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.kernels import step
 from ultrashard.partitioning.incidence import IndexArray, Nets
 from ultrashard.partitioning.refinement.partition import Partition, has_large_nets, is_large, move
 from ultrashard.partitioning.refinement.queues import Queues, empty_queues, reset, set_key, top_key
 from ultrashard.partitioning.spread import pins_on
-from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.tally import Tally, empty_tally
 from ultrashard.partitioning.topology import Topology
 

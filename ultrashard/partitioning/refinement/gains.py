@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.kernels import step
 from ultrashard.partitioning.refinement.partition import Partition, has_large_nets, is_large
-from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.tally import Tally, add_to_tally
 from ultrashard.partitioning.topology import Topology
 

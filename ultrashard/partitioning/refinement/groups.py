@@ -1,10 +1,9 @@
 """Undoes moves that gain nothing together, though none of them could be undone alone."""
 
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 from ultrashard.partitioning.refinement.frontier import Frontier
 from ultrashard.partitioning.refinement.gains import Rules
 from ultrashard.partitioning.refinement.partition import Partition, is_large, move
-from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.topology import Topology
 
 

@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 from ultrashard.partitioning.incidence import IndexArray, Nets
 from ultrashard.partitioning.metrics import shard_loads
 from ultrashard.partitioning.spread import Spread, add_pin, remove_pin, spread_of
-from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.topology import Topology
 
 LARGE_NET_PINS = 128

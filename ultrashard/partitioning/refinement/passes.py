@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 from ultrashard.partitioning.refinement.frontier import (
     Frontier,
     confirm_top,
@@ -15,7 +15,6 @@ from ultrashard.partitioning.refinement.frontier import (
 from ultrashard.partitioning.refinement.gains import NOWHERE, Rules, best_move, roomiest
 from ultrashard.partitioning.refinement.partition import Partition
 from ultrashard.partitioning.refinement.queues import set_key, top_key
-from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.topology import Topology
 
 LEAST_SURCHARGE = 0.125  # below any weight: of two equal moves, the one that fits wins

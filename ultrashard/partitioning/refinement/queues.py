@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import FloatArray, IntArray, offsets_of
+from ultrashard.kernels import step
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.steps import step
 
 
 class Queues(NamedTuple):

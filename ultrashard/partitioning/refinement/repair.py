@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 from ultrashard.partitioning.refinement.frontier import (
     Frontier,
     confirm_top,
@@ -18,7 +18,6 @@ from ultrashard.partitioning.refinement.gains import (
 )
 from ultrashard.partitioning.refinement.partition import Partition
 from ultrashard.partitioning.refinement.queues import set_key, top_key
-from ultrashard.partitioning.steps import step
 from ultrashard.partitioning.topology import Topology
 
 
