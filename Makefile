@@ -5,6 +5,9 @@ VENV ?= .venv
 WORKERS ?= 2
 EXPERIMENT ?= deploy/experiment.toml
 OUTPUT ?= build/experiment
+FAULTS ?= 50
+SEED ?= 1
+SEEDS ?= 1000
 
 # What `make wheels` downloads for. The image's Python is not necessarily this machine's.
 IMAGE_PYTHON ?= 3.11
@@ -18,7 +21,8 @@ WHEELS := deploy/wheels/.downloaded-$(IMAGE_PYTHON)-$(IMAGE_MACHINE)
 # pip takes only the platform tags it is given. These are all that Debian 12's C library can run.
 MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36)
 
-.PHONY: help demo test test-containers test-packaging lint check-stubs stubs wheels bench experiment
+.PHONY: help demo test test-simulation test-containers test-faults test-packaging
+.PHONY: lint check-stubs stubs secrets wheels bench experiment
 .NOTPARALLEL: # two runs of pip must not write to one environment at once
 
 help: ## List the targets
@@ -32,8 +36,16 @@ test: $(VENV)/.installed-test ## Run the tests that need neither Docker nor a pa
 	$(BIN)/ultrashard compile
 	$(BIN)/pytest -n $(WORKERS)
 
-test-containers: $(VENV)/.installed-test $(WHEELS) ## Test the image and the compose cluster
+test-simulation: $(VENV)/.installed-test ## Inject faults in one process; SEEDS=... says how many runs
+	$(BIN)/ultrashard compile
+	ULTRASHARD_FAULT_SEEDS=$(SEEDS) $(BIN)/pytest -n $(WORKERS) tests/master/test_faults.py
+
+test-containers: $(VENV)/.installed-test $(WHEELS) ## Test the image and both compose clusters
 	$(BIN)/pytest -m containers tests/deploy
+
+test-faults: $(VENV)/.installed-test $(WHEELS) ## Inject faults into containers; FAULTS=... and SEED=...
+	ULTRASHARD_CONTAINER_FAULTS=$(FAULTS) ULTRASHARD_CONTAINER_SEED=$(SEED) \
+	  $(BIN)/pytest -m containers tests/deploy/test_faults.py
 
 test-packaging: $(VENV)/.installed-test ## Run the demo from a wheel and from a git install
 	$(BIN)/pytest -n $(WORKERS) -m packaging tests/deploy
@@ -53,10 +65,15 @@ check-stubs: $(VENV)/.installed-lint
 stubs: $(VENV)/.installed-lint ## Generate ultrashard/v1 from protos/
 	$(PROTOC) --python_out=.
 
+# Compose reads deploy/.env. Without the variable, it stops with a message that names this target.
+secrets: ## Make the tokens and certificates that deploy/secrets lacks
+	@sh deploy/secrets.sh deploy/secrets
+	@grep -qs '^ULTRASHARD_SECRETS=' deploy/.env || printf '\nULTRASHARD_SECRETS=./secrets\n' >>deploy/.env
+
 wheels: $(WHEELS) ## Download the wheels for an offline image build into deploy/wheels
 
-bench: $(VENV)/.installed-bench ## Run the benchmarks
-	$(BIN)/python -m benchmarks
+bench: $(VENV)/.installed-bench ## Run the benchmarks; SUITES="a b" names some
+	$(BIN)/python -m benchmarks $(SUITES)
 
 experiment: $(VENV)/.installed-pymetis ## Compare strategies across containers; EXPERIMENT=... names a TOML file
 	sh deploy/experiment.sh $(BIN)/python "$(patsubst ~/%,$(HOME)/%,$(EXPERIMENT))" --output "$(OUTPUT)"

@@ -1,4 +1,5 @@
-# One image for the master, the storage nodes and the command. Build it from the repository's root.
+# One image for masters, storage nodes, journal servers and the command. Build it from the
+# repository's root.
 
 ARG BASE_IMAGE=python:3.11-slim-bookworm
 
@@ -45,7 +46,8 @@ RUN pip install --no-cache-dir --no-index --no-deps --no-compile /dist/*.whl \
 USER 10001:10001
 WORKDIR /data
 RUN ultrashard compile
+COPY --chown=10001:10001 deploy/journal.conf /etc/ultrashard/
 
-EXPOSE 7400 7401
+EXPOSE 7400 7401 7480
 ENTRYPOINT ["ultrashard"]
 CMD ["--help"]

@@ -14,16 +14,16 @@ if ! docker info >/dev/null 2>&1; then
     exit 1
 fi
 
-# A free port, so that a cluster that is already running is neither disturbed nor measured.
-ULTRASHARD_PORT=$("$python" -c '
+# Free ports, so that a cluster that is already running is neither disturbed nor measured.
+ports=$("$python" -c '
 import socket
-with socket.create_server(("127.0.0.1", 0)) as listener:
-    print(listener.getsockname()[1])')
-export ULTRASHARD_PORT
+listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]
+print(*(listener.getsockname()[1] for listener in listeners))')
+export ULTRASHARD_PORT="${ports% *}" ULTRASHARD_DASHBOARD_PORT="${ports#* }"
 export ULTRASHARD_IMAGE="${ULTRASHARD_IMAGE:-ultrashard:experiment}"
 # Each of Docker's probes starts a Python process, which would show in the latencies.
 export ULTRASHARD_HEALTH_INTERVAL=24h
-master=grpc://127.0.0.1:$ULTRASHARD_PORT
+master=grpcs://127.0.0.1:$ULTRASHARD_PORT
 
 compose() {
     if docker compose version >/dev/null 2>&1; then
@@ -33,10 +33,16 @@ compose() {
     fi
 }
 
-trap 'compose down --volumes --timeout 1' EXIT
+ULTRASHARD_SECRETS=$(mktemp -d)
+export ULTRASHARD_SECRETS
+export ULTRASHARD_TOKEN_FILE="$ULTRASHARD_SECRETS/token"
+export ULTRASHARD_TLS_CA="$ULTRASHARD_SECRETS/ca.pem"
+
+trap 'compose down --volumes --timeout 1 || true; rm -rf "$ULTRASHARD_SECRETS"' EXIT
 trap 'exit 129' HUP
 trap 'exit 130' INT
 trap 'exit 143' TERM
+sh "$(dirname "$0")/secrets.sh" "$ULTRASHARD_SECRETS" >/dev/null
 compose up --detach --build
 
 deadline=$(($(date +%s) + start_timeout_s))

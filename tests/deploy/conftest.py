@@ -1,11 +1,11 @@
-"""The compose cluster as a fixture, with its logs attached to any failure."""
+"""The compose clusters as fixtures, with their logs attached to any failure."""
 
 import subprocess
 import uuid
 
 import pytest
 
-from tests.deploy.compose import Cluster
+from tests.deploy.compose import FAILOVER, SINGLE, Cluster, make_secrets
 
 _RUNNING = pytest.StashKey[Cluster]()
 
@@ -19,11 +19,25 @@ def image():
     subprocess.run(["docker", "image", "rm", tag], capture_output=True)
 
 
-@pytest.fixture(scope="module")
-def cluster(image, request):
-    """A healthy, empty cluster for one test module."""
-    cluster = Cluster(image)
+@pytest.fixture(scope="session")
+def secrets(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("deployment") / "secrets"
+    make_secrets(folder)
+    return folder
 
+
+@pytest.fixture(scope="module")
+def cluster(image, secrets, request):
+    """A healthy, empty cluster for one test module."""
+    return _start(Cluster(SINGLE, image, secrets), request)
+
+
+@pytest.fixture(scope="module")
+def failover_cluster(image, secrets, request):
+    return _start(Cluster(FAILOVER, image, secrets), request)
+
+
+def _start(cluster, request):
     def remove():
         del request.config.stash[_RUNNING]
         cluster.compose("down", "--volumes", "--timeout", "1")

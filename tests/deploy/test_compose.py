@@ -2,14 +2,15 @@
 
 import os
 import random
+import shutil
 from collections import Counter
 from pathlib import Path
 
 import networkx as nx
 import pytest
 
-import ultrashard
-from tests.deploy.compose import SERVICES, run
+from tests.deploy.compose import DEPLOY, FAILOVER, SINGLE, compose_command, run
+from tests.deploy.guards import assert_guarded
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1200)]  # the first builds the image
 
@@ -41,7 +42,7 @@ def reports(cluster, edge_list):
 
 def assert_holds(cluster, expected):
     """Compares the default graph and its answers with networkx, and returns its placement."""
-    with ultrashard.connect(cluster.target, shards=4) as database:
+    with cluster.connect(shards=4) as database:
         graph = database.graph(create=False)
         assert Counter(edge.sources + edge.targets for edge in graph.edges()) == Counter(
             list(expected.edges)
@@ -75,7 +76,7 @@ def test_loads_rebalances_and_queries(cluster, reports, expected):
 
 def test_servers_use_the_kernels_compiled_into_the_image(cluster, reports, expected):
     assert_holds(cluster, expected)
-    for service in SERVICES:
+    for service in cluster.services:
         container = cluster.container(service)
         assert run("docker", "exec", container, "find", "/var/cache/ultrashard", "-name", "*.nbc")
         # Numba saves whatever it has to compile, so a miss shows as a changed file.
@@ -83,26 +84,23 @@ def test_servers_use_the_kernels_compiled_into_the_image(cluster, reports, expec
         assert [change for change in changes if change.endswith((".nbi", ".nbc"))] == []
 
 
-def test_no_process_is_root(cluster):
-    for service in SERVICES:
-        _, *rows = run("docker", "top", cluster.container(service), "-o", "pid,uid").splitlines()
-        assert {row.split()[1] for row in rows} == {"10001"}
+def test_the_cluster_is_guarded(cluster):
+    assert_guarded(cluster)
 
 
-def test_only_the_master_is_published_and_only_on_loopback(cluster):
-    published = [
-        (service, binding["HostIp"], int(binding["HostPort"]))
-        for service in SERVICES
-        for bindings in cluster.inspect(service)["NetworkSettings"]["Ports"].values()
-        for binding in bindings or []
-    ]
-    assert published == [("master", "127.0.0.1", cluster.port)]
+@pytest.mark.parametrize("layout", [SINGLE, FAILOVER], ids=lambda layout: layout.file)
+def test_compose_says_how_to_make_missing_secrets(layout, tmp_path, monkeypatch):
+    monkeypatch.delenv("ULTRASHARD_SECRETS", raising=False)
+    away_from_any_settings = shutil.copy(DEPLOY / layout.file, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(AssertionError, match="run make secrets first"):
+        run(*compose_command(), "--file", away_from_any_settings, "config")
 
 
 def test_graph_outlives_its_containers(cluster, reports, expected):
     placement, master = assert_holds(cluster, expected), cluster.container("master")
     cluster.compose("stop")
-    assert {cluster.inspect(service)["State"]["ExitCode"] for service in SERVICES} == {0}
+    assert {cluster.inspect(service)["State"]["ExitCode"] for service in cluster.services} == {0}
     cluster.compose("down")
     cluster.up()
     assert cluster.container("master") != master
@@ -111,14 +109,14 @@ def test_graph_outlives_its_containers(cluster, reports, expected):
 
 def test_acknowledged_writes_survive_a_kill_of_every_container(cluster, reports, expected):
     placement = assert_holds(cluster, expected)
-    with ultrashard.connect(cluster.target) as database:
+    with cluster.connect() as database:
         # No checkpoint follows this write, so it has to come back from the journal.
         database.graph("recent", placement="hash").add_edges([(n, n + 1) for n in range(50)])
     cluster.compose("kill")
-    assert {cluster.inspect(service)["State"]["ExitCode"] for service in SERVICES} == {137}
+    assert {cluster.inspect(service)["State"]["ExitCode"] for service in cluster.services} == {137}
     cluster.up()
     assert assert_holds(cluster, expected) == placement
-    with ultrashard.connect(cluster.target) as database:
+    with cluster.connect() as database:
         recent = database.graph("recent", create=False)
         assert recent.shortest_path(0, 50).vertices == list(range(51))
         recent.check()

@@ -20,9 +20,15 @@ output = "out"
 """
 
 
+@pytest.fixture(autouse=True)
+def access(cluster, monkeypatch):
+    monkeypatch.setenv("ULTRASHARD_TOKEN_FILE", str(cluster.secrets / "token"))
+    monkeypatch.setenv("ULTRASHARD_TLS_CA", str(cluster.authority))
+
+
 def test_an_experiment_runs_across_containers_and_leaves_no_trace(cluster, tmp_path):
     (tmp_path / "sweep.toml").write_text(SETTINGS)
-    with ultrashard.connect(cluster.target) as database:
+    with cluster.connect() as database:
         database.graph("mine").add_edge("ann", "bob")
         command = sys.executable, "-m", "ultrashard", "experiment", tmp_path / "sweep.toml"
         run(*command, "--store", cluster.target)
