@@ -92,7 +92,7 @@ def _parse(key: str, value: object, folder: Path) -> Any:
         case "queries":
             return whole_number(key, value, 0)
         case "store":
-            if isinstance(value, str) and value.startswith("grpc://"):
+            if isinstance(value, str) and value.startswith(("grpc://", "grpcs://")):
                 return value
             return one_of("store", value, (*LOCAL_STORES, "grpc://host:port"))
         case _:

@@ -36,6 +36,27 @@ class ConflictError(NotLeaderError):
     """Someone else has appended since."""
 
 
+class _AbruptLoop(asyncio.SelectorEventLoop):
+    """Drops a connection when asked to close it.
+
+    The client closes its connection before it tries another server. An orderly close waits for
+    the peer to take what is buffered and to end TLS, which a frozen server never does.
+    """
+
+    async def create_connection(self, *args: Any, **kwargs: Any) -> Any:
+        transport, protocol = await super().create_connection(*args, **kwargs)
+        return self._abrupt(transport), protocol
+
+    async def start_tls(self, *args: Any, **kwargs: Any) -> Any:
+        return self._abrupt(await super().start_tls(*args, **kwargs))
+
+    @staticmethod
+    def _abrupt(transport: Any) -> Any:
+        if transport is not None:
+            transport.close = transport.abort
+        return transport
+
+
 class JetStream:
     """Connects in the background, and keeps reconnecting to whichever server answers."""
 
@@ -47,7 +68,7 @@ class JetStream:
         self._closed = False
         secure = credentials.tls or any(server.startswith("tls://") for server in servers)
         tls = ssl.create_default_context(cadata=credentials.authority_text()) if secure else None
-        self._loop = asyncio.new_event_loop()
+        self._loop = _AbruptLoop()
         threading.Thread(target=self._loop.run_forever, name="jetstream", daemon=True).start()
         connecting = self._client.connect(
             list(servers),
