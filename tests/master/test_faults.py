@@ -154,6 +154,32 @@ def test_no_acknowledged_write_is_lost_or_repeated(tmp_path, monkeypatch, seed):
     shutil.rmtree(tmp_path)
 
 
+def test_a_replica_that_missed_a_checkpoint_saves_before_it_counts_as_up(tmp_path, monkeypatch):
+    world = Simulation(tmp_path, random.Random(0), 1, 2, monkeypatch)
+    for name in world.node_names():
+        world.start_node(name)
+    db = world.start_master()
+    db.graph().add_edge("a", "b")
+
+    def refuse(_):
+        raise StorageError("No space left on device")
+
+    with monkeypatch.context() as full_disk:
+        full_disk.setattr(world.nodes[0, 1], "checkpoint", refuse)
+        world.master.ledger.checkpoint()
+        world.master.ledger.nodes.heartbeat()
+        assert [node.up for node in db.status().nodes] == [True, False]
+    world.master.ledger.nodes.heartbeat()
+    assert [node.up for node in db.status().nodes] == [True, True]
+
+    for name in world.node_names():
+        world.stop_node(name)
+    shutil.rmtree(node_folder(tmp_path, 0, 0))
+    world.start_node((0, 1))
+    assert world.start_master().graph().neighbors("a") == ["b"]
+    world.stop()
+
+
 def histories(tmp_path):
     for seed in range(40):
         with pytest.MonkeyPatch.context() as monkeypatch:

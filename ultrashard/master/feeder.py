@@ -14,6 +14,7 @@ from ultrashard.master.links import Link
 from ultrashard.master.pins import Pins
 from ultrashard.master.records import RECORD_CODEC, Record
 from ultrashard.master.routing import mutations_for, touched_shards
+from ultrashard.wire.codec import Empty
 
 _log = logging.getLogger(__name__)
 
@@ -62,6 +63,8 @@ class Feeder:
                 status = self.attach(link)
                 if status.damage or status.position < self._floor(link):
                     status = self._replace(link, status, peer)
+                if status.checkpoint_position < self._floor(link):
+                    status = link.bus.checkpoint(Empty())
                 with self._feeding:
                     self._replay(link, status)
                     link.failure = None
@@ -69,10 +72,14 @@ class Feeder:
             except Error as error:
                 link.mark_down(error)
 
-    def trim_journal(self, checkpointed: Catalog) -> None:
+    def trim_journal(self, checkpointed: Catalog, links: Sequence[Link]) -> None:
+        """A replica that the rest of the journal could not restore is down until it has saved."""
         with self._feeding:
             self._trimmed_position = checkpointed.position
             self._trimmed = checkpointed.shard_positions
+            for link in links:
+                if not link.failure and link.checkpoint_position < self._floor(link):
+                    link.mark_down(UnavailableError("its node has missed a checkpoint"))
             self._journal.trim(checkpointed.position)
 
     def _floor(self, link: Link) -> int:
@@ -94,9 +101,9 @@ class Feeder:
         goal = self.committed.shard_positions[link.shard]
         if status.position > goal:
             raise StorageError("its node is ahead of the journal, so the master has lost records")
-        if status.position < self._floor(link):
+        if status.checkpoint_position < self._floor(link):
             raise UnavailableError("the journal was trimmed while its node caught up")
-        link.status = status
+        link.status, link.checkpoint_position = status, status.checkpoint_position
         for position, body in self._journal.read(
             max(status.position, self._trimmed_position), goal
         ):

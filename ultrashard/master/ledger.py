@@ -135,7 +135,7 @@ class Ledger:
                 {"catalog": catalog.export(), "receipts": receipts.export()}
             )
             with self._writing:
-                self.nodes.feeder.trim_journal(catalog)
+                self.nodes.feeder.trim_journal(catalog, self.nodes.links(catalog))
                 self.saved_position = catalog.position
                 self._unsaved_bytes -= unsaved_bytes
         release_free_memory()

@@ -172,7 +172,8 @@ class Nodes:
         try:
             if link.failure is None:
                 pulse = Pulse(self.epoch, self._pins.positions(link.shard), self._pins.queries())
-                link.checkpoint_position = link.bus.heartbeat(pulse).checkpoint_position
+                saved = link.bus.heartbeat(pulse).checkpoint_position
+                link.checkpoint_position = max(link.checkpoint_position, saved)
             else:
                 self.feeder.revive(link, next(iter(self._up(link.shard)), None))
         except Error as error:
