@@ -144,7 +144,6 @@ def _serve(
 ) -> None:
     """Runs until SIGINT or SIGTERM. One that comes during the start takes effect after it."""
     follow_parent()
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type] # or Arrow imports it unasked
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     start_logging(
         role, settings["log_format"], logging.WARNING if is_supervised() else logging.INFO
