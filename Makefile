@@ -22,7 +22,7 @@ WHEELS := deploy/wheels/.downloaded-$(IMAGE_PYTHON)-$(IMAGE_MACHINE)
 MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36)
 
 .PHONY: help demo test test-simulation test-containers test-faults test-packaging
-.PHONY: lint check-stubs stubs secrets wheels bench experiment
+.PHONY: lint check-stubs stubs surface secrets wheels bench experiment
 .NOTPARALLEL: # two runs of pip must not write to one environment at once
 
 help: ## List the targets
@@ -61,6 +61,9 @@ check-stubs: $(VENV)/.installed-lint
 	if diff -rq -x __init__.py -x __pycache__ "$$fresh/ultrashard/v1" ultrashard/v1; \
 	then echo "The generated stubs match protos/."; \
 	else echo "The generated stubs differ from protos/: run 'make stubs'." >&2; exit 1; fi
+
+surface: $(VENV)/.installed-test ## Record additions to the public interface
+	$(BIN)/python -m tests.compatibility.surface
 
 stubs: $(VENV)/.installed-lint ## Generate ultrashard/v1 from protos/
 	$(PROTOC) --python_out=.

@@ -8,7 +8,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from ultrashard.hosting import warm_up
+from ultrashard.client import warm_up
 
 AFTER_WARM_UP = """
 import ultrashard
@@ -83,6 +83,7 @@ def test_a_signal_stops_it_quietly(start, scratch, number, stage):
 def test_compiling_is_announced_once_and_only_when_it_happens(run, monkeypatch):
     assert run("compile").status == 0
     assert run("compile") == (0, "The kernels are ready.\n", "")
+    monkeypatch.setattr(warm_up, "_exercise_bulk", lambda: None)
     monkeypatch.setattr(warm_up, "_exercise", lambda _: numba.njit(lambda: 1)())
     assert run("compile").out.count("Compiling kernels") == 1
 

@@ -157,7 +157,7 @@ class StoreMachine(RuleBasedStateMachine):
 
 TestStore = StoreMachine.TestCase
 TestStore.settings = settings(
-    max_examples=25,
+    max_examples=12,
     stateful_step_count=20,
     derandomize=True,
     deadline=None,

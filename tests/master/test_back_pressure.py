@@ -15,13 +15,13 @@ def test_a_query_beyond_the_limit_waits_and_is_then_refused(monkeypatch):
         g.add_edges([(1, 2), (2, 1)])
         unread = g.cycles()  # holds no place
         entered, released, search = threading.Event(), threading.Event(), node.search
-        node.search = lambda step: (entered.set(), released.wait(), search(step))[-1]
-        slow = pool.submit(g.neighbors, 1)
-        entered.wait()
+        node.search = lambda step: (entered.set(), released.wait(60), search(step))[-1]
+        slow = pool.submit(g.distances, 1)
+        assert entered.wait(60)
         with pytest.raises(BusyError, match="busy with 1 queries"):
             g.components()
         released.set()
-        assert (slow.result(), list(unread)) == ([2], [(1, 2)])
+        assert (slow.result(), list(unread)) == ({1: 0, 2: 1}, [(1, 2)])
 
 
 def test_oversized_batches_and_hyperedges_are_refused(monkeypatch):
