@@ -200,8 +200,8 @@ def test_readers_and_writers_see_no_error_and_no_wrong_answer(cluster):
         reading, writing = pool.submit(read, random.Random(0)), pool.submit(write, random.Random(1))
         reading.result()
         assert running.result().moved > 100
-        added = {e.targets[0]: e.sources[0] for e in g.edges() if e.directed}
-        assert added == writing.result() and added
+        written = writing.result()
+        assert written and written == {e.targets[0]: e.sources[0] for e in g.edges() if e.directed}
         g.check()
         db.drop_graph("busy")
 
