@@ -14,6 +14,8 @@ WordArray: TypeAlias = NDArray[np.uint64]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
+_SPARSEST_TABLE = 8  # slots for each value, at which indexing a table still beats sorting
+
 NO_INTS: IntArray = np.empty(0, np.int64)
 NO_FLOATS: FloatArray = np.empty(0, np.float64)
 
@@ -56,23 +58,29 @@ def group_starts(ordered: NDArray[Any]) -> BoolArray:
 def distinct(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     """The distinct values in order. On integers this is several times as fast as `np.unique`."""
     words: Any = values
-    by_radix = len(values) >= BULK and values.dtype.kind in "iu" and values.itemsize == 8
-    ordered: NDArray[_Scalar] = (
-        sort_words(words) if by_radix and words.min() >= 0 else np.sort(values)
-    )
+    bulky = len(values) >= BULK and values.dtype.kind in "iu" and values.itemsize == 8
+    if not bulky or words.min() < 0:
+        ordered: NDArray[_Scalar] = np.sort(values)
+    elif (span := int(words.max()) + 1) <= _SPARSEST_TABLE * len(values):
+        return _marked(words.view(np.int64), span).view(values.dtype)
+    else:
+        ordered = sort_words(words)
     return ordered[group_starts(ordered)]
+
+
+def _marked(values: IntArray, span: int) -> IntArray:
+    present = np.zeros(span, np.bool_)
+    present[values] = True
+    return np.flatnonzero(present)
 
 
 def renumber(values: IntArray) -> tuple[IntArray, IntArray]:
     """The distinct non-negative values in order, and the place of each value among them."""
     span = int(values.max()) + 1 if len(values) else 0
-    if span > 8 * len(values):
+    if span > _SPARSEST_TABLE * len(values):
         table = distinct(values)
         return table, locate(table, values)
-    present = np.zeros(span, np.bool_)
-    present[values] = True
-    table = np.flatnonzero(present)
-    places = np.empty(span, np.int64)
+    table, places = _marked(values, span), np.empty(span, np.int64)
     places[table] = np.arange(len(table))
     return table, places[values]
 

@@ -23,36 +23,41 @@ def frozen(array: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
-@kernel
 def radix_sorted(words: WordArray, payload: WordArray, low_bit: int) -> tuple[WordArray, WordArray]:
-    """A stable sort by the bits from `low_bit` up, skipping those that never vary.
+    """Copies, in a stable sort by the bits from `low_bit` up, skipping those that never vary.
 
-    `payload` is as long as `words` and moves with them, or is empty.
+    `payload` is as long as `words` and moves with them, or is empty. NumPy allocates the arrays,
+    since it asks for huge pages and Numba does not.
     """
-    varying = np.uint64(0)
+    varying = int(np.bitwise_or.reduce(words) ^ np.bitwise_and.reduce(words)) >> low_bit << low_bit
+    if not varying:
+        return words.copy(), payload.copy()
+    buffers = [(np.empty_like(words), np.empty_like(payload)) for _ in range(2)]
+    while varying:
+        shift = (varying & -varying).bit_length() - 1
+        _distribute(frozen(words), frozen(payload), np.uint64(shift), *buffers[0])
+        words, payload = buffers[0]
+        buffers.reverse()
+        varying = varying >> shift + _DIGIT_BITS << shift + _DIGIT_BITS
+    return words, payload
+
+
+@kernel
+def _distribute(
+    words: WordArray, payload: WordArray, shift: np.uint64, keys: WordArray, values: WordArray
+) -> None:
+    """One counting sort, by the digit at `shift`."""
+    mask, fronts = np.uint64(2**_DIGIT_BITS - 1), np.zeros(2**_DIGIT_BITS + 1, np.uint64)
     for word in words:
-        varying |= word ^ words[0]
-    keys, spare_keys = words.copy(), np.empty(len(words), np.uint64)
-    values, spare_values = payload.copy(), np.empty(len(payload), np.uint64)
-    mask, shift = np.uint64(2**_DIGIT_BITS - 1), np.uint64(low_bit)
-    while shift < 64 and varying >> shift:
-        if not varying >> shift & np.uint64(1):
-            shift += np.uint64(1)
-            continue
-        fronts = np.zeros(2**_DIGIT_BITS + 1, np.uint64)
-        for key in keys:
-            fronts[(key >> shift & mask) + np.uint64(1)] += np.uint64(1)
-        for digit in range(2**_DIGIT_BITS):
-            fronts[digit + 1] += fronts[digit]
-        for row in range(len(keys)):
-            bucket = keys[row] >> shift & mask
-            spare_keys[fronts[bucket]] = keys[row]
-            if len(values):
-                spare_values[fronts[bucket]] = values[row]
-            fronts[bucket] += np.uint64(1)
-        keys, spare_keys, values, spare_values = spare_keys, keys, spare_values, values
-        shift += np.uint64(_DIGIT_BITS)
-    return keys, values
+        fronts[(word >> shift & mask) + np.uint64(1)] += np.uint64(1)
+    for digit in range(2**_DIGIT_BITS):
+        fronts[digit + 1] += fronts[digit]
+    for row in range(len(words)):
+        bucket = words[row] >> shift & mask
+        keys[fronts[bucket]] = words[row]
+        if len(payload):
+            values[fronts[bucket]] = payload[row]
+        fronts[bucket] += np.uint64(1)
 
 
 @kernel

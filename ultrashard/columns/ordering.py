@@ -59,6 +59,6 @@ def locate(
 
 
 def _radix(words: NDArray[Any], payload: _Words, low_bit: int) -> tuple[_Words, _Words]:
-    from ultrashard.columns.bulk import frozen, radix_sorted
+    from ultrashard.columns.bulk import radix_sorted
 
-    return radix_sorted(frozen(words).view(np.uint64), payload, low_bit)
+    return radix_sorted(words.view(np.uint64), payload, low_bit)

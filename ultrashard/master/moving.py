@@ -6,21 +6,36 @@ go on between batches.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, distinct
+from ultrashard.columns.fragment import chunk_rows
 from ultrashard.columns.ordering import locate
+from ultrashard.limits import CHUNK_BYTES
 from ultrashard.master import records
 from ultrashard.master.directory import Directory
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.lookups import request_nodes
 from ultrashard.master.transaction import Transaction
+from ultrashard.master.view import View
 from ultrashard.service.writes import Receipt
 
-BATCH_EDGES = 2**20
 _FIRST_BATCH_VERTICES = 1024
+# A large batch makes the nodes rebuild their shards. With a bounded number of batches, the time
+# stays in proportion to the graph; with a bounded size, so do the master's memory and its lock.
+_BATCHES = 4
+_LEAST_BATCH_EDGES, _MOST_BATCH_EDGES = 2**20, 2**22
+
+
+class _Batch(NamedTuple):
+    """What a transaction made of the vertices that it was offered."""
+
+    covered: int
+    moved: int = 0
+    edges: int = 0
+    vertex_bytes: int = 0
 
 
 def move_in_batches(
@@ -32,34 +47,50 @@ def move_in_batches(
 ) -> Iterator[tuple[int, int]]:
     """After each batch, yields how many of the distinct ids it covered, and how many it moved.
 
-    The directory knows no degrees, so each batch is sized by the edges that the last one carried.
+    The directory knows no degrees or properties, so each batch is sized by what the last carried.
     """
+    stored = sum(ledger.nodes.usage(shard, graph.number).edges for shard in ledger.catalog.live)
+    wanted_edges = min(max(stored // _BATCHES, _LEAST_BATCH_EDGES), _MOST_BATCH_EDGES)
     start, size = 0, _FIRST_BATCH_VERTICES
     while start < len(ids):
-        size = min(size, largest_batch or size)
-        rows = start + np.argsort(ids[start : start + size])
-        receipt = ledger.write(partial(_move, ledger, graph, ids[rows], destinations[rows]))
-        yield len(rows), receipt.vertices
-        start += size
-        size = max(1, min(256 * size, size * BATCH_EDGES // (receipt.edges + len(rows))))
+        rows = slice(start, start + min(size, largest_batch or size))
+        batch = _commit(ledger, graph, ids[rows], destinations[rows])
+        yield batch.covered, batch.moved
+        start += batch.covered
+        room = min(
+            wanted_edges / (batch.edges + batch.covered), CHUNK_BYTES / (batch.vertex_bytes + 1)
+        )
+        size = max(1, int(batch.covered * min(room, 256)))
 
 
-def _move(
-    ledger: Ledger,
-    graph: Directory,
-    ids: IntArray,
-    destinations: IntArray,
-    transaction: Transaction,
-) -> Receipt:
-    with ledger.read(graph.name) as view:
-        view.catalog.same_graph(graph)
-        origins = view.directory.shards_of(ids)
-        moving = (origins >= 0) & (origins != destinations)  # it may have been removed since
-        moving &= np.isin(destinations, view.catalog.serving)  # or its shard may be draining
-        ids, origins, destinations = ids[moving], origins[moving], destinations[moving]
-        if not len(ids):
-            return Receipt()
-        vertices, before = request_nodes(view, ids, edges="all")
+def _commit(ledger: Ledger, graph: Directory, ids: IntArray, destinations: IntArray) -> _Batch:
+    outcome = []
+
+    def plan(transaction: Transaction) -> Receipt:
+        with ledger.read(graph.name) as view:
+            view.catalog.same_graph(graph)
+            outcome.append(_move(transaction, view, ids, destinations))
+        return Receipt()
+
+    ledger.write(plan)
+    return outcome[0]
+
+
+def _move(transaction: Transaction, view: View, ids: IntArray, destinations: IntArray) -> _Batch:
+    """Moves the first of the vertices: as many as one record has room for."""
+    graph, origins = view.directory, view.directory.shards_of(ids)
+    moving = (origins >= 0) & (origins != destinations)  # it may have been removed since
+    moving &= np.isin(destinations, view.catalog.serving)  # or its shard may be draining
+    rows, covered = np.flatnonzero(moving), len(ids)
+    if not len(rows):
+        return _Batch(covered)
+    rows = rows[np.argsort(ids[rows])]
+    vertices, before = request_nodes(view, ids[rows], edges="all")
+    sizes_bytes = np.zeros(covered, np.int64)
+    sizes_bytes[rows] = vertices.sizes_bytes()
+    if sizes_bytes.sum() > 2 * CHUNK_BYTES and (fitting := len(next(chunk_rows(sizes_bytes)))) < covered:
+        return _move(transaction, view, ids[:fitting], destinations[:fitting])
+    ids, origins, destinations = ids[rows], origins[rows], destinations[rows]
 
     shards = before.shards.copy()
     places = locate(ids, before.vertices).clip(max=len(ids) - 1)
@@ -71,4 +102,4 @@ def _move(
         lacking = np.flatnonzero(after.touches(shard) & ~before.touches(shard))
         for edges in after.take(lacking).chunks():
             transaction.append(graph.number, records.EdgesCopied(edges, shard))
-    return Receipt(len(ids), len(before))
+    return _Batch(covered, len(ids), len(before), int(sizes_bytes.sum()))

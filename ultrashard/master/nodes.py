@@ -1,5 +1,6 @@
 """The storage nodes of a store, by shard: choosing a replica to ask, and watching them all."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
@@ -35,7 +36,9 @@ class Nodes:
         self.feeder = Feeder(journal, pins, checkpointed)
         self._transport = transport
         self._pins = pins
-        self._pool = ThreadPoolExecutor(_THREADS, "bus")
+        # Embedded nodes compute here. More threads than cores would only hold more memory at once.
+        threads = _THREADS if transport.remote else max((os.cpu_count() or 1) - 1, 1)
+        self._pool = ThreadPoolExecutor(threads, "bus")
         self._replicas: dict[int, list[Link]] = {}
         self._link({shard: pins.published.shards[shard].addresses for shard in pins.published.live})
 
@@ -108,11 +111,9 @@ class Nodes:
             return [call() for call in calls]
         try:
             # A call that no thread has begun runs here, so nested calls cannot starve the pool.
-            waiting = zip(calls[1:], futures, strict=True)
-            return [
-                calls[0](),
-                *(call() if job.cancel() else job.result() for call, job in waiting),
-            ]
+            first = calls[0]()
+            own = {job: call() for call, job in zip(calls[1:], futures, strict=True) if job.cancel()}
+            return [first, *(own[job] if job in own else job.result() for job in futures)]
         finally:
             wait([future for future in futures if not future.cancel()])
 

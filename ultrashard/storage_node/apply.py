@@ -18,7 +18,7 @@ from ultrashard.storage_node.vertex_table import NOWHERE
 
 # Incidences that leave at once, for each edge stored, at which rebuilding beats erasing.
 _WORTH_REBUILDING = 0.15
-_MOST_WAITING_EDGES = 2**22
+_MOST_WAITING_EDGES = 2**21
 
 
 def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False) -> Shard | None:

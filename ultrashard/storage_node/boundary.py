@@ -40,10 +40,10 @@ def _inner_weights(shard: Shard, vertices: IntArray, weighted: bool) -> FloatArr
 
 def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
     if border.target is None:
-        edges = external_edges(shard)
         homes = shard.table.homes
+        higher = shard.edges_at(np.flatnonzero(homes > shard.number))
         lower = shard.edges_at(np.flatnonzero((homes >= 0) & (homes < shard.number)))
-        edges = edges[~contains(lower, edges)]
+        edges = higher[~np.isin(higher, lower)]
     elif border.target != shard.number:
         edges = external_edges(shard, border.target)
     else:
@@ -51,7 +51,7 @@ def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
             edges = shard.graph.edge_ids()
         else:
             edges = shard.edges_at(np.sort(shard.local_vertices(border.around)))
-        edges = edges[~contains(external_edges(shard), edges)]
+        edges = edges[~np.isin(edges, external_edges(shard))]
     return stream_edges(shard, edges, with_properties=False)
 
 
