@@ -29,6 +29,7 @@ from ultrashard.hosting.servers import (
     node_server,
 )
 from ultrashard.service.interface import DEFAULT_PORT
+from ultrashard.persistence.memory import use_one_heap
 from ultrashard.wire.channel import is_healthy
 
 _SWITCH_INTERVAL_S = 0.0005  # Python's 5 ms is how long a read would wait behind background work
@@ -143,6 +144,7 @@ def _serve(
     role: str, settings: dict[str, Any], server: Callable[[], AbstractContextManager[Serving]]
 ) -> None:
     """Runs until SIGINT or SIGTERM. One that comes during the start takes effect after it."""
+    use_one_heap()
     follow_parent()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     start_logging(

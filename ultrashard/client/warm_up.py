@@ -48,6 +48,7 @@ def _exercise_bulk() -> None:
         for _ in range(2):
             structure.insert_many(keys, values)
         structure.search_many(keys)
+        structure.search_many(keys[: BULK // 2])
 
 
 def _exercise(graph: Graph) -> None:

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ultrashard.columns.ordering import BULK, locate, sort_words
+from ultrashard.columns.ordering import BULK, SPARSEST_TABLE, locate, sort_words
 
 IntArray: TypeAlias = NDArray[np.int64]
 FloatArray: TypeAlias = NDArray[np.float64]
@@ -13,8 +13,6 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 WordArray: TypeAlias = NDArray[np.uint64]
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
-
-_SPARSEST_TABLE = 8  # slots for each value, at which indexing a table still beats sorting
 
 NO_INTS: IntArray = np.empty(0, np.int64)
 NO_FLOATS: FloatArray = np.empty(0, np.float64)
@@ -61,7 +59,7 @@ def distinct(values: NDArray[_Scalar]) -> NDArray[_Scalar]:
     bulky = len(values) >= BULK and values.dtype.kind in "iu" and values.itemsize == 8
     if not bulky or words.min() < 0:
         ordered: NDArray[_Scalar] = np.sort(values)
-    elif (span := int(words.max()) + 1) <= _SPARSEST_TABLE * len(values):
+    elif (span := int(words.max()) + 1) <= SPARSEST_TABLE * len(values):
         return _marked(words.view(np.int64), span).view(values.dtype)
     else:
         ordered = sort_words(words)
@@ -77,7 +75,7 @@ def _marked(values: IntArray, span: int) -> IntArray:
 def renumber(values: IntArray) -> tuple[IntArray, IntArray]:
     """The distinct non-negative values in order, and the place of each value among them."""
     span = int(values.max()) + 1 if len(values) else 0
-    if span > _SPARSEST_TABLE * len(values):
+    if span > SPARSEST_TABLE * len(values):
         table = distinct(values)
         return table, locate(table, values)
     table, places = _marked(values, span), np.empty(span, np.int64)

@@ -84,6 +84,22 @@ def gallop(keys: WordArray, probes: WordArray, right: bool) -> IntArray:
 
 
 @kernel
+def look_up(keys: WordArray, probes: WordArray, right: bool, ranks: NDArray[np.int32]) -> IntArray:
+    """`searchsorted` by a table. `ranks` is zeros: one for each word that the keys span, and one."""
+    for key in keys:
+        ranks[key - keys[0] + np.uint64(1)] += 1
+    for slot in range(1, len(ranks)):
+        ranks[slot] += ranks[slot - 1]
+    positions = np.empty(len(probes), np.int64)
+    for row, probe in enumerate(probes):
+        if probe < keys[0] or probe > keys[-1]:
+            positions[row] = 0 if probe < keys[0] else len(keys)
+        else:
+            positions[row] = ranks[probe - keys[0] + np.uint64(right)]
+    return positions
+
+
+@kernel
 def merge_pair(
     old: tuple[WordArray, NDArray[Any], BoolArray],
     new: tuple[WordArray, NDArray[Any], BoolArray],

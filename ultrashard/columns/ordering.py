@@ -9,6 +9,8 @@ _Word = TypeVar("_Word", np.int64, np.uint64)
 _Words: TypeAlias = NDArray[np.uint64]
 
 BULK = 2**14  # from here up, a kernel repays loading Numba
+SPARSEST_TABLE = 8  # slots for each value, at which indexing a table still beats sorting
+_LARGEST_TABLE = 2**27
 _FEW_DESCENTS = 16
 _NO_PAYLOAD = np.empty(0, np.uint64)
 
@@ -44,12 +46,18 @@ def stable_order(words: NDArray[_Word]) -> NDArray[np.int64]:
 def locate(
     ordered: NDArray[_Word], probes: NDArray[_Word], side: Literal["left", "right"] = "left"
 ) -> NDArray[np.int64]:
-    """`searchsorted`. Many probes are taken in order, which spares most of the cache misses."""
-    if len(probes) < BULK // 4 or len(ordered) < BULK:
+    """`searchsorted`. Many probes index a table if the words are dense, or else go in order."""
+    if len(probes) < BULK // 4 or not len(ordered):
         return ordered.searchsorted(probes, side)
-    from ultrashard.columns.bulk import frozen, gallop
+    span = int(ordered[-1]) - int(ordered[0]) + 1
+    dense = len(probes) >= BULK and span <= min(SPARSEST_TABLE * len(probes), _LARGEST_TABLE)
+    if not dense and len(ordered) < BULK:
+        return ordered.searchsorted(probes, side)
+    from ultrashard.columns.bulk import frozen, gallop, look_up
 
     keys, right = frozen(ordered.view(np.uint64)), side == "right"
+    if dense and len(ordered) <= SPARSEST_TABLE * len(probes):
+        return look_up(keys, frozen(probes.view(np.uint64)), right, np.zeros(span + 1, np.int32))
     if descents(probes) <= _FEW_DESCENTS:
         return gallop(keys, frozen(probes.view(np.uint64)), right)
     words, order = _radix(probes, np.arange(len(probes), dtype=np.uint64), 0)

@@ -4,10 +4,18 @@ import ctypes
 
 import pyarrow as pa
 
-_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)  # the GNU C library has it
+_C_LIBRARY = ctypes.CDLL(None)
+_IS_GNU = hasattr(_C_LIBRARY, "gnu_get_libc_version")
+_M_ARENA_MAX = -8
+
+
+def use_one_heap() -> None:
+    """For a process of our own. Each thread's heap would keep up to 64 MiB that no trim frees."""
+    if _IS_GNU:
+        _C_LIBRARY.mallopt(_M_ARENA_MAX, 1)
 
 
 def release_free_memory() -> None:
     pa.default_memory_pool().release_unused()
-    if _trim is not None:
-        _trim(0)
+    if _IS_GNU:
+        _C_LIBRARY.malloc_trim(0)

@@ -18,6 +18,7 @@ from ultrashard.storage_node.vertex_table import NOWHERE
 
 # Incidences that leave at once, for each edge stored, at which rebuilding beats erasing.
 _WORTH_REBUILDING = 0.15
+_FEW_EDGES = 64
 _MOST_WAITING_EDGES = 2**21
 
 
@@ -25,9 +26,10 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
     """The shard after the mutations, or None if they drop the graph. `before` is unchanged.
 
     With `more`, nobody will read the result, so new edges and a rebuild may wait for what follows.
-    Sorting everything once is several times as fast as merging it in chunk by chunk.
+    Sorting everything once is several times as fast as merging it in chunk by chunk. A few edges
+    wait in any case, for company or for a reader: many cost hardly more to store than one.
     """
-    shard, shrunk = before.fork(), False
+    shard, shrunk = (before.readable or before).fork(), False
     for mutation in batch:
         arriving = isinstance(mutation, mutations.SendAddNode) and not shard.overgrown
         if not arriving and not isinstance(mutation, mutations.SendAddEdges):
@@ -61,7 +63,8 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
                 return None
             case _:
                 assert_never(mutation)
-    if not more or sum(map(len, shard.unstored)) >= _MOST_WAITING_EDGES:
+    patience = _MOST_WAITING_EDGES if more else _FEW_EDGES
+    if shard.unstored_edges >= patience or (shard.overgrown and not more):
         storing.settle(shard)
     if shrunk and shard.settled:
         storing.compact_if_wasteful(shard)
@@ -104,6 +107,7 @@ def _add_edges(shard: Shard, located: LocatedEdges) -> None:
     storing.make_room(shard, len(located.vertices), len(located))
     vertices = storing.admit_vertices(shard, located.vertices, located.shards)
     shard.unstored += (located.edges.renumbered(vertices),)
+    shard.unstored_edges += len(located)
 
 
 def _set_weights(shard: Shard, ids: IntArray, weights: FloatArray) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -15,6 +15,7 @@ from ultrashard.persistence.files import NewerFormatError
 from ultrashard.persistence.memory import release_free_memory
 from ultrashard.storage_node.apply import apply
 from ultrashard.storage_node.shard import Shard
+from ultrashard.storage_node.storing import readable
 
 _log = logging.getLogger(__name__)
 
@@ -87,7 +88,7 @@ class History:
         if version is None:
             raise StateLostError("a node restarted during the read, and lost its snapshot")
         shard = version.graphs.get(snapshot.graph) or self._empty_shard()
-        return _settled(shard)
+        return readable(shard)
 
     def apply(self, delivery: Delivery) -> None:
         with self._applying:
@@ -96,7 +97,7 @@ class History:
                 return
             if delivery.previous != head.position:
                 raise UnavailableError(f"the node is at {head.position}, not {delivery.previous}")
-            graphs = dict(_stored(head, but=delivery.graph))
+            graphs = dict(head.graphs)
             before = graphs.get(delivery.graph) or self._empty_shard()
             after = apply(before, delivery.mutations, delivery.more)
             usage = {graph: usage for graph, usage in head.usage.items() if graph != delivery.graph}
@@ -163,7 +164,7 @@ class History:
             "store": identity.store,
             "shard": identity.shard,
             "position": version.position,
-            "graphs": {str(graph): shard.export() for graph, shard in _stored(version)},
+            "graphs": {str(g): readable(shard).export() for g, shard in version.graphs.items()},
         }
 
     @staticmethod
@@ -176,18 +177,6 @@ class History:
         return _Version(tree["position"], graphs, usage)
 
 
-def _settled(shard: Shard) -> Shard:
-    """With no work put off. There is some only for a checkpoint or a copy in mid-transaction."""
-    return shard if shard.settled else apply(shard, ()) or shard
-
-
-def _stored(version: _Version, but: int | None = None) -> Iterator[tuple[int, Shard]]:
-    return (
-        (graph, shard if graph == but else _settled(shard))
-        for graph, shard in version.graphs.items()
-    )
-
-
 def _usage(graph: int, shard: Shard) -> Usage:
-    waiting = sum(map(len, shard.unstored))
-    return Usage(graph, shard.graph.vertex_count(), shard.graph.edge_count() + waiting)
+    ultragraph = shard.graph
+    return Usage(graph, ultragraph.vertex_count(), ultragraph.edge_count() + shard.unstored_edges)

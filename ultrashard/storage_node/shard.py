@@ -58,9 +58,11 @@ class Shard:
     negative_edges: int = 0
     census: Census | None = None  # a cache
     tidy: bool = False  # nothing has changed since it was compacted
-    # Work put off until the end of a transaction, where no reader can see it:
+    # Work that is put off. No reader sees a shard that has any.
     unstored: tuple[Edges, ...] = ()
+    unstored_edges: int = 0
     overgrown: bool = False  # it still has edges that no longer touch it
+    readable: "Shard | None" = None  # a cache: the same with that work done
 
     @property
     def settled(self) -> bool:
@@ -77,6 +79,7 @@ class Shard:
             vertex_properties=self.vertex_properties.fork(),
             edge_properties=self.edge_properties.fork(),
             census=None,
+            readable=None,
         )
 
     def local_vertices(self, ids: IntArray) -> IntArray:

@@ -54,8 +54,23 @@ def settle(shard: Shard) -> None:
     if shard.overgrown:
         compact(shard)
     elif shard.unstored:
-        edges, shard.unstored = Edges.concatenate(shard.unstored), ()
-        store_edges(shard, edges)
+        store_edges(shard, _with_unstored(shard))
+
+
+def readable(shard: Shard) -> Shard:
+    """The shard, or a copy in which no work is put off. Threads that race make equal copies."""
+    if shard.settled:
+        return shard
+    if (copy := shard.readable) is None:
+        settle(copy := shard.fork())
+        shard.readable = copy
+    return copy
+
+
+def _with_unstored(shard: Shard, *first: Edges) -> Edges:
+    edges = Edges.concatenate([*first, *shard.unstored])
+    shard.unstored, shard.unstored_edges = (), 0
+    return edges
 
 
 def erase_edges(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
@@ -75,7 +90,7 @@ def make_room(shard: Shard, vertices: int, edges: int) -> None:
     """Ensures that many free local ids. The master has checked that the live ones leave room."""
     if (
         len(shard.table) + vertices > limits.MAX_SHARD_VERTICES + 1
-        or shard.next_edge + sum(map(len, shard.unstored)) + edges > limits.MAX_SHARD_EDGES + 1
+        or shard.next_edge + shard.unstored_edges + edges > limits.MAX_SHARD_EDGES + 1
     ):
         compact(shard)
 
@@ -93,8 +108,7 @@ def compact(shard: Shard) -> None:
 
     Local ids become dense, in order of global id, and each structure becomes one run.
     """
-    table, edges = shard.table, shard.all_edges()
-    edges, shard.unstored, shard.overgrown = Edges.concatenate([edges, *shard.unstored]), (), False
+    table, edges, shard.overgrown = shard.table, _with_unstored(shard, shard.all_edges()), False
     ours = edges.any_member(shard.owns(edges.members()))
     shard.edge_properties.delete(edges.ids[~ours])
     rows = np.flatnonzero(ours)
