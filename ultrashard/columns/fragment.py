@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, ints
-from ultrashard.columns.keys import NO_KEYS, Keys, encode_keys
+from ultrashard.columns.keys import NO_KEYS, Key, Keys, encode_keys
 from ultrashard.columns.rows import NO_EDGES, NO_VERTICES, Edges, Vertices
 from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
+
+_FEW_KEYS = 1024  # a dict numbers so many sooner than Arrow
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +42,7 @@ def merge_fragments(fragments: Sequence[Fragment]) -> Fragment:
     """One fragment with the same effect as these, written in order."""
     if len(fragments) == 1:
         return fragments[0]
-    keys, key_rows = encode_keys([fragment.keys.to_arrow() for fragment in fragments])
+    keys, key_rows = _merged_keys([fragment.keys for fragment in fragments])
     labels = tuple(dict.fromkeys(label for fragment in fragments for label in fragment.labels))
     label_numbers = {label: number for number, label in enumerate(labels, 1)}
     vertices, edges = [], []
@@ -53,6 +55,14 @@ def merge_fragments(fragments: Sequence[Fragment]) -> Fragment:
         vertices.append(replace(old, ids=rows[old.ids]) if len(old) else old)
         edges.append(moved)
     return Fragment(keys, Vertices.concatenate(vertices), Edges.concatenate(edges), labels)
+
+
+def _merged_keys(columns: Sequence[Keys]) -> tuple[Keys, list[IntArray]]:
+    if sum(map(len, columns)) > _FEW_KEYS:
+        return encode_keys([column.to_arrow() for column in columns])
+    table: dict[Key, int] = {}
+    rows = [ints([table.setdefault(key, len(table)) for key in c.to_list()]) for c in columns]
+    return Keys.from_list(list(table)), rows
 
 
 def coalesce_fragments(fragments: Iterable[Fragment]) -> Iterator[Fragment]:

@@ -1,6 +1,7 @@
 """Group commit: small additions that wait at the same time share one record, sync and delivery."""
 
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from ultrashard.master.writing import Writer
 from ultrashard.service.writes import Add, Receipt, WriteRequest
 
 _SMALL_BYTES = 2**14
+_LONGEST_WAIT_S = 0.01
 
 
 @dataclass(slots=True)
@@ -33,42 +35,61 @@ def small_addition(request: WriteRequest) -> Add | None:
 
 
 class GroupCommit:
-    """The first thread to arrive commits for all that are waiting. Nobody waits for company."""
+    """The first thread to arrive commits for all that are waiting.
+
+    Writers that were active during the last commit are likely to return, so it waits for as many,
+    but no longer than that commit took. A lone writer never waits.
+    """
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        self._changed = threading.Condition()
+        lock = threading.RLock()
+        self._changed, self._gathered = threading.Condition(lock), threading.Condition(lock)
         self._waiting: list[_Waiter] = []
         self._busy = False
+        self._expected, self._expected_until = 0, 0.0
 
     def commit(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
         """If its group fails, a write tries `alone`, so that each gets its own verdict."""
         waiter = _Waiter(request, step)
         with self._changed:
             self._waiting.append(waiter)
+            if len(self._waiting) >= self._expected:
+                self._gathered.notify()
             try:
                 self._changed.wait_for(lambda: waiter.done or not self._busy)
+                group = [] if waiter.done else self._take_group(request.graph)
             except BaseException:
                 self._waiting = [other for other in self._waiting if other is not waiter]
                 raise
-            group = [] if waiter.done else self._take_group(request.graph)
         if group:
+            started_at = time.monotonic()
             try:
                 if len(group) == 1:
                     return alone()
                 self._commit_together(group)
             finally:
-                self._release(group)
+                self._release(group, time.monotonic() - started_at)
         return waiter.receipt or alone()
 
     def _take_group(self, graph: str) -> list[_Waiter]:
+        self._busy = True
+        try:
+            self._gathered.wait_for(
+                lambda: len(self._waiting) >= self._expected,
+                self._expected_until - time.monotonic(),
+            )
+        except BaseException:
+            self._release([], 0)
+            raise
         group = [waiter for waiter in self._waiting if waiter.request.graph == graph]
         self._waiting = [waiter for waiter in self._waiting if waiter.request.graph != graph]
-        self._busy = True
         return group
 
-    def _release(self, group: list[_Waiter]) -> None:
+    def _release(self, group: list[_Waiter], took_s: float) -> None:
         with self._changed:
+            self._expected = len(group) + len(self._waiting)
+            self._expected_until = time.monotonic() + min(took_s, _LONGEST_WAIT_S)
             for waiter in group:
                 waiter.done = True
             self._busy = False

@@ -88,7 +88,10 @@ def _move(transaction: Transaction, view: View, ids: IntArray, destinations: Int
     vertices, before = request_nodes(view, ids[rows], edges="all")
     sizes_bytes = np.zeros(covered, np.int64)
     sizes_bytes[rows] = vertices.sizes_bytes()
-    if sizes_bytes.sum() > 2 * CHUNK_BYTES and (fitting := len(next(chunk_rows(sizes_bytes)))) < covered:
+    if (
+        sizes_bytes.sum() > 2 * CHUNK_BYTES
+        and (fitting := len(next(chunk_rows(sizes_bytes)))) < covered
+    ):
         return _move(transaction, view, ids[:fitting], destinations[:fitting])
     ids, origins, destinations = ids[rows], origins[rows], destinations[rows]
 

@@ -1,8 +1,10 @@
 """The storage nodes of a store, by shard: choosing a replica to ask, and watching them all."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from typing import TypeVar
 
@@ -20,6 +22,17 @@ from ultrashard.wire.codec import Empty
 
 _Result = TypeVar("_Result")
 _THREADS = 256
+_unhurried = ContextVar("unhurried", default=False)
+
+
+@contextmanager
+def one_node_at_a_time() -> Iterator[None]:
+    """For this thread's background work, so that it leaves the other nodes and cores to reads."""
+    token = _unhurried.set(True)
+    try:
+        yield
+    finally:
+        _unhurried.reset(token)
 
 
 class Nodes:
@@ -103,7 +116,7 @@ class Nodes:
 
     def together(self, calls: Sequence[Callable[[], _Result]], heavy: bool) -> list[_Result]:
         """Runs calls to different nodes, side by side unless threads would cost more than that."""
-        if len(calls) < 2 or not (heavy or self._transport.remote):
+        if len(calls) < 2 or not (heavy or self._transport.remote) or _unhurried.get():
             return [call() for call in calls]
         try:
             futures = [self._pool.submit(call) for call in calls[1:]]
@@ -112,7 +125,9 @@ class Nodes:
         try:
             # A call that no thread has begun runs here, so nested calls cannot starve the pool.
             first = calls[0]()
-            own = {job: call() for call, job in zip(calls[1:], futures, strict=True) if job.cancel()}
+            own = {
+                job: call() for call, job in zip(calls[1:], futures, strict=True) if job.cancel()
+            }
             return [first, *(own[job] if job in own else job.result() for job in futures)]
         finally:
             wait([future for future in futures if not future.cancel()])

@@ -1,13 +1,14 @@
 """One rebalance of one graph: plan on a snapshot, journal the plan, and move while writes go on."""
 
 import time
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.errors import Error, UnavailableError
 from ultrashard.master import measuring, records
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.moving import move_in_batches
+from ultrashard.master.nodes import one_node_at_a_time
 from ultrashard.master.rebalancing import classic
 from ultrashard.master.rebalancing.jobs import Job, Stop
 from ultrashard.master.rebalancing.planning import make_plan, moves_in_order
@@ -17,7 +18,7 @@ from ultrashard.master.view import View
 from ultrashard.partitioning.balance import max_load
 from ultrashard.service.placement import RebalanceOptions
 
-_PACED_BATCH_S = 0.05  # under a rate limit, a batch holds this long's worth of moves
+_PACED_BATCH_S = 0.2  # under a rate limit, a batch holds this long's worth of moves
 _WORTH_COMPACTING = 0.05  # of the vertices moved
 
 
@@ -107,13 +108,15 @@ class Rebalance:
         job, rate, start = self._job, options.moves_per_s, time.monotonic()
         job.report(phase=phase)
         largest = None if rate is None else max(1, int(min(rate * _PACED_BATCH_S, len(ids))))
-        done = 0
-        for covered, moved in move_in_batches(
-            self._ledger, self._graph, ids, destinations, largest
-        ):
+        batches = move_in_batches(self._ledger, self._graph, ids, destinations, largest)
+        done, spare_s = 0, 0.0
+        while done < len(ids):
+            with one_node_at_a_time() if spare_s > 0 else nullcontext():
+                covered, moved = next(batches)
             job.report(moved=max(job.progress.moved + (moved if phase == "moving" else -moved), 0))
             done += covered
-            if not job.pause(0 if rate is None else start + done / rate - time.monotonic()):
+            spare_s = 0 if rate is None else start + done / rate - time.monotonic()
+            if not job.pause(spare_s):
                 job.report(cancelled=True)
                 return False
         return True
