@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,11 +37,18 @@ def workloads() -> Iterator[Workload]:
     makers = {
         "Slashdot": lambda: read_pairs(data_path(SLASHDOT)),
         "caida": lambda: read_pairs(data_path(CAIDA)),
-        "communities": lambda: community_graph(10**6, 10**7, seed=1),
-        "power-law": lambda: power_law_graph(10**6, 10**7, seed=1),
+        "communities": lambda: _generated(community_graph),
+        "power-law": lambda: _generated(power_law_graph),
     }
     for name in os.environ.get("BENCH_GRAPHS", ",".join(makers)).split(","):
         yield Workload(name, makers[name]())
+
+
+def _generated(generate: Callable[[int, int, int], IntArray]) -> IntArray:
+    """1M vertices and 10M edges, none repeated: Cypher would count a cycle once for each copy."""
+    pairs = generate(10**6, 10**7 + 10**5, 1)
+    firsts = np.unique(pairs[:, 0] << 32 | pairs[:, 1], return_index=True)[1]
+    return pairs[np.sort(firsts)[: 10**7]]
 
 
 def data_path(name: str) -> Path:

@@ -3,8 +3,10 @@
 import multiprocessing
 import random
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing.connection import Connection
+from threading import Barrier
 
 import grpc
 import numpy as np
@@ -17,7 +19,8 @@ from benchmarks.report import Stopwatch, comparisons
 from ultrashard.client.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 
-CALLS = 1000
+CALLS = 3000
+TURN = 100  # calls in a row, before the peer has its turn
 CLIENTS = 16
 WRITING_S = 4
 MOVES_PER_S = 500
@@ -35,18 +38,20 @@ def run() -> None:
         g = db.graph()
         g.add_edges(pairs)
         g.compact()
-        idle = _reads(g, keys)
+        idle, empty = _reads_beside_empty_calls(g, keys)
         compare(
             "One vertex read over gRPC",
             "Slashdot",
             idle.median_s,
             "an empty call",
-            _empty_call_s(),
+            empty.median_s,
             3,
         )
-        one, many = (
-            _insert_interval_s(servers.url, clients, len(keys)) for clients in (1, CLIENTS)
-        )
+        rounds = [
+            [_insert_interval_s(servers.url, clients, len(keys)) for clients in (1, CLIENTS)]
+            for _ in range(3)
+        ]
+        one, many = np.median(rounds, axis=0)
         compare(
             f"Time between inserts, {CLIENTS} clients", "Slashdot", many, "one client", one, 1 / 3
         )
@@ -65,20 +70,27 @@ def run() -> None:
 def _inserts(pairs: IntArray, keys: list[int]) -> tuple[float, float]:
     rng, ours, theirs = random.Random(0), Stopwatch(), Stopwatch()
     with loaded(pairs) as (g, peer):
-        for a, b in (rng.sample(keys, 2) for _ in range(CALLS)):
-            with ours.lap():
-                g.add_edge(a, b)
-            with theirs.lap():
-                peer.query(INSERT, a=a, b=b)
+        for _ in range(CALLS // TURN):
+            edges = [rng.sample(keys, 2) for _ in range(TURN)]
+            for a, b in edges:
+                with ours.lap():
+                    g.add_edge(a, b)
+            for a, b in edges:
+                with theirs.lap():
+                    peer.query(INSERT, a=a, b=b)
         assert [[g.stats().edges]] == peer.query("MATCH ()-[e:E]->() RETURN count(e)")
     return ours.median_s, theirs.median_s
 
 
-def _reads(g: ultrashard.Graph, keys: list[int]) -> Stopwatch:
+def _reads(
+    g: ultrashard.Graph, keys: list[int], between: Callable[[], None] = lambda: None
+) -> Stopwatch:
     stopwatch = Stopwatch()
-    for key in random.Random(0).sample(keys, 3 * CALLS):
+    for number, key in enumerate(random.Random(0).sample(keys, CALLS)):
         with stopwatch.lap():
             assert g.vertex(key).key == key
+        if number % TURN == 0:
+            between()
     return stopwatch
 
 
@@ -92,27 +104,31 @@ def _serve_nothing(parent: Connection) -> None:
     parent.recv()
 
 
-def _empty_call_s() -> float:
-    (ours, theirs), stopwatch = _SPAWN.Pipe(), Stopwatch()
+def _reads_beside_empty_calls(g: ultrashard.Graph, keys: list[int]) -> tuple[Stopwatch, Stopwatch]:
+    (ours, theirs), empty = _SPAWN.Pipe(), Stopwatch()
     server = _SPAWN.Process(target=_serve_nothing, args=(theirs,))
     server.start()
-    with grpc.insecure_channel(
-        f"127.0.0.1:{ours.recv()}", [("grpc.enable_http_proxy", 0)]
-    ) as channel:
+    address = f"127.0.0.1:{ours.recv()}"
+    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
         call = channel.unary_unary("/Empty/Call")
-        for _ in range(3 * CALLS):
-            with stopwatch.lap():
-                call(b"")
+
+        def take_turn() -> None:
+            for _ in range(TURN):
+                with empty.lap():
+                    call(b"")
+
+        reads = _reads(g, keys, take_turn)
     ours.send(None)
     server.join()
-    return stopwatch.median_s
+    return reads, empty
 
 
-def _keep_inserting(url: str, vertices: int, start_at: float) -> int:
+def _keep_inserting(url: str, vertices: int, start: Barrier) -> int:
     with ultrashard.connect(url) as db:
         g, count = db.graph(), 0
-        time.sleep(start_at - time.time())
-        while time.time() < start_at + WRITING_S:
+        start.wait()
+        stop_at = time.monotonic() + WRITING_S
+        while time.monotonic() < stop_at:
             g.add_edge(random.randrange(vertices), random.randrange(vertices))
             count += 1
     return count
@@ -120,9 +136,13 @@ def _keep_inserting(url: str, vertices: int, start_at: float) -> int:
 
 def _insert_interval_s(url: str, clients: int, vertices: int) -> float:
     """Each client is a process of its own."""
-    with ProcessPoolExecutor(clients, _SPAWN) as pool, ultrashard.connect(url) as db:
-        before, start_at = db.graph().stats().edges, time.time() + 2 + clients
-        jobs = [pool.submit(_keep_inserting, url, vertices, start_at) for _ in range(clients)]
+    with (
+        _SPAWN.Manager() as shared,
+        ProcessPoolExecutor(clients, _SPAWN) as pool,
+        ultrashard.connect(url) as db,
+    ):
+        before, start = db.graph().stats().edges, shared.Barrier(clients)
+        jobs = [pool.submit(_keep_inserting, url, vertices, start) for _ in range(clients)]
         total = sum(job.result() for job in jobs)
         assert db.graph().stats().edges == before + total
     return WRITING_S / total

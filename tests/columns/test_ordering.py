@@ -19,6 +19,30 @@ def test_the_kernels_agree_with_numpy(bits):
             assert np.array_equal(locate(ordered, batch, side), ordered.searchsorted(batch, side))
 
 
+@pytest.mark.parametrize("base", [0, 2**40, 2**64 - 4 * BULK])
+def test_a_table_locates_probes_inside_and_outside_dense_words(base):
+    rng = np.random.default_rng(0)
+    ordered = np.sort(rng.integers(base + BULK, base + 3 * BULK, BULK, np.uint64))
+    probes = rng.integers(base, base + 4 * BULK - 1, BULK, np.uint64, endpoint=True)
+    for side in ("left", "right"):
+        assert np.array_equal(locate(ordered, probes, side), ordered.searchsorted(probes, side))
+
+
+@pytest.mark.parametrize("value_bits", [20, 62])
+def test_many_slices_of_a_large_run_agree_with_masks(value_bits):
+    rng, structure = np.random.default_rng(0), Structure()
+    keys = np.unique(rng.integers(10, 8 * BULK, 2 * BULK))
+    values = rng.integers(0, 2**value_bits, len(keys))
+    structure.insert_many(keys, values)
+    lows = np.array([0, 0, 9 * BULK, keys[-1], *rng.integers(50, 8 * BULK, 200)])
+    highs = lows + np.array([5, 10 * BULK, 5, 0, *rng.integers(-20, 300, 200)])
+    masks = [(low <= keys) & (keys <= high) for low, high in zip(lows, highs, strict=True)]
+    counts, found_keys, found_values = structure.slice_many(lows, highs)
+    assert counts.tolist() == [mask.sum() for mask in masks]
+    assert np.array_equal(found_keys, np.concatenate([keys[mask] for mask in masks]))
+    assert np.array_equal(found_values, np.concatenate([values[mask] for mask in masks]))
+
+
 def test_low_bits_that_are_in_order_need_no_sorting():
     words = np.random.default_rng(0).integers(0, 99, BULK) << 28 | np.arange(BULK)
     words = words.view(np.uint64)

@@ -8,6 +8,7 @@ from ultrashard.columns.arrays import ints
 from ultrashard.columns.rows import Vertices
 from ultrashard.storage_node.apply import apply
 from ultrashard.storage_node.shard import EDGE_INDEX
+from ultrashard.storage_node.storing import readable
 
 
 @pytest.fixture
@@ -41,7 +42,7 @@ def test_a_shard_that_strays_is_named(damaged, mutation, complaint):
 
 def test_a_broken_index_is_named(damaged):
     g, graphs, number = damaged
-    graphs[number].spu.delete(EDGE_INDEX, 2)
+    readable(graphs[number]).spu.delete(EDGE_INDEX, 2)
     with pytest.raises(
         ultrashard.InconsistencyError, match="shard 1: the index of global edge ids"
     ):

@@ -19,6 +19,7 @@ from ultrashard.columns.keys import Keys
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.service.writes import Add, WriteRequest
+from ultrashard.storage_node.storing import readable
 
 ONE_EDGE = Fragment(Keys(ints([1, 2])), edges=Edges.new(Side(ints([0])), Side(ints([1]))))
 
@@ -94,11 +95,44 @@ def test_a_full_shard_refuses_before_the_commit_and_reuses_freed_ids(monkeypatch
             with pytest.raises(LimitError, match="shard 0 is full: it can hold 10 edges"):
                 g.add_edge(1, 2)
             (shard,) = db._store.ledger.nodes._transport.nodes[0, 0]._history._head.graphs.values()
-            assert shard.next_edge == 11
+            assert readable(shard).next_edge == 11
             assert [edge.id for edge in g.edges()] == list(ids)
             g.remove_vertex(1)
         with pytest.raises(LimitError, match="6 vertices"):
             g.add_hyperedge(range(10, 16))
+        g.check()
+
+
+def test_single_edges_are_whole_in_every_snapshot_and_after_a_checkpoint(tmp_path):
+    """A node stores them in groups, so most reads here find some still waiting."""
+    with ultrashard.connect(tmp_path, shards=2) as db:
+        g, snapshots = db.graph(), {}
+        for count in range(1, 301):
+            g.add_edge(count % 17, count % 23, count, properties={"n": count})
+            if count % 97 == 0:
+                snapshots[count] = g.edges()
+        for count, edges in snapshots.items():
+            assert [edge.weight for edge in edges] == list(range(1, count + 1))
+        g.add_edge(0, 1, 301, properties={"n": 301})
+    with ultrashard.connect(tmp_path) as db:
+        assert [edge.properties["n"] for edge in db.graph().edges()] == list(range(1, 302))
+        db.graph().check()
+
+
+def test_a_move_splits_vertices_whose_properties_outgrow_one_record(monkeypatch):
+    for name in ("master.moving", "columns.fragment"):
+        monkeypatch.setattr(f"ultrashard.{name}.CHUNK_BYTES", 5000)
+    monkeypatch.setattr("ultrashard.limits.MAX_MESSAGE_BYTES", 40_000)
+    with ultrashard.connect(":memory:", shards=2) as db:
+        g = db.graph()
+        g.add_edges([(key, (key + 1) % 100) for key in range(100)])
+        for key in range(100):
+            g.add_vertex(key, properties={"text": f"{key:1000}"})
+        for shard in (0, 1):
+            g.move(dict.fromkeys(range(100), shard))
+            assert g.stats().shard_sizes[shard] == 100
+        assert [int(vertex.properties["text"]) for vertex in g.vertices()] == list(range(100))
+        assert g.stats().edges == 100
         g.check()
 
 

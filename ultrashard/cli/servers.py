@@ -28,8 +28,8 @@ from ultrashard.hosting.servers import (
     master_server,
     node_server,
 )
-from ultrashard.service.interface import DEFAULT_PORT
 from ultrashard.persistence.memory import use_one_heap
+from ultrashard.service.interface import DEFAULT_PORT
 from ultrashard.wire.channel import is_healthy
 
 _SWITCH_INTERVAL_S = 0.0005  # Python's 5 ms is how long a read would wait behind background work

@@ -48,7 +48,7 @@ def _exercise_bulk() -> None:
         for _ in range(2):
             structure.insert_many(keys, values)
         structure.search_many(keys)
-        structure.search_many(keys[: BULK // 2])
+        structure.slice_many(keys[: BULK // 16], keys[: BULK // 16])
 
 
 def _exercise(graph: Graph) -> None:

@@ -85,7 +85,7 @@ def gallop(keys: WordArray, probes: WordArray, right: bool) -> IntArray:
 
 @kernel
 def look_up(keys: WordArray, probes: WordArray, right: bool, ranks: NDArray[np.int32]) -> IntArray:
-    """`searchsorted` by a table. `ranks` is zeros: one for each word that the keys span, and one."""
+    """`searchsorted` by a table. `ranks` is zeros, one more than the keys span."""
     for key in keys:
         ranks[key - keys[0] + np.uint64(1)] += 1
     for slot in range(1, len(ranks)):
@@ -97,6 +97,51 @@ def look_up(keys: WordArray, probes: WordArray, right: bool, ranks: NDArray[np.i
         else:
             positions[row] = ranks[probe - keys[0] + np.uint64(right)]
     return positions
+
+
+def read_slices(
+    keys: WordArray, values: NDArray[Any], starts: IntArray, highs: WordArray
+) -> tuple[IntArray, WordArray, WordArray]:
+    """From each start, how many of the sorted keys are at most its high; then those, and values."""
+    keys, counts = frozen(keys), np.empty(len(starts), np.int64)
+    total = _count_slices(keys, starts, frozen(highs), counts)
+    found = np.empty(total, np.uint64), np.empty(total, np.uint64)
+    _copy_slices(keys, frozen(values), starts, counts, *found)
+    return counts, *found
+
+
+@kernel
+def _count_slices(keys: WordArray, starts: IntArray, highs: WordArray, counts: IntArray) -> int:
+    """Looks for each end from its start, where the cache already is."""
+    for row, start in enumerate(starts):
+        low, stride = start, _NEARBY
+        while low + stride <= len(keys) and keys[low + stride - 1] <= highs[row]:
+            low, stride = low + stride, 2 * stride
+        high = min(low + stride, len(keys))
+        while low < high:
+            middle = (low + high) >> 1
+            if keys[middle] <= highs[row]:
+                low = middle + 1
+            else:
+                high = middle
+        counts[row] = low - start
+    return int(counts.sum())
+
+
+@kernel
+def _copy_slices(
+    keys: WordArray,
+    values: NDArray[Any],
+    starts: IntArray,
+    counts: IntArray,
+    found_keys: WordArray,
+    found_values: WordArray,
+) -> None:
+    filled = 0
+    for row, start in enumerate(starts):
+        for place in range(start, start + counts[row]):
+            found_keys[filled], found_values[filled] = keys[place], values[place]
+            filled += 1
 
 
 @kernel

@@ -11,6 +11,7 @@ _Words: TypeAlias = NDArray[np.uint64]
 BULK = 2**14  # from here up, a kernel repays loading Numba
 SPARSEST_TABLE = 8  # slots for each value, at which indexing a table still beats sorting
 _LARGEST_TABLE = 2**27
+_MANY_PROBES = 512
 _FEW_DESCENTS = 16
 _NO_PAYLOAD = np.empty(0, np.uint64)
 
@@ -47,11 +48,11 @@ def locate(
     ordered: NDArray[_Word], probes: NDArray[_Word], side: Literal["left", "right"] = "left"
 ) -> NDArray[np.int64]:
     """`searchsorted`. Many probes index a table if the words are dense, or else go in order."""
-    if len(probes) < BULK // 4 or not len(ordered):
+    if len(probes) < _MANY_PROBES or not len(ordered):
         return ordered.searchsorted(probes, side)
     span = int(ordered[-1]) - int(ordered[0]) + 1
-    dense = len(probes) >= BULK and span <= min(SPARSEST_TABLE * len(probes), _LARGEST_TABLE)
-    if not dense and len(ordered) < BULK:
+    dense = span <= min(SPARSEST_TABLE * len(probes), _LARGEST_TABLE)
+    if len(ordered) < BULK and not (dense and len(probes) >= BULK):
         return ordered.searchsorted(probes, side)
     from ultrashard.columns.bulk import frozen, gallop, look_up
 

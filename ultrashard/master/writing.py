@@ -8,6 +8,7 @@ import numpy as np
 from ultrashard import limits
 from ultrashard.columns.arrays import IntArray, contains, distinct, group_starts, ints
 from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.keys import NO_KEYS
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.errors import LimitError
@@ -65,7 +66,7 @@ class Writer:
         fragment, directory = step.fragment, self._directory
         ids = directory.index.find(fragment.keys)
         shards = directory.shards_of(ids)
-        created = np.flatnonzero(ids == 0)
+        (created,) = (ids == 0).nonzero()
         if len(created):
             ids[created] = _next_ids(
                 "vertex", directory.next_vertex, len(created), limits.MAX_VERTEX_ID
@@ -76,9 +77,9 @@ class Writer:
         new_labels, updated, edges = relabelled(directory, fragment)
         edges = replace(edges, ids=self._edge_ids(edges.ids))
         located = LocatedEdges(edges, ids, shards)
-        for row in np.flatnonzero(fragment.edges.ids).tolist():
+        for row in fragment.edges.ids.nonzero()[0].tolist():
             self._named_edges[int(edges.ids[row])] = located, row
-        keys = fragment.keys.take(created)
+        keys = fragment.keys.take(created) if len(created) else NO_KEYS
         self._append(records.Added(located, created, keys, updated, step.replace, new_labels))
         self._receipt = writes.Receipt(
             self._receipt.vertices + len(created),

@@ -15,6 +15,7 @@ ExportedRun: TypeAlias = dict[str, NDArray[Any]]
 Slices: TypeAlias = tuple[IntArray, WordArray, WordArray]
 
 _NARROW_ABOVE_KEYS = 4096
+_MANY_SLICES = 8
 _ALL_LIVE = np.empty(0, np.bool_)
 
 
@@ -93,6 +94,10 @@ class Run:
     def slices(self, lows: WordArray, highs: WordArray) -> Slices:
         """`Structure.slice_many` on a run without tombstones."""
         starts = self.locate(lows)
+        if len(lows) >= _MANY_SLICES and len(self.keys) >= BULK:
+            from ultrashard.columns.bulk import read_slices
+
+            return read_slices(self.keys, self.values, starts, highs)
         counts = self.locate(highs, "right")
         counts -= starts
         np.maximum(counts, 0, out=counts)

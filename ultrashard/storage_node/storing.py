@@ -16,7 +16,7 @@ _SPARE_IDS = 4096  # so that a small shard is not renumbered at every removal
 def admit_vertices(shard: Shard, ids: IntArray, homes: IntArray) -> IntArray:
     """The local ids of distinct global ones. Those that are new get one, and the given home."""
     vertices = shard.local_vertices(ids)
-    new = np.flatnonzero(vertices == 0)
+    (new,) = (vertices == 0).nonzero()
     if len(new):
         fresh = np.arange(len(shard.table), len(shard.table) + len(new))
         vertices[new] = fresh
