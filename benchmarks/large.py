@@ -4,17 +4,19 @@ import os
 import random
 import tempfile
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import ultrashard
 from benchmarks.clusters import children_of, cluster, memory_bytes
 from benchmarks.graphs import write_csv
-from benchmarks.report import Stopwatch, duration, table
+from benchmarks.report import Stopwatch, duration, table, verdict
 from ultrashard.client.warm_up import warm_up
 from ultrashard.experiments.generators import community_graph
 
 VERTICES, EDGES, SHARDS = 5 * 10**6, 5 * 10**7, 8
-GIB = 2**30
+GB = 10**9
 
 
 def run() -> None:
@@ -24,49 +26,55 @@ def run() -> None:
         path = write_csv(Path(scratch, "edges.csv"), source=pairs[:, 0], target=pairs[:, 1])
         ends = [pairs[row].tolist() for row in random.Random(0).sample(range(EDGES), 40)]
         del pairs
-        processes, totals, done = (
-            [servers.master_pid, *children_of(servers.master_pid)],
-            [0],
-            threading.Event(),
-        )
-
-        def watch() -> None:
-            while not done.wait(0.2):
-                totals.append(sum(map(memory_bytes, [*processes, os.getpid()])))
-
-        watcher = threading.Thread(target=watch)
-        watcher.start()
-        try:
-            with ultrashard.connect(servers.url) as db:
-                _work(db.graph(), path, ends)
-        finally:
-            done.set()
-            watcher.join()
-        master, *nodes = (f"{memory_bytes(pid, 'VmHWM') / GIB:.2f}" for pid in processes)
-        row = table("Peak resident GiB", "")
+        processes = [servers.master_pid, *children_of(servers.master_pid)]
+        with ultrashard.connect(servers.url) as db:
+            _work(db.graph(), path, ends, [*processes, os.getpid()])
+        master, *nodes = (f"{memory_bytes(pid, 'VmHWM') / GB:.2f}" for pid in processes)
+        row = table("Process", "Peak resident GB")
         row("Master", master)
         row("Nodes", ", ".join(nodes))
-        row("All at once, with the client", f"{max(totals) / GIB:.2f}")
 
 
-def _work(g: ultrashard.Graph, path: Path, ends: list[list[int]]) -> None:
-    row, (loading, rebalancing, paths, hops) = (
-        table("Phase", "Time", "Result"),
-        (Stopwatch() for _ in range(4)),
-    )
-    with loading.lap():
+def _work(g: ultrashard.Graph, path: Path, ends: list[list[int]], processes: list[int]) -> None:
+    row = table("Phase", "Time", "Result", "Master's peak GB", "All at once, GB", "Target")
+
+    def report(phase: str, stopwatch: Stopwatch, result: str) -> None:
+        master, total = (peak / GB for peak in peaks)
+        figures = f"{master:.1f}", f"{total:.1f}", verdict(total, 16)
+        row(phase, duration(stopwatch.median_s), result, *figures)
+
+    loading, rebalancing, paths, hops = (Stopwatch() for _ in range(4))
+    with _watching(processes) as peaks, loading.lap():
         assert g.load(path, progress=False).edges == EDGES
-    row("Load", duration(loading.median_s), f"cut {g.stats().cut_ratio:.1%}")
-    with rebalancing.lap():
-        report = g.rebalance(progress=False)
-    outcome = (
-        f"cut {report.cut_after / EDGES:.1%}, load {report.max_load:.3f}, {report.moved:,} moved"
-    )
-    row("Rebalance", duration(rebalancing.median_s), outcome)
-    for (source, neighbour), (_, target) in zip(ends, reversed(ends), strict=True):
-        with paths.lap():
-            assert g.shortest_path(source, target, direction="both") is not None
-        with hops.lap():
-            assert neighbour in [source, *g.neighbors(source, hops=2)]
-    row("Shortest path", duration(paths.median_s), f"median of {len(ends)}")
-    row("2-hop neighbours", duration(hops.median_s), f"median of {len(ends)}")
+    report("Load", loading, f"cut {g.stats().cut_ratio:.1%}")
+    with _watching(processes) as peaks, rebalancing.lap():
+        done = g.rebalance(progress=False)
+    outcome = f"cut {done.cut_after / EDGES:.1%}, load {done.max_load:.3f}, {done.moved:,} moved"
+    report("Rebalance", rebalancing, outcome)
+    with _watching(processes) as peaks:
+        for (source, neighbour), (_, target) in zip(ends, reversed(ends), strict=True):
+            with paths.lap():
+                assert g.shortest_path(source, target, direction="both") is not None
+            with hops.lap():
+                assert neighbour in g.neighbors(source, hops=2)
+    report("Shortest path", paths, f"median of {len(ends)}")
+    report("2-hop neighbours", hops, f"median of {len(ends)}")
+
+
+@contextmanager
+def _watching(processes: list[int]) -> Iterator[list[int]]:
+    """The most resident bytes seen in the first process, and in all of them at once."""
+    peaks, done = [0, 0], threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.1):
+            sizes = [memory_bytes(pid) for pid in processes]
+            peaks[:] = max(peaks[0], sizes[0]), max(peaks[1], sum(sizes))
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield peaks
+    finally:
+        done.set()
+        watcher.join()

@@ -41,6 +41,7 @@ class Simulation:
     """It is the master's transport too."""
 
     remote = False
+    shares_machine = True
 
     def __init__(self, folder, rng, shards, replicas, monkeypatch):
         self.folder, self.rng, self.shards, self.replicas = folder, rng, shards, replicas

@@ -15,6 +15,7 @@ class LocalNode(IBus, Protocol):
 
 class InProcessTransport:
     remote = False
+    shares_machine = True
 
     def __init__(self, open_node: Callable[[int, int], LocalNode], replicas: int = 1) -> None:
         self.meter = Meter()

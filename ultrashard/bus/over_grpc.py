@@ -16,6 +16,7 @@ class GrpcTransport:
     """Shard `i` is at the addresses `configured[i]`, or else at those that it was added with."""
 
     remote = True
+    shares_machine = False
 
     def __init__(
         self, replicas: int, credentials: Credentials, configured: Sequence[tuple[str, ...]] = ()

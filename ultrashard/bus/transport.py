@@ -16,6 +16,7 @@ class Transport(Protocol):
     """The way from a master to its nodes."""
 
     remote: bool  # calls wait on a network, so even small ones are worth overlapping
+    shares_machine: bool  # the nodes draw on the master's own cores and memory
     meter: Meter
 
     def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, list[End]]:

@@ -96,6 +96,8 @@ class ProcessTransport(GrpcTransport):
     They listen on loopback, behind a secret that lasts as long as this process.
     """
 
+    shares_machine = True
+
     def __init__(self, store: Path, replicas: int) -> None:
         inherited = {
             name: value for name, value in os.environ.items() if not name.startswith("ULTRASHARD_")

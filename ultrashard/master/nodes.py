@@ -49,14 +49,16 @@ class Nodes:
         self.feeder = Feeder(journal, pins, checkpointed)
         self._transport = transport
         self._pins = pins
-        # Embedded nodes compute here. More threads than cores would only hold more memory at once.
-        threads = _THREADS if transport.remote else max((os.cpu_count() or 1) - 1, 1)
-        self._pool = ThreadPoolExecutor(threads, "bus")
+        self._pool = ThreadPoolExecutor(_THREADS, "bus")
+        # On one machine, more heavy calls at once than cores would only hold more memory.
+        helpers = max((os.cpu_count() or 1) - 1, 1) if transport.shares_machine else _THREADS
+        self._heavy_pool = ThreadPoolExecutor(helpers, "bulk")
         self._replicas: dict[int, list[Link]] = {}
         self._link({shard: pins.published.shards[shard].addresses for shard in pins.published.live})
 
     def close(self) -> None:
-        self._pool.shutdown(wait=not self._transport.remote, cancel_futures=True)
+        for pool in (self._pool, self._heavy_pool):
+            pool.shutdown(wait=not self._transport.remote, cancel_futures=True)
 
     def links(self, catalog: Catalog | None = None) -> list[Link]:
         live = (catalog or self.feeder.committed).live
@@ -95,7 +97,7 @@ class Nodes:
         return up
 
     def require_all(self) -> None:
-        self.together([partial(self.require, shard) for shard in self.feeder.committed.live], True)
+        self.together([partial(self.require, shard) for shard in self.feeder.committed.live], False)
 
     def ask(self, shard: int, call: Callable[[IBus], _Result]) -> _Result:
         """Makes a call on one replica after another, and again on one that had only restarted."""
@@ -119,7 +121,8 @@ class Nodes:
         if len(calls) < 2 or not (heavy or self._transport.remote) or _unhurried.get():
             return [call() for call in calls]
         try:
-            futures = [self._pool.submit(call) for call in calls[1:]]
+            pool = self._heavy_pool if heavy else self._pool
+            futures = [pool.submit(call) for call in calls[1:]]
         except RuntimeError:  # the store is closing, or the interpreter is
             return [call() for call in calls]
         try:

@@ -111,8 +111,7 @@ def compact(shard: Shard) -> None:
     table, edges, shard.overgrown = shard.table, _with_unstored(shard, shard.all_edges()), False
     ours = edges.any_member(shard.owns(edges.members()))
     shard.edge_properties.delete(edges.ids[~ours])
-    rows = np.flatnonzero(ours)
-    edges = edges.take(rows[stable_order(edges.ids[rows])])
+    edges = edges.take(np.flatnonzero(ours)[stable_order(edges.ids[ours])])
 
     needed = table.homes == shard.number
     needed[edges.members()] = True
@@ -121,12 +120,13 @@ def compact(shard: Shard) -> None:
     labels = shard.graph.vertex_data(kept)
     renumbered = np.zeros(len(table), np.int64)
     renumbered[kept] = fresh = np.arange(1, len(kept) + 1)
+    edges = edges.renumbered(renumbered)
 
     shard.spu, shard.next_edge, shard.undirected_edges, shard.negative_edges = Spu(), 1, 0, 0
     shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept])
     shard.spu.ins_many(VERTEX_INDEX, table.ids[kept], fresh)
     shard.graph.add_vertices(fresh, labels)
-    store_edges(shard, edges.renumbered(renumbered))
+    store_edges(shard, edges)
     for structure in range(1, EDGE_INDEX + 1):
         shard.spu.sq(structure)
     shard.tidy = True

@@ -95,19 +95,18 @@ def incidence_records(format: UltragraphFormat, edges: EdgeRecords) -> Records:
     """The incidences in A, in key order."""
     tails = format.a["weight"].place(format.weight_fields(edges.weights))
     tails |= as_words(edges.ids)
-    tags = format.incidence_value["tag"].place(edges.tags)
-    halves = []
-    for incidence, side, opposite in (
-        (INCOMING, edges.targets, edges.sources),
-        (OUTGOING, edges.sources, edges.targets),
-    ):
+
+    def half(incidence: int, side: Side, opposite: Side) -> Records:
         keys = format.a["vertex"].place(side.vertices)
         keys |= _for_each_member(tails, side)
         keys |= np.uint64(format.a.pack(incidence=incidence))
-        values = _for_each_member(tags | _other_ends(side, opposite), side)
+        values = format.incidence_value["tag"].place(edges.tags)
+        values |= _other_ends(side, opposite)
         # The edges ascend already, so their field needs no sorting.
-        halves.append(Records(*sort_pairs(keys, values, low_bit=format.a["weight"].shift)))
-    return Records.join(halves)
+        return Records(*sort_pairs(keys, _for_each_member(values, side), format.a["weight"].shift))
+
+    sources, targets = edges.sources, edges.targets
+    return Records.join([half(INCOMING, targets, sources), half(OUTGOING, sources, targets)])
 
 
 def degree_records(format: UltragraphFormat, incidence_keys: WordArray) -> Records:

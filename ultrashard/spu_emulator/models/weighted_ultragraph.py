@@ -172,10 +172,11 @@ class WeightedUltragraph:
         edges = checked_in_order(format, edges)
         if not len(edges):
             return
-        members = edge_records(format, edges)
+        total = self.edge_count()
+        self._insert(B, [total_record(total + len(edges)), *edge_records(format, edges)])
         incidences = incidence_records(format, edges)
         keys, degrees = degree_records(format, incidences.keys)
-        if total := self.edge_count():
+        if total:
             degrees += self._degrees(keys)
         stored = stored_degrees(format, Records(keys, degrees))
         if len(edges) < _BULK_EDGES:
@@ -183,7 +184,6 @@ class WeightedUltragraph:
         else:  # a batch that already ascends goes in as it is, which outweighs a second INS
             self._insert(A, [stored])
             self._insert(A, [incidences])
-        self._insert(B, [total_record(total + len(edges)), *members])
 
     def remove_edges(self, ids: IntArray) -> None:
         """Removes distinct existing edges."""
