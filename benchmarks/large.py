@@ -36,11 +36,10 @@ def run() -> None:
 
 
 def _work(g: ultrashard.Graph, path: Path, ends: list[list[int]], processes: list[int]) -> None:
-    row = table("Phase", "Time", "Result", "Master's peak GB", "All at once, GB", "Target")
+    row = table("Phase", "Time", "Result", "Peak GB, unmapped", "With mapped files")
 
     def report(phase: str, stopwatch: Stopwatch, result: str) -> None:
-        master, total = (peak / GB for peak in peaks)
-        figures = f"{master:.1f}", f"{total:.1f}", verdict(total, 16)
+        figures = (f"{peak / GB:.1f} ({verdict(peak / GB, 16)})" for peak in peaks)
         row(phase, duration(stopwatch.median_s), result, *figures)
 
     loading, rebalancing, paths, hops = (Stopwatch() for _ in range(4))
@@ -63,13 +62,14 @@ def _work(g: ultrashard.Graph, path: Path, ends: list[list[int]], processes: lis
 
 @contextmanager
 def _watching(processes: list[int]) -> Iterator[list[int]]:
-    """The most resident bytes seen in the first process, and in all of them at once."""
+    """The most bytes resident in all of them at once: not backed by a file, and in all."""
     peaks, done = [0, 0], threading.Event()
 
     def watch() -> None:
         while not done.wait(0.1):
-            sizes = [memory_bytes(pid) for pid in processes]
-            peaks[:] = max(peaks[0], sizes[0]), max(peaks[1], sum(sizes))
+            for index, field in enumerate(("RssAnon", "VmRSS")):
+                total = sum(memory_bytes(pid, field) for pid in processes)
+                peaks[index] = max(peaks[index], total)
 
     watcher = threading.Thread(target=watch)
     watcher.start()

@@ -28,7 +28,7 @@ from ultrashard.hosting.servers import (
     master_server,
     node_server,
 )
-from ultrashard.persistence.memory import use_one_heap
+from ultrashard.persistence.memory import keep_little_free_memory
 from ultrashard.service.interface import DEFAULT_PORT
 from ultrashard.wire.channel import is_healthy
 
@@ -144,7 +144,7 @@ def _serve(
     role: str, settings: dict[str, Any], server: Callable[[], AbstractContextManager[Serving]]
 ) -> None:
     """Runs until SIGINT or SIGTERM. One that comes during the start takes effect after it."""
-    use_one_heap()
+    keep_little_free_memory()
     follow_parent()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     start_logging(

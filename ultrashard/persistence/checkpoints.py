@@ -34,7 +34,7 @@ _JSON_SIZE = struct.Struct("<Q")
 class _SavedArray:
     file: str
     checksum: int
-    mapped: NDArray[Any]
+    is_map: bool  # the array is the file's memory map, and not what the file was written from
 
 
 class Checkpoints:
@@ -42,7 +42,7 @@ class Checkpoints:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        # By id: each array of the checkpoint, and for as long as it lives the one it was made from.
+        # By id, and weakly, so that an array that has been replaced leaves memory at once.
         self._saved: dict[int, tuple[weakref.ref[NDArray[Any]], _SavedArray]] = {}
 
     def load(self) -> Tree | None:
@@ -62,7 +62,7 @@ class Checkpoints:
                 return np.frombuffer(payload, entry["$array"], entry["length"], start).copy()
             if files.verify_file(self._folder / entry["file"]) != entry["checksum"]:
                 raise StorageError(f"{self._folder / entry['file']} is not the file that was saved")
-            return self._map(entry["file"], entry["checksum"], entry["$array"]).mapped
+            return self._map(entry["file"], entry["checksum"], entry["$array"])
 
         tree: Tree = json.loads(bytes(payload[_JSON_SIZE.size : end]), object_hook=revive)
         return tree
@@ -108,7 +108,9 @@ class Checkpoints:
 
         def swap(array: NDArray[Any]) -> NDArray[Any]:
             saved = self._find(array)
-            return array if saved is None else saved.mapped
+            if saved is None or saved.is_map:
+                return array
+            return self._map(saved.file, saved.checksum, array.dtype.str)
 
         swapped: Tree = with_arrays(tree, swap)
         return swapped
@@ -124,15 +126,14 @@ class Checkpoints:
         except StorageError:
             path.unlink(missing_ok=True)  # on a full disk, retries must not pile up
             raise
-        saved = self._map(path.name, checksum, array.dtype.str)
+        saved = _SavedArray(path.name, checksum, is_map=False)
         self._saved[id(array)] = weakref.ref(array), saved
         return saved
 
-    def _map(self, file: str, checksum: int, dtype: str) -> _SavedArray:
+    def _map(self, file: str, checksum: int, dtype: str) -> NDArray[Any]:
         mapped = np.frombuffer(files.map_file(self._folder / file), dtype)
-        saved = _SavedArray(file, checksum, mapped)
-        self._saved[id(mapped)] = weakref.ref(mapped), saved
-        return saved
+        self._saved[id(mapped)] = weakref.ref(mapped), _SavedArray(file, checksum, is_map=True)
+        return mapped
 
 
 def with_arrays(value: Any, convert: Callable[[NDArray[Any]], Any]) -> Any:

@@ -6,13 +6,20 @@ import pyarrow as pa
 
 _C_LIBRARY = ctypes.CDLL(None)
 _IS_GNU = hasattr(_C_LIBRARY, "gnu_get_libc_version")
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_LARGE_BYTES = 2**22  # from here up NumPy asks for huge pages, so fresh memory is cheap
 
 
-def use_one_heap() -> None:
-    """For a process of our own. Each thread's heap would keep up to 64 MiB that no trim frees."""
+def keep_little_free_memory() -> None:
+    """For a process of our own: one heap for all threads, and large arrays outside it.
+
+    By default each thread's heap keeps up to 64 MiB that no trim frees, and arrays of up to 32 MiB
+    leave holes in them, which on a node come to several times its shard.
+    """
     if _IS_GNU:
         _C_LIBRARY.mallopt(_M_ARENA_MAX, 1)
+        _C_LIBRARY.mallopt(_M_MMAP_THRESHOLD, _LARGE_BYTES)
+        _C_LIBRARY.mallopt(_M_TRIM_THRESHOLD, 8 * _LARGE_BYTES)
 
 
 def release_free_memory() -> None:
