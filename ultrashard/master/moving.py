@@ -5,6 +5,7 @@ go on between batches.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray, distinct
 from ultrashard.columns.fragment import chunk_rows
 from ultrashard.columns.ordering import locate
+from ultrashard.errors import Error
 from ultrashard.limits import CHUNK_BYTES
 from ultrashard.master import records
 from ultrashard.master.directory import Directory
@@ -57,6 +59,10 @@ def move_in_batches(
         batch = _commit(ledger, graph, ids[rows], destinations[rows])
         yield batch.covered, batch.moved
         start += batch.covered
+        if batch.edges > _MOST_BATCH_EDGES // 2 and start < len(ids):
+            # The nodes hold two versions during a batch. This leaves the older one to its files.
+            with suppress(Error):  # the next batch, or the next checkpoint, reports the cause
+                ledger.checkpoint()
         room = min(
             wanted_edges / (batch.edges + batch.covered), CHUNK_BYTES / (batch.vertex_bytes + 1)
         )
