@@ -14,7 +14,7 @@ import numpy as np
 import ultrashard
 from benchmarks.graphs import WIKI_VOTE, Workload, data_path, read_pairs, workloads, write_csv
 from benchmarks.ladybug_peer import Ladybug
-from benchmarks.report import Stopwatch, comparisons
+from benchmarks.report import Stopwatch, comparisons, duration
 from ultrashard.client.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 
@@ -95,13 +95,20 @@ def traversals(row: Row, workload: Workload, g: ultrashard.Graph, peer: Ladybug)
 
 
 def triangles(row: Row, workload: Workload, g: ultrashard.Graph, peer: Ladybug) -> None:
-    compare(
-        row,
-        ("Counting 3-cycles", workload.name, "LadybugDB", 0.5),
-        [()] * (1 if workload.is_large else 3),
-        lambda: g.count_cycles(3, min_length=3)[3],
-        lambda: peer.query(TRIANGLES)[0][0],
-    )
+    ours, heading = Stopwatch(), ("Counting 3-cycles", workload.name, "LadybugDB", 0.5)
+
+    def count() -> int:
+        with ours.lap():
+            return g.count_cycles(3, min_length=3)[3]
+
+    cases = [()] * (1 if workload.is_large else 3)
+    try:
+        compare(row, heading, cases, count, lambda: peer.query(TRIANGLES)[0][0])
+    except RuntimeError as error:
+        if "buffer pool is full" not in str(error):
+            raise
+        cells = *heading[:2], duration(ours.median_s), "LadybugDB", "out of memory", "", "unchecked"
+        print(f"| {' | '.join(cells)} |")
 
 
 def compare(

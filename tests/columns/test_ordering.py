@@ -43,6 +43,14 @@ def test_many_slices_of_a_large_run_agree_with_masks(value_bits):
     assert np.array_equal(found_values, np.concatenate([values[mask] for mask in masks]))
 
 
+def test_wide_words_that_crowd_under_a_few_prefixes_sort_stably():
+    rng = np.random.default_rng(0)
+    words = (
+        rng.choice(rng.integers(2**38, size=BULK), 2 * BULK) | rng.integers(2, size=2 * BULK) << 62
+    )
+    assert np.array_equal(stable_order(words), words.argsort(kind="stable"))
+
+
 def test_low_bits_that_are_in_order_need_no_sorting():
     words = np.random.default_rng(0).integers(0, 99, BULK) << 28 | np.arange(BULK)
     words = words.view(np.uint64)

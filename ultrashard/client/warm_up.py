@@ -7,7 +7,7 @@ from numba.core import event
 
 from ultrashard.client.database import connect
 from ultrashard.client.graph import Graph
-from ultrashard.columns.ordering import BULK
+from ultrashard.columns.ordering import BULK, sort_words
 from ultrashard.spu_emulator.structure import Structure
 
 _VERTICES, _DEGREE, _REACH = 2048, 3, 16
@@ -43,6 +43,7 @@ def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
 def _exercise_bulk() -> None:
     """Sorts, searches and merges as much as it takes for the SPU to use kernels."""
     keys = np.random.default_rng(0).permutation(2 * BULK)
+    sort_words(np.random.default_rng(0).integers(2**63, size=BULK))
     for values in (keys, keys << 32):
         structure = Structure()
         for _ in range(2):

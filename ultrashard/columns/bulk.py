@@ -4,6 +4,7 @@ NumPy does all of this too, and serves small arrays. It cannot use order that is
 its sort of 64-bit words is slow on some processors.
 """
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ultrashard.columns.arrays import BoolArray, IntArray, WordArray
 from ultrashard.kernels import kernel
 
 _DIGIT_BITS = 11  # the counts and the write fronts of one pass then stay in the cache
+_MANY_DIGITS = 5
 _NEARBY = 8
 
 
@@ -33,13 +35,46 @@ def radix_sorted(words: WordArray, payload: WordArray, low_bit: int) -> tuple[Wo
     if not varying:
         return words.copy(), payload.copy()
     buffers = [(np.empty_like(words), np.empty_like(payload)) for _ in range(2)]
+
+    def sort_by(shifts: Iterable[int]) -> None:
+        nonlocal words, payload
+        for shift in shifts:
+            _distribute(frozen(words), frozen(payload), np.uint64(shift), *buffers[0])
+            words, payload = buffers[0]
+            buffers.reverse()
+
+    shifts = list(_digits(varying))
+    if len(shifts) >= _MANY_DIGITS:  # if the words are spread evenly, two digits all but sort them
+        sort_by(varying.bit_length() - digits * _DIGIT_BITS for digits in (2, 1))
+        if _insert_each(words, payload, np.uint64(low_bit)):
+            return words, payload
+    sort_by(shifts)
+    return words, payload
+
+
+def _digits(varying: int) -> Iterator[int]:
+    """Where the fewest digits that cover these bits start, from the lowest."""
     while varying:
         shift = (varying & -varying).bit_length() - 1
-        _distribute(frozen(words), frozen(payload), np.uint64(shift), *buffers[0])
-        words, payload = buffers[0]
-        buffers.reverse()
+        yield shift
         varying = varying >> shift + _DIGIT_BITS << shift + _DIGIT_BITS
-    return words, payload
+
+
+@kernel
+def _insert_each(words: WordArray, payload: WordArray, low_bit: np.uint64) -> bool:
+    """A stable insertion sort in place, which gives up once it has moved the words too often."""
+    moves = 0
+    for row in range(1, len(words)):
+        place = row
+        while place and words[place - 1] >> low_bit > words[place] >> low_bit:
+            words[place - 1], words[place] = words[place], words[place - 1]
+            if len(payload):
+                payload[place - 1], payload[place] = payload[place], payload[place - 1]
+            place -= 1
+        moves += row - place
+        if moves > _NEARBY * (row + 2**_DIGIT_BITS):
+            return False
+    return True
 
 
 @kernel

@@ -29,9 +29,9 @@ def sort_words(words: NDArray[_Word]) -> NDArray[_Word]:
 
 def sort_pairs(keys: _Words, values: _Words, low_bit: int = 0) -> tuple[_Words, _Words]:
     """Both in order of key. Keys that agree from `low_bit` up must be in order already."""
-    if len(keys) < 2 or not descents(keys):
+    if len(keys) < 2 or not (falls := descents(keys)):
         return keys, values
-    if len(keys) >= BULK:
+    if len(keys) >= BULK and falls > _FEW_DESCENTS:
         return _radix(keys, values, low_bit)
     order = keys.argsort(kind="stable")
     return keys[order], values[order]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import BoolArray, IntArray, WordArray, group_starts, ranges
-from ultrashard.columns.ordering import BULK, locate, stable_order
+from ultrashard.columns.ordering import BULK, locate, sort_pairs
 from ultrashard.errors import StorageError
 from ultrashard.spu_emulator.words import WORD
 
@@ -39,12 +39,11 @@ class Run:
         """Pairs in any order; the last duplicate wins. Sorted arrays are kept, not copied."""
         if not np.count_nonzero(keys[1:] <= keys[:-1]):
             return Run(np.ascontiguousarray(keys), np.ascontiguousarray(values))
-        order = stable_order(keys)
-        keys = keys.take(order)
+        keys, values = sort_pairs(keys, values)
         if np.count_nonzero(keys[1:] == keys[:-1]):
-            starts = np.flatnonzero(group_starts(keys))
-            keys, order = keys.take(starts), np.maximum.reduceat(order, starts)
-        return Run(keys, values.take(order))
+            last = np.roll(group_starts(keys), -1)
+            keys, values = keys[last], values[last]
+        return Run(keys, values)
 
     @staticmethod
     def restore(exported: Mapping[str, NDArray[Any]]) -> "Run":

@@ -1,11 +1,13 @@
-"""The one form in which the search sees both a pattern and a shard."""
+"""The one form in which the search sees both a pattern and a shard. Loads Numba."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.columns.arrays import NO_INTS, IntArray, offsets_of
+from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, offsets_of
+from ultrashard.columns.bulk import frozen
 from ultrashard.columns.rows import Edges
+from ultrashard.kernels import kernel
 from ultrashard.limits import MAX_SHARDS
 
 # A vertex's name is its id followed by its shard, so a partial match says where its vertices live.
@@ -51,18 +53,61 @@ def build_graph(edges: Edges, marks: IntArray, names: IntArray, chosen: IntArray
         member_offsets, members = _hyperedge_members(hyper, names)
         edges, marks = edges.take(np.flatnonzero(plain)), marks[plain]
 
-    sources, targets = edges.sources.vertices, edges.targets.vertices
-    loops = sources == targets
-    ways = np.where(edges.directed & ~loops, OUT, EITHER)
-    forward = np.stack([names[targets], ways, edges.labels, marks], axis=1)
-    backward = np.stack([names[sources], ways, edges.labels, marks], axis=1)
-    backward[ways == OUT, WAY] = IN
-    owners = np.concatenate([places[owners], places[sources], np.where(loops, -1, places[targets])])
-    arcs = np.concatenate([arcs, forward, backward])
-    kept = np.flatnonzero(owners >= 0)
-    order = kept[np.lexsort((arcs[kept, OTHER], owners[kept]))]
-    offsets = offsets_of(np.bincount(owners[kept], minlength=len(chosen)))
-    return Graph(names[chosen], offsets, arcs[order], member_offsets, members)
+    ends = edges.sources.vertices, edges.targets.vertices, edges.directed, edges.labels, marks
+    owners, arcs = _with_plain_arcs(places[owners], arcs, *map(frozen, ends), names, places)
+    offsets, arcs = _by_owner(owners, arcs, arcs[:, OTHER].argsort(kind="stable"), len(chosen))
+    return Graph(names[chosen], offsets, arcs, member_offsets, members)
+
+
+@kernel
+def _with_plain_arcs(
+    earlier_owners: IntArray,
+    earlier_arcs: IntArray,
+    sources: IntArray,
+    targets: IntArray,
+    directed: BoolArray,
+    labels: IntArray,
+    marks: IntArray,
+    names: IntArray,
+    places: IntArray,
+) -> tuple[IntArray, IntArray]:
+    """Appends each edge's arc from its source, and then from its target. An owner of −1 is none."""
+    row, room = len(earlier_owners), len(earlier_owners) + 2 * len(sources)
+    owners, arcs = np.empty(room, np.int64), np.empty((room, 4), np.int64)
+    for earlier in range(row):
+        owners[earlier] = earlier_owners[earlier]
+        for column in range(4):
+            arcs[earlier, column] = earlier_arcs[earlier, column]
+    for way, here, there in ((OUT, sources, targets), (IN, targets, sources)):
+        for edge in range(len(here)):
+            loop = here[edge] == there[edge]
+            if places[here[edge]] >= 0 and not (loop and way == IN):
+                owners[row], arcs[row, OTHER] = places[here[edge]], names[there[edge]]
+                arcs[row, WAY] = way if directed[edge] and not loop else EITHER
+                arcs[row, LABEL], arcs[row, MARKS] = labels[edge], marks[edge]
+                row += 1
+    return owners[:row], arcs[:row]
+
+
+@kernel
+def _by_owner(
+    owners: IntArray, arcs: IntArray, order: IntArray, count: int
+) -> tuple[IntArray, IntArray]:
+    """A counting sort, which keeps each owner's arcs in the given order."""
+    offsets = np.zeros(count + 2, np.int64)
+    for owner in owners:
+        if owner >= 0:
+            offsets[owner + 2] += 1
+    for owner in range(count):
+        offsets[owner + 2] += offsets[owner + 1]
+    grouped = np.empty((offsets[-1], 4), np.int64)
+    for place in range(len(order)):
+        row = order[place]
+        if owners[row] >= 0:
+            for column in range(4):
+                grouped[offsets[owners[row] + 1], column] = arcs[row, column]
+            offsets[owners[row] + 1] += 1
+    return offsets[:-1], grouped
 
 
 def _hyperedge_arcs(edges: Edges, marks: IntArray, count: int) -> tuple[IntArray, IntArray]:

@@ -43,9 +43,10 @@ def scan_edges(spu: Processor, format: UltragraphFormat, with_tags: bool = True)
     data = first_members(sources, outgoing.values.view(INT))
 
     incoming = _half(spu, format, B, INCOMING)
-    weighted = incoming.select(vertex.read(incoming.keys) == 0)
     weights = np.ones(len(ids))
-    weights[_rows(ids, edge.read(weighted.keys))] = format.weights_of(weighted.values)
+    if not (members := vertex.read(incoming.keys)).all():
+        weighted = incoming.select(members == 0)
+        weights[_rows(ids, edge.read(weighted.keys))] = format.weights_of(weighted.values)
 
     keys, _ = _members(format, incoming)
     owners = edge.read(keys)
