@@ -53,8 +53,9 @@ def build_graph(edges: Edges, marks: IntArray, names: IntArray, chosen: IntArray
         member_offsets, members = _hyperedge_members(hyper, names)
         edges, marks = edges.take(np.flatnonzero(plain)), marks[plain]
 
-    ends = edges.sources.vertices, edges.targets.vertices, edges.directed, edges.labels, marks
-    owners, arcs = _with_plain_arcs(places[owners], arcs, *map(frozen, ends), names, places)
+    ends = frozen(edges.sources.vertices), frozen(edges.targets.vertices)
+    details = frozen(edges.directed), frozen(edges.labels), frozen(marks)
+    owners, arcs = _with_plain_arcs(places[owners], arcs, *ends, *details, names, places)
     offsets, arcs = _by_owner(owners, arcs, arcs[:, OTHER].argsort(kind="stable"), len(chosen))
     return Graph(names[chosen], offsets, arcs, member_offsets, members)
 
