@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import ultrashard
-from tests.support.cluster import Cluster, eventually, kill
+from tests.support.cluster import Cluster, eventually, freeze, kill
 from tests.support.workload import LOAD_EDGES, work
 from ultrashard import StorageError, UnavailableError
 from ultrashard.wire.channel import is_healthy
@@ -101,7 +101,7 @@ def test_a_dead_node_is_named_while_the_others_serve(split):
 
 def test_a_frozen_node_is_an_error_and_not_a_hang(split):
     cluster, g = split
-    cluster.nodes[1].process.send_signal(signal.SIGSTOP)
+    freeze(cluster.nodes[1])
     with pytest.raises(UnavailableError, match="shard 1 is unavailable"):
         g.vertex(3)
     cluster.nodes[1].process.send_signal(signal.SIGCONT)

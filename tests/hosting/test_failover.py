@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import ultrashard
-from tests.support.cluster import eventually, kill
+from tests.support.cluster import eventually, freeze, kill
 from tests.support.nats import TOKEN, NatsCluster
 from ultrashard.bus.lookups import Snapshot
 from ultrashard.bus.membership import Attachment, Delivery, Holds
@@ -138,7 +138,7 @@ def test_standbys_take_over_and_each_write_applies_once(nats, tmp_path, monkeypa
         g.compact()
         kill(first)
         second = carry_on()
-        second.process.send_signal(signal.SIGSTOP)
+        freeze(second)
         carry_on()
         second.process.send_signal(signal.SIGCONT)
         with (

@@ -1,5 +1,7 @@
 """A master and its nodes as separate processes, which a test may kill and start again."""
 
+import os
+import signal
 import time
 
 from ultrashard.hosting.processes import ServerProcess
@@ -52,6 +54,12 @@ class Cluster:
 def kill(server):
     server.process.kill()
     server.close()
+
+
+def freeze(server):
+    """Returns once it has stopped: its other threads go on serving until the signal is handled."""
+    server.process.send_signal(signal.SIGSTOP)
+    os.waitpid(server.process.pid, os.WUNTRACED)
 
 
 def eventually(condition, timeout_s=60):
