@@ -72,8 +72,7 @@ class Catalog:
     def after(self, record: records.Record) -> "Catalog":
         position, change = self.position + 1, record.change
         if isinstance(change, records.Committed):
-            rest = self.shards, self.shard_positions, self.graphs, self.graph_numbers
-            return Catalog(self.store, position, *rest)
+            return replace(self, position=position)
         if isinstance(change, records.ShardChanged):
             entry = ShardEntry(change.state, change.addresses)
             shards = (*self.shards[: change.shard], entry, *self.shards[change.shard + 1 :])

@@ -65,19 +65,15 @@ def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
 
 def _additions(added: records.Added, shard: int) -> tuple[Mutation, ...]:
     located, parts = added.edges, list[Mutation]()
-    created = added.created
-    if len(created) and len(created := created[located.shards[created] == shard]):
+    created = added.created[located.shards[added.created] == shard]
+    if len(created):
         parts.append(mutations.SendAddNode(Vertices.bare(located.vertices[created])))
     if len(added.updated):
         updated = added.updated.take(np.flatnonzero(located.shards[added.updated.ids] == shard))
         updated = replace(updated, ids=located.vertices[updated.ids])
         parts.append(mutations.SendAddNode(updated, added.replace))
-    (rows,) = located.touches(shard).nonzero()
-    if len(rows) == len(located) == 1 and len(located.vertices) == len(
-        set(located.edges.members().tolist())
-    ):
-        parts.append(mutations.SendAddEdges(located))  # nothing to leave out
-    elif len(rows):
+    rows = np.flatnonzero(located.touches(shard))
+    if len(rows):
         parts.append(mutations.SendAddEdges(located.take(rows)))
     return tuple(parts)
 

@@ -107,7 +107,6 @@ def _add_edges(shard: Shard, located: LocatedEdges) -> None:
     storing.make_room(shard, len(located.vertices), len(located))
     vertices = storing.admit_vertices(shard, located.vertices, located.shards)
     shard.unstored += (located.edges.renumbered(vertices),)
-    shard.unstored_edges += len(located)
 
 
 def _set_weights(shard: Shard, ids: IntArray, weights: FloatArray) -> None:

@@ -82,7 +82,7 @@ class StorageNode:
         yield from reading.request_node(self._shard(request.snapshot), request)
 
     def request_one_node(self, request: lookups.NodeRequest) -> lookups.NodeData:
-        return reading.request_one_node(self._shard(request.snapshot), request)
+        return next(self.request_node(request))
 
     def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
         return reading.who_has(self._shard(request.snapshot), request)

@@ -9,7 +9,7 @@ from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
 from ultrashard.columns.fragment import chunk_rows
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
-from ultrashard.columns.rows import NO_VERTICES, Vertices
+from ultrashard.columns.rows import NO_VERTICES
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
@@ -35,16 +35,6 @@ def request_node(shard: Shard, request: lookups.NodeRequest) -> Iterator[lookups
         edges = _extreme_edge(shard, vertices, request.direction, request.edges == "lightest")
     for located in stream_edges(shard, edges, request.with_properties):
         yield lookups.NodeData(edges=located)
-
-
-def request_one_node(shard: Shard, request: lookups.NodeRequest) -> lookups.NodeData:
-    """By scalar instructions, which cost a fraction of a batch of one."""
-    ids = request.vertices
-    vertex = shard.local_vertex(ids.item())
-    if shard.table.homes[vertex] != shard.number:
-        raise InconsistencyError(f"shard {shard.number} does not hold vertex id {ids[0]}")
-    labels = ints([shard.graph.datum(vertex)])
-    return lookups.NodeData(Vertices(ids, labels, shard.vertex_properties.get(ids)))
 
 
 def stream_edges(shard: Shard, edges: IntArray, with_properties: bool) -> Iterator[LocatedEdges]:

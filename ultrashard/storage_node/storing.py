@@ -69,7 +69,7 @@ def readable(shard: Shard) -> Shard:
 
 def _with_unstored(shard: Shard, *first: Edges) -> Edges:
     edges = Edges.concatenate([*first, *shard.unstored])
-    shard.unstored, shard.unstored_edges = (), 0
+    shard.unstored = ()
     return edges
 
 

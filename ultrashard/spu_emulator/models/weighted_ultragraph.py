@@ -101,10 +101,6 @@ class WeightedUltragraph:
         """The data of existing vertices. One batch SRCH."""
         return self.spu.srch_many(A, self.format.vertex_keys(vertices))[1].view(INT)
 
-    def datum(self, vertex: int) -> int:
-        """The data of one existing vertex, as an unsigned word. One SRCH."""
-        return self.spu.srch(A, self.format.a.pack(vertex=vertex)).value
-
     def add_vertices(self, vertices: IntArray, data: IntArray) -> None:
         """Adds distinct new vertices, each with any int64 as its data."""
         _require_one_each(vertices, data)
