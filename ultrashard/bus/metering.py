@@ -48,13 +48,15 @@ class _MeteredNode:
 
     def __init__(self, node: IBus, meter: Meter) -> None:
         self._node, self._meter = node, meter
-        for method in methods_of(IBus, SERVICE):
-            setattr(self, method.name, partial(self._call, method))
+
+    def __getattr__(self, name: str) -> Any:
+        """Nothing is kept, since a cycle would hold the node's mapped files after it has closed."""
+        if not self._meter.running or name in _UPKEEP:
+            return getattr(self._node, name)
+        return partial(self._call, next(m for m in methods_of(IBus, SERVICE) if m.name == name))
 
     def _call(self, method: Method, request: Any) -> Any:
         reply = getattr(self._node, method.name)(request)
-        if not self._meter.running or method.name in _UPKEEP:
-            return reply
         self._meter.count_message(method, len(method.request.encode(request)))
         if method.streams_replies:
             return self._counted(method, reply)
