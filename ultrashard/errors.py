@@ -64,5 +64,20 @@ class StorageError(Error):
     """Stored data is damaged, belongs elsewhere, is too new, or cannot be written."""
 
 
+class UnknownOutcomeError(Error):
+    """A write may or may not have been committed, wholly in either case. Look before repeating it.
+
+    What is raised is one of the two classes below, so it is also an error of its cause's kind.
+    """
+
+
+class UnsyncedWriteError(UnknownOutcomeError, StorageError):
+    """The disk failed while committing. The write is absent, but may be there after a restart."""
+
+
+class UnacknowledgedWriteError(UnknownOutcomeError, NotLeaderError):
+    """The journal's servers never answered a commit. The next master to lead knows its outcome."""
+
+
 class InconsistencyError(Error):
     """`check()` found that the shards and the directory disagree."""

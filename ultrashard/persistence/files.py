@@ -1,10 +1,12 @@
 """The envelope of every stored file: a magic string, the format version, a size and a checksum."""
 
+import errno
+import fcntl
 import mmap
 import os
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import xxhash
@@ -16,6 +18,7 @@ FORMAT_VERSION = 1
 _MAGIC = b"ultrashard\r\n"
 _HEADER = struct.Struct("<12sIQQ")  # 32 bytes, which keeps the payload aligned
 _READ_BYTES = 2**20
+_UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 
 
 class NewerFormatError(StorageError):
@@ -39,13 +42,18 @@ def storage_errors(action: str) -> Iterator[None]:
 
 
 def write_file(path: Path, payload: bytes | memoryview) -> int:
-    """Writes and syncs a file, and returns its checksum."""
+    """Writes and syncs a file, and returns its checksum. One that fails takes up no space."""
     checksum = xxhash.xxh3_64_intdigest(payload)
-    with storage_errors(f"write {path}"), path.open("wb") as file:
-        file.write(_HEADER.pack(_MAGIC, FORMAT_VERSION, len(payload), checksum))
-        file.write(payload)
-        file.flush()
-        os.fsync(file.fileno())
+    try:
+        with storage_errors(f"write {path}"), path.open("wb") as file:
+            file.write(_HEADER.pack(_MAGIC, FORMAT_VERSION, len(payload), checksum))
+            file.write(payload)
+            file.flush()
+            sync_file(file.fileno())
+    except StorageError:
+        with suppress(OSError):
+            path.unlink()
+        raise
     return checksum
 
 
@@ -71,11 +79,23 @@ def map_file(path: Path) -> memoryview:
         return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))[_HEADER.size :]
 
 
+def sync_file(descriptor: int) -> None:
+    """Makes what was written survive a power cut. On macOS, `fsync` stops at the drive's cache."""
+    if (full_sync := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+        try:
+            fcntl.fcntl(descriptor, full_sync)
+            return
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise  # a second sync could report success for data that the first one lost
+    os.fsync(descriptor)
+
+
 def sync_folder(path: Path) -> None:
     """Makes the folder's new and renamed entries durable."""
     with storage_errors(f"sync {path}"):
         descriptor = os.open(path, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync_file(descriptor)
         finally:
             os.close(descriptor)
