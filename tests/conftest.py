@@ -9,6 +9,9 @@ import pytest
 import ultrashard
 from tests.support.cluster import Cluster
 
+# Tests are small, and would otherwise hardly meet the compiled kernels that real data does.
+os.environ.setdefault("ULTRASHARD_KERNELS", "compiled")
+
 SHARDS = 3
 
 

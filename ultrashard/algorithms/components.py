@@ -1,7 +1,7 @@
-"""Connected components by union–find. Loads Numba."""
+"""Connected components by union–find."""
 
 from ultrashard.columns.arrays import IntArray
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 
 
 @kernel
@@ -14,7 +14,7 @@ def unite(roots: IntArray, firsts: IntArray, seconds: IntArray) -> None:
         roots[vertex] = roots[roots[vertex]]
 
 
-@kernel
+@step
 def _root(roots: IntArray, vertex: int) -> int:
     while roots[vertex] != vertex:
         roots[vertex] = roots[roots[vertex]]

@@ -1,4 +1,4 @@
-"""Closing routes into cycles. Loads Numba.
+"""Closing routes into cycles.
 
 The last two products of a cycle, one more arc and then the arc home, are taken at once and never
 stored. Most routes do not close, so this spares both building them and sending them anywhere.

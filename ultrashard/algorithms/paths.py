@@ -1,4 +1,4 @@
-"""Label-correcting shortest paths: the part that one shard does. Loads Numba.
+"""Label-correcting shortest paths: the part that one shard does.
 
 A label is a cost and a tie-break. The tie-break sums a fixed pseudo-random number over the path's
 vertices, which makes the best path unique (Mulmuley, Vazirani and Vazirani's isolation lemma). So
@@ -81,7 +81,7 @@ def pop(labels: Labels, end: int, ceiling: float) -> tuple[IntArray, FloatArray,
     costs = labels.costs[end][pending[:count]]
     limit = costs.min()
     if not labels.least_step:
-        limit = costs.max() if count <= _SMALLEST_BATCH else max(costs.mean(), limit)
+        limit = costs.max() if count <= _SMALLEST_BATCH else max(_mean(costs), limit)
     batch, ties = np.empty(count, np.int64), np.empty(count, np.int64)
     kept = taken = 0
     for row in range(count):
@@ -151,6 +151,15 @@ def report(
     for vertex in labels.lists[end, PENDING, : labels.lengths[end, PENDING]]:
         floor = min(floor, labels.costs[end, vertex])
     return improved, handoffs, floor
+
+
+@step
+def _mean(costs: FloatArray) -> float:
+    """Adds from left to right. NumPy's own mean and Numba's round differently."""
+    total = 0.0
+    for row in range(len(costs)):
+        total += costs[row]
+    return total / len(costs)
 
 
 @step

@@ -10,7 +10,6 @@ from ultrashard.cli.opening import open_store
 from ultrashard.cli.output import counted, key_text, print_lines, table
 from ultrashard.cli.querying import path_line
 from ultrashard.cli.signals import stop_requests
-from ultrashard.cli.upkeep import prepare_kernels
 from ultrashard.client.database import Database
 from ultrashard.client.graph import Graph
 from ultrashard.client.results import Stats
@@ -35,7 +34,7 @@ def demo(file: str | None) -> None:
     with stop_requests() as stop, ExitStack() as cleanup:
         with stop.interrupting():
             fill = _generated() if file is None else _from_file(file)
-            prepare_kernels()
+            print_lines(["A first run takes longer: the servers compile the kernels they need."])
             print_lines([f"Starting a master and {_SHARDS} storage nodes."])
         folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ultrashard-demo-"))
         cluster = ServerProcess("up", "--db", folder, "--shards", str(_SHARDS), "--port", "0")

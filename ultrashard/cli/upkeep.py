@@ -37,12 +37,7 @@ def compact(db: str, graph_name: str, as_json: bool) -> None:
 @click.command("compile")
 def compile_kernels() -> None:
     """Compile and cache the kernels ahead of their first use."""
-    prepare_kernels()
-    print_lines(["The kernels are ready."])
-
-
-def prepare_kernels() -> None:
-    """Says so if any has to be compiled."""
     from ultrashard.client.warm_up import warm_up
 
     warm_up(lambda: print_lines(["Compiling kernels. This happens once; they are then cached."]))
+    print_lines(["The kernels are ready."])

@@ -3,38 +3,25 @@
 from collections.abc import Callable
 
 import numpy as np
-from numba.core import event
 
 from ultrashard.client.database import connect
 from ultrashard.client.graph import Graph
 from ultrashard.columns.ordering import BULK, sort_words
+from ultrashard.kernels import always_compile
+from ultrashard.kernels.compiler import before_compiling
 from ultrashard.spu_emulator.structure import Structure
 
 _VERTICES, _DEGREE, _REACH = 2048, 3, 16
-
-
-class _FirstCompilation(event.Listener):  # type: ignore[misc]
-    """Numba raises the event only for a kernel that its cache does not hold."""
-
-    def __init__(self, notify: Callable[[], None]) -> None:
-        self._notify: Callable[[], None] | None = notify
-
-    def on_start(self, _: object) -> None:
-        notify, self._notify = self._notify, None
-        if notify is not None:
-            notify()
-
-    def on_end(self, _: object) -> None:
-        """Only the start matters."""
 
 
 def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
     """Leaves the kernels in Numba's cache on disk, where other processes find them.
 
     `on_compile` is called once, before the first compilation, and not at all if none is needed.
+    From then on, this process runs no kernel as Python.
     """
-    listening = event.install_listener("numba:compile", _FirstCompilation(on_compile))
-    with listening, connect(":memory:") as database:
+    always_compile()
+    with before_compiling(on_compile), connect(":memory:") as database:
         for placement in ("fennel", "ldg"):
             _exercise(database.graph(placement, placement))
         _exercise_bulk()

@@ -1,4 +1,4 @@
-"""Sorting, searching and merging of large arrays of words. Loads Numba.
+"""Sorting, searching and merging of large arrays of words.
 
 NumPy does all of this too, and serves small arrays. It cannot use order that is already there, and
 its sort of 64-bit words is slow on some processors.

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, renumber
-from ultrashard.kernels import kernel, step
+from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.packing import next_fit
 from ultrashard.partitioning.shuffling import shuffled
@@ -76,7 +76,7 @@ def _by_degree(degrees: IntArray, random: np.random.Generator) -> IndexArray:
     return order[np.argsort(blocks << 8 | magnitudes, kind="stable")]
 
 
-@kernel
+@scalar_kernel
 def _propagate(
     topology: Topology, labelling: _Labelling, tally: Tally, order: IndexArray, salt: int
 ) -> None:

@@ -100,5 +100,5 @@ def _narrow(values: IntArray, start: int, stop: int, compact: IndexArray) -> boo
     within = True
     for place in range(len(values)):
         within &= (start <= values[place]) & (values[place] < stop)
-        compact[place] = values[place]
+        compact[place] = np.int32(values[place])
     return within

@@ -4,7 +4,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray, ints
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.kernels import kernel
+from ultrashard.kernels import scalar_kernel
 from ultrashard.limits import MAX_SHARDS
 from ultrashard.partitioning.incidence import IndexArray, indices
 from ultrashard.partitioning.spread import Spread, spread_of
@@ -47,7 +47,7 @@ def checked_capacities(topology: Topology, capacities: IntArray) -> IntArray:
     return ints(capacities).clip(0, max(int(topology.vertex_weights.sum()), 1))
 
 
-@kernel
+@scalar_kernel
 def _cut(topology: Topology, spread: Spread, shards: IndexArray) -> float:
     total = 0.0
     for vertex in range(len(shards)):

@@ -1,4 +1,4 @@
-"""How hard a multilevel repartition tries. Importing this module does not load Numba."""
+"""How hard a multilevel repartition tries."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -8,7 +8,7 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.rows import Edges
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.kernels import kernel, step
+from ultrashard.kernels import kernel, scalar_kernel, step
 from ultrashard.partitioning.balance import shard_capacity
 from ultrashard.partitioning.incidence import IndexArray, Nets, incidence_of, indices
 from ultrashard.partitioning.spread import Spread, add_pin, spread_of
@@ -97,7 +97,7 @@ def _placed_last(first: int, second: int, shards: IndexArray) -> int:
     return max(first_turn, second_turn) if first != second else -1
 
 
-@kernel
+@scalar_kernel
 def _stream(
     offsets: IntArray,
     earlier: IndexArray,

@@ -1,4 +1,4 @@
-"""The one form in which the search sees both a pattern and a shard. Loads Numba."""
+"""The one form in which the search sees both a pattern and a shard."""
 
 from typing import NamedTuple
 

@@ -20,6 +20,7 @@ from ultrashard.partitioning.planning.problem import Plan, Problem
 _CLUSTERS_PER_SHARD = 64
 _CLUSTERS_PER_HALF = 16
 _LEAST_TRIES = 2
+_VERTICES_PER_TRY = 12  # on a tiny graph, more tries only find the same regions again
 
 
 def fresh_plan(
@@ -31,8 +32,11 @@ def fresh_plan(
     `first` may give the first level of clusters.
     """
     levels, coarsest = _coarsened(problem, _CLUSTERS_PER_SHARD, first)
-    tries = max(problem.preset.split_tries // len(problem.capacities), _LEAST_TRIES)
-    starts = [_split(coarsest, tries)]
+    tries = min(
+        problem.preset.split_tries // len(problem.capacities),
+        problem.topology.vertex_count // _VERTICES_PER_TRY,
+    )
+    starts = [_split(coarsest, max(tries, _LEAST_TRIES))]
     if rival is not None:
         starts.append(_by_majority(levels, rival))
     best = min((uncoarsen(coarsest, [], start) for start in starts), key=Plan.rank)

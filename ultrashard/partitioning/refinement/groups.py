@@ -1,13 +1,13 @@
 """Undoes moves that gain nothing together, though none of them could be undone alone."""
 
-from ultrashard.kernels import kernel, step
+from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.refinement.frontier import Frontier
 from ultrashard.partitioning.refinement.gains import Rules
 from ultrashard.partitioning.refinement.partition import Partition, is_large, move
 from ultrashard.partitioning.topology import Topology
 
 
-@kernel
+@scalar_kernel
 def return_idle_groups(
     topology: Topology, partition: Partition, rules: Rules, frontier: Frontier
 ) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray
-from ultrashard.kernels import kernel, step
+from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.incidence import IndexArray, Nets
 from ultrashard.partitioning.metrics import shard_loads
 from ultrashard.partitioning.spread import Spread, add_pin, remove_pin, spread_of
@@ -142,7 +142,7 @@ def _move_pin(
     return weight * (int(stayed == 0) - int(awaited == 0))
 
 
-@kernel
+@scalar_kernel
 def _fill_links(topology: Topology, partition: Partition) -> None:
     shards, nets, spread = partition.shards, topology.nets, partition.spread
     for vertex in range(len(shards)):

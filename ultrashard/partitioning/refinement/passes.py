@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.kernels import kernel, step
+from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.refinement.frontier import (
     Frontier,
     confirm_top,
@@ -40,7 +40,7 @@ def standing(partition: Partition, rules: Rules) -> tuple[int, float, int]:
     return overload, rules.toll * displaced - partition.gained[0], displaced
 
 
-@kernel
+@scalar_kernel
 def run_pass(
     topology: Topology, partition: Partition, rules: Rules, frontier: Frontier, reach: Reach
 ) -> None:

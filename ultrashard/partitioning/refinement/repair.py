@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ultrashard.kernels import kernel, step
+from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.refinement.frontier import (
     Frontier,
     confirm_top,
@@ -21,7 +21,7 @@ from ultrashard.partitioning.refinement.queues import set_key, top_key
 from ultrashard.partitioning.topology import Topology
 
 
-@kernel
+@scalar_kernel
 def unload(topology: Topology, partition: Partition, rules: Rules, frontier: Frontier) -> None:
     """Moves admitted vertices out of overloaded shards, by least loss per unit of weight.
 
@@ -43,7 +43,7 @@ def unload(topology: Topology, partition: Partition, rules: Rules, frontier: Fro
             move_and_mark(topology, partition, frontier, vertex, target)
 
 
-@kernel
+@scalar_kernel
 def recall(topology: Topology, partition: Partition, frontier: Frontier, max_moves: int) -> None:
     """Sends admitted vertices to their origin, full or not, down to `max_moves`.
 

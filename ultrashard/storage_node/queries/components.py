@@ -1,4 +1,4 @@
-"""The connected components within one shard, ghosts included. Loads Numba."""
+"""The connected components within one shard, ghosts included."""
 
 from collections.abc import Iterator
 

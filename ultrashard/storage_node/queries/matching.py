@@ -1,4 +1,4 @@
-"""Subgraph matching on one shard: filters its own candidates, and extends rows. Loads Numba."""
+"""Subgraph matching on one shard: filters its own candidates, and extends rows."""
 
 from collections.abc import Iterator
 
@@ -23,7 +23,7 @@ from ultrashard.errors import LimitError
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
 from ultrashard.storage_node.shard import Shard
 
-_SLICE_TRIES = 2**14
+_FIRST_TRIES, _SLICE_TRIES = 2**10, 2**14  # slices grow, so that a short search needs no compiling
 _BYTES_PER_EDGE = 200  # while the arcs are being sorted
 
 
@@ -42,6 +42,7 @@ class Matcher(RowQueue):
         degrees = count_degrees(self._graph, False), start.degrees.reshape(-1, DEGREES)
         self._matrix = Compatibility(passes[useful], degrees[0], start.tests, degrees[1])
         self._search: search.Search | None = None
+        self._tries = _FIRST_TRIES
         self._held_bytes = sum(array.nbytes for array in (*self._graph, *self._matrix))
 
     def candidates(self) -> Candidates:
@@ -83,7 +84,11 @@ class Matcher(RowQueue):
             False,
         )
         while not ended:
-            ended = search.advance(state, task, _SLICE_TRIES)
+            tries = self._tries
+            task = task._replace(output=self._output[:tries])  # a try writes at most one row
+            ended = search.advance(state, task, tries)
+            if not ended:
+                self._tries = min(4 * tries, _SLICE_TRIES)
             output = task.output[: task.place[search.WRITTEN]]
             destinations = output[:, -1]
             for shard in set(destinations.tolist()):
@@ -96,7 +101,7 @@ class Matcher(RowQueue):
             if state.counting and state.counters[search.MATCHES]:
                 self._counts[block.width] += int(state.counters[search.MATCHES])
                 state.counters[search.MATCHES] = 0
-            yield output.size + (len(block) if ended else _SLICE_TRIES)
+            yield output.size + (len(block) if ended else tries)
 
     def _fixed_bytes(self) -> int:
         return self._held_bytes

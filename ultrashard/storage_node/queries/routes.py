@@ -1,4 +1,4 @@
-"""Routes and cycles on one shard: powers of the adjacency matrix, a slice at a time. Loads Numba.
+"""Routes and cycles on one shard: powers of the adjacency matrix, a slice at a time.
 
 A row is a route, and is extended where its last vertex lives. Unless the query is anchored at one
 vertex, a cycle is found only from its oldest vertex, and so only once.

@@ -1,4 +1,4 @@
-"""One node's part in a search: on inside the shard, then over at the boundary. Loads Numba."""
+"""One node's part in a search: on inside the shard, then over at the boundary."""
 
 import math
 
