@@ -7,7 +7,7 @@ from benchmarks.report import describe_machine
 
 USUAL = [
     *("placement", "cut", "rebalancing", "locality", "loading", "queries", "matching"),
-    *("serving", "scaling", "extremes", "spu"),
+    *("serving", "scaling", "extremes", "spu", "start-up"),
 ]
 SUITES = [*USUAL, "large"]
 
@@ -19,7 +19,7 @@ def main(names: list[str]) -> None:
     print(describe_machine())
     for name in names or USUAL:
         print(f"\n## {name}\n", flush=True)
-        importlib.import_module(f"benchmarks.{name}").run()
+        importlib.import_module(f"benchmarks.{name.replace('-', '_')}").run()
 
 
 if __name__ == "__main__":

@@ -10,30 +10,10 @@ Path(vertices=['ann', 'bob', 'zoe'], cost=2)
 The names below are the public interface. Other modules are private unless the docs name them.
 """
 
-from ultrashard.client.answers import (
-    Count,
-    Counts,
-    QueryProfile,
-    ResultDict,
-    ResultList,
-    ResultStream,
-)
-from ultrashard.client.database import Database, connect
-from ultrashard.client.exchange.results import Adjacency, ExportReport, Tables
-from ultrashard.client.graph import Graph
-from ultrashard.client.load_report import FileReport, LoadReport
-from ultrashard.client.results import (
-    Edge,
-    NodeStatus,
-    Path,
-    RebalanceProgress,
-    RebalanceReport,
-    Stats,
-    Status,
-    Traffic,
-    Vertex,
-)
-from ultrashard.client.writing import Batch
+from importlib import import_module
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
 from ultrashard.errors import (
     AccessError,
     BusyError,
@@ -50,6 +30,34 @@ from ultrashard.errors import (
     UnavailableError,
 )
 from ultrashard.version import __version__
+
+if TYPE_CHECKING:
+    from ultrashard.client.api import (
+        Adjacency,
+        Batch,
+        Count,
+        Counts,
+        Database,
+        Edge,
+        ExportReport,
+        FileReport,
+        Graph,
+        LoadReport,
+        NodeStatus,
+        Path,
+        QueryProfile,
+        RebalanceProgress,
+        RebalanceReport,
+        ResultDict,
+        ResultList,
+        ResultStream,
+        Stats,
+        Status,
+        Tables,
+        Traffic,
+        Vertex,
+        connect,
+    )
 
 __all__ = [
     "AccessError",
@@ -91,3 +99,16 @@ __all__ = [
     "__version__",
     "connect",
 ]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        """Imports the client at its first use, so that the command can act before NumPy loads."""
+        if name in __all__:
+            return globals().setdefault(name, getattr(import_module("ultrashard.client.api"), name))
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"ultrashard.{name}"):
+            return import_module(f"ultrashard.{name}")
+        raise AttributeError(f"module 'ultrashard' has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import click
 
+from ultrashard.cli.start_up import prepare_process
 from ultrashard.errors import Error
 
 
@@ -17,6 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # any key prints in any locale
     try:
+        if arguments is None:  # the process is the command's own
+            prepare_process(sys.argv[1:])
         from ultrashard.cli.root import root
 
         status: int | None = root.main(arguments, "ultrashard", standalone_mode=False)

@@ -1,81 +1,97 @@
-"""Gathers the commands of every module under one name."""
+"""Gathers the commands of every module under one name, and imports only the one that runs."""
+
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 
 import click
 
-from ultrashard.cli import (
-    demo,
-    experimenting,
-    exporting,
-    loading,
-    operating,
-    placing,
-    reading,
-    rebalancing,
-    searching,
-    servers,
-    spu,
-    traversing,
-    upkeep,
-)
 from ultrashard.version import __version__
 
-_SECTIONS: dict[str, tuple[click.Command, ...]] = {
-    "Getting started": (demo.demo, loading.load, exporting.export),
-    "Queries": (
-        reading.vertex,
-        reading.edges,
-        traversing.neighbors,
-        traversing.path,
-        traversing.distances,
-        traversing.components,
-        traversing.pagerank,
-        searching.routes,
-        searching.cycles,
-        searching.match,
-    ),
-    "Shards": (
-        placing.stats,
-        placing.placement,
-        placing.move,
-        rebalancing.add_shard,
-        rebalancing.drain_shard,
-    ),
-    "Rebalancing": (
-        rebalancing.rebalance,
-        rebalancing.rebalance_status,
-        rebalancing.cancel_rebalance,
-        rebalancing.auto_rebalance,
-    ),
-    "Experiments": (experimenting.experiment, experimenting.partition, spu.spu),
-    "Upkeep": (
-        operating.status,
-        operating.backup,
-        operating.restore,
-        upkeep.graphs,
-        upkeep.check,
-        upkeep.compact,
-        upkeep.compile_kernels,
-    ),
-    "Servers": (servers.up, servers.master, servers.node, servers.health),
+# By section, each command's module and its name there.
+_SECTIONS = {
+    "Getting started": {
+        "demo": "demo.demo",
+        "load": "loading.load",
+        "export": "exporting.export",
+    },
+    "Queries": {
+        "vertex": "reading.vertex",
+        "edges": "reading.edges",
+        "neighbors": "traversing.neighbors",
+        "path": "traversing.path",
+        "distances": "traversing.distances",
+        "components": "traversing.components",
+        "pagerank": "traversing.pagerank",
+        "routes": "searching.routes",
+        "cycles": "searching.cycles",
+        "match": "searching.match",
+    },
+    "Shards": {
+        "stats": "placing.stats",
+        "placement": "placing.placement",
+        "move": "placing.move",
+        "add-shard": "rebalancing.add_shard",
+        "drain-shard": "rebalancing.drain_shard",
+    },
+    "Rebalancing": {
+        "rebalance": "rebalancing.rebalance",
+        "rebalance-status": "rebalancing.rebalance_status",
+        "cancel-rebalance": "rebalancing.cancel_rebalance",
+        "auto-rebalance": "rebalancing.auto_rebalance",
+    },
+    "Experiments": {
+        "experiment": "experimenting.experiment",
+        "partition": "experimenting.partition",
+        "spu": "spu.spu",
+    },
+    "Upkeep": {
+        "status": "operating.status",
+        "backup": "operating.backup",
+        "restore": "operating.restore",
+        "graphs": "upkeep.graphs",
+        "check": "upkeep.check",
+        "compact": "upkeep.compact",
+        "compile": "upkeep.compile_kernels",
+    },
+    "Servers": {
+        "up": "servers.up",
+        "master": "servers.master",
+        "node": "servers.node",
+        "health": "servers.health",
+    },
 }
+_PLACES = {name: place for section in _SECTIONS.values() for name, place in section.items()}
+
+
+class _Commands(Mapping[str, click.Command]):
+    def __getitem__(self, name: str) -> click.Command:
+        module, _, attribute = _PLACES[name].partition(".")
+        command: click.Command = getattr(import_module(f"ultrashard.cli.{module}"), attribute)
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_PLACES)
+
+    def __len__(self) -> int:
+        return len(_PLACES)
 
 
 class _SectionedGroup(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, self.commands))
-        for title, commands in _SECTIONS.items():
+        for title, names in _SECTIONS.items():
             with formatter.section(title):
                 formatter.write_dl(
                     [
-                        (f"{command.name:{width}}", command.get_short_help_str(formatter.width))
-                        for command in commands
+                        (f"{name:{width}}", self.commands[name].get_short_help_str(formatter.width))
+                        for name in names
                     ]
                 )
 
 
 @click.group(
     cls=_SectionedGroup,
-    commands=[command for commands in _SECTIONS.values() for command in commands],
+    commands=_Commands(),
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
