@@ -1,4 +1,6 @@
 import doctest
+import errno
+import os
 import socket
 
 import pytest
@@ -93,3 +95,13 @@ def test_a_node_is_not_taken_for_a_master(cluster):
 def test_a_malformed_target_is_refused(target):
     with pytest.raises(InvalidArgumentError):
         ultrashard.connect(target)
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.EOPNOTSUPP, errno.EIO])
+def test_a_lock_that_fails_is_not_taken_for_one_that_is_held(tmp_path, monkeypatch, number):
+    def fail(*_):
+        raise OSError(number, os.strerror(number))
+
+    monkeypatch.setattr("fcntl.flock", fail)
+    with pytest.raises(ultrashard.StorageError, match=f"cannot lock .*: {os.strerror(number)}"):
+        ultrashard.connect(tmp_path)

@@ -5,11 +5,12 @@ import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal, Self, cast
 
 from ultrashard.client import arguments
 from ultrashard.client.backups import read_backup, write_backup
 from ultrashard.client.graph import Graph
+from ultrashard.client.ownership import OwnedStore, Place
 from ultrashard.client.rebalancing import Watcher, follow, rate
 from ultrashard.client.results import NodeStatus, Status, Traffic
 from ultrashard.errors import CancelledError, InvalidArgumentError, NotFoundError
@@ -20,11 +21,12 @@ from ultrashard.wire.codec import Empty
 
 
 class Database:
-    """An open store, made by `connect`. Threads may share it."""
+    """An open store, made by `connect`. Threads may share it, and processes each connect anew."""
 
-    def __init__(self, store: Store, close: Callable[[], None]) -> None:
-        self._store = store
-        self._close = weakref.finalize(self, close)
+    def __init__(self, store: Store, close: Callable[[], None], _place: Place = "folder") -> None:
+        owned = OwnedStore(store, close, _place)
+        self._store = cast(Store, owned)
+        self._close = weakref.finalize(self, owned.close)
 
     def __enter__(self) -> Self:
         return self
@@ -166,7 +168,8 @@ def connect(
                 arguments.optional(arguments.text, "token", token),
                 tls_ca,
                 arguments.optional(arguments.finite, "failover_s", failover_s),
-            )
+            ),
+            "remote",
         )
         if shards not in (None, actual := database.shards):
             raise InvalidArgumentError(f"the store has {actual} shards, not {shards}")
@@ -176,5 +179,6 @@ def connect(
 
     from ultrashard.hosting.embedded import open_embedded
 
-    master = open_embedded(None if target == ":memory:" else Path(target).expanduser(), shards)
-    return Database(master, master.close)
+    path = None if target == ":memory:" else Path(target).expanduser()
+    store = open_embedded(path, shards)
+    return Database(cast(Store, store), store.close, "memory" if path is None else "folder")
