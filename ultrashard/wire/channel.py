@@ -13,23 +13,13 @@ from google.protobuf.descriptor import ServiceDescriptor
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from ultrashard import errors
-from ultrashard.limits import MAX_MESSAGE_BYTES
+from ultrashard.wire.connection import Connection, ConnectionEndedError, dial
 from ultrashard.wire.contract import ERROR_TRAILER, Method, methods_of
-from ultrashard.wire.security import Credentials, read_pem
+from ultrashard.wire.security import Credentials
+from ultrashard.wire.trust import cause_of_failure
 
-# Calls have no deadline, since a load may take minutes. Keep-alive pings end those whose peer has
-# frozen or been cut off, in at most 5 s.
-_OPTIONS = [
-    ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
-    ("grpc.keepalive_time_ms", 1000),
-    ("grpc.keepalive_timeout_ms", 4000),
-    ("grpc.http2.ping_timeout_ms", 4000),
-    ("grpc.http2.max_pings_without_data", 0),
-    ("grpc.min_reconnect_backoff_ms", 3000),  # despite its name, the time allowed to connect
-    ("grpc.use_local_subchannel_pool", 1),
-    ("grpc.enable_http_proxy", 0),
-    ("grpc.enable_retries", 0),
-]
+_SMALL_BYTES = 2**16  # a socket takes this much at once, even for a peer that reads nothing
+_FAILURES = grpc.RpcError, ConnectionEndedError
 
 
 class ConnectionLostError(errors.UnavailableError):
@@ -58,8 +48,8 @@ class Channel:
         self._credentials = credentials
         self._metadata = credentials.metadata()
         self._lock = threading.Lock()
-        self._connection: _Connection | None = None
-        self._connections: weakref.WeakSet[_Connection] = weakref.WeakSet()
+        self._connection: Connection | None = None
+        self._connections: weakref.WeakSet[Connection] = weakref.WeakSet()
         self._closed = False
         for method in methods_of(protocol, service):
             call: Callable[[Method, Any], Any] = self._call
@@ -73,56 +63,70 @@ class Channel:
         with self._lock:
             self._closed = True
             for connection in self._connections:
-                connection.channel.close()
+                connection.close()
 
-    def _connect(self) -> "_Connection":
+    def _connect(self) -> Connection:
         with self._lock:
             if self._closed:
                 raise errors.UnavailableError(f"the connection to {self._peer} is closed")
-            if self._connection is None:
-                self._connection = _Connection(self._address, self._service, self._credentials)
+            if self._connection is None or self._connection.closed:
+                self._connection = Connection(self._address, self._service, self._credentials)
                 self._connections.add(self._connection)
             return self._connection
 
     def _call(self, method: Method, request: Any) -> Any:
-        connection = self._connect()
+        data, connection, ticket = self._encode(method, request), self._connect(), object()
         try:
-            reply = connection.stub(method)(self._encode(method, request), metadata=self._metadata)
-        except grpc.RpcError as error:
+            connection.pulse.watch(ticket)
+            if len(data) <= _SMALL_BYTES:
+                reply = connection.start(method, data, self._metadata, waiting=True)
+            else:
+                reply = connection.result(connection.start(method, data, self._metadata))
+        except _FAILURES as error:
             raise self._translate(error, connection) from None
+        finally:
+            connection.pulse.calls.discard(ticket)
         return self._decode(method, reply)
 
     def _download(self, method: Method, request: Any) -> Iterator[Any]:
-        connection = self._connect()
-        call = connection.stub(method)(self._encode(method, request), metadata=self._metadata)
+        data, connection, ticket = self._encode(method, request), self._connect(), object()
         try:
-            yield from (self._decode(method, reply) for reply in call)
-        except grpc.RpcError as error:
+            connection.pulse.watch(ticket)
+            call = connection.start(method, data, self._metadata)
+            try:
+                yield from (self._decode(method, reply) for reply in call)
+            finally:
+                call.cancel()
+        except _FAILURES as error:
             raise self._translate(error, connection) from None
         finally:
-            call.cancel()
+            connection.pulse.calls.discard(ticket)
 
     def _upload(self, method: Method, requests: Iterable[Any]) -> Any:
         """Draws the requests on the caller's thread, so that their errors are the caller's."""
-        connection = self._connect()
+        connection, ticket = self._connect(), object()
         outbox: queue.Queue[bytes | None] = queue.Queue(1)
-        call = connection.stub(method).future(iter(outbox.get, None), metadata=self._metadata)
 
         def send(item: bytes | None) -> bool:
-            while not call.done():
+            while not call.done() and not connection.closed:
                 with suppress(queue.Full):
                     outbox.put(item, timeout=0.1)
                     return True
             return False
 
         try:
-            if all(send(self._encode(method, request)) for request in requests):
-                send(None)
-            return self._decode(method, call.result())
-        except grpc.RpcError as error:
+            connection.pulse.watch(ticket)
+            call = connection.start(method, iter(outbox.get, None), self._metadata)
+            try:
+                if all(send(self._encode(method, request)) for request in requests):
+                    send(None)
+                return self._decode(method, connection.result(call))
+            finally:
+                call.cancel()
+        except _FAILURES as error:
             raise self._translate(error, connection) from None
         finally:
-            call.cancel()
+            connection.pulse.calls.discard(ticket)
             with suppress(queue.Full):
                 outbox.put_nowait(None)  # lets gRPC's sending thread end
 
@@ -135,7 +139,9 @@ class Channel:
         self._on_message(method, len(data))
         return method.reply.decode(data)
 
-    def _translate(self, error: Any, connection: "_Connection") -> errors.Error:
+    def _translate(self, error: Any, connection: Connection) -> errors.Error:
+        if isinstance(error, ConnectionEndedError):
+            return self._lost(connection, "the connection was closed")
         name = dict(error.trailing_metadata() or ()).get(ERROR_TRAILER)
         if name is not None:
             kind: type[errors.Error] = getattr(errors, name, errors.Error)
@@ -147,37 +153,18 @@ class Channel:
             return (errors.BusyError if crowded else errors.LimitError)(
                 f"{self._peer}: {error.details()}"
             )
+        details = error.details() or error.code().name
+        return self._lost(
+            connection, cause_of_failure(details, self._address, self._credentials.tls)
+        )
+
+    def _lost(self, connection: Connection, cause: str) -> ConnectionLostError:
         with self._lock:
             if self._connection is connection:
                 self._connection = None  # a new one dials at once; the old one would back off
-        cause = (error.details() or error.code().name).rsplit(": ", 1)[-1]
-        if self._credentials.tls and "andshake" in (error.details() or ""):
-            cause = f"the TLS handshake failed: {cause}"
+        if connection.silent:
+            cause = "it has stopped answering"
         return ConnectionLostError(f"{self._peer} is unreachable ({cause})")
-
-
-class _Connection:
-    def __init__(self, address: str, service: str, credentials: Credentials) -> None:
-        self.channel = _dial(address, credentials)
-        self._service = service
-        self._stubs: dict[str, Any] = {}
-
-    def stub(self, method: Method) -> Any:
-        if method.name not in self._stubs:
-            make: Callable[[str], Any] = self.channel.unary_unary
-            if method.streams_replies:
-                make = self.channel.unary_stream
-            elif method.streams_requests:
-                make = self.channel.stream_unary
-            self._stubs[method.name] = make(f"/{self._service}/{method.rpc_name}")
-        return self._stubs[method.name]
-
-
-def _dial(address: str, credentials: Credentials) -> grpc.Channel:
-    if not credentials.tls:
-        return grpc.insecure_channel(f"dns:///{address}", _OPTIONS)
-    roots = None if credentials.authority is None else read_pem(credentials.authority)
-    return grpc.secure_channel(f"dns:///{address}", grpc.ssl_channel_credentials(roots), _OPTIONS)
 
 
 def is_healthy(
@@ -185,7 +172,7 @@ def is_healthy(
 ) -> bool:
     """Whether the standard health service at the address says SERVING."""
     credentials = credentials or Credentials()
-    with _dial(address, credentials) as channel:
+    with dial(address, credentials) as channel:
         stub: Any = health_pb2_grpc.HealthStub(channel)
         request = health_pb2.HealthCheckRequest()
         try:

@@ -4,12 +4,15 @@ import hmac
 import ipaddress
 import os
 import socket
-import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ultrashard.errors import AccessError, InvalidArgumentError
 from ultrashard.limits import MIN_TOKEN_CHARACTERS
+
+if TYPE_CHECKING:
+    import ssl
 
 AUTHORIZATION = "authorization"
 _BEARER = "Bearer "
@@ -56,10 +59,12 @@ class Guard:
                 f"refusing to listen on {host} with no token; give one, or pass --insecure"
             )
 
-    def tls_context(self) -> ssl.SSLContext | None:
+    def tls_context(self) -> "ssl.SSLContext | None":
         """For an HTTP server. Making it also checks that the key is the certificate's."""
         if self.certificate is None:
             return None
+        import ssl
+
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         try:
             context.load_cert_chain(self.certificate, self.key)

@@ -1,0 +1,111 @@
+"""Tells a peer that has gone silent from one that is slow.
+
+gRPC times a ping from when it is queued, and on a connection that carries a large message the ping
+waits behind megabytes of it. So the pings that decide go over a second connection, which carries
+nothing else. gRPC's own threads answer them, however busy the peer's Python is.
+"""
+
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+import grpc
+
+# A peer is given up at most 4.8 s after its last answer.
+PULSE_OPTIONS = [
+    ("grpc.keepalive_timeout_ms", 3800),
+    ("grpc.http2.ping_timeout_ms", 3800),
+]
+_INTERVAL_S = 0.5
+_PATIENCE_S = 2.9  # over a stopping server's grace, and under the time allowed to connect
+_FORK_WAIT_S = 0.2
+# gRPC pings only while a call is open. No server has this method, so it takes no server's thread.
+_METHOD = "/ultrashard.Pulse/Take"
+
+_asking: set["Pulse"] = set()
+_forking: set[int] = set()  # threads
+
+
+class Pulse:
+    """Watches the peer while there are `calls`, and tells `on_silence` if it stops answering."""
+
+    def __init__(self, channel: grpc.Channel, on_silence: Callable[[], None]) -> None:
+        self.calls: set[object] = set()
+        self._channel = channel
+        self._ask: Callable[[bytes], object] = channel.unary_unary(_METHOD)
+        self._on_silence = on_silence
+        self._watching = threading.Lock()
+        self._called = False
+        self._closed = threading.Event()
+
+    def watch(self, call: object) -> None:
+        """Lasts until the call is taken out of `calls`."""
+        self.calls.add(call)
+        self._called = True
+        if not self._watching.locked():
+            with suppress(RuntimeError):  # the interpreter is exiting
+                threading.Thread(target=self._watch, name="pulse", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._channel.close()
+
+    def _watch(self) -> None:
+        """Looks again after letting go, since a call that began just before started no thread."""
+        while self._is_wanted() and self._watching.acquire(blocking=False):
+            try:
+                self._watch_while_wanted()
+            finally:
+                self._watching.release()
+
+    def _watch_while_wanted(self) -> None:
+        silent_s = 0.0
+        while self._is_wanted():
+            self._called, asked_at = False, time.monotonic()
+            answered = self._is_answered()
+            silent_s = 0.0 if answered else silent_s + time.monotonic() - asked_at
+            if silent_s > _PATIENCE_S and not self._closed.is_set():
+                self._on_silence()
+            self._closed.wait(_INTERVAL_S)
+            silent_s += 0.0 if answered else _INTERVAL_S
+
+    def _is_wanted(self) -> bool:
+        return bool(self.calls or self._called) and not self._closed.is_set()
+
+    def _is_answered(self) -> bool:
+        _asking.add(self)
+        try:
+            while _forking:
+                _asking.discard(self)
+                time.sleep(0.01)
+                _asking.add(self)
+            self._ask(b"")
+        except grpc.RpcError as error:
+            return error.code() != grpc.StatusCode.UNAVAILABLE
+        except ValueError:  # the channel is closed
+            return False
+        finally:
+            _asking.discard(self)
+        return True
+
+
+def _pause() -> None:
+    """gRPC prepares for a fork only if no thread is inside it."""
+    _forking.add(threading.get_ident())
+    deadline = time.monotonic() + _FORK_WAIT_S
+    while _asking and time.monotonic() < deadline:
+        time.sleep(0.001)
+
+
+def _forget() -> None:
+    _forking.clear()
+    _asking.clear()
+
+
+os.register_at_fork(
+    before=_pause,
+    after_in_parent=lambda: _forking.discard(threading.get_ident()),
+    after_in_child=_forget,
+)
