@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -107,3 +108,49 @@ def test_a_frozen_node_is_an_error_and_not_a_hang(split):
     cluster.nodes[1].process.send_signal(signal.SIGCONT)
     eventually(lambda: is_healthy(cluster.address))
     assert g.neighbors(3) == [4]
+
+
+def test_new_vertices_are_taken_while_a_node_is_dead(split):
+    cluster, _ = split
+    with ultrashard.connect(cluster.url) as db:
+        g = db.graph("placed")
+        kill(cluster.nodes[1])
+        eventually(lambda: not is_healthy(cluster.address))
+        for key in range(50):
+            g.add_vertex(key)
+        assert set(g.placement().values()) == {0}
+        cluster.restart_node(1)
+        g.check()
+
+
+@pytest.mark.long
+def test_a_frozen_node_stops_neither_other_writes_nor_sigterm(split):
+    cluster, g = split
+    stop, refusals = threading.Event(), []
+
+    def keep_trying():
+        while not stop.is_set():
+            with pytest.raises(UnavailableError) as refusal:
+                g.add_edge(3, 4)
+            refusals.append(str(refusal.value))
+
+    freeze(cluster.nodes[1])
+    eventually(lambda: not is_healthy(cluster.address))
+    with ThreadPoolExecutor() as pool:
+        clients = [pool.submit(keep_trying) for _ in range(4)]
+        try:
+            eventually(lambda: len(refusals) >= 4)
+            # If each waited for a dial, these would take minutes.
+            pool.submit(lambda: [g.set_weight(g.add_edge(2, 1), 2) for _ in range(50)]).result(60)
+            assert all("shard 1 is unavailable" in refusal for refusal in refusals)
+            cluster.master.process.terminate()
+            assert cluster.master.process.wait(60) == 0
+        finally:
+            stop.set()
+        for client in clients:
+            client.result()
+    cluster.nodes[1].process.send_signal(signal.SIGCONT)
+    cluster.restart_master()
+    with ultrashard.connect(cluster.url) as db:
+        assert db.graph().stats().edges == 52
+        db.graph().check()

@@ -67,6 +67,7 @@ class Rebalancing(GraphHandle):
         """Stops this graph's rebalance, waits for that, and says whether there was one.
 
         If half the plan cuts more than none of it did, its moves are undone, unless `undo` is off.
+        A rebalance that waits for a node is cancelled too, and any undoing follows its return.
         """
         request = placement.Cancellation(self.name, arguments.flag("undo", undo))
         return self._store.cancel_rebalance(request).progress is not None

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +24,8 @@ class _Waiter:
     request: WriteRequest
     step: Add
     done: bool = False
-    receipt: Receipt | None = None  # without one, the write is left to its own thread
+    receipt: Receipt | None = None
+    error: Exception | None = None  # with neither, the write is left to its own thread
 
 
 def small_addition(request: WriteRequest) -> Add | None:
@@ -50,7 +52,13 @@ class GroupCommit:
         self._expected, self._expected_until = 0, 0.0
 
     def commit(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
-        """If its group fails, a write tries `alone`, so that each gets its own verdict."""
+        """If its group cannot be planned, a write tries `alone`, so that each gets its own verdict.
+
+        If the group's commit fails, it may yet have happened, so all its writes get that error.
+        """
+        return self._ledger.nodes.without_waiting(partial(self._join, request, step, alone))
+
+    def _join(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
         waiter = _Waiter(request, step)
         with self._changed:
             self._waiting.append(waiter)
@@ -70,6 +78,8 @@ class GroupCommit:
                 self._commit_together(group)
             finally:
                 self._release(group, time.monotonic() - started_at)
+        if waiter.error is not None:
+            raise waiter.error
         return waiter.receipt or alone()
 
     def _take_group(self, graph: str) -> list[_Waiter]:
@@ -96,7 +106,7 @@ class GroupCommit:
             self._changed.notify_all()
 
     def _commit_together(self, group: list[_Waiter]) -> None:
-        receipts: dict[str, Receipt] = {}
+        receipts: dict[str, Receipt] = {}  # empty until the plan's records are appended
 
         def plan(transaction: Transaction) -> Receipt:
             fresh = {
@@ -124,7 +134,12 @@ class GroupCommit:
 
         try:
             self._ledger.write(plan)
-        except Error:
+        except Exception as error:
+            if not receipts and not isinstance(error, Error):
+                raise
+            for waiter in group:
+                if waiter.request.request_id in receipts:
+                    waiter.error = error
             return
         for waiter in group:
             waiter.receipt = receipts.get(waiter.request.request_id)

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from ultrashard.bus.transport import Transport
 from ultrashard.errors import Error, InvalidArgumentError, StorageError, UnavailableError
@@ -39,6 +40,7 @@ class Ledger:
         self._saving = threading.Lock()
         self._unsaved_bytes = 0
         self._closed = False
+        self._settled = True  # the published catalog is known to be the journal's last
         with ExitStack() as resources:
             resources.callback(journal.close)
             checkpointed = self._open_checkpoint(shards)
@@ -74,14 +76,20 @@ class Ledger:
                 [View(catalog, g, self.nodes, number, self._pins.queries) for g in graphs],
             )
 
-    def write(self, plan: Callable[[Transaction], Receipt]) -> Receipt:
+    def write(self, plan: Callable[[Transaction], Receipt], repeatable: bool = False) -> Receipt:
         """Runs `plan` alone, and commits its records, all or none.
 
         Until the plan ends, `read` shows it the state that it started from, and it may use
-        `receipts`.
+        `receipts`. It never waits for a shard that is down. A repeatable plan is run again once
+        such a shard has had its chance to return; any other waits for all of them beforehand.
         """
+        return self.nodes.without_waiting(partial(self._write, plan), repeatable)
+
+    def _write(self, plan: Callable[[Transaction], Receipt]) -> Receipt:
         with self._writing:
             self._check_open()
+            if not self._settled:
+                self._settle()
             before = self._pins.published
             try:
                 with self.journal.transaction() as append:
@@ -99,7 +107,10 @@ class Ledger:
                 self.nodes.deliver(transaction.catalog, records, heavy)
                 self._pins.published = transaction.catalog
             except BaseException:
-                self._settle(before)
+                try:
+                    self._settle()
+                except Exception as error:  # the caller must hear what became of its own write
+                    _log.warning("the journal cannot be read after a failed write: %s", error)
                 raise
             return receipt
 
@@ -110,7 +121,7 @@ class Ledger:
             transaction.append(transaction.catalog.same_graph(graph).number, change)
             return Receipt()
 
-        self.write(plan)
+        self.write(plan, repeatable=True)
 
     def checkpoint_if_due(self) -> None:
         unsaved_records = self._pins.published.position - self.saved_position
@@ -183,9 +194,14 @@ class Ledger:
             raise StorageError("the journal is damaged: its last transaction has no commit mark")
         return catalog
 
-    def _settle(self, before: Catalog) -> None:
-        """After a failure or an interrupt, the journal alone says whether the write happened."""
+    def _settle(self) -> None:
+        """After a failure or an interrupt, the journal alone says whether the write happened.
+
+        Until it has, no other write is planned.
+        """
+        self._settled, before = False, self._pins.published
         committed = self._replayed(before)
         if committed is not before:
             self.nodes.deliver(committed, (), heavy=False)  # those left behind catch up on demand
             self._pins.published = committed
+        self._settled = True

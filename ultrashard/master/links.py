@@ -11,6 +11,12 @@ from ultrashard.errors import Error, NotLeaderError, StorageError, UnavailableEr
 
 _log = logging.getLogger(__name__)
 
+_SILENCE_S = 1.0  # a call that fails later than this has timed out, and was not refused
+
+
+def is_overdue(asked_at: float) -> bool:
+    return time.monotonic() - asked_at >= _SILENCE_S
+
 
 @dataclass(slots=True, eq=False)
 class Link:
@@ -22,9 +28,9 @@ class Link:
     bus: IBus
     status: NodeStatus = NodeStatus(0, 0, ())
     failure: Error | None = field(default_factory=lambda: UnavailableError("not attached yet"))
-    failed_at: float = 0.0
+    failed_at: float = 0.0  # 0 until it first fails
+    silent: bool = False  # it is frozen or cut off, so to dial it is to wait for a timeout
     checkpoint_position: int = 0
-    reviving: threading.Lock = field(default_factory=threading.Lock)
     pulsing: threading.Lock = field(default_factory=threading.Lock)
 
     @property
@@ -32,7 +38,10 @@ class Link:
         """For structured logs."""
         return {"shard": self.shard, "replica": self.replica}
 
-    def mark_down(self, error: Error) -> None:
+    def mark_down(self, error: Error, asked_at: float | None = None) -> None:
+        """`asked_at` is when the call that failed was made."""
+        if asked_at is not None and is_overdue(asked_at):
+            self.silent = True
         if self.failure is None or type(error) is not type(self.failure):
             _log.warning(
                 "shard %d, replica %d is down: %s",

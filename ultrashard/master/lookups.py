@@ -11,7 +11,7 @@ from ultrashard.columns.arrays import NO_INTS, IntArray, contains, distinct
 from ultrashard.columns.located import NO_LOCATED_EDGES, LocatedEdges
 from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Vertices
-from ultrashard.errors import NotFoundError, UnavailableError
+from ultrashard.errors import Error, NotFoundError, StorageError, UnavailableError
 from ultrashard.limits import PAGE_ROWS
 from ultrashard.master.directory import Directory
 from ultrashard.master.view import View
@@ -60,21 +60,31 @@ def edge_holders(view: View, ids: IntArray, complete: bool = True) -> dict[int, 
     ids = ids[(ids > 0) & (ids < view.directory.next_edge)]
     if not len(ids):
         return {}
-    failures: list[UnavailableError] = []
+    failures: list[Error] = []
 
     def ask(shard: int) -> IntArray:
         try:
             return view.ask(
                 shard, lambda bus, at: bus.ask_who_has(lookups.WhoHas(at, NO_INTS, ids))
             ).edges
-        except UnavailableError as error:
+        except (UnavailableError, StorageError) as error:
             failures.append(error)
             return NO_INTS
 
-    held = view.nodes.together([partial(ask, shard) for shard in view.shards], heavy=False)
-    if complete and failures and not contains(distinct(np.concatenate(held)), ids).all():
+    def ask_each(shards: list[int]) -> dict[int, IntArray]:
+        replies = view.nodes.together([partial(ask, shard) for shard in shards], heavy=False)
+        return {shard: edges for shard, edges in zip(shards, replies, strict=True) if len(edges)}
+
+    def lacking() -> bool:
+        return not contains(distinct(np.concatenate([NO_INTS, *held.values()])), ids).all()
+
+    usable = view.nodes.usable(view.shards)
+    held = ask_each(usable)
+    if complete and len(usable) < len(view.shards) and lacking():
+        held |= ask_each(sorted(set(view.shards) - set(usable)))
+    if complete and failures and lacking():
         raise failures[0]
-    return {shard: edges for shard, edges in zip(view.shards, held, strict=True) if len(edges)}
+    return held
 
 
 def fetch_edges(view: View, ids: IntArray) -> LocatedEdges:

@@ -78,8 +78,8 @@ def _commit(ledger: Ledger, graph: Directory, ids: IntArray, destinations: IntAr
             outcome.append(_move(transaction, view, ids, destinations))
         return Receipt()
 
-    ledger.write(plan)
-    return outcome[0]
+    ledger.write(plan, repeatable=True)
+    return outcome[-1]
 
 
 def _move(transaction: Transaction, view: View, ids: IntArray, destinations: IntArray) -> _Batch:

@@ -23,16 +23,26 @@ def load_kernels() -> None:
 
 
 def place(
-    graph: Directory, serving: list[int], fragment: Fragment, shards: IntArray, edge_count: int
+    graph: Directory,
+    serving: list[int],
+    usable: set[int],
+    fragment: Fragment,
+    shards: IntArray,
+    edge_count: int,
 ) -> IntArray:
-    """Completes `shards`, which has a row for each of the fragment's keys and -1 for new ones."""
+    """Completes `shards`, which has a row for each of the fragment's keys and -1 for new ones.
+
+    Fennel and LDG place as if the usable shards were the whole store. A hash depends on the key
+    alone, so it may name a shard that is down.
+    """
     new = (shards < 0).nonzero()[0]
     if graph.placement == "hash":
         chosen = hash_shards(key_words(fragment.keys.take(new)), len(serving))
     else:
         from ultrashard.partitioning import streaming  # loads Numba
 
-        # The rule sees the serving shards as 0, 1, 2…, and a draining one as its neighbour.
+        serving = [shard for shard in serving if shard in usable] or serving
+        # The rule sees these shards as 0, 1, 2…, and a draining one as its neighbour.
         dense = np.searchsorted(serving, shards).clip(max=len(serving) - 1)
         dense[new] = -1
         rule: Literal["fennel", "ldg"] = "ldg" if graph.placement == "ldg" else "fennel"

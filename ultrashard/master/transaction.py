@@ -33,8 +33,7 @@ class Transaction:
         self._growth = np.zeros((2, catalog.shard_count), np.int64)  # of vertices, and of edges
 
     def append(self, graph: int, change: records.Change) -> None:
-        for shard in needed_shards(change):
-            self._nodes.require(shard)
+        self._nodes.require_each(needed_shards(change))
         record = records.Record(graph, change)
         after = self.catalog.after(record)
         self._check_room(record, after)

@@ -71,8 +71,10 @@ class Writer:
             ids[created] = _next_ids(
                 "vertex", directory.next_vertex, len(created), limits.MAX_VERTEX_ID
             )
-            edge_count = self._stored_edges() + self._receipt.edges + len(fragment.edges)
-            shards = place(directory, self._before.catalog.serving, fragment, shards, edge_count)
+            view = self._before
+            usable = set(view.nodes.usable(view.shards))
+            edge_count = self._stored_edges(usable) + self._receipt.edges + len(fragment.edges)
+            shards = place(directory, view.catalog.serving, usable, fragment, shards, edge_count)
 
         new_labels, updated, edges = relabelled(directory, fragment)
         edges = replace(edges, ids=self._edge_ids(edges.ids))
@@ -87,10 +89,9 @@ class Writer:
             self._before.directory.next_edge,
         )
 
-    def _stored_edges(self) -> int:
+    def _stored_edges(self, shards: Iterable[int]) -> int:
         """Fennel's m. Cut edges count twice, which is close enough for a penalty's scale."""
-        view = self._before
-        return sum(view.nodes.usage(shard, self._graph).edges for shard in view.shards)
+        return sum(self._before.nodes.usage(shard, self._graph).edges for shard in shards)
 
     def _edge_ids(self, wanted: IntArray) -> IntArray:
         """Keeps reserved ids, and replaces each 0 with the next free one."""

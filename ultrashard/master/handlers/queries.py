@@ -28,24 +28,28 @@ def _admitted(handler: _Handler[_Request]) -> _Handler[_Request]:
     """Computes each page within the limit on queries.
 
     A query that loses a node before its first page starts again, on another replica if need be.
+    One that finds a shard down gives up its place while that shard has its chance to return.
     """
 
     @functools.wraps(handler)
     def run(self: "QueryHandlers", request: _Request) -> Iterator[ResultPage]:
-        pages, attempts_left = handler(self, request), _ATTEMPTS - 1
-        while True:
+        def begin() -> tuple[Iterator[ResultPage], ResultPage | None]:
+            pages = handler(self, request)
+            with self._queries:
+                return pages, next(pages, None)
+
+        nodes = self.ledger.nodes
+        for attempts_left in reversed(range(_ATTEMPTS)):
             try:
-                with self._queries:
-                    page = next(pages, None)
+                pages, page = nodes.without_waiting(begin) if nodes.down_shards() else begin()
+                break
             except StateLostError:
                 if not attempts_left:
                     raise
-                pages, attempts_left = handler(self, request), attempts_left - 1
-                continue
-            if page is None:
-                return
-            attempts_left = 0
+        while page is not None:
             yield page
+            with self._queries:
+                page = next(pages, None)
 
     return run
 

@@ -8,7 +8,8 @@ from ultrashard.bus.interface import DEFAULT_NODE_PORT
 from ultrashard.master import records
 from ultrashard.master.ledger import Ledger
 from ultrashard.master.rebalancing import resizing
-from ultrashard.master.rebalancing.jobs import Job, Jobs, Stop
+from ultrashard.master.rebalancing.cancelling import cancel
+from ultrashard.master.rebalancing.jobs import Job, Jobs
 from ultrashard.master.rebalancing.planning import check_options, check_policy
 from ultrashard.master.rebalancing.rebalance import Rebalance
 from ultrashard.master.validation import require
@@ -41,12 +42,8 @@ class RebalanceHandlers:
         return placement.RebalanceStatus(progress, graph.policy)
 
     def cancel_rebalance(self, request: placement.Cancellation) -> placement.RebalanceStatus:
-        job = self.jobs.running
-        if job is None or request.graph not in (None, job.progress.graph):
-            return placement.RebalanceStatus(None, None)
-        job.request_stop(Stop.CANCEL_AND_UNDO if request.undo else Stop.CANCEL)
-        job.finished.wait()
-        return placement.RebalanceStatus(replace(job.progress, phase="done"), None)
+        progress = cancel(self.ledger, self.jobs, request)
+        return placement.RebalanceStatus(progress and replace(progress, phase="done"), None)
 
     def set_auto_rebalance(self, request: placement.AutoRequest) -> Empty:
         check_policy(request.policy)

@@ -1,12 +1,13 @@
 """The calls that make graphs and write to them."""
 
-from collections.abc import Iterable
-from contextlib import closing
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
+from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.limits import MAX_EDGE_ID
+from ultrashard.limits import CHUNK_BYTES, MAX_EDGE_ID
 from ultrashard.master import placing, records
 from ultrashard.master.gates import Gate
 from ultrashard.master.grouping import GroupCommit, small_addition
@@ -18,6 +19,9 @@ from ultrashard.master.writing import Writer
 from ultrashard.service import writes
 from ultrashard.version import __version__
 from ultrashard.wire.codec import Empty
+
+_STEP_BYTES = 1024
+_LIGHT_BYTES = 2**20  # a write this small holds no place among the loads once it has arrived
 
 
 class WriteHandlers:
@@ -46,7 +50,7 @@ class WriteHandlers:
                 transaction.append(catalog.position + 1, records.GraphCreated(request.graph, rule))
             return writes.Receipt()
 
-        self.ledger.write(create)
+        self.ledger.write(create, repeatable=True)
         return self.get_graph(writes.GraphName(request.graph))
 
     def drop_graph(self, request: writes.GraphName) -> Empty:
@@ -61,21 +65,35 @@ class WriteHandlers:
         return self._groups.commit(request, step, partial(self._plan_and_commit, request, [step]))
 
     def load(self, requests: Iterable[writes.WriteRequest]) -> writes.Receipt:
-        with self._loads:
-            return self._commit(requests)
+        with ExitStack() as place:
+            place.enter_context(self._loads)
+            return self._commit(requests, place.close)
 
-    def _commit(self, requests: Iterable[writes.WriteRequest]) -> writes.Receipt:
+    def _commit(
+        self,
+        requests: Iterable[writes.WriteRequest],
+        give_up_place: Callable[[], None] = lambda: None,
+    ) -> writes.Receipt:
+        """Keeps the steps of a write of up to one chunk, so that it can be planned again."""
+        kept: list[writes.Step] = []
+        size_bytes = count = 0
         with closing(Spool(self._path)) as spool:
             for request in requests:
                 self.ledger.catalog.graph(request.graph)
                 for step in request.steps:
                     spool.add(step)
+                    size_bytes, count = size_bytes + _size_bytes(step), count + 1
+                    kept.append(step)
+                    if count > 1 and size_bytes > CHUNK_BYTES:
+                        kept.clear()
                 if not request.more:
                     break
             else:
                 raise InvalidArgumentError("the write ended early, and was discarded")
             _check_request_id(request)
-            return self._plan_and_commit(request, spool.drain())
+            if size_bytes <= _LIGHT_BYTES:
+                give_up_place()
+            return self._plan_and_commit(request, kept if len(kept) == count else spool.drain())
 
     def _plan_and_commit(
         self, request: writes.WriteRequest, steps: Iterable[writes.Step]
@@ -89,7 +107,7 @@ class WriteHandlers:
                     transaction.receipts[request.request_id] = receipt
             return receipt
 
-        return self.ledger.write(plan)
+        return self.ledger.write(plan, repeatable=isinstance(steps, Sequence))
 
     def reserve_edge_ids(self, request: writes.Reservation) -> writes.Receipt:
         def reserve(transaction: Transaction) -> writes.Receipt:
@@ -101,12 +119,21 @@ class WriteHandlers:
             transaction.append(graph.number, records.EdgeIdsReserved(request.count))
             return writes.Receipt(0, request.count, graph.next_edge)
 
-        return self.ledger.write(reserve)
+        return self.ledger.write(reserve, repeatable=True)
 
     def compact(self, request: writes.GraphName) -> Empty:
         self.ledger.append(self.ledger.catalog.graph(request.graph), records.Compacted())
         self.ledger.checkpoint()
         return Empty()
+
+
+def _size_bytes(step: writes.Step) -> int:
+    match step:
+        case writes.Add():
+            return _STEP_BYTES + step.fragment.size_bytes()
+        case writes.RemoveVertices(keys):
+            return _STEP_BYTES + Fragment(keys).size_bytes()
+    return _STEP_BYTES + 16 * len(step.edges)
 
 
 def _check_request_id(request: writes.WriteRequest) -> None:

@@ -4,6 +4,7 @@ import enum
 import logging
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -28,14 +29,27 @@ class Job:
         self.error: Exception | None = None
         self.finished = threading.Event()
         self._woken = threading.Event()
+        self._stopping = threading.Lock()
 
     def report(self, **changes: Any) -> None:
         self.progress = replace(self.progress, **changes)
 
-    def request_stop(self, stop: Stop | None) -> None:
-        """None takes a request back."""
-        self.stop = stop
-        self._woken.set() if stop else self._woken.clear()
+    def request_stop(self, stop: Stop) -> None:
+        with self._stopping:
+            self.stop = stop
+            self._woken.set()
+
+    @contextmanager
+    def stop_deferred(self) -> Iterator[None]:
+        """Lets a cancelled job pause as usual while it undoes. A further request stops that too."""
+        with self._stopping:
+            if self.stop is Stop.CANCEL_AND_UNDO:
+                self._woken.clear()
+        try:
+            yield
+        finally:
+            if self.stop:
+                self._woken.set()
 
     def pause(self, seconds: float) -> bool:
         """Sleeps, and says whether to go on."""
@@ -66,6 +80,12 @@ class Jobs:
     def running(self) -> Job | None:
         job = self.current
         return None if job is None or job.finished.is_set() else job
+
+    @contextmanager
+    def unchanged(self) -> Iterator[Job | None]:
+        """The running job. No other starts within the block."""
+        with self._starting:
+            yield self.running
 
     def start(self, graph: str, work: Callable[[Job], None], background: bool = False) -> Job:
         """A job that a user asked for takes over from one that the master started by itself."""

@@ -2,6 +2,7 @@
 
 import time
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.errors import Error, UnavailableError
@@ -10,6 +11,7 @@ from ultrashard.master.ledger import Ledger
 from ultrashard.master.moving import move_in_batches
 from ultrashard.master.nodes import one_node_at_a_time
 from ultrashard.master.rebalancing import classic
+from ultrashard.master.rebalancing.cancelling import is_called_off
 from ultrashard.master.rebalancing.jobs import Job, Stop
 from ultrashard.master.rebalancing.planning import make_plan, moves_in_order
 from ultrashard.master.rebalancing.problem import Problem
@@ -72,7 +74,11 @@ class Rebalance:
             # Whatever has left its origin was moved before a restart, or by a user since.
             directory = self._ledger.catalog.graph(self._graph.name)
             left = directory.shards_of(pending.vertices) == pending.origins
-            if not self._move(pending.vertices[left], pending.destinations[left], pending.options):
+            moves = pending.vertices[left], pending.destinations[left]
+            if is_called_off(pending):
+                if self._job.stop not in (Stop.SUSPEND, Stop.CANCEL):
+                    self._undo_if_worse(pending)
+            elif not self._move(*moves, pending.options) and self._job.stop is Stop.CANCEL_AND_UNDO:
                 self._undo_if_worse(pending)
             if self._job.stop is not Stop.SUSPEND:
                 self._finish(pending.options)
@@ -85,17 +91,18 @@ class Rebalance:
 
     def _undo_if_worse(self, pending: records.RebalancePlanned) -> None:
         """Half a plan can cut more than none of it, and a balanced graph must not end worse."""
-        if self._job.stop is not Stop.CANCEL_AND_UNDO or not pending.was_balanced:
+        if not pending.was_balanced:
             return
         with self._ledger.read(self._graph.name) as view:
             if self._measure(view, pending.options)[0] <= pending.cut_before:
                 return
         done = view.directory.shards_of(pending.vertices) == pending.destinations
         moves = pending.vertices[done], pending.destinations[done], pending.origins[done]
-        undoing = records.RebalancePlanned(*moves, pending.options, pending.cut_before, False)
+        options = replace(pending.options, max_moves=None)
+        undoing = records.RebalancePlanned(*moves, options, pending.cut_before, False)
         self._append(undoing)
-        self._job.request_stop(None)
-        self._move(undoing.vertices, undoing.destinations, pending.options, "undoing")
+        with self._job.stop_deferred():
+            self._move(undoing.vertices, undoing.destinations, options, "undoing")
 
     def _move(
         self,

@@ -23,16 +23,16 @@ _MOVE_ALLOWANCE = 1.5
 
 
 def add_shard(ledger: Ledger, job: Job, addresses: tuple[str, ...], rate: float | None) -> None:
-    def enlist(transaction: Transaction) -> Receipt:
-        shard = transaction.catalog.shard_count
-        require(shard < MAX_SHARDS, f"a store can use {MAX_SHARDS} shard numbers")
-        ledger.nodes.enlist(shard, addresses)
+    shard = ledger.catalog.shard_count  # only a job adds one, and jobs run one at a time
+    require(shard < MAX_SHARDS, f"a store can use {MAX_SHARDS} shard numbers")
+    ledger.nodes.enlist(shard, addresses)
+
+    def add(transaction: Transaction) -> Receipt:
         transaction.append(0, records.ShardChanged(shard, "filling", addresses))
-        job.report(shard=shard)
         return Receipt()
 
-    ledger.write(enlist)
-    settle(ledger, job, job.progress.shard, rate)
+    ledger.write(add, repeatable=True)
+    settle(ledger, job, shard, rate)
 
 
 def drain_shard(ledger: Ledger, job: Job, shard: int, rate: float | None) -> None:
@@ -48,7 +48,10 @@ def drain_shard(ledger: Ledger, job: Job, shard: int, rate: float | None) -> Non
 def settle(ledger: Ledger, job: Job, shard: int, rate: float | None = None) -> None:
     """Finishes filling or draining. If that is cancelled or impossible, the shard just serves."""
     job.report(shard=shard)
-    draining = ledger.catalog.shards[shard].state == "draining"
+    state = ledger.catalog.shards[shard].state
+    if state == "serving":  # it was cancelled just before this job began
+        return
+    draining = state == "draining"
     try:
         for graph in list(ledger.catalog.graphs.values()):
             if not job.stop:
@@ -89,6 +92,8 @@ def _drain(ledger: Ledger, job: Job, graph: Directory, shard: int, rate: float |
         emptiest_first = serving[np.argsort(graph.sizes[serving], kind="stable")]
         for _, moved in move_in_batches(ledger, graph, ids, np.resize(emptiest_first, len(ids))):
             job.report(moved=job.progress.moved + moved)
+            if job.stop:
+                return
 
 
 def _options(graph: Directory, rate: float | None) -> RebalanceOptions:
@@ -105,4 +110,4 @@ def _set_state(ledger: Ledger, shard: int, state: records.ShardState) -> None:
         transaction.append(0, records.ShardChanged(shard, state, catalog.shards[shard].addresses))
         return Receipt()
 
-    ledger.write(change)
+    ledger.write(change, repeatable=True)
