@@ -9,13 +9,14 @@ from pathlib import Path
 import xxhash
 
 from ultrashard.errors import StorageError, UnavailableError
-from ultrashard.limits import MAX_MESSAGE_BYTES
+from ultrashard.master.backup_pages import fitting_pages
 from ultrashard.persistence.files import FORMAT_VERSION, check_version, storage_errors, sync_folder
 from ultrashard.service.upkeep import BackupPage
 from ultrashard.v1 import store_pb2
 from ultrashard.wire.codec import Codec
 
 _MAGIC = b"ultrabackup\n"
+_MAX_PAGE_BYTES = 2**31  # protobuf encodes no more
 _HEADER = struct.Struct("<12sI")
 _FRAME = struct.Struct("<QQ")  # a page's size, and its checksum seeded with its number
 _CODEC = Codec(BackupPage, store_pb2.DESCRIPTOR.message_types_by_name["BackupPage"])
@@ -43,6 +44,7 @@ def write_backup(path: Path, pages: Iterable[BackupPage]) -> int:
 
 
 def read_backup(path: Path) -> Iterator[BackupPage]:
+    """Pages that fit a message, although those in the file may not."""
     with storage_errors(f"read {path}"), path.open("rb") as file:
         header = file.read(_HEADER.size)
         if len(header) < _HEADER.size or not header.startswith(_MAGIC):
@@ -51,8 +53,8 @@ def read_backup(path: Path) -> Iterator[BackupPage]:
         number, page = 0, BackupPage()
         while not page.last:
             size, checksum = _FRAME.unpack(file.read(_FRAME.size).ljust(_FRAME.size, b"\xff"))
-            data = file.read(size) if size <= MAX_MESSAGE_BYTES else b""
-            if xxhash.xxh3_64_intdigest(data, number) != checksum:
+            data = file.read(size) if size <= _MAX_PAGE_BYTES else b""
+            if len(data) != size or xxhash.xxh3_64_intdigest(data, number) != checksum:
                 raise StorageError(f"{path} is damaged or cut short, at page {number + 1}")
             number, page = number + 1, _CODEC.decode(data)
-            yield page
+            yield from fitting_pages(page)

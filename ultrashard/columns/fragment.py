@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.columns.arrays import IntArray, ints, renumber
 from ultrashard.columns.keys import NO_KEYS, Key, Keys, encode_keys
 from ultrashard.columns.rows import NO_EDGES, NO_VERTICES, Edges, Vertices
+from ultrashard.columns.texts import text_sizes
 from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
 
 _FEW_KEYS = 1024  # a dict numbers so many sooner than Arrow
@@ -78,6 +79,20 @@ def coalesce_fragments(fragments: Iterable[Fragment]) -> Iterator[Fragment]:
         rows, size = rows + more_rows, size + more_size
     if held:
         yield merge_fragments(held)
+
+
+def split_edges(fragment: Fragment) -> Iterator[Fragment]:
+    """A fragment of edges alone, in chunks whose size counts the keys that the edges need."""
+    if fragment.size_bytes() <= 2 * CHUNK_BYTES:
+        yield fragment
+        return
+    keys, edges = fragment.keys, fragment.edges
+    member_bytes = text_sizes(keys.texts, len(keys))[edges.members()]
+    key_bytes = np.bincount(edges.member_rows(), member_bytes, len(edges)).astype(np.int64)
+    for rows in chunk_rows(edges.sizes_bytes() + key_bytes):
+        part = edges.take(rows)
+        used, members = renumber(part.members())
+        yield Fragment(keys.take(used), edges=part.with_members(members), labels=fragment.labels)
 
 
 def chunk_rows(sizes_bytes: IntArray) -> Iterator[IntArray]:

@@ -9,6 +9,7 @@ from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.limits import MAX_EDGE_ID
 from ultrashard.master import placing, presenting, records
+from ultrashard.master.backup_pages import fitting_pages
 from ultrashard.master.directory import Directory
 from ultrashard.master.rebalancing.planning import check_policy
 from ultrashard.master.transaction import Transaction
@@ -26,9 +27,10 @@ def pages_of(view: View) -> Iterator[BackupPage]:
     )
     yield BackupPage(header)
     for fragment in presenting.all_vertices(view):
-        yield BackupPage(None, fragment, graph.shards_of(graph.index.find(fragment.keys)))
+        shards = graph.shards_of(graph.index.find(fragment.keys))
+        yield from fitting_pages(BackupPage(None, fragment, shards))
     for fragment in presenting.all_edges(view):
-        yield BackupPage(None, fragment)
+        yield from fitting_pages(BackupPage(None, fragment))
 
 
 class Restorer:
@@ -72,7 +74,7 @@ class Restorer:
         self._transaction.append(self._number, records.PolicySet(header.policy))
 
     def _add(self, fragment: Fragment, old_shards: IntArray | None) -> None:
-        check_fragment(fragment)
+        check_fragment(fragment, merged=True)
         graph = self._transaction.catalog.graphs[self._number]
         if old_shards is None:
             ids, created = graph.require(fragment.keys), np.arange(0)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import sys
 from collections.abc import Collection
 from typing import Any, TypeVar, cast
 
@@ -63,7 +64,8 @@ def check_step(step: writes.Step) -> None:
             check_keys(keys)
 
 
-def check_fragment(fragment: Fragment) -> None:
+def check_fragment(fragment: Fragment, *, merged: bool = False) -> None:
+    """With `merged`, a vertex has the properties of many writes, and no limit on their size."""
     keys, vertices, edges = fragment.keys, fragment.vertices, fragment.edges
     check_keys(keys)
     _check_distinct_and_canonical(keys)
@@ -73,7 +75,9 @@ def check_fragment(fragment: Fragment) -> None:
     for rows in (vertices, edges):
         require(len(rows.labels) == len(rows), "there must be one label for each row")
         _check_numbers("label", rows.labels, len(fragment.labels) + 1)
-        _check_properties(rows.properties, len(rows))
+        unbounded = merged and rows is vertices
+        limit_bytes = sys.maxsize if unbounded else limits.MAX_PROPERTIES_BYTES
+        _check_properties(rows.properties, len(rows), limit_bytes)
     _check_edges(edges, len(keys))
 
 
@@ -137,17 +141,17 @@ def _check_sizes(what: str, texts: Texts, limit_bytes: int) -> None:
         raise LimitError(f"{what} has {largest:,} bytes; the limit is {limit_bytes:,}")
 
 
-def _check_properties(texts: Texts | None, count: int) -> None:
+def _check_properties(texts: Texts | None, count: int, limit_bytes: int) -> None:
     """A node merges properties after the commit, when it is too late to find them unreadable."""
     if texts is None:
         return
     require(len(texts) == count, "there must be one properties text for each row")
-    _check_sizes("a set of properties", texts, limits.MAX_PROPERTIES_BYTES)
+    _check_sizes("a set of properties", texts, limit_bytes)
     for text in texts.drop_null().unique().to_pylist():
         try:
             value = _STRICT_JSON.decode(text)
             if "\\u" in text or text.count("[") + text.count("{") > limits.MAX_PROPERTIES_DEPTH:
-                encode_properties(value)  # finds lone surrogates and deep nesting
+                encode_properties(value, limit_bytes)  # finds lone surrogates and deep nesting
         except (ValueError, RecursionError) as error:
             raise InvalidArgumentError(f"properties are not JSON: {error}") from None
         require(isinstance(value, dict), "properties must be a JSON object")
