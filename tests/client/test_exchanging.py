@@ -145,13 +145,13 @@ BAD_GRAPHS = {
     "is square and real": sparse.csr_array((2, 3)),
     r"the entry at \(0, 0\) must be a finite": sparse.csr_array([[math.inf]]),
     "needs 2 distinct keys": (sparse.csr_array((2, 2)), [7, "7"]),
-    "has the columns 'source' and 'target'": pa.table({"source": [1], "to": [2]}),
-    "needs a column 'id'": (edge_table(), pa.table({"name": [1]})),
-    "row 1: an edge needs a source": edge_table(source=[[1], []]),
-    "row 1: '{' is not a JSON text": edge_table(**{"tags:json": ["1", "{"]}),
-    r"row 0: properties\['raw'\] is a bytes": edge_table(raw=[b"a", b"b"]),
-    "row 0: label must be a string": edge_table(label=[0.5, 1.5]),
-    "'directed' holds booleans": edge_table(directed=["yes", "no"]),
+    "cannot tell which columns are the ends": pa.table({"id": [1], "a": [2], "b": [3]}),
+    "no column of keys": (edge_table(), pa.table({})),
+    "the vertices must be a table": (edge_table(), [1]),
+    "row 1: the source is empty": edge_table(source=[[1], []]),
+    "row 1: the tags value '{' cannot be read": edge_table(**{"tags:json": ["1", "{"]}),
+    "cannot be read .*UTF8": edge_table(raw=[b"a", b"\xff"]),
+    "row 1: the weight 'inf' is not a finite": edge_table(weight=[0.5, math.inf]),
 }
 
 

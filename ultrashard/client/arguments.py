@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ultrashard.columns.keys import Key, Keys, canonical_key, check_text
+from ultrashard.columns.scalars import plain_value
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import MAX_KEY_BYTES, MAX_LABEL_BYTES
 
@@ -22,18 +23,19 @@ def wrong_type(what: str, wanted: str, value: object) -> InvalidArgumentError:
 
 
 def integer(what: str, value: object) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+    if type(number := plain_value(value)) is not int:
         raise wrong_type(what, "an integer", value)
-    if not -(2**63) <= int(value) < 2**63:
+    if not -(2**63) <= number < 2**63:
         raise InvalidArgumentError(f"{what} must fit 64 bits")
-    return int(value)
+    return number
 
 
 def finite(what: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+    plain = plain_value(value)
+    if isinstance(plain, bool) or not isinstance(plain, numbers.Real | Decimal):
         raise wrong_type(what, "a number", value)
     try:
-        number = float(value)
+        number = float(plain)
     except (OverflowError, ValueError):
         number = math.inf
     if not math.isfinite(number):
@@ -48,10 +50,10 @@ def flag(what: str, value: object) -> bool:
 
 
 def text(what: str, value: object, limit_bytes: int = MAX_KEY_BYTES) -> str:
-    if not isinstance(value, str):
+    if not isinstance(plain := plain_value(value), str):
         raise wrong_type(what, "a string", value)
-    check_text(what, value, limit_bytes)
-    return str(value)
+    check_text(what, plain, limit_bytes)
+    return plain
 
 
 def optional(convert: Callable[[str, object], _Value], what: str, value: object) -> _Value | None:

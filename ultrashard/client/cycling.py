@@ -8,7 +8,7 @@ from ultrashard.client.answers import Counts, ResultStream, rows_in
 from ultrashard.client.querying import Querying, QueryOptions, one_path
 from ultrashard.client.reading import Direction
 from ultrashard.client.results import Path
-from ultrashard.columns.keys import Key, Keys
+from ultrashard.columns.keys import Key, KeyLike, Keys
 from ultrashard.service import queries
 
 
@@ -16,8 +16,8 @@ class Cycles(Querying):
     def routes(
         self,
         length: int,
-        source: Key | None = None,
-        target: Key | None = None,
+        source: KeyLike | None = None,
+        target: KeyLike | None = None,
         *,
         direction: Direction = "out",
         label: str | None = None,
@@ -38,7 +38,7 @@ class Cycles(Querying):
         max_length: int | None = None,
         *,
         min_length: int = 1,
-        through: Key | None = None,
+        through: KeyLike | None = None,
         hamiltonian: bool = False,
         rotations: bool = False,
         direction: Direction = "out",
@@ -54,7 +54,7 @@ class Cycles(Querying):
         max_length: int | None = None,
         *,
         min_length: int = 1,
-        through: Key | None = None,
+        through: KeyLike | None = None,
         hamiltonian: bool = False,
         rotations: bool = False,
         direction: Direction = "out",
@@ -73,7 +73,7 @@ class Cycles(Querying):
         max_length: int | None = None,
         *,
         min_length: int = 1,
-        through: Key | None = None,
+        through: KeyLike | None = None,
         hamiltonian: bool = False,
         direction: Direction = "out",
         label: str | None = None,
@@ -88,7 +88,7 @@ class Cycles(Querying):
         output: str,
         min_length: int,
         max_length: int | None,
-        through: Key | None,
+        through: KeyLike | None,
         hamiltonian: bool,
         rotations: bool,
     ) -> Callable[[queries.QueryScope], Iterator[queries.ResultPage]]:
@@ -102,5 +102,5 @@ class Cycles(Querying):
         return lambda scope: self._store.cycles(queries.CyclesQuery(scope, output, *fields))
 
 
-def _key(key: Key | None) -> Keys | None:
+def _key(key: KeyLike | None) -> Keys | None:
     return None if key is None else arguments.keys(key)

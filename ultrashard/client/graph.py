@@ -1,11 +1,12 @@
 """A graph of a store."""
 
 import os
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from ultrashard.client import arguments, steps
 from ultrashard.client.cycling import Cycles
+from ultrashard.client.exchange.libraries import is_table
 from ultrashard.client.exchanging import Exchanging
 from ultrashard.client.load_report import FileReport, LoadReport
 from ultrashard.client.matching import Matching
@@ -16,12 +17,18 @@ from ultrashard.client.rebalancing import Rebalancing
 from ultrashard.client.traversals import Traversals
 from ultrashard.client.writing import Batch, Writes, commit
 from ultrashard.columns.fragment import Fragment, coalesce_fragments
+from ultrashard.columns.scalars import plain_value
+from ultrashard.errors import InvalidArgumentError
 from ultrashard.service import writes
 
 if TYPE_CHECKING:
-    from ultrashard.formats.reading import OpenFile
+    from ultrashard.formats.reading import OpenFile, Reading
 
 _Path: TypeAlias = str | os.PathLike[str]
+
+
+class _Table(Protocol):
+    def __arrow_c_stream__(self) -> object: ...
 
 
 class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing, Exchanging):
@@ -33,8 +40,8 @@ class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing, E
 
     def load(
         self,
-        path: _Path | Iterable[_Path],
-        vertices: _Path | Iterable[_Path] | None = None,
+        path: _Path | Iterable[_Path] | _Table,
+        vertices: _Path | Iterable[_Path] | _Table | None = None,
         directed: bool | None = None,
         format: str | None = None,
         weight: str | int | None = None,
@@ -52,11 +59,9 @@ class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing, E
     ) -> LoadReport:
         """Adds the graph in files on this machine, all or nothing.
 
-        `path` is a file, a folder, `"-"` for standard input, or a list of those. An option that
-        is None is detected. docs/formats.md describes the formats and the options.
+        `path` is a file, a folder, `"-"` for standard input, or a list of those; or a table in
+        memory. An option that is None is detected. docs/formats.md describes formats and options.
         """
-        from ultrashard.formats import read_graph
-
         if directed is not None:
             directed = arguments.flag("directed", directed)
         with progress_bar(progress, "reading", "B") as bar:
@@ -67,22 +72,22 @@ class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing, E
                 else:
                     bar.update("placing and storing")
 
-            reading = read_graph(
+            reading = _read(
                 path,
-                vertices=vertices,
+                vertices,
+                show,
                 directed=directed,
-                format=format,
-                weight=weight,
-                source=source,
-                target=target,
-                label=label,
+                format=plain_value(format),
+                weight=plain_value(weight),
+                source=plain_value(source),
+                target=plain_value(target),
+                label=plain_value(label),
                 header=header,
                 delimiter=delimiter,
                 decimal=decimal,
                 encoding=encoding,
                 skip_bad_rows=skip_bad_rows,
                 rejected=rejected,
-                progress=show,
             )
             receipt = self._commit(map(writes.Add, coalesce_fragments(reading)))
         rejects = reading.rejects
@@ -105,6 +110,23 @@ class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing, E
 
     def _commit(self, all_steps: Iterable[writes.Step]) -> writes.Receipt:
         return commit(self._store, self.name, all_steps)
+
+
+def _read(
+    path: Any, vertices: Any, progress: Callable[[int, int], None], **given: Any
+) -> "Reading":
+    from ultrashard.formats.options import COLUMN_ROLES, Options
+    from ultrashard.formats.reading import read_graph
+
+    if not is_table(path) and not is_table(vertices):
+        return read_graph(path, vertices=vertices, progress=progress, **given)
+    from ultrashard.client.exchange.table_reading import read_tables
+
+    options = Options(**{name: given.pop(name) for name in ("directed", *COLUMN_ROLES)})
+    for name, value in given.items():
+        if value is not None and value is not False:
+            raise InvalidArgumentError(f"`{name}` is for files, not for a table in memory")
+    return read_tables(path, vertices, options)
 
 
 def _file_report(file: "OpenFile") -> FileReport:

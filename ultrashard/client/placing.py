@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Literal
+from typing import Any, Literal
 
 from ultrashard.client import arguments
 from ultrashard.client.handle import GraphHandle
 from ultrashard.client.results import Stats
 from ultrashard.columns.arrays import ints
-from ultrashard.columns.keys import Key
+from ultrashard.columns.keys import Key, KeyLike
 from ultrashard.service import placement, writes
 
 Objective = Literal["edges", "weight"]
@@ -35,7 +35,7 @@ class Placing(GraphHandle):
             shards.update(zip(page.keys.to_list(), page.shards.tolist(), strict=True))
         return shards
 
-    def shard_of(self, key: Key) -> int:
+    def shard_of(self, key: KeyLike) -> int:
         (page,) = self._store.locate(placement.LocateQuery(self.name, arguments.keys(key)))
         return int(page.shards[0])
 
@@ -48,7 +48,7 @@ class Placing(GraphHandle):
             gains.update(zip(page.keys.to_list(), page.gains.tolist(), strict=True))
         return gains
 
-    def move(self, shards: Mapping[Key, int]) -> int:
+    def move(self, shards: Mapping[Any, int]) -> int:
         """Puts each vertex on the given shard, and returns how many were not there already.
 
         Nothing moves if a key or a shard is unknown. The moves themselves commit in batches.

@@ -10,7 +10,7 @@ from ultrashard.client import arguments
 from ultrashard.client.handle import GraphHandle
 from ultrashard.client.results import Edge, Vertex, edges_in, vertices_in
 from ultrashard.columns.arrays import WordArray
-from ultrashard.columns.keys import Key
+from ultrashard.columns.keys import KeyLike
 from ultrashard.service import reads, writes
 from ultrashard.spu_emulator.words import checked_word
 
@@ -23,7 +23,7 @@ _Row = TypeVar("_Row")
 class Reads(GraphHandle):
     """Each read sees one snapshot, however long its iterator takes to finish."""
 
-    def vertex(self, key: Key) -> Vertex:
+    def vertex(self, key: KeyLike) -> Vertex:
         fragment = self._store.get_vertex(reads.VertexQuery(self.name, arguments.keys(key)))
         return next(vertices_in(fragment))
 
@@ -35,17 +35,17 @@ class Reads(GraphHandle):
         query = reads.EdgeQuery(self.name, arguments.integer("an edge id", edge))
         return next(edges_in(self._store.get_edge(query)))
 
-    def edges(self, key: Key | None = None, direction: Direction = "both") -> Iterator[Edge]:
+    def edges(self, key: KeyLike | None = None, direction: Direction = "both") -> Iterator[Edge]:
         """Every edge, or those at one vertex, in order of id."""
         if key is None:
             return rows_of(self._store.list_edges(writes.GraphName(self.name)), edges_in)
         return self._incident_edges(key, direction, "all")
 
-    def lightest_edge(self, key: Key, direction: Direction = "both") -> Edge | None:
+    def lightest_edge(self, key: KeyLike, direction: Direction = "both") -> Edge | None:
         """The vertex's edge of least weight, the oldest of equals, or None if it has none."""
         return next(self._incident_edges(key, direction, "lightest"), None)
 
-    def heaviest_edge(self, key: Key, direction: Direction = "both") -> Edge | None:
+    def heaviest_edge(self, key: KeyLike, direction: Direction = "both") -> Edge | None:
         """The vertex's edge of greatest weight, the oldest of equals, or None if it has none."""
         return next(self._incident_edges(key, direction, "heaviest"), None)
 
@@ -58,7 +58,7 @@ class Reads(GraphHandle):
         pairs = self._store.get_structure(reads.StructureQuery(self.name, *where, *page))
         return pairs.keys.view(np.uint64), pairs.values.view(np.uint64)
 
-    def _incident_edges(self, key: Key, direction: Direction, edges: str) -> Iterator[Edge]:
+    def _incident_edges(self, key: KeyLike, direction: Direction, edges: str) -> Iterator[Edge]:
         direction_name = arguments.text("direction", direction)
         query = reads.IncidenceQuery(self.name, arguments.keys(key), direction_name, edges)
         return rows_of(self._store.list_incident_edges(query), edges_in)

@@ -10,14 +10,14 @@ from ultrashard.client.answers import ResultDict, ResultList, cells_in, rows_in
 from ultrashard.client.querying import Querying, QueryOptions, by_key, one_path
 from ultrashard.client.reading import Direction
 from ultrashard.client.results import Path
-from ultrashard.columns.keys import Key
+from ultrashard.columns.keys import Key, KeyLike
 from ultrashard.service import queries
 
 
 class Traversals(Querying):
     def neighbors(
         self,
-        key: Key,
+        key: KeyLike,
         direction: Direction = "out",
         hops: int = 1,
         *,
@@ -40,8 +40,8 @@ class Traversals(Querying):
 
     def shortest_path(
         self,
-        source: Key,
-        target: Key,
+        source: KeyLike,
+        target: KeyLike,
         weighted: bool = False,
         *,
         direction: Direction = "out",
@@ -60,7 +60,7 @@ class Traversals(Querying):
 
     def distances(
         self,
-        source: Key,
+        source: KeyLike,
         weighted: bool = False,
         *,
         max_cost: float | None = None,

@@ -12,7 +12,7 @@ import numpy as np
 from ultrashard.client import arguments, steps
 from ultrashard.client.edge_rows import fragments_of
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.keys import Key, canonical_key
+from ultrashard.columns.keys import Key, KeyLike, canonical_key
 from ultrashard.columns.properties import encode_properties
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.service import writes
@@ -24,7 +24,7 @@ _FIRST_RESERVATION = 64
 class Writes(abc.ABC):
     def add_vertex(
         self,
-        key: Key,
+        key: KeyLike,
         label: str | None = None,
         properties: Mapping[str, Any] | None = None,
         *,
@@ -40,8 +40,8 @@ class Writes(abc.ABC):
 
     def add_edge(
         self,
-        source: Key,
-        target: Key,
+        source: KeyLike,
+        target: KeyLike,
         weight: float = 1.0,
         directed: bool = True,
         label: str | None = None,
@@ -55,8 +55,8 @@ class Writes(abc.ABC):
 
     def add_hyperedge(
         self,
-        sources: Iterable[Key],
-        targets: Iterable[Key] | None = None,
+        sources: Iterable[KeyLike],
+        targets: Iterable[KeyLike] | None = None,
         weight: float = 1.0,
         label: str | None = None,
         properties: Mapping[str, Any] | None = None,
@@ -81,7 +81,7 @@ class Writes(abc.ABC):
     def remove_edge(self, edge: int) -> None:
         self._write(steps.EdgeRemoval(arguments.integer("an edge id", edge)))
 
-    def remove_vertex(self, key: Key) -> None:
+    def remove_vertex(self, key: KeyLike) -> None:
         """Removes a vertex and its edges. A hyperedge loses it, and goes if a side empties."""
         self._write(steps.VertexRemoval(canonical_key(key)))
 

@@ -1,19 +1,23 @@
 """Vertex keys: 64-bit integers or strings, where `7` and `"7"` are one key and `"007"` is text."""
 
 import re
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from ultrashard.columns.arrays import NO_INTS, IntArray, ints
+from ultrashard.columns.scalars import plain_value
 from ultrashard.columns.texts import Texts, has_text, take_texts, texts_of
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.limits import MAX_KEY_BYTES
 
 Key: TypeAlias = int | str
+KeyLike: TypeAlias = Key | uuid.UUID | Enum  # what a caller may pass for one
 
 _SMALLEST, _LARGEST = -(2**63), 2**63 - 1
 _DECIMAL = "0|-?[1-9][0-9]{0,18}"
@@ -26,18 +30,19 @@ def canonical_key(key: object) -> Key:
     >>> [canonical_key(key) for key in (7, "7", "007", "-0", str(2**63))]
     [7, 7, '007', '-0', '9223372036854775808']
     """
-    if isinstance(key, str):
-        if _is_decimal(key) and _SMALLEST <= int(key) <= _LARGEST:
-            return int(key)
-        check_text("key", key, MAX_KEY_BYTES)
-        return str(key)
-    if isinstance(key, bool) or not isinstance(key, int | np.integer):
+    value = plain_value(key)
+    if isinstance(value, str):
+        if _is_decimal(value) and _SMALLEST <= int(value) <= _LARGEST:
+            return int(value)
+        check_text("key", value, MAX_KEY_BYTES)
+        return value
+    if type(value) is not int:
         raise InvalidArgumentError(
             f"a key is an integer or a string, not {type(key).__name__}: {key!r:.60}"
         )
-    if not _SMALLEST <= int(key) <= _LARGEST:
+    if not _SMALLEST <= value <= _LARGEST:
         raise InvalidArgumentError("an integer key must fit 64 signed bits; pass it as a string")
-    return int(key)
+    return value
 
 
 def check_text(what: str, text: str, limit_bytes: int) -> None:

@@ -1,12 +1,12 @@
 """Properties between Python dicts and the JSON text that is stored."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
-
 from ultrashard.columns.keys import check_text
+from ultrashard.columns.scalars import plain_value
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.limits import MAX_PROPERTIES_BYTES, MAX_PROPERTIES_DEPTH
 
@@ -15,8 +15,10 @@ Properties: TypeAlias = dict[str, Any]
 _SCALARS = (str, int, float, bool, type(None))
 
 
-def encode_properties(properties: Mapping[str, Any] | None) -> str | None:
-    """JSON text, or None for no properties. Refuses what would not read back as it was given."""
+def encode_properties(
+    properties: Mapping[str, Any] | None, limit_bytes: int = MAX_PROPERTIES_BYTES
+) -> str | None:
+    """JSON text, or None for no properties. Refuses a value that stands for nothing in JSON."""
     if properties is None:
         return None
     if not isinstance(properties, Mapping):
@@ -28,7 +30,7 @@ def encode_properties(properties: Mapping[str, Any] | None) -> str | None:
         text = dump_properties(plain)
     except ValueError as error:
         raise InvalidArgumentError(f"properties are not JSON: {error}") from None
-    check_text("properties", text, MAX_PROPERTIES_BYTES)
+    check_text("properties", text, limit_bytes)
     return text
 
 
@@ -54,10 +56,9 @@ def _same(first: Any, second: Any) -> bool:
     return bool(first == second) and isinstance(first, bool) == isinstance(second, bool)
 
 
-def _json_value(value: object, where: str, depth: int) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and not np.isfinite(value):
+def _json_value(value: Any, where: str, depth: int) -> Any:
+    value = plain_value(value)
+    if isinstance(value, float) and not math.isfinite(value):
         raise InvalidArgumentError(f"{where} is {value}, which JSON cannot hold")
     if isinstance(value, _SCALARS):
         return value
@@ -67,7 +68,9 @@ def _json_value(value: object, where: str, depth: int) -> Any:
         return [_json_value(item, f"{where}[{i}]", depth + 1) for i, item in enumerate(value)]
     if not isinstance(value, Mapping):
         raise InvalidArgumentError(f"{where} is a {type(value).__name__}, not a JSON value")
-    for name in value:
-        if not isinstance(name, str):
-            raise InvalidArgumentError(f"{where} has the name {name!r}; names must be strings")
-    return {name: _json_value(v, f"{where}[{name!r}]", depth + 1) for name, v in value.items()}
+    members = {}
+    for given, member in value.items():
+        if not isinstance(name := plain_value(given), str):
+            raise InvalidArgumentError(f"{where} has the name {given!r}; names must be strings")
+        members[name] = _json_value(member, f"{where}[{name!r}]", depth + 1)
+    return members

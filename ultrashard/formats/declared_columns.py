@@ -38,6 +38,7 @@ def declared_values(faults: Faults, values: pa.Array, field: Field, decimal: str
         return _texts(_each(faults, values, what, lambda cell: _dump(json.loads(cell))))
     if field.kind is Kind.FLOAT:
         if pa.types.is_floating(values.type):  # NaN is how pandas says that there is no value
+            values = values.cast(pa.float64())
             values = pc.if_else(pc.is_nan(values), None, values)
         floats = parse_floats(faults, values, what, decimal)
         absent = flags(values.is_null()) | ~np.isfinite(floats)

@@ -19,6 +19,7 @@ from ultrashard.formats.column_names import (
 )
 from ultrashard.formats.decimals import is_number
 from ultrashard.formats.fields import Field
+from ultrashard.formats.frames import Frame
 from ultrashard.formats.headers import refers
 from ultrashard.formats.options import Column, Options
 from ultrashard.formats.source import Source
@@ -41,10 +42,16 @@ class Heading:
     fields: list[Field]
     rows: list[Row]
     line: int | None  # where a fault of the columns is reported
+    index: tuple[int, ...] = ()  # the named index of pandas, wherever its columns are stored
 
     def cells(self, column: int) -> list[str]:
         """Those that are not empty."""
         return [cell for row in self.rows for cell in row.cells[column : column + 1] if cell]
+
+    def columns(self) -> list[int]:
+        """Those that are not to be ignored, the index first."""
+        ordered = dict.fromkeys([*self.index, *range(len(self.fields))])
+        return [column for column in ordered if self.fields[column].role != "ignored"]
 
     def title(self, column: int) -> str:
         return (self.shape.header and self.shape.header[column]) or f"column {column}"
@@ -62,7 +69,7 @@ class Layout:
 
 def edge_layout(heading: Heading, options: Options) -> Layout:
     source, fields = heading.source, heading.fields
-    if len(fields) < 2:
+    if len(fields) < 2 and not isinstance(source, Frame):
         cause = "the row has 1 cell, but an edge has a source and a target"
         raise source.error(heading.line, f"{cause}; if it has more, name the --delimiter")
     roles = {name: _named_column(heading, name, c) for name, c in options.columns().items()}
@@ -77,7 +84,7 @@ def edge_layout(heading: Heading, options: Options) -> Layout:
 
     for name in "source", "target", "label":
         offer(name, _marked(fields, name))
-    ends = _named_ends(fields)
+    ends = _named_ends(heading)
     if roles.get("weight") in (ends or ()) and options.source is None and options.target is None:
         cause = f"column {options.weight!r} holds keys, not weights"
         raise InvalidArgumentError(f"{source.name}: {cause}")
@@ -92,7 +99,10 @@ def edge_layout(heading: Heading, options: Options) -> Layout:
         free = _unnamed_ends(heading, set(roles.values()), len(missing))
         if len(free) < len(missing):
             cause = "cannot tell which columns are the ends of an edge"
-            raise source.error(heading.line, f"{cause}; name them with --source and --target")
+            advice = "name them with --source and --target"
+            if isinstance(source, Frame):
+                advice = f"name two 'source' and 'target', of {heading.shape.header!s:.200}"
+            raise source.error(heading.line, f"{cause}; {advice}")
         roles.update(zip(missing, free, strict=False))
     if heading.shape.header is None and len(fields) > 2 and _mostly_numbers(heading, 2):
         offer("weight", 2)
@@ -101,12 +111,14 @@ def edge_layout(heading: Heading, options: Options) -> Layout:
 
 def vertex_layout(heading: Heading) -> Layout:
     fields = heading.fields
+    if not fields:
+        raise heading.source.error(heading.line, "there is no column of keys")
     if heading.shape.header is None:
         labelled = len(fields) > 1 and not _mostly_numbers(heading, 1)
         return _with_properties(heading, {"key": 0, "label": 1} if labelled else {"key": 0})
     names = [plain(field.name) for field in fields]
     label = _first(_marked(fields, "label"), find_column(names, LABEL_NAMES))
-    other = next((column for column, name in enumerate(names) if name and column != label), None)
+    other = next((c for c in heading.columns() if names[c] and c != label), None)
     key = _first(_marked(fields, "key"), find_column(names, KEY_NAMES), other) or 0
     roles = {"key": key} if label is None or label == key else {"key": key, "label": label}
     return _with_properties(heading, roles)
@@ -123,7 +135,7 @@ def _with_properties(heading: Heading, roles: dict[str, int]) -> Layout:
     for name, count in Counter(field.name for field in properties.values()).items():
         if count > 1:
             raise heading.source.error(heading.line, f"{count} columns are named {name!r:.60}")
-        if len(name.encode()) > MAX_COLUMN_NAME_BYTES:
+        if len(name.encode()) > MAX_COLUMN_NAME_BYTES and not isinstance(heading.source, Frame):
             cause = f"a column's name is longer than {MAX_COLUMN_NAME_BYTES} bytes"
             raise heading.source.error(heading.line, cause)
     return Layout(roles, properties)
@@ -137,9 +149,11 @@ def _marked(fields: list[Field], wanted: str) -> int | None:
     return next((column for column, field in enumerate(fields) if field.role == wanted), None)
 
 
-def _named_ends(fields: list[Field]) -> tuple[int, int] | None:
-    names = [field.name for field in fields]
-    return min(filter(None, (usual_ends(names), paired_ends(names))), key=min, default=None)
+def _named_ends(heading: Heading) -> tuple[int, int] | None:
+    columns = heading.columns()
+    names = [heading.fields[column].name for column in columns]
+    ends = min(filter(None, (usual_ends(names), paired_ends(names))), key=min, default=None)
+    return None if ends is None else (columns[ends[0]], columns[ends[1]])
 
 
 def _direction_column(heading: Heading) -> int | None:
@@ -159,9 +173,9 @@ def _unnamed_ends(heading: Heading, used: set[int], count: int) -> list[int]:
     There are none in a header such as `id,name` or `id,age,city`: it is more likely of vertices.
     """
     header = [field.name if heading.shape.header else "?" for field in heading.fields]
-    free = [column for column, name in enumerate(header) if name and column not in used]
+    free = [column for column in heading.columns() if header[column] and column not in used]
     if len(free) < count:
-        free = [column for column in range(len(header)) if column not in used]
+        free = [column for column in heading.columns() if column not in used]
     if len(free) > count and plain(header[free[0]]) == "edgeid":
         del free[0]
     if count == 1 or len(free) < 2:

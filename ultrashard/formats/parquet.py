@@ -1,21 +1,31 @@
-"""Reads a Parquet file as batches of columns, each of int64, float64 or text."""
+"""Reads a Parquet file, or a table in memory, as batches of columns of numbers or text."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ultrashard.errors import Error
 from ultrashard.formats.fields import Field, Kind, parse_field
+from ultrashard.formats.frames import Frame
 from ultrashard.formats.layouts import Heading
+from ultrashard.formats.native_columns import cells_of, kind_of
 from ultrashard.formats.rejects import Rejects
 from ultrashard.formats.source import Meter, Source
 from ultrashard.formats.tables import Batch, Row, Shape
 from ultrashard.limits import MAX_COLUMNS, PAGE_ROWS, READ_BLOCK_BYTES, SAMPLE_ROWS
+
+_UNNAMED_INDEX = "__index_level_"  # the row numbers of pandas
+
+
+class _Content(NamedTuple):
+    schema: pa.Schema
+    row_count: int
+    batches: Callable[[int], Iterable[pa.RecordBatch]]  # of at most so many rows
 
 
 class ParquetTable:
@@ -23,25 +33,27 @@ class ParquetTable:
 
     def __init__(self, source: Source) -> None:
         self.source = source
-        self._file = source.seekable()
+        self._file = source if isinstance(source, Frame) else source.seekable()
         source.unit = "row"
 
     def heading(self) -> Heading:
-        with self._open() as file:
-            schema = file.schema_arrow
-            if len(schema) > MAX_COLUMNS:
+        with self._open() as content:
+            schema = content.schema
+            if len(schema) > MAX_COLUMNS and not isinstance(self.source, Frame):
                 cause = f"the table has {len(schema):,} columns; the limit is {MAX_COLUMNS:,}"
                 raise self.source.error(None, cause)
-            first = next(_batches(file, SAMPLE_ROWS), Batch([], np.arange(0)))
-            rows = [Row(line, first.row(line - 1)) for line in first.lines.tolist()]
-            fields = [_field(column) for column in schema]
-            return Heading(self.source, Shape(1, len(schema), schema.names), fields, rows, None)
+            stored, ranges = _named_index(content)
+            names = [*schema.names, *ranges]
+            fields = [*map(_field, schema), *(Field(name, Kind.INTEGER) for name in ranges)]
+            index = tuple(map(names.index, [*stored, *ranges]))
+            shape = Shape(1, len(names), names)
+            return Heading(self.source, shape, fields, _first_rows(content), None, index)
 
     def batches(self, shape: Shape, meter: Meter, rejects: Rejects | None) -> Iterator[Batch]:
-        with self._open() as file:
-            for batch in _batches(file, PAGE_ROWS):
+        with self._open() as content:
+            for batch in _batches(content, PAGE_ROWS):
                 yield batch
-                meter(min(batch.lines[-1] / max(file.metadata.num_rows, 1), 1))
+                meter(min(batch.lines[-1] / max(content.row_count, 1), 1))
                 if rejects is not None:
                     rejects.flush()
 
@@ -50,60 +62,79 @@ class ParquetTable:
         return cells
 
     @contextmanager
-    def _open(self) -> Iterator[pq.ParquetFile]:
+    def _open(self) -> Iterator[_Content]:
         try:
+            if isinstance(self._file, Frame):
+                table = self._file.table
+                yield _Content(table.schema, len(table), lambda rows: _slices(table, rows))
+                return
+            import pyarrow.parquet as pq
+
             with pq.ParquetFile(
                 self._file.path, buffer_size=READ_BLOCK_BYTES, pre_buffer=False
             ) as file:
-                yield file
+                yield _Content(
+                    file.schema_arrow,
+                    file.metadata.num_rows,
+                    lambda rows: file.iter_batches(rows, use_threads=False),
+                )
         except Error:
             raise
         except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
             reason = " ".join(str(error).split())
-            raise self.source.error(None, f"cannot be read as Parquet ({reason:.200})") from None
+            manner = "" if isinstance(self._file, Frame) else " as Parquet"
+            raise self.source.error(None, f"cannot be read{manner} ({reason:.200})") from None
 
 
-def _batches(file: pq.ParquetFile, rows: int) -> Iterator[Batch]:
-    line = 1
-    for batch in file.iter_batches(rows, use_threads=False):
+def _slices(table: pa.Table, rows: int) -> Iterator[pa.RecordBatch]:
+    for start in range(0, len(table), rows):
+        yield from table.slice(start, rows).combine_chunks().to_batches()
+
+
+def _first_rows(content: _Content) -> list[Row]:
+    first = next(_batches(content, SAMPLE_ROWS), Batch([], np.arange(0)))
+    columns = (["" if c is None else str(c) for c in cells.to_pylist()] for cells in first.columns)
+    return [Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), 1)]
+
+
+def _batches(content: _Content, rows: int) -> Iterator[Batch]:
+    _, ranges = _named_index(content)
+    done = 0
+    for batch in content.batches(rows):
         if batch.num_rows:
             batch.validate(full=True)
-            yield Batch(list(map(_cells, batch.columns)), np.arange(line, line + batch.num_rows))
-            line += batch.num_rows
+            numbers = np.arange(done, done + batch.num_rows)
+            counted = (pa.array(each.start + each.step * numbers) for each in ranges.values())
+            yield Batch([*map(cells_of, batch.columns), *counted], numbers + 1)
+            done += batch.num_rows
+
+
+def _named_index(content: _Content) -> tuple[list[str], dict[str, range]]:
+    """The named levels of pandas' index: those stored as columns, and one stored as its bounds."""
+    names = content.schema.names
+    try:
+        levels: list[Any] = json.loads(content.schema.metadata[b"pandas"])["index_columns"]
+        ranges = {
+            level["name"]: range(level["start"], level["stop"], level["step"])
+            for level in levels
+            if isinstance(level, dict) and isinstance(level["name"], str)
+        }
+    except (TypeError, KeyError, ValueError, RecursionError):
+        return [], {}
+    return (
+        [name for name in levels if name in names and not name.startswith(_UNNAMED_INDEX)],
+        {
+            n: each
+            for n, each in ranges.items()
+            if n not in names and len(each) == content.row_count
+        },
+    )
 
 
 def _field(column: pa.Field) -> Field:
-    if column.name.startswith("__index_level_"):  # the row numbers of pandas
+    if column.name.startswith(_UNNAMED_INDEX):
         return Field("", role="ignored")
-    field = parse_field(column.name)
-    kind = _kind(column.type.value_type if pa.types.is_dictionary(column.type) else column.type)
+    field, kind = parse_field(column.name), kind_of(column.type)
     if kind is Kind.JSON:
         return replace(field, kind=kind, is_array=False)
     return replace(field, kind=field.kind or kind)
-
-
-def _kind(native: pa.DataType) -> Kind:
-    if pa.types.is_integer(native):
-        return Kind.INTEGER
-    if pa.types.is_floating(native) or pa.types.is_decimal(native):
-        return Kind.FLOAT
-    if pa.types.is_boolean(native):
-        return Kind.BOOLEAN
-    is_json = pa.types.is_nested(native) or isinstance(native, pa.JsonType)
-    return Kind.JSON if is_json else Kind.TEXT
-
-
-def _cells(column: pa.Array) -> pa.Array:
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
-    if pa.types.is_integer(column.type) and column.type != pa.uint64():
-        return column.cast(pa.int64())
-    if pa.types.is_floating(column.type):
-        return column.cast(pa.float64())
-    if pa.types.is_nested(column.type):
-        values = column.to_pylist(maps_as_pydicts="strict")
-        texts = [None if value is None else json.dumps(value, default=str) for value in values]
-        return pa.array(texts, pa.large_string())
-    if isinstance(column.type, pa.UuidType):
-        return pa.array([value and str(value) for value in column.to_pylist()], pa.large_string())
-    return column.cast(pa.large_string())

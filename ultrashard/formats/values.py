@@ -13,6 +13,7 @@ from ultrashard.columns.arrays import BoolArray, FloatArray
 from ultrashard.columns.texts import Texts, text_buffers, text_sizes, texts_from_buffers
 from ultrashard.formats.cells import flags
 from ultrashard.formats.decimals import is_ambiguous, is_number, with_decimal_point
+from ultrashard.formats.frames import Frame
 from ultrashard.formats.rejects import Faults
 from ultrashard.limits import MAX_KEY_BYTES, MAX_LABEL_BYTES
 
@@ -27,8 +28,9 @@ def parse_keys(faults: Faults, values: pa.Array, what: str) -> pa.Array:
     if pa.types.is_integer(values.type):
         return values
     if pa.types.is_floating(values.type):  # as pandas stores integers beside a missing one
-        floats = values.fill_null(0).to_numpy()
-        exact = (floats == np.trunc(floats)) & (np.abs(floats) < 2**53)
+        floats = values.cast(pa.float64()).fill_null(0).to_numpy()
+        bound = 2 ** (np.finfo(f"float{values.type.bit_width}").nmant + 1)
+        exact = (floats == np.trunc(floats)) & (np.abs(floats) < bound)
         faults.mark(~exact, lambda row: f"the {what} {floats[row]} is not an exact integer")
         return pa.array(np.where(exact, floats, 0).astype(np.int64))
     mark_long(faults, values, what, MAX_KEY_BYTES)
@@ -69,9 +71,10 @@ def parse_floats(
 
 
 def parse_labels(faults: Faults, values: pa.Array) -> Texts:
+    """No file holds the label "". A table in memory does, so that every graph comes back whole."""
     texts = values.cast(pa.large_string())
     mark_long(faults, texts, "label", MAX_LABEL_BYTES)
-    return null_if_empty(texts)
+    return texts if isinstance(faults.source, Frame) else null_if_empty(texts)
 
 
 def parse_directions(faults: Faults, values: pa.Array, default: bool) -> BoolArray:

@@ -1,15 +1,21 @@
 """To and from the graphs of networkx and the hypergraphs of XGI."""
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
 from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.properties import encode_properties
+from ultrashard.columns.scalars import plain_value
+from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.documents.assembly import REFUSALS, Assembly
 from ultrashard.formats.documents.hyperedges import add_hyperedge
 from ultrashard.formats.writers.losses import loss, refuse_losses
 from ultrashard.formats.writers.records import edge_records, hyperedge_records, vertex_records
 from ultrashard.formats.writers.snapshot import Snapshot
+
+_EDGE_KEY = "multigraph_key"  # the property that holds an edge's key in a multigraph
 
 
 def to_networkx(networkx: Any, snapshot: Snapshot, allow_loss: bool) -> Any:
@@ -24,12 +30,13 @@ def to_networkx(networkx: Any, snapshot: Snapshot, allow_loss: bool) -> Any:
     rows = [(*edge.sources, *edge.targets, edge.attributes) for edge in plain]
     rows += [(*e.targets, *e.sources, e.attributes) for e in two_way if e.sources != e.targets]
     pairs = {row[:2] if directed else frozenset(row[:2]) for row in rows}
-    if len(pairs) == len(rows):
+    keyed = any(_EDGE_KEY in edge.attributes for edge in plain)
+    if len(pairs) == len(rows) and not keyed:
         graph = networkx.DiGraph() if directed else networkx.Graph()
     else:
         graph = networkx.MultiDiGraph() if directed else networkx.MultiGraph()
     graph.add_nodes_from(vertex_records(snapshot))
-    graph.add_edges_from(rows)
+    graph.add_edges_from(_add_keyed_edges(graph, rows) if keyed else rows)
     return graph
 
 
@@ -37,9 +44,13 @@ def from_networkx(graph: Any, directed: bool | None, weight: str | None) -> Iter
     assembly = Assembly(directed, weight)
     for key, attributes in graph.nodes(data=True):
         with _naming("node", key):
-            assembly.add_vertex(key, attributes)
-    for source, target, attributes in graph.edges(data=True):
-        with _naming("edge", (source, target)):
+            assembly.add_vertex(key, _plain(attributes))
+    keyed = graph.is_multigraph() and _has_own_keys(graph)
+    for source, target, *key, given in graph.edges(data=True, **({"keys": True} if keyed else {})):
+        with _naming("edge", (source, target, *key)):
+            attributes = _plain(given)
+            if keyed:
+                attributes.setdefault(_EDGE_KEY, _stored_key(key[0]))
             assembly.add_edge([source], [target], graph.is_directed(), attributes)
     return assembly.finish(graph.is_directed()).fragments
 
@@ -59,17 +70,70 @@ def from_xgi(graph: Any, directed: bool | None, weight: str | None) -> Iterable[
     assembly, two_sided = Assembly(directed, weight), hasattr(graph.edges, "dimembers")
     for key in graph.nodes:
         with _naming("node", key):
-            assembly.add_vertex(key, graph.nodes[key])
+            assembly.add_vertex(key, _plain(graph.nodes[key]))
     for name in graph.edges:
         sides: dict[str | None, Any] = (
             dict(zip(("tail", "head"), graph.edges.dimembers(name), strict=True))
             if two_sided
             else {None: graph.edges.members(name)}
         )
-        if members := [(key, side) for side in sides for key in sorted(sides[side], key=str)]:
+        if members := [(key, side) for side in sides for key in sorted(sides[side], key=_text)]:
             with _naming("edge", name):
-                add_hyperedge(assembly, name, members, graph.edges[name])
+                add_hyperedge(assembly, plain_value(name), members, _plain(graph.edges[name]))
     return assembly.finish(two_sided).fragments
+
+
+def _plain(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
+    """NaT, like NaN, is no value."""
+    return {
+        plain_value(name): plain
+        for name, value in attributes.items()
+        if (plain := plain_value(value)) is not None or value is None
+    }
+
+
+def _text(key: object) -> str:
+    return str(plain_value(key))
+
+
+def _has_own_keys(multigraph: Any) -> bool:
+    """Whether any key is not the number that networkx would give the edge again."""
+    counts: Counter[tuple[Any, Any]] = Counter()
+    for source, target, key in multigraph.edges(keys=True):
+        if type(key) is not int or key != counts[source, target]:
+            return True
+        counts[source, target] += 1
+    return False
+
+
+def _stored_key(key: object) -> Any:
+    """A tuple is a list, and what JSON cannot hold is its text."""
+    if isinstance(key, tuple):
+        return list(map(_stored_key, key))
+    try:
+        encode_properties({_EDGE_KEY: key})
+    except InvalidArgumentError:
+        return str(key)
+    return plain_value(key)
+
+
+def _hashable_key(stored: Any) -> Any:
+    if isinstance(stored, list):
+        return tuple(map(_hashable_key, stored))
+    return None if isinstance(stored, dict) else stored
+
+
+def _add_keyed_edges(multigraph: Any, rows: list[tuple[Any, ...]]) -> list[tuple[Any, ...]]:
+    """Returns the edges that have no key, or one that is taken: none may replace another."""
+    others = []
+    for source, target, attributes in rows:
+        key = _hashable_key(attributes.get(_EDGE_KEY))
+        if key is None or multigraph.has_edge(source, target, key):
+            others.append((source, target, attributes))
+        else:
+            rest = {name: value for name, value in attributes.items() if name != _EDGE_KEY}
+            multigraph.add_edges_from([(source, target, key, rest)])
+    return others
 
 
 @contextmanager

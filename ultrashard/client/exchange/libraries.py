@@ -24,3 +24,8 @@ def is_instance(value: object, module: str, *class_names: str) -> bool:
     return library is not None and isinstance(
         value, tuple(getattr(library, name) for name in class_names)
     )
+
+
+def is_table(value: object) -> bool:
+    """Tables of Arrow, pandas, Polars and others offer Arrow's stream interface."""
+    return hasattr(value, "__arrow_c_stream__")

@@ -1,16 +1,16 @@
 """Recognises the argument of `add_graph`, and turns it into fragments."""
 
-import itertools
 from collections.abc import Iterable
 from typing import Any
 
 from ultrashard.client import arguments
-from ultrashard.client.edge_rows import edge_table_fragments, vertex_table_fragments
 from ultrashard.client.exchange.graph_objects import from_networkx, from_xgi
-from ultrashard.client.exchange.libraries import is_instance
+from ultrashard.client.exchange.libraries import is_instance, is_table
 from ultrashard.client.exchange.sparse_matrices import from_scipy
+from ultrashard.client.exchange.table_reading import table_fragments
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.formats.options import Options
 
 
 def graph_fragments(graph: Any, directed: bool | None, weight: str | None) -> Iterable[Fragment]:
@@ -25,12 +25,7 @@ def graph_fragments(graph: Any, directed: bool | None, weight: str | None) -> It
         if isinstance(vertices, str) or not isinstance(vertices, Iterable | None):
             raise arguments.wrong_type("a matrix's keys", "a list", vertices)
         return from_scipy(edges, vertices, directed is not False)
-    if hasattr(edges, "__arrow_c_stream__"):
-        return itertools.chain(
-            edge_table_fragments(
-                edges, directed is not False, None, weight, override=directed is not None
-            ),
-            () if vertices is None else vertex_table_fragments(vertices),
-        )
+    if is_table(edges):
+        return table_fragments(edges, vertices, Options(directed, weight=weight))
     wanted = "from networkx or XGI, a sparse matrix, (matrix, keys) or tables (edges, vertices)"
     raise arguments.wrong_type("a graph", wanted, graph)

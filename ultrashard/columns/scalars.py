@@ -1,0 +1,77 @@
+"""What a value of another type stands for, as a key, a label, a weight or a property."""
+
+import datetime
+import re
+import uuid
+from enum import Enum
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ultrashard.errors import InvalidArgumentError
+
+PLAIN_TYPES = frozenset((str, int, float, bool, type(None)))
+
+_UNIT_SECONDS: dict[str, int | Fraction] = {
+    "W": 604_800,
+    "D": 86_400,
+    "h": 3600,
+    "m": 60,
+    "s": 1,
+    **{f"{prefix}s": Fraction(1, 1000**power) for power, prefix in enumerate("munpfa", 1)},
+}
+
+
+def plain_value(value: Any) -> Any:
+    """A string, number, boolean or None if the value stands for one, and otherwise the value.
+
+    A member of an enum is its value, a UUID its text, a date or time its ISO text, and a duration
+    its seconds. NaT is None. The unit in which NumPy counts makes no difference.
+
+    >>> plain_value(np.datetime64(10**9, "ns")), plain_value(np.timedelta64(1500, "ms"))
+    ('1970-01-01T00:00:01', 1.5)
+    """
+    if type(value) in PLAIN_TYPES:
+        return value
+    if type(value) is np.int64:  # the usual key from an array
+        return int(value)
+    match value:
+        case Enum():
+            return plain_value(value.value)
+        case str():
+            return str.__str__(value)  # a subclass may print as something else
+        case int():
+            return int.__int__(value)
+        case np.datetime64():
+            return None if np.isnat(value) else _iso_text(value)
+        case np.timedelta64():
+            return None if np.isnat(value) else _seconds(value)
+        case np.generic():
+            return value.item()
+        case uuid.UUID():
+            return str(value)
+        case datetime.date() | datetime.time():
+            return value.isoformat() if value == value else None  # pandas' NaT is a date
+        case datetime.timedelta():
+            exact = getattr(value, "asm8", None)  # pandas counts nanoseconds too
+            return value.total_seconds() if exact is None else _seconds(exact)
+    return value
+
+
+def _iso_text(moment: np.datetime64) -> str:
+    """As `isoformat` writes it: a fraction has six digits, or as many more threes as it needs."""
+    unit, _ = np.datetime_data(moment.dtype)
+    if unit in ("Y", "M", "W", "D"):
+        return str(np.datetime_as_string(moment, "D"))
+    text = np.datetime_as_string(moment, "s" if unit in ("h", "m") else None)
+    whole, _, fraction = str(text).partition(".")
+    fraction = re.sub("(000)+$", "", fraction)
+    return f"{whole}.{fraction:0<6}" if fraction else whole
+
+
+def _seconds(duration: np.timedelta64) -> float:
+    unit, step = np.datetime_data(duration.dtype)
+    if unit not in _UNIT_SECONDS:
+        raise InvalidArgumentError(f"{duration!r} is no fixed number of seconds")
+    return float(int(duration.astype(np.int64)) * step * _UNIT_SECONDS[unit])
