@@ -28,9 +28,10 @@ FROM ${BASE_IMAGE}
 # Numba keys its cache on the processor. Generic code is valid on any machine that pulls the image.
 ENV PATH=/opt/ultrashard/bin:$PATH \
     PYTHONUNBUFFERED=1 \
+    ULTRASHARD_KERNELS=compiled \
     NUMBA_CACHE_DIR=/var/cache/ultrashard \
     NUMBA_CPU_NAME=generic
-# Numba ignores a cache that it cannot write to. A new volume takes its owner from /data.
+# `ultrashard compile` writes the cache as this user. A new volume takes its owner from /data.
 RUN groupadd --gid 10001 ultrashard \
     && useradd --uid 10001 --gid 10001 --no-log-init --home-dir /data ultrashard \
     && install -d -o ultrashard -g ultrashard /data "$NUMBA_CACHE_DIR"
