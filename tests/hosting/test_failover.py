@@ -19,6 +19,7 @@ from ultrashard.bus.membership import Attachment, Delivery, Holds
 from ultrashard.errors import NotLeaderError, UnavailableError
 from ultrashard.hosting.processes import ServerProcess
 from ultrashard.master.journals.jetstream import JetStreamJournal
+from ultrashard.master.journals.quota import Quota
 from ultrashard.master.journals.streams import JetStream
 from ultrashard.master.receipts import Receipts
 from ultrashard.storage_node.node import StorageNode
@@ -50,7 +51,9 @@ def append(journal, *positions, size=10):
 def test_the_journal_fences_splits_and_trims(nats):
     with closing(JetStream(nats.urls, Credentials(TOKEN))) as jetstream:
         stream = uuid.uuid4().hex
-        old = JetStreamJournal(jetstream, stream, EndlessLease())
+        jetstream.create(f"{stream}_LEASE", max_messages=1)
+        quota = Quota(jetstream, stream, f"{stream}_LEASE")
+        old = JetStreamJournal(jetstream, stream, EndlessLease(), quota)
         append(old, 1, 2)
         append(old, 3, size=200_000)
         with pytest.raises(ZeroDivisionError), old.transaction() as add:
@@ -59,7 +62,7 @@ def test_the_journal_fences_splits_and_trims(nats):
         old.save_checkpoint({"array": np.arange(50_000), "position": 2})
         old.trim(2)
 
-        new = JetStreamJournal(jetstream, stream, EndlessLease())
+        new = JetStreamJournal(jetstream, stream, EndlessLease(), quota)
         with pytest.raises(NotLeaderError, match="taken over"):
             append(old, 4)
         append(new, 4)
@@ -69,7 +72,7 @@ def test_the_journal_fences_splits_and_trims(nats):
         with pytest.raises(ultrashard.StorageError, match="record 1 is missing"):
             list(new.read(0, 4))
 
-        last = jetstream.bounds(stream)[1]
+        last = jetstream.contents(stream).last
         assert [jetstream.append(stream, b"resent", last) for _ in range(2)] == [last + 1] * 2
 
 
@@ -96,6 +99,7 @@ def test_a_retry_whose_first_attempt_may_be_forgotten_is_refused(monkeypatch):
         receipts.find("ours", retry_age_s=200)
 
 
+@pytest.mark.long
 def test_standbys_take_over_and_each_write_applies_once(nats, tmp_path, monkeypatch):
     monkeypatch.setenv("ULTRASHARD_JOURNAL_TOKEN", TOKEN)
     monkeypatch.setattr("ultrashard.client.edge_rows.CHUNK_ROWS", 1000)

@@ -11,7 +11,7 @@ import pytest
 import trustme
 from nats.aio.transport import TcpTransport
 
-from ultrashard.master.journals.streams import _AbruptLoop
+from ultrashard.master.journals.connection import _WatchedLoop
 
 
 @pytest.mark.parametrize("secure", [False, True])
@@ -38,7 +38,7 @@ def test_closing_does_not_wait_for_a_frozen_server(secure):
     with (
         socket.create_server(("127.0.0.1", 0)) as listener,
         ThreadPoolExecutor(1) as pool,
-        closing(_AbruptLoop()) as loop,
+        closing(_WatchedLoop()) as loop,
     ):
         peer = pool.submit(accept_and_freeze, listener)
         closed = loop.run_until_complete(fill_and_close(listener.getsockname()[1]))

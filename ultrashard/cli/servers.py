@@ -14,7 +14,7 @@ from ultrashard.cli import options, securing
 from ultrashard.cli.logs import start_logging
 from ultrashard.cli.signals import stop_requests
 from ultrashard.client.remote import credentials_for, parse_targets
-from ultrashard.errors import Error, UnavailableError
+from ultrashard.errors import Error, InvalidArgumentError, UnavailableError
 from ultrashard.hosting.processes import (
     announce_ready,
     follow_parent,
@@ -85,10 +85,12 @@ def master(data: Path, nodes: tuple[str, ...], journal: str | None, **settings: 
             token = securing.outgoing(
                 "ULTRASHARD_JOURNAL_TOKEN", settings["journal_token_file"], authority
             )
-            shared = SharedJournal(_listed([journal]), settings["journal_stream"], token)
+            shared = SharedJournal(
+                _listed("--journal", [journal]), settings["journal_stream"], token
+            )
         return master_server(
             data,
-            _listed(nodes),
+            _listed("--nodes", nodes),
             securing.master_endpoint(settings),
             replicas=settings["replicas"],
             bus=securing.outgoing(securing.BUS_SECRET, settings["bus_secret_file"], authority),
@@ -136,8 +138,14 @@ def health(address: str) -> None:
     click.echo(f"{address} is serving")
 
 
-def _listed(groups: Sequence[str]) -> list[str]:
-    return [item.strip() for group in groups for item in group.split(",")]
+def _listed(option: str, groups: Sequence[str]) -> list[str]:
+    """An empty entry is refused: it may be an unset variable, and the count of entries matters."""
+    items = [item.strip() for group in groups for item in group.split(",")]
+    if not all(items):
+        raise InvalidArgumentError(
+            f"entry {items.index('') + 1} of {option} is empty: is there a stray comma?"
+        )
+    return items
 
 
 def _serve(

@@ -13,6 +13,7 @@ from ultrashard.bus.over_grpc import GrpcTransport, serve_bus
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.layout import master_folder, replicas_in
 from ultrashard.hosting.processes import ProcessTransport
+from ultrashard.master.journals.addresses import check_urls
 from ultrashard.master.journals.interface import Journal
 from ultrashard.master.master import Master
 from ultrashard.master.placing import load_kernels
@@ -60,7 +61,7 @@ def master_server(
     dashboard_port: int | None = None,
 ) -> Iterator[Serving]:
     """Each run of `replicas` nodes holds one shard. The nodes may come up later."""
-    nodes = [join_address(*split_address(node, DEFAULT_NODE_PORT)) for node in nodes]
+    nodes = [_node_address(node) for node in nodes]
     if len(set(nodes)) < len(nodes):
         raise InvalidArgumentError(
             "each replica needs a node of its own, and an address is repeated"
@@ -103,6 +104,13 @@ def local_cluster(
         yield serving
 
 
+def _node_address(node: str) -> str:
+    host, port = split_address(node, DEFAULT_NODE_PORT)
+    if not re.fullmatch(r"[\w.-]+|[0-9A-Fa-f.]*(:[0-9A-Fa-f.]*){2,}(%[\w.-]+)?", host):
+        raise InvalidArgumentError(f"{node!r} is not an address of the form host:port")
+    return join_address(host, port)
+
+
 @contextmanager
 def _serve_alone(
     master: Master, endpoint: Endpoint, dashboard_port: int | None
@@ -123,6 +131,7 @@ def _stand(
     endpoint: Endpoint,
     dashboard_port: int | None,
 ) -> Iterator[Serving]:
+    check_urls(journal.servers)
     if not re.fullmatch(r"[A-Za-z0-9_-]+", journal.stream):
         raise InvalidArgumentError("a stream's name is letters, digits, dashes and underscores")
     try:
@@ -136,14 +145,9 @@ def _stand(
         closing(
             Candidate(journal.servers, journal.stream, journal.credentials, open_master)
         ) as candidate,
+        _serve(cast(Store, candidate), candidate.is_well, endpoint, dashboard_port) as serving,
     ):
-
-        def is_well() -> bool:
-            master = candidate.master
-            return not (candidate.failure if master is None else master.ledger.nodes.down_shards())
-
-        with _serve(cast(Store, candidate), is_well, endpoint, dashboard_port) as serving:
-            yield serving
+        yield serving
 
 
 @contextmanager

@@ -15,15 +15,20 @@ class Journal(Protocol):
     durable: bool
     epoch: int  # above that of every earlier master that might still be running
     checkpoint_bytes: int  # what the last checkpoint cost to write, if all of it is rewritten
+    full: bool  # it has refused a write for want of space since a checkpoint was last tried
 
     def check_leadership(self) -> None:
         """Raises `NotLeaderError` unless no other master can have taken over by now."""
 
     def transaction(self) -> AbstractContextManager[Callable[[int, bytes], None]]:
-        """Yields `append(position, body)`. On leaving, all the records are durable, or none."""
+        """Yields `append(position, body)`. On leaving, all the records are durable, or none.
+
+        An error means none, and that their space is free again, unless it is an
+        `UnknownOutcomeError`. Even then this journal goes on without them.
+        """
 
     def last_position(self) -> int:
-        """0 if there is no record. Only the appending thread may ask."""
+        """May be 0 if no record is left. Only the appending thread may ask."""
 
     def read(self, after: int, through: int) -> Iterator[tuple[int, bytes]]: ...
 

@@ -24,6 +24,8 @@ _RELEASED = b"released"
 
 
 class Lease:
+    """Give it a connection of its own, so that a renewal never waits behind a large transfer."""
+
     def __init__(self, jetstream: JetStream, stream: str) -> None:
         self._jetstream = jetstream
         self._stream = stream

@@ -1,23 +1,23 @@
 """The default journal: a SQLite file and a checkpoint, in a folder that one master has locked."""
 
+import os
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import xxhash
 
-from ultrashard.errors import StorageError
+from ultrashard.errors import StorageError, UnsyncedWriteError
+from ultrashard.master.journals.sqlite_log import cut_uncommitted, sync_log
 from ultrashard.persistence.checkpoints import Checkpoints, Tree
-from ultrashard.persistence.files import FORMAT_VERSION, check_version, sync_folder
+from ultrashard.persistence.files import FORMAT_VERSION, check_version, storage_errors, sync_folder
 from ultrashard.persistence.folder import Folder
 
+_LAYOUT = ("page_size = 8192", "auto_vacuum = INCREMENTAL")  # setting these is itself a write
 _SETTINGS = (
-    "locking_mode = EXCLUSIVE",  # the folder is ours; this spares the shared-memory file
-    "page_size = 8192",
-    "auto_vacuum = INCREMENTAL",
     "journal_mode = WAL",
     "synchronous = FULL",
     "fullfsync = ON",
@@ -27,6 +27,14 @@ _SETTINGS = (
 _SCHEMA = """CREATE TABLE IF NOT EXISTS records (
     position INTEGER PRIMARY KEY, checksum BLOB NOT NULL, body BLOB NOT NULL
 )"""
+
+_CACHE_BYTES = 2**21  # SQLite's default: as much of a transaction may not be in the log yet
+_UNCHECKED_BYTES = 2**16  # may be committed between two looks at the free space
+_SPARE_BYTES = 2**18  # for those, and for a trim
+_ROW_BYTES = 32
+_FEW_PAGES, _ALL_PAGES = 4, 2**30
+# A commit that fails with one of these has not written its last frame.
+_NOT_WRITTEN = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE)
 
 
 class SqliteJournal:
@@ -40,6 +48,9 @@ class SqliteJournal:
         path = folder and folder / "journal.sqlite"
         self.name = str(path or ":memory:")
         self.durable = folder is not None
+        self.full = False
+        self._path = path
+        self._unchecked_bytes = 0
         self._lock = threading.Lock()
         with ExitStack() as resources:
             self._checkpoints, self._loaded = None, None
@@ -60,9 +71,14 @@ class SqliteJournal:
             self._resources = resources.pop_all()
 
     def _prepare(self, path: Path | None) -> None:
+        """Takes no space if the journal exists, so it opens on a full disk."""
+        # The folder is ours. Before the first read, this spares the shared-memory file.
+        self._execute("PRAGMA locking_mode = EXCLUSIVE")
         ((version,),) = self._execute("PRAGMA user_version")
         check_version(version, self.name)
-        for setting in _SETTINGS:
+        if path is not None:
+            cut_uncommitted(path)
+        for setting in _SETTINGS if version else _LAYOUT + _SETTINGS:
             self._execute(f"PRAGMA {setting}")
         if not version:
             self._execute(_SCHEMA)
@@ -82,12 +98,17 @@ class SqliteJournal:
         return tree
 
     def save_checkpoint(self, tree: Tree) -> None:
+        self.full = False
         if self._checkpoints is not None:
             self._checkpoints.save(tree)
 
     @contextmanager
     def transaction(self) -> Iterator[Callable[[int, bytes], None]]:
+        size_bytes, committing = 0, False
+
         def append(position: int, body: bytes) -> None:
+            nonlocal size_bytes
+            size_bytes += len(body) + _ROW_BYTES
             self._execute(
                 "INSERT INTO records VALUES (?, ?, ?)", position, _sum(position, body), body
             )
@@ -95,10 +116,21 @@ class SqliteJournal:
         try:
             self._execute("BEGIN IMMEDIATE")
             yield append
+            self._require_room(size_bytes)
+            committing = True
             self._execute("COMMIT")
-        finally:
+        except BaseException as error:
             if self._connection.in_transaction:
                 self._execute("ROLLBACK")
+            failed = isinstance(error, StorageError)
+            code = getattr(error.__cause__, "sqlite_errorcode", None)
+            self.full |= code == sqlite3.SQLITE_FULL
+            emptied = (failed or size_bytes > _UNCHECKED_BYTES) and self._empty_log()
+            if failed and committing and code not in _NOT_WRITTEN and not emptied:
+                raise UnsyncedWriteError(
+                    f"the write's outcome is unknown, and it may appear after a restart: {error}"
+                ) from None
+            raise
 
     def last_position(self) -> int:
         ((position,),) = self._execute("SELECT max(position) FROM records")
@@ -116,10 +148,59 @@ class SqliteJournal:
 
     def trim(self, through: int) -> None:
         """Gives the space back, too."""
+        try:
+            self._trim(through, _ALL_PAGES)
+        except StorageError:
+            self._empty_log()
+            try:
+                self._trim(through, _FEW_PAGES)
+            finally:
+                self._empty_log()
+
+    def _trim(self, through: int, pages: int) -> None:
+        """Freeing a page may take one in the log, so each step makes room for a larger one."""
         self._execute("DELETE FROM records WHERE position <= ?", through)
-        with self._lock, self._sqlite_errors():
-            self._connection.executescript("PRAGMA incremental_vacuum")
-        self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        free_pages = self._execute("PRAGMA freelist_count")[0][0]
+        while True:
+            with self._lock, self._sqlite_errors():
+                self._connection.executescript(f"PRAGMA incremental_vacuum({pages})")
+            self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            free_pages -= pages
+            if free_pages <= 0:
+                return
+            pages += pages // 2
+
+    def _require_room(self, size_bytes: int) -> None:
+        """Refuses a commit that fits the log, but could never be moved from there to the database.
+
+        The attempts would fill the disk for good, since even a trim needs room in the log.
+        """
+        unchecked_bytes = self._unchecked_bytes + size_bytes
+        if self._path is not None and size_bytes and unchecked_bytes > _UNCHECKED_BYTES:
+            ((pages,),) = self._execute("PRAGMA page_count")
+            ((page_bytes,),) = self._execute("PRAGMA page_size")
+            with storage_errors(f"measure {self._path}"):
+                growth_bytes = max(pages * page_bytes - self._path.stat().st_size, 0)
+                disk = os.statvfs(self._path)
+            free_bytes = (disk.f_bavail if os.geteuid() else disk.f_bfree) * disk.f_frsize
+            needed_bytes = growth_bytes + min(size_bytes, _CACHE_BYTES) + _SPARE_BYTES
+            if disk.f_blocks and free_bytes < needed_bytes:
+                self.full = True
+                raise StorageError(f"the journal {self.name} failed: its disk is full")
+            unchecked_bytes = 0
+        self._unchecked_bytes = unchecked_bytes
+
+    def _empty_log(self) -> bool:
+        """Frees the space of a failed transaction. If True, no crash can bring that back either."""
+        if self._path is None:
+            return True
+        with suppress(StorageError), self._lock:
+            cut_uncommitted(self._path)  # first, because moving the rest takes space
+        with suppress(StorageError):
+            ((blocked, _, _),) = self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            sync_log(self._path)
+            return not blocked
+        return False
 
     def _execute(self, statement: str, *parameters: object) -> list[Any]:
         with self._lock, self._sqlite_errors():
@@ -130,7 +211,7 @@ class SqliteJournal:
         try:
             yield
         except sqlite3.Error as error:
-            raise StorageError(f"the journal {self.name} failed: {error}") from None
+            raise StorageError(f"the journal {self.name} failed: {error}") from error
 
 
 def _sum(position: int, body: bytes) -> bytes:

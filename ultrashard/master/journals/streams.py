@@ -5,195 +5,269 @@ other learns that it has lost. JetStream runs the consensus.
 """
 
 import asyncio
-import logging
-import ssl
-import threading
+import base64
+import json
 import time
-from collections.abc import Awaitable, Callable, Coroutine, Sequence
-from contextlib import suppress
-from typing import Any, TypeVar
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 from nats import errors as nats_errors
-from nats.aio.client import Client
-from nats.js import api
-from nats.js import errors as js_errors
 
 from ultrashard.errors import NotLeaderError, StorageError
+from ultrashard.master.journals.connection import Connection
+from ultrashard.master.journals.stream_settings import check_settings, new_settings
 from ultrashard.wire.security import Credentials
 
-_log = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 
-_REQUEST_TIMEOUT_S = 1.0
 _RETRY_DELAY_S = 0.1
 _PATIENCE_S = 25.0  # JetStream takes up to about 10 s to replace a leader of its own
+_DELETED_AT_ONCE = 16
+
+_NO_MESSAGE, _NO_STREAM, _STORE_FAILED = 10037, 10059, 10077
+_NOTHING_TO_DELETE = (10043, 10057)
 _WRONG_LAST_SEQUENCE = (10071, 10164)
-_OUT_OF_SPACE = (10023, 10028, 10047, 10077)
-_PASSING = (nats_errors.Error, OSError, TimeoutError)
+_OUT_OF_SPACE = (10002, 10023, 10028, 10047, 10122, _STORE_FAILED)
 
 
 class ConflictError(NotLeaderError):
     """Someone else has appended since."""
 
 
-class _AbruptLoop(asyncio.SelectorEventLoop):
-    """Drops a connection when asked to close it.
+class UnansweredError(NotLeaderError):
+    """A message was sent, and may have been stored or may yet be."""
 
-    The client closes its connection before it tries another server. An orderly close waits for
-    the peer to take what is buffered and to end TLS, which a frozen server never does.
-    """
 
-    async def create_connection(self, *args: Any, **kwargs: Any) -> Any:
-        transport, protocol = await super().create_connection(*args, **kwargs)
-        return self._abrupt(transport), protocol
+class FullError(StorageError):
+    """The servers have no room, and have stored nothing."""
 
-    async def start_tls(self, *args: Any, **kwargs: Any) -> Any:
-        return self._abrupt(await super().start_tls(*args, **kwargs))
 
-    @staticmethod
-    def _abrupt(transport: Any) -> Any:
-        if transport is not None:
-            transport.close = transport.abort
-        return transport
+class _ApiError(Exception):
+    def __init__(self, error: dict[str, Any]) -> None:
+        super().__init__(error.get("description"))
+        self.code = error.get("err_code")
+
+
+class _MissingError(StorageError):
+    """A message was stored once, and is gone."""
+
+
+class Contents(NamedTuple):
+    origin: int  # the first sequence that it ever had
+    first: int
+    last: int
+    deleted: frozenset[int]  # between those two
 
 
 class JetStream:
-    """Connects in the background, and keeps reconnecting to whichever server answers."""
+    """A call insists for `patience_s` from its first failure. A slow link is not a failure."""
 
     def __init__(self, servers: Sequence[str], credentials: Credentials) -> None:
         self._replicas = 3 if len(servers) >= 3 else 1
-        self._client = Client()
-        self._streams = self._client.jetstream(timeout=_REQUEST_TIMEOUT_S)
-        self._last_complaint = ""
-        self._closed = False
-        secure = credentials.tls or any(server.startswith("tls://") for server in servers)
-        tls = ssl.create_default_context(cadata=credentials.authority_text()) if secure else None
-        self._loop = _AbruptLoop()
-        threading.Thread(target=self._loop.run_forever, name="jetstream", daemon=True).start()
-        connecting = self._client.connect(
-            list(servers),
-            error_cb=self._note,
-            token=credentials.token,
-            tls=tls,
-            connect_timeout=1,
-            reconnect_time_wait=0,
-            max_reconnect_attempts=-1,
-            ping_interval=1,
-            max_outstanding_pings=2,
-        )
-        self._connecting = asyncio.run_coroutine_threadsafe(connecting, self._loop)
+        self._connection = Connection(servers, credentials)
+
+    @property
+    def is_connected(self) -> bool:
+        return self._connection.is_up
 
     @property
     def chunk_bytes(self) -> int:
         """Half the server's limit, since a message comes back in base64."""
-        return min(self._client.max_payload, 2**20) // 2
+        return min(self._connection.max_payload, 2**20) // 2
 
     def close(self) -> None:
-        self._closed = True
-        self._connecting.cancel()
-        with suppress(Exception):
-            asyncio.run_coroutine_threadsafe(self._client.close(), self._loop).result(1)
+        self._connection.close()
 
     def create(self, stream: str, max_messages: int = -1, patience_s: float = _PATIENCE_S) -> None:
-        """Makes the stream, unless it exists."""
-        config = api.StreamConfig(
-            name=stream,
-            subjects=[stream],
-            storage=api.StorageType.FILE,
-            num_replicas=self._replicas,
-            max_msgs=max_messages,
-        )
+        """Makes the stream, or checks the settings of the one that exists."""
 
-        async def create() -> None:
-            try:
-                await self._streams.stream_info(stream)
-            except js_errors.NotFoundError:
-                await self._streams.add_stream(config)
+        async def create() -> dict[str, Any]:
+            return await self._ask("INFO", stream, unless=[_NO_STREAM]) or await self._ask(
+                "CREATE", stream, new_settings(stream, self._replicas, max_messages)
+            )
 
-        self._wait(self._insist(create, patience_s))
+        check_settings(self._run(create, patience_s)["config"], max_messages)
 
-    def bounds(self, stream: str, patience_s: float = _PATIENCE_S) -> tuple[int, int]:
-        """The first and last sequence, as the stream's leader has them."""
+    def contents(self, stream: str) -> Contents:
+        """As the stream's leader has them."""
+        return self._run(lambda: self._contents(stream))
 
-        async def ask() -> tuple[int, int]:
-            info = await self._streams.stream_info(stream)
-            if info.cluster is not None and not info.cluster.leader and self._replicas > 1:
-                raise TimeoutError("the stream has no leader")
-            return info.state.first_seq, info.state.last_seq
-
-        return self._wait(self._insist(ask, patience_s))
-
-    def fetch(self, stream: str, sequences: Sequence[int]) -> list[bytes]:
-        async def fetch_all() -> list[bytes]:
-            return await asyncio.gather(*(self._fetch(stream, sequence) for sequence in sequences))
-
-        return self._wait(fetch_all())
+    def fetch(self, stream: str, sequences: Iterable[int]) -> list[bytes]:
+        """Asks for all at once."""
+        return self._run_each(lambda sequence: self._fetch(stream, sequence), sequences)
 
     def last_message(self, stream: str) -> tuple[int, bytes]:
         """Asks once. An empty stream gives sequence 0."""
-
-        async def ask() -> tuple[int, bytes]:
-            try:
-                message = await self._streams.get_last_msg(stream, stream)
-            except js_errors.NotFoundError:
-                return 0, b""
-            return message.seq or 0, message.data or b""
-
-        return self._wait(self._insist(ask, 0))
+        query = {"last_by_subj": stream}
+        reply = self._run(lambda: self._ask("MSG.GET", stream, query, unless=[_NO_MESSAGE]), 0)
+        return (reply["message"]["seq"], _data(reply)) if reply else (0, b"")
 
     def append(
         self, stream: str, payload: bytes, after: int, patience_s: float = _PATIENCE_S
     ) -> int:
-        """Stores a message at exactly `after + 1`, once, however many attempts that takes."""
-        headers = {api.Header.EXPECTED_LAST_SEQUENCE.value: str(after)}
+        """Stores a message at exactly `after + 1`, once, however many attempts that takes.
+
+        After any error but `UnansweredError`, the message is not stored and never will be.
+        """
+        headers = {"Nats-Expected-Last-Sequence": str(after)}
+        in_doubt = False
 
         async def attempt() -> int:
+            nonlocal in_doubt
+            was_in_doubt, in_doubt = in_doubt, True
             try:
-                return (await self._streams.publish(stream, payload, headers=dict(headers))).seq
-            except js_errors.APIError as error:
-                if error.err_code not in _WRONG_LAST_SEQUENCE:
+                return int(_parsed(await self._connection.request(stream, payload, headers))["seq"])
+            except (ConnectionError, nats_errors.NoRespondersError):
+                in_doubt = was_in_doubt
+                raise
+            except _ApiError as error:
+                if error.code not in _WRONG_LAST_SEQUENCE + _OUT_OF_SPACE:
+                    raise
+                in_doubt = was_in_doubt or error.code == _STORE_FAILED
+                if error.code in _OUT_OF_SPACE and not (
+                    in_doubt and (await self._contents(stream)).last > after
+                ):
                     raise
             # The place is taken, perhaps by an attempt of ours whose answer was lost. If the
             # message is not there yet, this raises, and the append is tried again.
-            if (await self._streams.get_msg(stream, after + 1)).data != payload:
-                raise ConflictError("another master has taken over the journal")
-            return after + 1
+            try:
+                if await self._fetch(stream, after + 1) == payload:
+                    return after + 1
+                in_doubt = False
+            except _MissingError:
+                pass
+            raise ConflictError("another master has taken over the journal")
 
-        sequence = self._wait(self._insist(attempt, patience_s))
+        try:
+            sequence = self._run(attempt, patience_s)
+        except (NotLeaderError, StorageError) as error:
+            if in_doubt:
+                raise UnansweredError(str(error)) from None
+            raise
         if sequence != after + 1:
-            raise ConflictError(f"the stream {stream} has skipped from {after} to {sequence}")
+            raise UnansweredError(f"the stream {stream} has skipped from {after} to {sequence}")
         return sequence
 
+    def delete(self, stream: str, sequences: Sequence[int]) -> None:
+        """Passes over those that are gone already."""
+
+        def delete(sequence: int) -> Awaitable[object]:
+            query = {"seq": sequence, "no_erase": True}
+            return self._ask("MSG.DELETE", stream, query, unless=_NOTHING_TO_DELETE)
+
+        for start in range(0, len(sequences), _DELETED_AT_ONCE):
+            self._run_each(delete, sequences[start : start + _DELETED_AT_ONCE])
+
     def purge(self, stream: str, before: int) -> None:
-        self._wait(self._insist(lambda: self._streams.purge_stream(stream, seq=before)))
+        self._run(lambda: self._ask("PURGE", stream, {"seq": before}))
+
+    def used_bytes(self, stream: str) -> int:
+        """Of all the account's streams, on the fullest of this one's servers. Asks once."""
+        listed = self._run(lambda: self._request("LIST", None), 0)["streams"] or ()
+        used, ours = Counter[str](), None
+        for info in listed:
+            group = info.get("cluster", {})
+            servers = [group.get("leader"), *(peer["name"] for peer in group.get("replicas", ()))]
+            if info["config"]["storage"] == "file":
+                used.update(dict.fromkeys(servers, info["state"]["bytes"]))
+            if info["config"]["name"] == stream:
+                ours = servers
+        if ours is None:
+            raise NotLeaderError(f"the stream {stream} has no leader")
+        return max(used[server] for server in ours)
+
+    def could_reserve(self, stream: str, size_bytes: int) -> bool:
+        """Whether the servers accept that as the stream's `max_bytes`, which is then lifted."""
+        settings = self._run(lambda: self._ask("INFO", stream), 0)["config"]
+        try:
+            self._run(lambda: self._ask("UPDATE", stream, settings | {"max_bytes": size_bytes}), 0)
+        except FullError:
+            return False
+        self._run(lambda: self._ask("UPDATE", stream, settings | {"max_bytes": -1}))
+        return True
+
+    async def _contents(self, stream: str) -> Contents:
+        info = await self._ask("INFO", stream, {"deleted_details": True})
+        settings, state = info["config"], info["state"]
+        if settings["num_replicas"] > 1 and not info.get("cluster", {}).get("leader"):
+            raise TimeoutError("the stream has no leader")
+        return Contents(
+            settings.get("first_seq") or 1,
+            state["first_seq"] or 1,
+            state["last_seq"],
+            frozenset(state.get("deleted") or ()),
+        )
 
     async def _fetch(self, stream: str, sequence: int) -> bytes:
-        return (await self._insist(lambda: self._streams.get_msg(stream, sequence))).data or b""
+        if reply := await self._ask("MSG.GET", stream, {"seq": sequence}, unless=[_NO_MESSAGE]):
+            return _data(reply)
+        contents = await self._contents(stream)
+        if sequence < contents.first or sequence in contents.deleted:
+            raise _MissingError(
+                f"the JetStream stream {stream} is damaged: message {sequence} is missing"
+            )
+        raise TimeoutError(f"message {sequence} is not there yet")
 
-    async def _insist(
+    async def _ask(
+        self,
+        verb: str,
+        stream: str,
+        query: dict[str, Any] | None = None,
+        unless: Sequence[int] = (),
+    ) -> dict[str, Any]:
+        """The reply, which is empty for an error whose code is in `unless`."""
+        try:
+            return await self._request(f"{verb}.{stream}", query)
+        except _ApiError as error:
+            if error.code in unless:
+                return {}
+            raise
+
+    async def _request(self, subject: str, query: dict[str, Any] | None) -> dict[str, Any]:
+        payload = json.dumps(query).encode() if query else b""
+        return _parsed(await self._connection.request(f"$JS.API.STREAM.{subject}", payload))
+
+    def _run(
         self, request: Callable[[], Awaitable[_Result]], patience_s: float = _PATIENCE_S
     ) -> _Result:
-        deadline = time.monotonic() + patience_s
+        return self._connection.run(self._insist(request, patience_s))
+
+    def _run_each(
+        self, request: Callable[[int], Awaitable[_Result]], sequences: Iterable[int]
+    ) -> list[_Result]:
+        async def run_all() -> list[_Result]:
+            return await asyncio.gather(
+                *(self._insist(partial(request, sequence), _PATIENCE_S) for sequence in sequences)
+            )
+
+        return self._connection.run(run_all())
+
+    async def _insist(
+        self, request: Callable[[], Awaitable[_Result]], patience_s: float
+    ) -> _Result:
+        deadline = None
         while True:
             try:
-                if not self._client.is_connected:
-                    raise OSError(self._last_complaint or "no server has answered")
                 return await request()
-            except _PASSING as error:
-                if getattr(error, "err_code", None) in _OUT_OF_SPACE:
-                    raise StorageError(f"the journal's servers cannot store it: {error}") from None
-                if self._closed or time.monotonic() >= deadline:
+            except (_ApiError, nats_errors.Error, OSError) as error:
+                if isinstance(error, _ApiError) and error.code in _OUT_OF_SPACE:
+                    raise FullError(f"the journal's servers cannot store it: {error}") from None
+                deadline = deadline or time.monotonic() + patience_s
+                if self._connection.closed or time.monotonic() >= deadline:
                     raise NotLeaderError(
                         f"the journal's servers are unavailable: {error}"
                     ) from None
             await asyncio.sleep(_RETRY_DELAY_S)
 
-    async def _note(self, error: Exception) -> None:
-        if str(error) != self._last_complaint:
-            self._last_complaint = str(error)
-            _log.warning("a journal server failed: %r", error)
-        if not self._client.is_connected:
-            await asyncio.sleep(_RETRY_DELAY_S)  # paces the client's own loop of reconnections
 
-    def _wait(self, coroutine: Coroutine[Any, Any, _Result]) -> _Result:
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
+def _parsed(text: bytes) -> dict[str, Any]:
+    reply: dict[str, Any] = json.loads(text)
+    if "error" in reply:
+        raise _ApiError(reply["error"])
+    return reply
+
+
+def _data(reply: dict[str, Any]) -> bytes:
+    return base64.b64decode(reply["message"].get("data", ""))
