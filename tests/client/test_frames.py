@@ -129,6 +129,11 @@ def test_categories_are_their_values(graph):
     assert [row[:2] for row in rows(graph)] == [("a", "b"), (3, "d"), (5, "f"), ("e", 6)]
 
 
+def test_an_extension_type_is_what_it_stores(graph):
+    graph.add_edges(pd.DataFrame({"source": [1], "target": [2], "band": pd.cut([3], [0, 5])}))
+    assert rows(graph) == [(1, 2, 1, {"band": {"left": 0, "right": 5}})]
+
+
 KEYS = st.sampled_from([st.integers(-3, 9), st.sampled_from(["a", "b c", "7", "007", "é"])])
 ENDS = [
     *[("source", "target"), ("from", "to"), ("src", "dst"), ("FromNodeId", "ToNodeId")],

@@ -27,14 +27,17 @@ _TO_ISO = (
 def kind_of(native: pa.DataType) -> Kind:
     if pa.types.is_dictionary(native):
         return kind_of(native.value_type)
+    if isinstance(native, pa.JsonType):
+        return Kind.JSON
+    if isinstance(native, pa.BaseExtensionType):
+        return kind_of(native.storage_type)
     if pa.types.is_integer(native):
         return Kind.INTEGER
     if pa.types.is_floating(native) or pa.types.is_decimal(native) or pa.types.is_duration(native):
         return Kind.FLOAT
     if pa.types.is_boolean(native):
         return Kind.BOOLEAN
-    is_json = pa.types.is_nested(native) or isinstance(native, pa.JsonType)
-    return Kind.JSON if is_json else Kind.TEXT
+    return Kind.JSON if pa.types.is_nested(native) else Kind.TEXT
 
 
 def cells_of(column: pa.Array) -> pa.Array:
@@ -56,6 +59,8 @@ def cells_of(column: pa.Array) -> pa.Array:
         return _json_texts(column)
     if isinstance(native, pa.UuidType):
         return pa.array(map(plain_value, column.to_pylist()), pa.large_string())
+    if isinstance(native, pa.BaseExtensionType):
+        return cells_of(column.storage)
     return column.cast(pa.large_string())
 
 
