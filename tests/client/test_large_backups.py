@@ -1,10 +1,12 @@
 """Whatever many writes have built up, each within the limits, is restored."""
 
+import shutil
 from dataclasses import replace
 
 import pytest
 
 import ultrashard
+from tests.support.cluster import Cluster, eventually, kill
 from ultrashard import InvalidArgumentError, LimitError, StorageError
 from ultrashard.client import backups
 from ultrashard.columns.texts import texts_of
@@ -34,6 +36,22 @@ def test_properties_merged_past_the_limit_of_a_write(db, tmp_path, value):
     assert g.to_tables().vertices.num_columns == 4
     for name in "g.csv", "g.parquet", "g.graphml", "g.hif":
         assert g.export(tmp_path / name).vertices == 2
+
+
+def test_merged_properties_are_copied_to_a_replica(tmp_path):
+    properties = dict.fromkeys("abc", "x" * 600_000)
+    with Cluster(tmp_path, 2, "--replicas", "2") as cluster, ultrashard.connect(cluster.url) as db:
+        g = db.graph(placement="hash")
+        for name, value in properties.items():
+            g.add_vertex(1, properties={name: value})
+        g.compact()
+        kill(cluster.nodes[1])
+        shutil.rmtree(tmp_path / "shard-1")
+        g.add_vertex(2)
+        cluster.restart_node(1)
+        eventually(lambda: all(node.up and not node.lag for node in db.status().nodes))
+        kill(cluster.nodes[0])
+        assert g.vertex(1).properties == properties
 
 
 @pytest.fixture
