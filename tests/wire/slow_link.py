@@ -21,6 +21,7 @@ class SlowLink:
         self.up.set()
         self.bits_per_s = bits_per_s
         self.carried_bytes = self.connections = 0
+        self.pauses_s = []  # each is taken once, by a connection with data waiting
         self._lock = threading.Lock()
         self._free_at = {"out": 0.0, "back": 0.0}
         self._sockets = [socket.create_server(("127.0.0.1", 0))]
@@ -60,6 +61,8 @@ class SlowLink:
                     self.carried_bytes += len(packet)
                 packets.put((due, packet))
                 _sleep_until(due - _QUEUE_S)
+                if self.pauses_s and len(packet) == _PACKET_BYTES:
+                    time.sleep(self.pauses_s.pop())
         packets.put(None)
 
     def _deliver(self, packets, sink):

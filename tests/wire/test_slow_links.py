@@ -77,6 +77,12 @@ def test_a_large_read_crosses_a_slow_link(distant, g, peer):
     assert [vertex.properties["text"] for vertex in g.vertices()] == [TEXT] * PIECES
 
 
+def test_a_write_outlasts_a_proxy_that_takes_its_data_in_gulps(distant, g):
+    distant.links["master"].pauses_s.append(6)
+    write(g, 2 * PIECES)
+    assert g.stats().vertices == 2 * PIECES
+
+
 @pytest.mark.parametrize("fault", ["frozen", "cut off"])
 @pytest.mark.parametrize("direction", ["write", "read"])
 def test_a_peer_that_falls_silent_during_a_transfer_is_given_up(distant, g, fault, direction):

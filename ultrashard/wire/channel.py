@@ -18,7 +18,6 @@ from ultrashard.wire.contract import ERROR_TRAILER, Method, methods_of
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.trust import cause_of_failure
 
-_SMALL_BYTES = 2**16  # a socket takes this much at once, even for a peer that reads nothing
 _FAILURES = grpc.RpcError, ConnectionEndedError
 
 
@@ -78,10 +77,7 @@ class Channel:
         data, connection, ticket = self._encode(method, request), self._connect(), object()
         try:
             connection.pulse.watch(ticket)
-            if len(data) <= _SMALL_BYTES:
-                reply = connection.start(method, data, self._metadata, waiting=True)
-            else:
-                reply = connection.result(connection.start(method, data, self._metadata))
+            reply = connection.call(method, data, self._metadata)
         except _FAILURES as error:
             raise self._translate(error, connection) from None
         finally:

@@ -1,9 +1,14 @@
-"""One connection to a gRPC server, whose calls end when the server falls silent."""
+"""The sockets to one gRPC server, whose calls end when the server falls silent.
+
+Calls have no deadline, since a load may take minutes. Large requests have a socket of their own, so
+that small ones never wait behind them, and the pulse has a third.
+"""
 
 import os
+import threading
 import weakref
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -16,11 +21,14 @@ from ultrashard.wire.pulse import PULSE_OPTIONS, Pulse
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.trust import trusted_roots
 
-# How long a ping, or a change of settings, may wait behind the data that is ahead of it.
-QUEUED_FRAME_OPTIONS = [
+# gRPC makes the keep-alive timeout the socket's TCP_USER_TIMEOUT: how long none of its data may be
+# taken. A tunnel or proxy on a slow link takes data in gulps, and a ping waits behind all of it.
+_QUEUED_FRAME_OPTIONS = [
     ("grpc.http2.ping_timeout_ms", 300_000),
     ("grpc.http2.settings_timeout", 300_000),
 ]
+PATIENT_OPTIONS = [("grpc.keepalive_timeout_ms", 60_000), *_QUEUED_FRAME_OPTIONS]
+_PROMPT_OPTIONS = [("grpc.keepalive_timeout_ms", 4000), *_QUEUED_FRAME_OPTIONS]
 _OPTIONS = [
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     ("grpc.keepalive_time_ms", 1000),
@@ -30,9 +38,12 @@ _OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     ("grpc.enable_retries", 0),
 ]
-# Calls have no deadline, since a load may take minutes. The keep-alive timeout becomes the socket's
-# TCP_USER_TIMEOUT, which ends a connection only when none of what it sends is being taken.
-_CALL_OPTIONS = [("grpc.keepalive_timeout_ms", 4000), *QUEUED_FRAME_OPTIONS]
+_BULK_OPTIONS = [
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_permit_without_calls", 1),  # or a firewall would forget it between loads
+    *PATIENT_OPTIONS,
+]
+_SMALL_BYTES = 2**16  # a socket takes this much at once, even for a peer that reads nothing
 _POLL_S = 0.1
 
 _connections: "weakref.WeakSet[Connection]" = weakref.WeakSet()
@@ -50,8 +61,10 @@ class Connection:
         self.closed = False
         self.silent = False
         self._channel = dial(address, credentials)
+        self._bulk = dial(address, credentials, _BULK_OPTIONS)  # connects at its first call
         self._service = service
-        self._stubs: dict[str, Any] = {}
+        self._stubs: dict[tuple[str, bool], Any] = {}
+        self._used_bulk = False
         give_up = weakref.WeakMethod(self._give_up)
         self.pulse = Pulse(
             dial(address, credentials, PULSE_OPTIONS), lambda: (give_up() or _nothing)()
@@ -62,17 +75,26 @@ class Connection:
         self.closed = True
         self.pulse.close()
         self._channel.close()
+        if not self._used_bulk:
+            self._bulk.close()
+            return
+        with suppress(RuntimeError):  # the interpreter is exiting
+            # Closing waits for a write that the peer is not taking.
+            threading.Thread(target=self._bulk.close, name="closing", daemon=True).start()
 
-    def start(self, method: Method, request: Any, metadata: Any, waiting: bool = False) -> Any:
-        """Returns a stream of replies, a future, or if `waiting` the reply."""
-        try:
-            stub = self._stub(method)
-            start = stub if waiting or method.streams_replies else stub.future
-            return start(request, metadata=metadata)
-        except ValueError:
-            if self.closed:
-                raise ConnectionEndedError from None
-            raise
+    def call(self, method: Method, request: bytes, metadata: Any) -> Any:
+        if len(request) > _SMALL_BYTES:
+            return self.result(self.start(method, request, metadata))
+        with self._while_open():
+            return self._stub(method, False)(request, metadata=metadata)
+
+    def start(self, method: Method, request: Any, metadata: Any) -> Any:
+        """Returns a stream of replies, or a future."""
+        with self._while_open():
+            if method.streams_replies:
+                return self._stub(method, False)(request, metadata=metadata)
+            self._used_bulk = True
+            return self._stub(method, True).future(request, metadata=metadata)
 
     def result(self, future: Any) -> Any:
         """gRPC ends a call only once its socket has taken what is being written, or has failed."""
@@ -88,30 +110,40 @@ class Connection:
         finally:
             future.cancel()
 
+    @contextmanager
+    def _while_open(self) -> Iterator[None]:
+        try:
+            yield
+        except ValueError:
+            if self.closed:
+                raise ConnectionEndedError from None
+            raise
+
     def _give_up(self) -> None:
         self.silent = True
         self.close()
 
-    def _stub(self, method: Method) -> Any:
-        if method.name not in self._stubs:
-            make: Callable[[str], Any] = self._channel.unary_unary
+    def _stub(self, method: Method, bulk: bool) -> Any:
+        if (method.name, bulk) not in self._stubs:
+            channel = self._bulk if bulk else self._channel
+            make: Callable[[str], Any] = channel.unary_unary
             if method.streams_replies:
-                make = self._channel.unary_stream
+                make = channel.unary_stream
             elif method.streams_requests:
-                make = self._channel.stream_unary
-            self._stubs[method.name] = make(f"/{self._service}/{method.rpc_name}")
-        return self._stubs[method.name]
+                make = channel.stream_unary
+            self._stubs[method.name, bulk] = make(f"/{self._service}/{method.rpc_name}")
+        return self._stubs[method.name, bulk]
 
 
 def dial(
-    address: str, credentials: Credentials, timeouts: Sequence[tuple[str, int]] = _CALL_OPTIONS
+    address: str, credentials: Credentials, timeouts: Sequence[tuple[str, int]] = _PROMPT_OPTIONS
 ) -> grpc.Channel:
     if _fork_complaint is not None:
         raise UnavailableError(
             f"gRPC cannot connect in this process, which was forked {_fork_complaint}. Unset "
             'GRPC_ENABLE_FORK_SUPPORT, or start processes by multiprocessing\'s "spawn" method'
         )
-    target, options = f"dns:///{address}", [*_OPTIONS, *timeouts]
+    target, options = f"dns:///{address}", list(dict([*_OPTIONS, *timeouts]).items())
     if not credentials.tls:
         return grpc.insecure_channel(target, options)
     roots = trusted_roots(credentials.authority)

@@ -1,8 +1,8 @@
 """Tells a peer that has gone silent from one that is slow.
 
 gRPC times a ping from when it is queued, and on a connection that carries a large message the ping
-waits behind megabytes of it. So the pings that decide go over a second connection, which carries
-nothing else. gRPC's own threads answer them, however busy the peer's Python is.
+waits behind megabytes of it. So the pings that decide go over a socket of their own.
+gRPC's threads answer them, however busy the peer's Python is.
 """
 
 import os
@@ -34,7 +34,7 @@ class Pulse:
     def __init__(self, channel: grpc.Channel, on_silence: Callable[[], None]) -> None:
         self.calls: set[object] = set()
         self._channel = channel
-        self._ask: Callable[[bytes], object] = channel.unary_unary(_METHOD)
+        self._ask: Callable[..., object] = channel.unary_unary(_METHOD)
         self._on_silence = on_silence
         self._watching = threading.Lock()
         self._called = False

@@ -20,7 +20,7 @@ from ultrashard import errors
 from ultrashard.limits import MAX_CONCURRENT_CALLS, MAX_MESSAGE_BYTES
 from ultrashard.wire.addresses import join_address
 from ultrashard.wire.callers import caller_is_waiting
-from ultrashard.wire.connection import QUEUED_FRAME_OPTIONS
+from ultrashard.wire.connection import PATIENT_OPTIONS
 from ultrashard.wire.contract import ERROR_TRAILER, Method, methods_of
 from ultrashard.wire.security import AUTHORIZATION, Guard, ReadOnlyError, bearer_token, read_pem
 
@@ -33,7 +33,7 @@ _OPTIONS = [
     ("grpc.http2.min_ping_interval_without_data_ms", 500),
     ("grpc.http2.max_ping_strikes", 0),
     ("grpc.keepalive_time_ms", 30_000),  # frees the streams of clients that vanished
-    *QUEUED_FRAME_OPTIONS,
+    *PATIENT_OPTIONS,
 ]
 _STATUS_CODES: dict[type[Exception], grpc.StatusCode] = {
     errors.InvalidArgumentError: grpc.StatusCode.INVALID_ARGUMENT,

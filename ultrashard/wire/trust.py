@@ -69,6 +69,8 @@ def _system_roots(file: str | None, folders: str | None) -> bytes:
 def cause_of_failure(details: str, address: str, tls: bool) -> str:
     """What to tell a user, given gRPC's account of a call that got no answer."""
     cause = details.removesuffix(": OK").rsplit(": ", 1)[-1]
+    if cause.count(")") > cause.count("("):
+        cause = cause.removesuffix(")")
     if tls:
         host, _ = split_address(address, 1)
         for symptom, meaning in _HANDSHAKE_FAILURES.items():
