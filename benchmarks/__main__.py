@@ -1,6 +1,7 @@
 """`python -m benchmarks [SUITE ...]` runs suites, by default the usual ones, and prints tables."""
 
 import importlib
+import os
 import sys
 
 from benchmarks.report import describe_machine
@@ -16,6 +17,7 @@ def main(names: list[str]) -> None:
     unknown = set(names) - set(SUITES)
     if unknown:
         sys.exit(f"no suite named {', '.join(unknown)}; there are {', '.join(SUITES)}")
+    os.environ.setdefault("ULTRASHARD_KERNELS", "compiled")  # no lap may include the change over
     print(describe_machine())
     for name in names or USUAL:
         print(f"\n## {name}\n", flush=True)

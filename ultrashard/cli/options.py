@@ -9,7 +9,6 @@ import click
 from click.decorators import FC
 
 from ultrashard.client.reading import Direction
-from ultrashard.wire.security import read_secrets
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _is_negative_integer = re.compile("-[0-9]+").fullmatch
@@ -48,8 +47,11 @@ def access(command: _Function) -> _Function:
 def given_access() -> dict[str, Any]:
     """`token` and `tls_ca`, as `connect` takes them."""
     given = click.get_current_context().meta
-    token_file = given.get("ultrashard.token_file")
-    token = read_secrets("ULTRASHARD_TOKEN", token_file)[0] if token_file else None
+    token = None
+    if token_file := given.get("ultrashard.token_file"):
+        from ultrashard.wire.security import read_secrets
+
+        token = read_secrets("ULTRASHARD_TOKEN", token_file)[0]
     return {"token": token, "tls_ca": given.get("ultrashard.tls_ca")}
 
 
