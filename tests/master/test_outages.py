@@ -196,7 +196,7 @@ def test_writes_and_a_trim_go_on_during_a_replay_which_then_ends(stage):
     assert stage.all_up()
     assert len({node.checkpoint_position for node in stage.db.status().nodes[2:]}) == 1
 
-    g.add_edge("d", "c")
+    assert stage.ledger.journal.last_position()
     stage.ledger.checkpoint()
     assert stage.ledger.journal.last_position() == 0  # nothing holds the trim back now
 
@@ -234,3 +234,15 @@ def test_a_replay_ends_although_writes_come_faster_than_it_goes(stage):
     stage.completes(stage.ledger.nodes.heartbeat, True)
     assert stage.all_up() and 15 <= len(writes) < 300
     assert writes[-1].result(HANG_S) == 2 + 5 + len(writes)
+
+
+def test_a_full_journal_is_trimmed_without_waiting_for_a_checkpoint_to_be_due(stage):
+    stage = stage(1)
+    g, ledger = stage.db.graph(placement="hash"), stage.ledger
+    ledger.journal._execute("PRAGMA max_page_count = 8")
+    with pytest.raises(StorageError, match="full"):
+        for n in range(1000):
+            g.add_edge(n, n)
+    ledger.checkpoint_if_due()
+    assert ledger.saved_position == ledger.catalog.position
+    g.add_edges([(n, n) for n in range(100)])

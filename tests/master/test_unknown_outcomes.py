@@ -5,7 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.support.cluster import eventually
-from ultrashard import StorageError
+from ultrashard.errors import StorageError, UnsyncedWriteError
 
 UNKNOWN = "the write may or may not have happened"
 
@@ -19,8 +19,8 @@ def fail_next_commit(journal, monkeypatch, happens):
         with transaction() as append:
             yield append
             if not happens:
-                raise StorageError(UNKNOWN)
-        raise StorageError(UNKNOWN)
+                raise UnsyncedWriteError(UNKNOWN)
+        raise UnsyncedWriteError(UNKNOWN)
 
     monkeypatch.setattr(journal, "transaction", failing)
 
@@ -48,7 +48,7 @@ def test_no_write_is_planned_until_the_journal_has_said_what_happened(stage, mon
 
     fail_next_commit(journal, monkeypatch, happens=True)
     journal.last_position = unreadable
-    with pytest.raises(StorageError, match=UNKNOWN):
+    with pytest.raises(UnsyncedWriteError, match=UNKNOWN):
         g.add_edge(1, 2)
     with pytest.raises(StorageError, match="unreadable"):
         g.add_edge(5, 6)
@@ -64,6 +64,20 @@ def test_a_write_that_passed_over_a_shard_is_not_repeated_when_its_commit_fails(
     g.move({1: 0})
     stage.node(1).dead = True
     fail_next_commit(stage.ledger.journal, monkeypatch, happens=False)
-    with pytest.raises(StorageError, match=UNKNOWN):
+    with pytest.raises(UnsyncedWriteError, match=UNKNOWN):
         g.set_weight(1, 5)
     assert g.edge(1).weight == 1
+
+
+def test_a_committed_write_succeeds_although_it_cannot_be_read_back(stage, monkeypatch):
+    stage = stage(1)
+    g = stage.db.graph(placement="hash")
+
+    def unreadable(*_):
+        raise StorageError("unreadable")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("ultrashard.master.transaction._KEPT_BYTES", 0)
+        patch.setattr(stage.ledger.journal, "read", unreadable)
+        assert g.add_edge(1, 2) == 1
+    assert g.neighbors(1) == [2]

@@ -38,6 +38,7 @@ class Feeder:
         self._pins = pins
         self._feeding = threading.Lock()  # orders deliveries, and guards the fields below
         self.committed = pins.published
+        self.trim_held_back = False  # the last trim spared records for a catch-up
         self._catching_up: dict[Link, _CatchUp] = {}
         self._progress = threading.Condition()  # of any catch-up
         self._trimmed_position, self._trimmed = checkpointed.position, checkpointed.shard_positions
@@ -104,7 +105,9 @@ class Feeder:
                 if not link.failure and link.checkpoint_position < self._floor(link):
                     link.mark_down(UnavailableError("its node has missed a checkpoint"))
             starts = (run.start for run in self._catching_up.values())
-            self._journal.trim(min(starts, default=checkpointed.position))
+            through = min(starts, default=checkpointed.position)
+            self._journal.trim(through)
+            self.trim_held_back = through < checkpointed.position
 
     def _floor(self, link: Link) -> int:
         """The earliest position from which the journal can still bring this shard up to date."""

@@ -104,7 +104,10 @@ class Ledger:
                 self._unsaved_bytes += transaction.size_bytes
                 records = transaction.records or self._read(before, transaction.catalog.position)
                 heavy = transaction.size_bytes > _HEAVY_BYTES
-                self.nodes.deliver(transaction.catalog, records, heavy)
+                try:
+                    self.nodes.deliver(transaction.catalog, records, heavy)
+                except Error as error:  # the write stands, and nodes that lack it are now down
+                    _log.warning("a committed write could not be read back: %s", error)
                 self._pins.published = transaction.catalog
             except BaseException:
                 try:
@@ -130,7 +133,8 @@ class Ledger:
             unsaved_records / _CHECKPOINT_RECORDS,
         )
         degraded = any(link.failure for link in self.nodes.links())
-        if overdue >= (_GRACE_FOR_A_REPLICA if degraded else 1) and not self.nodes.down_shards():
+        due = self.journal.full or overdue >= (_GRACE_FOR_A_REPLICA if degraded else 1)
+        if due and not self.nodes.down_shards():
             self.checkpoint()
 
     def checkpoint(self) -> None:
@@ -139,6 +143,8 @@ class Ledger:
             with self._writing:
                 catalog, unsaved_bytes = self._pins.published, self._unsaved_bytes
                 if catalog.position == self.saved_position:
+                    if self.nodes.feeder.trim_held_back:
+                        self.nodes.feeder.trim_journal(catalog, self.nodes.links(catalog))
                     return
                 receipts = self.receipts.copy()
             self.nodes.checkpoint(catalog)

@@ -1,5 +1,6 @@
 """A write in the making: its records, and the state that they will lead to."""
 
+from collections import defaultdict
 from collections.abc import Callable
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from ultrashard import limits
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.errors import LimitError
+from ultrashard.errors import CancelledError, LimitError
 from ultrashard.master import records
 from ultrashard.master.catalog import Catalog
 from ultrashard.master.nodes import Nodes
 from ultrashard.master.routing import needed_shards
 from ultrashard.service.writes import Receipt
+from ultrashard.wire.callers import caller_has_gone
 
 _KEPT_BYTES = 64 * 2**20  # beyond this, delivery reads the records back from the journal
 
@@ -30,13 +32,18 @@ class Transaction:
         self.records: list[tuple[int, records.Record]] | None = []
         self._nodes = nodes
         self._journal = journal
-        self._growth = np.zeros((2, catalog.shard_count), np.int64)  # of vertices, and of edges
+        self._growth: dict[int, IntArray] = defaultdict(  # of each graph's vertices and edges
+            lambda: np.zeros((2, catalog.shard_count), np.int64)
+        )
 
-    def append(self, graph: int, change: records.Change) -> None:
+    def append(self, graph: int, change: records.Change, ghosts: IntArray | None = None) -> None:
+        """`ghosts` is how many an addition brings to each shard, if the caller has counted."""
+        if caller_has_gone():
+            raise CancelledError("the caller has gone, so the write was dropped")
         self._nodes.require_each(needed_shards(change))
         record = records.Record(graph, change)
         after = self.catalog.after(record)
-        self._check_room(record, after)
+        self._check_room(record, after, ghosts)
         body = records.RECORD_CODEC.encode(record)
         if len(body) > limits.MAX_MESSAGE_BYTES // 2:
             raise LimitError(f"one step of the write has {len(body):,} bytes; send smaller ones")
@@ -48,16 +55,16 @@ class Transaction:
         else:
             self.records = None
 
-    def _check_room(self, record: records.Record, after: Catalog) -> None:
-        """Refuses to overfill a shard's local ids. The count of new ghosts is an upper bound."""
-        vertices, edges = self._growth
+    def _check_room(self, record: records.Record, after: Catalog, ghosts: IntArray | None) -> None:
+        """Refuses to overfill a shard's local ids. Uncounted ghosts get an upper bound."""
+        vertices, edges = self._growth[record.graph]
         count = after.shard_count
         match record.change:
             case records.Added(located, created):
                 stored = located.counts_by_shard(count)
                 edges += stored
                 vertices += np.bincount(located.shards[created], minlength=count)
-                vertices += _most_ghosts(located, stored)
+                vertices += _most_ghosts(located, stored) if ghosts is None else ghosts
             case records.VerticesMoved(destinations=destinations):
                 vertices += np.bincount(destinations, minlength=count)
             case records.EdgesCopied(located, shard):
