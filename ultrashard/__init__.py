@@ -28,6 +28,7 @@ from ultrashard.errors import (
     QueryTimeoutError,
     StorageError,
     UnavailableError,
+    UnknownOutcomeError,
 )
 from ultrashard.version import __version__
 
@@ -95,6 +96,7 @@ __all__ = [
     "Tables",
     "Traffic",
     "UnavailableError",
+    "UnknownOutcomeError",
     "Vertex",
     "__version__",
     "connect",

@@ -67,7 +67,7 @@ class StorageError(Error):
 class UnknownOutcomeError(Error):
     """A write may or may not have been committed, wholly in either case. Look before repeating it.
 
-    What is raised is one of the two classes below, so it is also an error of its cause's kind.
+    What is raised is always of a subclass that is also an error of its cause's kind.
     """
 
 

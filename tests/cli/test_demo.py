@@ -40,7 +40,7 @@ def scratch(tmp_path, monkeypatch):
 def test_each_placement_cuts_less_than_the_one_before(start, scratch):
     outcome = start("demo").finish()
     assert (outcome.status, outcome.err) == (0, "")
-    assert "20,000 vertices and 160,000 edges" in outcome.out
+    assert "1,000 vertices and 8,000 edges" in outcome.out
     rows = re.findall(r"^  (\S+) +([\d,]+) +[\d.]+% +([\d.]+)$", outcome.out, re.MULTILINE)
     names, cuts, loads = zip(*rows, strict=True)
     assert names == ("hash", "Fennel", "Kernighan–Lin")

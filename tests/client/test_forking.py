@@ -98,6 +98,8 @@ CALLS = """
                 lambda: db.drop_graph(name),
                 lambda: g.rebalance(),
                 lambda: list(stream),
+                lambda: batch.add_vertex(6),
+                lambda: batch.add_edges([]),
                 lambda: batch.__exit__(None, None, None),
             ):
                 refused(call)
@@ -168,6 +170,20 @@ POOL = """
 
 def test_an_idle_pool_does_not_keep_a_closed_folder_locked(run, tmp_path):
     run(f"{POOL}\n    db.close()\n    ultrashard.connect(target).close()", tmp_path)
+
+
+def test_a_worker_opens_the_folder_once_its_parent_has_closed_it(run, tmp_path):
+    program = """
+    def write(key):
+        with ultrashard.connect(target) as own:
+            own.graph(name).add_vertex(key)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        db.close()
+        pool.map(write, [3, 4])
+    """
+    run(program, tmp_path)
+    with ultrashard.connect(tmp_path) as db:
+        assert db.graph("g").stats().vertices == 4
 
 
 def test_a_child_does_not_keep_a_killed_parents_folder_locked(run, tmp_path):

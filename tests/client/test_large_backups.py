@@ -152,3 +152,30 @@ def test_a_damaged_page_size_is_refused(store, tmp_path):
     path.write_bytes(whole[:16] + (2**31 - 1).to_bytes(8, "little") + whole[24:])
     with pytest.raises(StorageError, match="damaged or cut short, at page 1"):
         store.restore(path)
+
+
+def test_graphs_that_fit_their_shards_are_restored(store, tmp_path, monkeypatch):
+    """Neither a ghost in many pages nor another graph's edges count against a shard."""
+    for name in "ab":
+        graph = store.graph(name, placement="hash")
+        graph.add_edges([(key, key + 1) for key in range(0, 60, 2)] + [(0, 59)] * 100)
+        graph.move({key: key // 30 for key in range(60)})
+    monkeypatch.setattr("ultrashard.master.lookups.PAGE_ROWS", 2)
+    store.backup(tmp_path / "backup")
+    monkeypatch.setattr("ultrashard.limits.MAX_SHARD_EDGES", 115)
+    with ultrashard.connect(":memory:", shards=2) as copy:
+        monkeypatch.setattr("ultrashard.limits.MAX_SHARD_VERTICES", 30)
+        with pytest.raises(LimitError, match="is full"):
+            copy.restore(tmp_path / "backup")
+        monkeypatch.setattr("ultrashard.limits.MAX_SHARD_VERTICES", 31)
+        for name in copy.restore(tmp_path / "backup"):
+            assert state(copy.graph(name)) == state(store.graph(name))
+
+
+def test_an_export_counts_keys_in_the_size_of_its_pages(store, monkeypatch):
+    long_keys(graph := store.graph(placement="hash"))
+    edges = list(graph.edges())
+    shrink_messages(monkeypatch)
+    pages = [page for page in graph._dump() if len(page.edges)]
+    assert max(page.size_bytes() for page in pages) < SMALL_MESSAGE_BYTES // 2
+    assert list(graph.edges()) == edges

@@ -17,7 +17,7 @@ from ultrashard.columns.keys import Key
 from ultrashard.hosting.processes import ServerProcess
 
 _SHARDS = 4
-_GENERATED_VERTICES, _GENERATED_EDGES = 20_000, 160_000
+_GENERATED_VERTICES, _GENERATED_EDGES = 1_000, 8_000  # quick even with no kernel compiled
 _MAX_PATH_HOPS = 4
 
 _Fill = Callable[[Graph], object]

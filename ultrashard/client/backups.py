@@ -10,7 +10,13 @@ import xxhash
 
 from ultrashard.errors import StorageError, UnavailableError
 from ultrashard.master.backup_pages import fitting_pages
-from ultrashard.persistence.files import FORMAT_VERSION, check_version, storage_errors, sync_folder
+from ultrashard.persistence.files import (
+    FORMAT_VERSION,
+    check_version,
+    storage_errors,
+    sync_file,
+    sync_folder,
+)
 from ultrashard.service.upkeep import BackupPage
 from ultrashard.v1 import store_pb2
 from ultrashard.wire.codec import Codec
@@ -37,7 +43,7 @@ def write_backup(path: Path, pages: Iterable[BackupPage]) -> int:
             if not page.last:
                 raise UnavailableError("the backup ended early, and was discarded")
             file.flush()
-            os.fsync(file.fileno())
+            sync_file(file.fileno())
         draft.replace(path)
         sync_folder(path.parent)
     return page.position

@@ -26,7 +26,8 @@ class Database:
     def __init__(self, store: Store, close: Callable[[], None], _place: Place = "folder") -> None:
         owned = OwnedStore(store, close, _place)
         self._store = cast(Store, owned)
-        self._close = weakref.finalize(self, owned.close)
+        self._close = owned.close  # not the finalizer, which an interrupt could use up
+        weakref.finalize(self, owned.close)
 
     def __enter__(self) -> Self:
         return self

@@ -8,10 +8,10 @@ from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 
-from ultrashard.errors import NotLeaderError, UnavailableError
+from ultrashard.errors import NotLeaderError, UnavailableError, UnknownOutcomeError
 from ultrashard.service.interface import SERVICE, Store
 from ultrashard.service.writes import WriteRequest
-from ultrashard.wire.channel import Channel, ConnectionLostError
+from ultrashard.wire.channel import Channel, ConnectionLostError, UnansweredWriteError
 from ultrashard.wire.codec import Empty
 from ultrashard.wire.contract import Method, methods_of
 
@@ -77,6 +77,7 @@ class Failover:
             self.describe(Empty())  # type: ignore[attr-defined]
             return attempt(getattr(self._channels[self._leader], method.name), 0.0)
         started_at, failed_at, complaints = time.monotonic(), None, dict[int, str]()
+        in_doubt = False
         while True:
             index = self._leader
             try:
@@ -84,16 +85,20 @@ class Failover:
                 result = attempt(getattr(self._channels[index], method.name), age_s)
                 self._any_has_answered = True
                 return result
-            except ConnectionLostError as error:
-                complaints[index], self._lost_at[index] = str(error), time.monotonic()
-            except NotLeaderError as error:
-                complaints[index], self._any_has_answered = str(error), True
+            except (ConnectionLostError, NotLeaderError) as error:
+                complaints[index] = str(error)
+                in_doubt |= isinstance(error, UnknownOutcomeError)
+                if isinstance(error, NotLeaderError):
+                    self._any_has_answered = True
+                else:
+                    self._lost_at[index] = time.monotonic()
             failed_at = failed_at or time.monotonic()
             if len(complaints) == len(self._channels):
                 if not self._any_has_answered or time.monotonic() > failed_at + self._patience_s:
-                    raise UnavailableError(
-                        f"no master is serving: {'; '.join(complaints.values())}"
-                    )
+                    message = f"no master is serving: {'; '.join(complaints.values())}"
+                    if in_doubt:
+                        raise UnansweredWriteError(f"{message}. The write's outcome is unknown")
+                    raise UnavailableError(message)
                 time.sleep(_PAUSE_S)
             self._leader = self._next_after(index)
 

@@ -52,7 +52,10 @@ def open_remote(
 ) -> tuple[Store, Callable[[], None]]:
     tls, addresses = parse_targets(targets)
     credentials = credentials_for(tls, token, tls_ca)
-    channels = [Channel(Store, SERVICE, at, f"the master at {at}", credentials) for at in addresses]
+    channels = [
+        Channel(Store, SERVICE, at, f"the master at {at}", credentials, repeatable=False)
+        for at in addresses
+    ]
     if len(channels) == 1 and not failover_s:
         return cast(Store, channels[0]), channels[0].close
     failover = Failover(channels, _FAILOVER_S if failover_s is None else failover_s)

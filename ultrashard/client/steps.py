@@ -74,7 +74,7 @@ class StepBuilder:
 
     def _end_run(self) -> None:
         if self._run:
-            self._steps.append(step_of(self._run))
+            self._steps += [step_of(self._run)]  # unlike after a call, no interrupt lands here
             self._run, self._run_bytes = [], 0
 
 

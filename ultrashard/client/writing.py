@@ -5,12 +5,13 @@ import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from ultrashard.client import arguments, steps
 from ultrashard.client.edge_rows import fragments_of
+from ultrashard.client.ownership import OwnedStore
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Key, KeyLike, canonical_key
 from ultrashard.columns.properties import encode_properties
@@ -155,6 +156,7 @@ class Batch(Writes):
             commit(self._store, self._graph, builder.finish())
 
     def _write(self, write: steps.Write) -> int:
+        cast(OwnedStore, self._store).check_owner()
         builder, edge = self._open_builder(), 0
         if isinstance(write, steps.NewEdge):
             edge = self._take_ids(1)[0]
@@ -163,6 +165,7 @@ class Batch(Writes):
         return edge
 
     def _write_edges(self, fragments: Iterable[Fragment]) -> range:
+        cast(OwnedStore, self._store).check_owner()
         builder, chunks = self._open_builder(), list(fragments)
         ids = self._take_ids(sum(len(fragment.edges) for fragment in chunks))
         start = ids.start

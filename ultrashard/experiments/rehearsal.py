@@ -19,6 +19,7 @@ from ultrashard.experiments.measuring import Trial, measure
 from ultrashard.experiments.orders import stream_of
 from ultrashard.experiments.queries import QueryMix
 from ultrashard.experiments.strategies import BUILT_IN, Computed, Strategy
+from ultrashard.kernels import always_compile
 
 _VERTICES, _EDGES, _HYPEREDGE_MEMBERS = 2048, 8192, 8
 
@@ -27,6 +28,7 @@ _STAND_IN = Computed("stand-in", lambda problem: problem.arrival % problem.shard
 
 
 def rehearse(database: Database, strategies: Iterable[Strategy], *, hyperedges: bool) -> None:
+    always_compile()
     fragments = list(fragments_of(community_graph(_VERTICES, _EDGES, seed=0), False, None))
     if hyperedges:
         members = np.arange(_VERTICES).reshape(-1, _HYPEREDGE_MEMBERS)

@@ -1,5 +1,6 @@
 """The stores that an experiment runs on, and the graphs that it keeps there for one run."""
 
+import os
 import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
@@ -39,7 +40,8 @@ def opened(store: str, shards: int) -> Iterator[Database]:
             from ultrashard.hosting.processes import ServerProcess
 
             folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="ultrashard-"))
-            cluster = ServerProcess("up", "--db", folder, "--shards", str(shards), "--port", "0")
+            command = "up", "--db", folder, "--shards", str(shards), "--port", "0"
+            cluster = ServerProcess(*command, env=os.environ | {"ULTRASHARD_KERNELS": "compiled"})
             target = f"grpc://{cleanup.enter_context(closing(cluster)).address}"
         yield cleanup.enter_context(connect(target, shards))
 

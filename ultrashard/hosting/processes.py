@@ -100,7 +100,9 @@ class ProcessTransport(GrpcTransport):
 
     def __init__(self, store: Path, replicas: int) -> None:
         inherited = {
-            name: value for name, value in os.environ.items() if not name.startswith("ULTRASHARD_")
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith("ULTRASHARD_") or name == "ULTRASHARD_KERNELS"
         }
         secret = (*read_secrets("ULTRASHARD_BUS_SECRET"), secrets.token_hex())[0]
         super().__init__(replicas, Credentials(secret))

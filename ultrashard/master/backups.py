@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray
+from ultrashard import limits
+from ultrashard.columns.arrays import BoolArray, IntArray, distinct
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.limits import MAX_EDGE_ID
 from ultrashard.master import placing, presenting, records
 from ultrashard.master.backup_pages import fitting_pages
 from ultrashard.master.directory import Directory
@@ -30,7 +30,7 @@ def pages_of(view: View) -> Iterator[BackupPage]:
         shards = graph.shards_of(graph.index.find(fragment.keys))
         yield from fitting_pages(BackupPage(None, fragment, shards))
     for fragment in presenting.all_edges(view):
-        yield from fitting_pages(BackupPage(None, fragment))
+        yield BackupPage(None, fragment)
 
 
 class Restorer:
@@ -40,6 +40,7 @@ class Restorer:
         self._transaction = transaction
         self._headers: list[GraphHeader] = []
         self._number = self._last_edge = 0
+        self._ghosts: dict[int, BoolArray] = {}  # for each shard, by vertex id
 
     def run(self, pages: Iterable[BackupPage]) -> RestoreReply:
         whole = False
@@ -65,10 +66,12 @@ class Restorer:
             f"the store already has a graph {header.name!r}",
         )
         require(
-            0 < header.next_edge_id <= MAX_EDGE_ID + 1, "a backup's next edge id is out of range"
+            0 < header.next_edge_id <= limits.MAX_EDGE_ID + 1,
+            "a backup's next edge id is out of range",
         )
         self._headers.append(header)
         self._number, self._last_edge = catalog.position + 1, 0
+        self._ghosts = {}
         self._transaction.append(self._number, records.GraphCreated(header.name, header.placement))
         self._transaction.append(self._number, records.EdgeIdsReserved(header.next_edge_id - 1))
         self._transaction.append(self._number, records.PolicySet(header.policy))
@@ -87,9 +90,25 @@ class Restorer:
         self._check_edge_ids(graph, fragment.edges.ids)
         new_labels, vertices, edges = relabelled(graph, fragment)
         keys, located = fragment.keys.take(created), LocatedEdges(edges, ids, shards)
-        self._transaction.append(
-            self._number, records.Added(located, created, keys, vertices, False, new_labels)
-        )
+        added = records.Added(located, created, keys, vertices, False, new_labels)
+        self._transaction.append(self._number, added, self._new_ghosts(graph, located))
+
+    def _new_ghosts(self, graph: Directory, located: LocatedEdges) -> IntArray | None:
+        """Counts each once. A bound for each page would add up to refuse a graph that fits."""
+        if graph.vertex_count <= limits.MAX_SHARD_VERTICES or not len(located):
+            return None
+        counts = np.zeros(self._transaction.catalog.shard_count, np.int64)
+        members, rows = located.edges.members(), located.edges.member_rows()
+        for shard in distinct(located.shards).tolist():
+            needed = members[located.touches(shard)[rows] & (located.shards[members] != shard)]
+            ids, known = distinct(located.vertices[needed]), self._ghosts.get(shard)
+            if known is None or len(known) <= ids.max(initial=0):
+                known = self._ghosts[shard] = np.zeros(
+                    graph.next_vertex + len(located.vertices), bool
+                )
+            counts[shard] = np.count_nonzero(~known[ids])
+            known[ids] = True
+        return counts
 
     def _new_shards(self, old_shards: IntArray) -> IntArray:
         """With fewer shards, old ones are dealt out whole. A rebalance then evens out the rest."""

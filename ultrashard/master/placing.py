@@ -39,7 +39,7 @@ def place(
     if graph.placement == "hash":
         chosen = hash_shards(key_words(fragment.keys.take(new)), len(serving))
     else:
-        from ultrashard.partitioning import streaming  # loads Numba
+        from ultrashard.partitioning import streaming
 
         serving = [shard for shard in serving if shard in usable] or serving
         # The rule sees these shards as 0, 1, 2…, and a draining one as its neighbour.

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, renumber
-from ultrashard.columns.fragment import Fragment, chunk_rows
+from ultrashard.columns.fragment import Fragment, chunk_rows, split_edges
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.rows import Vertices
@@ -46,7 +46,8 @@ def edge_fragments(directory: Directory, located: LocatedEdges) -> Iterator[Frag
             members = edges.members()
             sides = np.concatenate([edges.sources.rows(), edges.targets.rows() + len(edges)])
             edges = edges.with_members(members[np.lexsort((page.vertices[members], sides))])
-        yield Fragment(directory.index.keys_of(page.vertices), edges=edges, labels=names)
+        keys = directory.index.keys_of(page.vertices)
+        yield from split_edges(Fragment(keys, edges=edges, labels=names))
 
 
 def key_pages(directory: Directory, ids: IntArray) -> Iterator[tuple[slice, Keys]]:

@@ -1,4 +1,4 @@
-"""Contracts a shard into clusters: the first level of a multilevel rebalance. Loads Numba."""
+"""Contracts a shard into clusters: the first level of a multilevel rebalance."""
 
 from collections.abc import Iterator
 

@@ -116,7 +116,7 @@ class StorageNode:
         return lookups.Digest(audit.digest(self._shard(request)))
 
     def contract(self, request: lookups.ContractionRequest) -> Iterator[lookups.Contraction]:
-        from ultrashard.storage_node.contraction import contract  # loads Numba
+        from ultrashard.storage_node.contraction import contract
 
         yield from contract(self._shard(request.snapshot), request)
 
@@ -126,7 +126,7 @@ class StorageNode:
         )
 
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
-        from ultrashard.storage_node.queries.search import Search  # loads Numba
+        from ultrashard.storage_node.queries.search import Search
 
         begin = partial(Search, first=request)
         return self._step(request.turn, partial(Search.step, step=request), begin)
@@ -139,13 +139,13 @@ class StorageNode:
         )
 
     def open_routes(self, request: rows.RouteStart) -> rows.RouteOpening:
-        from ultrashard.storage_node.queries.routes import Routes  # loads Numba
+        from ultrashard.storage_node.queries.routes import Routes
 
         begin = partial(Routes, memory_bytes=request.turn.memory_bytes)
         return self._step(request.turn, partial(Routes.open, request=request), begin)
 
     def open_match(self, request: rows.MatchStart) -> rows.Candidates:
-        from ultrashard.storage_node.queries.matching import Matcher  # loads Numba
+        from ultrashard.storage_node.queries.matching import Matcher
 
         return self._step(request.turn, Matcher.candidates, partial(Matcher, start=request))
 
@@ -157,7 +157,7 @@ class StorageNode:
         return self._step(request.turn, partial(Ranking.step, step=request), begin)
 
     def find_components(self, request: queries.ComponentsRequest) -> Iterator[queries.Components]:
-        from ultrashard.storage_node.queries.components import find_components  # loads Numba
+        from ultrashard.storage_node.queries.components import find_components
 
         yield from find_components(self._shard(request.snapshot), request.walk)
 

@@ -1,4 +1,4 @@
-"""Lets long work notice that the gRPC client it serves has gone."""
+"""Lets long work notice that its caller has gone, or has been interrupted."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -7,6 +7,6 @@ caller_is_waiting: ContextVar[Callable[[], bool] | None] = ContextVar("caller", 
 
 
 def caller_has_gone() -> bool:
-    """Always False outside a server's thread."""
+    """Always False for work that no call waits for."""
     is_waiting = caller_is_waiting.get()
     return is_waiting is not None and not is_waiting()

@@ -14,21 +14,27 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from ultrashard import errors
 from ultrashard.wire.connection import Connection, ConnectionEndedError, dial
-from ultrashard.wire.contract import ERROR_TRAILER, Method, methods_of
+from ultrashard.wire.contract import ERROR_TRAILER, SUBCLASS_TRAILER, Method, methods_of
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.trust import cause_of_failure
 
 _FAILURES = grpc.RpcError, ConnectionEndedError
+_NEVER_SENT = "failed to connect", "errors resolving"
 
 
 class ConnectionLostError(errors.UnavailableError):
-    """The peer did not answer, so the call may or may not have taken effect."""
+    """The peer did not answer."""
+
+
+class UnansweredWriteError(errors.UnknownOutcomeError, ConnectionLostError):
+    """The connection was lost under a write that may have arrived."""
 
 
 class Channel:
     """Has each method of `protocol` as an attribute.
 
     `peer` names the other end in errors. `on_message` is told the size of each request and reply.
+    Unless all calls are `repeatable`, a write that is cut short says that its outcome is unknown.
     """
 
     def __init__(
@@ -39,7 +45,9 @@ class Channel:
         peer: str,
         credentials: Credentials,
         on_message: Callable[[Method, int], None] = lambda *_: None,
+        repeatable: bool = True,
     ) -> None:
+        self._repeatable = repeatable
         self._on_message = on_message
         self._service = service.full_name
         self._address = address
@@ -79,7 +87,7 @@ class Channel:
             connection.pulse.watch(ticket)
             reply = connection.call(method, data, self._metadata)
         except _FAILURES as error:
-            raise self._translate(error, connection) from None
+            raise self._translate(error, connection, method) from None
         finally:
             connection.pulse.calls.discard(ticket)
         return self._decode(method, reply)
@@ -94,7 +102,7 @@ class Channel:
             finally:
                 call.cancel()
         except _FAILURES as error:
-            raise self._translate(error, connection) from None
+            raise self._translate(error, connection, method) from None
         finally:
             connection.pulse.calls.discard(ticket)
 
@@ -120,7 +128,7 @@ class Channel:
             finally:
                 call.cancel()
         except _FAILURES as error:
-            raise self._translate(error, connection) from None
+            raise self._translate(error, connection, method) from None
         finally:
             connection.pulse.calls.discard(ticket)
             with suppress(queue.Full):
@@ -135,12 +143,14 @@ class Channel:
         self._on_message(method, len(data))
         return method.reply.decode(data)
 
-    def _translate(self, error: Any, connection: Connection) -> errors.Error:
+    def _translate(self, error: Any, connection: Connection, method: Method) -> errors.Error:
+        in_doubt = method.writes and not self._repeatable
         if isinstance(error, ConnectionEndedError):
-            return self._lost(connection, "the connection was closed")
-        name = dict(error.trailing_metadata() or ()).get(ERROR_TRAILER)
-        if name is not None:
-            kind: type[errors.Error] = getattr(errors, name, errors.Error)
+            return self._lost(connection, "the connection was closed", in_doubt)
+        trailers = dict(error.trailing_metadata() or ())
+        if ERROR_TRAILER in trailers:
+            kind: type[errors.Error] = getattr(errors, trailers[ERROR_TRAILER], errors.Error)
+            kind = getattr(errors, trailers.get(SUBCLASS_TRAILER, ""), kind)
             return kind(error.details())
         if error.code() == grpc.StatusCode.UNIMPLEMENTED:
             return errors.UnavailableError(f"what answers as {self._peer} is another service")
@@ -150,17 +160,19 @@ class Channel:
                 f"{self._peer}: {error.details()}"
             )
         details = error.details() or error.code().name
-        return self._lost(
-            connection, cause_of_failure(details, self._address, self._credentials.tls)
-        )
+        cause = cause_of_failure(details, self._address, self._credentials.tls)
+        return self._lost(connection, cause, in_doubt and not details.startswith(_NEVER_SENT))
 
-    def _lost(self, connection: Connection, cause: str) -> ConnectionLostError:
+    def _lost(self, connection: Connection, cause: str, in_doubt: bool) -> ConnectionLostError:
         with self._lock:
             if self._connection is connection:
                 self._connection = None  # a new one dials at once; the old one would back off
         if connection.silent:
             cause = "it has stopped answering"
-        return ConnectionLostError(f"{self._peer} is unreachable ({cause})")
+        message = f"{self._peer} is unreachable ({cause})"
+        if in_doubt:
+            return UnansweredWriteError(f"{message}, so the write's outcome is unknown")
+        return ConnectionLostError(message)
 
 
 def is_healthy(

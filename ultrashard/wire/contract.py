@@ -12,6 +12,8 @@ from google.protobuf.descriptor_pb2 import MethodOptions
 from ultrashard.wire.codec import Codec
 
 ERROR_TRAILER = "ultrashard-error"
+# A narrower class, which a client that does not know it can pass over.
+SUBCLASS_TRAILER = "ultrashard-error-subclass"
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,7 +21,7 @@ from ultrashard.limits import MAX_CONCURRENT_CALLS, MAX_MESSAGE_BYTES
 from ultrashard.wire.addresses import join_address
 from ultrashard.wire.callers import caller_is_waiting
 from ultrashard.wire.connection import PATIENT_OPTIONS
-from ultrashard.wire.contract import ERROR_TRAILER, Method, methods_of
+from ultrashard.wire.contract import ERROR_TRAILER, SUBCLASS_TRAILER, Method, methods_of
 from ultrashard.wire.security import AUTHORIZATION, Guard, ReadOnlyError, bearer_token, read_pem
 
 _log = logging.getLogger(__name__)
@@ -200,7 +200,9 @@ def _serving(
             _log.exception("%s failed", method.rpc_name)
             message = f"internal error in {method.rpc_name}: {error!r}"
         kind = next((kind for kind in _STATUS_CODES if isinstance(error, kind)), errors.Error)
-        context.set_trailing_metadata(((ERROR_TRAILER, kind.__name__),))
+        context.set_trailing_metadata(
+            ((ERROR_TRAILER, kind.__name__), (SUBCLASS_TRAILER, type(error).__name__))
+        )
         code = _STATUS_CODES.get(kind, grpc.StatusCode.INTERNAL)
         outcome = kind.__name__
         context.abort(code, message[:_MAX_ERROR_CHARACTERS])

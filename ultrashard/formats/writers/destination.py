@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import os
 import shutil
 import tempfile
 import uuid
@@ -16,6 +15,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.persistence.files import sync_file, sync_folder
 
 _COMPRESSIONS = (".gz", ".bz2", ".xz", ".zst", ".zip")
 
@@ -59,11 +59,12 @@ def whole_files(paths: Sequence[Path]) -> Iterator[list[IO[bytes]]]:
                 yield [stack.enter_context(file) for file in map(_compressed, drafts, paths)]
         for draft, target in zip(drafts, targets, strict=True):
             with draft.open("r+b") as file:
-                os.fsync(file.fileno())
+                sync_file(file.fileno())
             with suppress(FileNotFoundError):
                 shutil.copymode(target, draft)
         for draft, target in zip(drafts[::-1], targets[::-1], strict=True):
             draft.replace(target)
+            sync_folder(target.parent)
     finally:
         for draft in drafts:
             draft.unlink(missing_ok=True)

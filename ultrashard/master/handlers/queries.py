@@ -134,7 +134,7 @@ class QueryHandlers:
 
     @_admitted
     def match(self, request: queries.MatchQuery) -> Iterator[ResultPage]:
-        from ultrashard.master.queries.matching import find_matches  # loads Numba
+        from ultrashard.master.queries.matching import find_matches
 
         with self._query(request.scope) as query:
             replies = find_matches(query, request)

@@ -53,9 +53,12 @@ class SqliteJournal:
         self._unchecked_bytes = 0
         self._lock = threading.Lock()
         with ExitStack() as resources:
-            self._checkpoints, self._loaded = None, None
+            self._checkpoints, self._loaded, uri = None, None, None
             if folder is not None:
-                resources.callback(Folder(folder).close)
+                locked = Folder(folder)
+                resources.callback(locked.close)
+                if locked.inherited:  # SQLite would wait for its copy of the parent's connection
+                    uri = f"{Path(self.name).absolute().as_uri()}?vfs=unix-none"
                 self._checkpoints = Checkpoints(folder)
                 self._loaded = self._checkpoints.load()
             if self._loaded is not None and "catalog" not in self._loaded:
@@ -64,7 +67,7 @@ class SqliteJournal:
                 raise StorageError(f"the journal {path} is missing")
             with self._sqlite_errors():
                 self._connection = sqlite3.connect(
-                    self.name, isolation_level=None, check_same_thread=False
+                    uri or self.name, isolation_level=None, check_same_thread=False, uri=bool(uri)
                 )
             resources.callback(self._connection.close)
             self._prepare(path)

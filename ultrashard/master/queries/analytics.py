@@ -22,7 +22,7 @@ def components(query: Query) -> tuple[IntArray, IntArray]:
 
     Each node joins what it can see. Their components overlap at the ghosts, which joins the rest.
     """
-    from ultrashard.algorithms.components import unite  # loads Numba
+    from ultrashard.algorithms.components import unite
 
     def ask(_: int, bus: IBus, turn: Turn) -> list[Components]:
         return list(bus.find_components(ComponentsRequest(turn.snapshot, query.walk)))

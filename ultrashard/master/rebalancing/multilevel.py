@@ -1,4 +1,4 @@
-"""Plans by multilevel Kernighan–Lin: the nodes contract, and the master refines. Loads Numba."""
+"""Plans by multilevel Kernighan–Lin: the nodes contract, and the master refines."""
 
 import math
 from dataclasses import dataclass

@@ -54,7 +54,7 @@ def make_plan(problem: Problem, cut: float) -> Plan:
     if not len(problem.ids) or problem.options.max_moves == 0 or (problem.balanced and not cut):
         return stay
 
-    from ultrashard.master.rebalancing import flat, multilevel  # they load Numba
+    from ultrashard.master.rebalancing import flat, multilevel
 
     plan = (flat.plan if problem.options.strategy == "flat" else multilevel.plan)(problem)
     if not problem.balanced:
