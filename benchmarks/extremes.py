@@ -7,7 +7,7 @@ import numpy as np
 
 import ultrashard
 from benchmarks.report import Stopwatch, duration, table
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 
 SPOKES = 10**6
 CHURN_ROUNDS, CHURN_VERTICES, CHURN_EDGES, ROUNDS_ALIVE = 200, 1000, 5000, 20

@@ -12,7 +12,7 @@ import ultrashard
 from benchmarks.clusters import children_of, cluster, memory_bytes
 from benchmarks.graphs import write_csv
 from benchmarks.report import Stopwatch, duration, table, verdict
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.experiments.generators import community_graph
 
 VERTICES, EDGES, SHARDS = 5 * 10**6, 5 * 10**7, 8

@@ -12,7 +12,7 @@ from benchmarks.clusters import cluster
 from benchmarks.graphs import Workload, workloads, write_csv
 from benchmarks.ladybug_peer import Ladybug
 from benchmarks.report import Stopwatch, comparisons
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 
 
 def run() -> None:

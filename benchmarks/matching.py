@@ -10,7 +10,7 @@ import networkx as nx
 import ultrashard
 from benchmarks.flowcharts import flowchart, wave
 from benchmarks.report import Stopwatch, duration, table, verdict
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 
 PAIRS = 100
 USUAL = {"nv": 1000, "ns": 100, "p": 20, "l": 5}

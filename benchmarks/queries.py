@@ -15,7 +15,7 @@ import ultrashard
 from benchmarks.graphs import WIKI_VOTE, Workload, data_path, read_pairs, workloads, write_csv
 from benchmarks.ladybug_peer import Ladybug
 from benchmarks.report import Stopwatch, comparisons, duration
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 
 QUERIES = 60

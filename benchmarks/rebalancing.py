@@ -8,7 +8,7 @@ import ultrashard
 from benchmarks.graphs import CAIDA, SLASHDOT, data_path, files_in, read_pairs
 from benchmarks.metis_peer import run_metis
 from benchmarks.report import Stopwatch, duration, table, verdict
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 
 REPEATS = 3
 

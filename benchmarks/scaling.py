@@ -6,7 +6,7 @@ from pathlib import Path
 import ultrashard
 from benchmarks.clusters import cluster, memory_bytes
 from benchmarks.report import Stopwatch, duration, table, verdict
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 from ultrashard.experiments.generators import community_graph, power_law_graph
 

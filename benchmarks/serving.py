@@ -16,7 +16,7 @@ from benchmarks.clusters import cluster
 from benchmarks.graphs import SLASHDOT, data_path, read_pairs
 from benchmarks.queries import loaded
 from benchmarks.report import Stopwatch, comparisons
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 
 CALLS = 3000

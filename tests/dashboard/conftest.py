@@ -9,7 +9,7 @@ from urllib.parse import urlencode, urlsplit
 
 import pytest
 
-from ultrashard.client.database import Database
+from ultrashard.client.calls.database import Database
 from ultrashard.dashboard import sampling, serve_dashboard
 from ultrashard.errors import UnavailableError
 from ultrashard.hosting.embedded import open_embedded

@@ -26,7 +26,7 @@ SEED = int(os.environ.get("ULTRASHARD_CONTAINER_SEED", "1"))
 @pytest.mark.timeout(1200 + 120 * FAULTS)  # it may build the image
 def test_faults_lose_no_write_and_double_none(failover_cluster, capsys, monkeypatch):
     # The largest writes then take several messages, and a fault can fall between them.
-    monkeypatch.setattr("ultrashard.client.edge_rows.CHUNK_ROWS", LARGEST_WRITE // 4)
+    monkeypatch.setattr("ultrashard.client.requests.edges.CHUNK_ROWS", LARGEST_WRITE // 4)
     cluster, timings = failover_cluster, defaultdict(list)
 
     def say(line):

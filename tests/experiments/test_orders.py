@@ -6,7 +6,7 @@ import networkx as nx
 import pytest
 
 import ultrashard
-from ultrashard.client import steps
+from ultrashard.client.requests import steps
 from ultrashard.experiments.graphs import Dataset
 from ultrashard.experiments.orders import ORDERS, stream_of
 from ultrashard.experiments.stores import write_chunks

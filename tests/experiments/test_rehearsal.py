@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-from ultrashard.client import steps
+from ultrashard.client.requests import steps
 from ultrashard.experiments.graphs import GraphSource
 from ultrashard.experiments.plan import Plan
 from ultrashard.experiments.strategies import BUILT_IN

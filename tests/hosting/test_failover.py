@@ -21,7 +21,7 @@ from ultrashard.hosting.processes import ServerProcess
 from ultrashard.master.journals.jetstream import JetStreamJournal
 from ultrashard.master.journals.quota import Quota
 from ultrashard.master.journals.streams import JetStream
-from ultrashard.master.receipts import Receipts
+from ultrashard.master.state.receipts import Receipts
 from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.security import Credentials
 
@@ -91,7 +91,7 @@ def test_a_node_refuses_an_old_masters_epoch():
 
 
 def test_a_retry_whose_first_attempt_may_be_forgotten_is_refused(monkeypatch):
-    monkeypatch.setattr("ultrashard.master.receipts.REMEMBERED_REQUESTS", 1)
+    monkeypatch.setattr("ultrashard.master.state.receipts.REMEMBERED_REQUESTS", 1)
     monkeypatch.setattr("time.time", lambda: 1000.0)
     receipts = Receipts([["other", 900.0, 0, 0, 0]])
     assert receipts.find("ours", retry_age_s=10) is None
@@ -102,7 +102,7 @@ def test_a_retry_whose_first_attempt_may_be_forgotten_is_refused(monkeypatch):
 @pytest.mark.long
 def test_standbys_take_over_and_each_write_applies_once(nats, tmp_path, monkeypatch):
     monkeypatch.setenv("ULTRASHARD_JOURNAL_TOKEN", TOKEN)
-    monkeypatch.setattr("ultrashard.client.edge_rows.CHUNK_ROWS", 1000)
+    monkeypatch.setattr("ultrashard.client.requests.edges.CHUNK_ROWS", 1000)
     with ExitStack() as running:
 
         def start(*arguments):

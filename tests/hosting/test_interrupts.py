@@ -142,7 +142,7 @@ def test_an_interrupt_stops_an_endless_query(g):
 
 
 def test_rows_are_drawn_on_the_callers_thread_and_may_use_the_store(g, monkeypatch):
-    monkeypatch.setattr("ultrashard.client.edge_rows.CHUNK_ROWS", 2)
+    monkeypatch.setattr("ultrashard.client.requests.edges.CHUNK_ROWS", 2)
     g.add_edge("a", "b")
     source = sqlite3.connect(":memory:")  # refuses any other thread
 

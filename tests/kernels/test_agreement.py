@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import ultrashard
-from ultrashard.client.warm_up import warm_up
+from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.kernels.compiler import compiled
 from ultrashard.kernels.dispatch import Kernel
 from ultrashard.partitioning.incidence import indices

@@ -15,9 +15,11 @@ import pytest
 from tests.support.model import Model
 from tests.support.simulation import BUS_FAULTS, DISK_FAULTS, MasterCrash, Simulation
 from ultrashard import Error, StorageError, UnavailableError
-from ultrashard.client import steps
+from ultrashard.client.requests import steps
 from ultrashard.hosting.layout import node_folder
-from ultrashard.master import feeder, ledger, receipts
+from ultrashard.master.cluster import feeder
+from ultrashard.master.state import receipts
+from ultrashard.master.writes import ledger
 from ultrashard.service.writes import WriteRequest
 from ultrashard.storage_node.history import History
 
@@ -32,8 +34,10 @@ class Run:
         self.rng = rng = random.Random(seed)
         self.world = Simulation(folder, rng, rng.randint(2, 3), rng.randint(1, 2), monkeypatch)
         self.model = Model()
-        monkeypatch.setattr("ultrashard.master.moving._FIRST_BATCH_VERTICES", 2)
-        monkeypatch.setattr("ultrashard.master.transaction._KEPT_BYTES", rng.choice([200, 2**20]))
+        monkeypatch.setattr("ultrashard.master.writes.moves._FIRST_BATCH_VERTICES", 2)
+        monkeypatch.setattr(
+            "ultrashard.master.writes.transaction._KEPT_BYTES", rng.choice([200, 2**20])
+        )
         monkeypatch.setattr("ultrashard.storage_node.apply._WORTH_REBUILDING", rng.choice([0, 99]))
 
     def play(self):

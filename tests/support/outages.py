@@ -7,7 +7,7 @@ from functools import partial
 from tests.support.cluster import eventually
 from ultrashard.bus.in_process import InProcessTransport
 from ultrashard.bus.interface import SERVICE, IBus
-from ultrashard.client.database import Database
+from ultrashard.client.calls.database import Database
 from ultrashard.errors import UnavailableError
 from ultrashard.master.master import Master
 from ultrashard.storage_node.node import StorageNode

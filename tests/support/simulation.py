@@ -14,13 +14,13 @@ from functools import partial
 from ultrashard.bus.interface import SERVICE, IBus
 from ultrashard.bus.metering import Meter
 from ultrashard.bus.transport import End
-from ultrashard.client.database import Database
+from ultrashard.client.calls.database import Database
 from ultrashard.errors import Error, StorageError, UnavailableError
 from ultrashard.hosting.layout import master_folder, node_folder
+from ultrashard.master.cluster.nodes import Nodes
 from ultrashard.master.journals import sqlite
 from ultrashard.master.journals.sqlite import SqliteJournal
 from ultrashard.master.master import Master
-from ultrashard.master.nodes import Nodes
 from ultrashard.persistence import checkpoints, files
 from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.contract import methods_of

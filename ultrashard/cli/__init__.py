@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import click
 
-from ultrashard.cli.start_up import prepare_process
+from ultrashard.cli.terminal.start_up import prepare_process
 from ultrashard.errors import Error
 
 

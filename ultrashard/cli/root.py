@@ -11,25 +11,25 @@ from ultrashard.version import __version__
 _SECTIONS = {
     "Getting started": {
         "demo": "demo.demo",
-        "load": "loading.load",
-        "export": "exporting.export",
+        "load": "files.load",
+        "export": "files.export",
     },
     "Queries": {
-        "vertex": "reading.vertex",
-        "edges": "reading.edges",
-        "neighbors": "traversing.neighbors",
-        "path": "traversing.path",
-        "distances": "traversing.distances",
-        "components": "traversing.components",
-        "pagerank": "traversing.pagerank",
-        "routes": "searching.routes",
-        "cycles": "searching.cycles",
-        "match": "searching.match",
+        "vertex": "lookups.vertex",
+        "edges": "lookups.edges",
+        "neighbors": "paths.neighbors",
+        "path": "paths.path",
+        "distances": "paths.distances",
+        "components": "paths.components",
+        "pagerank": "paths.pagerank",
+        "routes": "patterns.routes",
+        "cycles": "patterns.cycles",
+        "match": "patterns.match",
     },
     "Shards": {
-        "stats": "placing.stats",
-        "placement": "placing.placement",
-        "move": "placing.move",
+        "stats": "placement.stats",
+        "placement": "placement.placement",
+        "move": "placement.move",
         "add-shard": "rebalancing.add_shard",
         "drain-shard": "rebalancing.drain_shard",
     },
@@ -40,14 +40,14 @@ _SECTIONS = {
         "auto-rebalance": "rebalancing.auto_rebalance",
     },
     "Experiments": {
-        "experiment": "experimenting.experiment",
-        "partition": "experimenting.partition",
+        "experiment": "experiments.experiment",
+        "partition": "experiments.partition",
         "spu": "spu.spu",
     },
     "Upkeep": {
-        "status": "operating.status",
-        "backup": "operating.backup",
-        "restore": "operating.restore",
+        "status": "upkeep.status",
+        "backup": "upkeep.backup",
+        "restore": "upkeep.restore",
         "graphs": "upkeep.graphs",
         "check": "upkeep.check",
         "compact": "upkeep.compact",
@@ -66,7 +66,9 @@ _PLACES = {name: place for section in _SECTIONS.values() for name, place in sect
 class _Commands(Mapping[str, click.Command]):
     def __getitem__(self, name: str) -> click.Command:
         module, _, attribute = _PLACES[name].partition(".")
-        command: click.Command = getattr(import_module(f"ultrashard.cli.{module}"), attribute)
+        command: click.Command = getattr(
+            import_module(f"ultrashard.cli.commands.{module}"), attribute
+        )
         return command
 
     def __iter__(self) -> Iterator[str]:

@@ -1,6 +1,11 @@
 """The client's names that `ultrashard` exports."""
 
-from ultrashard.client.answers import (
+from ultrashard.client.calls.database import Database, connect
+from ultrashard.client.calls.graph import Graph
+from ultrashard.client.calls.writes import Batch
+from ultrashard.client.results.exports import Adjacency, ExportReport, Tables
+from ultrashard.client.results.loads import FileReport, LoadReport
+from ultrashard.client.results.queries import (
     Count,
     Counts,
     QueryProfile,
@@ -8,11 +13,7 @@ from ultrashard.client.answers import (
     ResultList,
     ResultStream,
 )
-from ultrashard.client.database import Database, connect
-from ultrashard.client.exchange.results import Adjacency, ExportReport, Tables
-from ultrashard.client.graph import Graph
-from ultrashard.client.load_report import FileReport, LoadReport
-from ultrashard.client.results import (
+from ultrashard.client.results.records import (
     Edge,
     NodeStatus,
     Path,
@@ -23,7 +24,6 @@ from ultrashard.client.results import (
     Traffic,
     Vertex,
 )
-from ultrashard.client.writing import Batch
 
 __all__ = [
     "Adjacency",

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ultrashard.client import arguments
-from ultrashard.client.edge_rows import fragments_of
+from ultrashard.client.requests import arguments
+from ultrashard.client.requests.edges import fragments_of
 from ultrashard.columns.arrays import IntArray, ints, offsets_of
 from ultrashard.columns.fragment import Fragment, coalesce_fragments, merge_fragments
 from ultrashard.errors import InvalidArgumentError

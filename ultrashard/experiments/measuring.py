@@ -3,8 +3,8 @@
 import time
 from dataclasses import dataclass
 
-from ultrashard.client.database import Database
-from ultrashard.client.graph import Graph
+from ultrashard.client.calls.database import Database
+from ultrashard.client.calls.graph import Graph
 from ultrashard.columns.arrays import ints
 from ultrashard.experiments.orders import Stream
 from ultrashard.experiments.partition_files import move_to_parts, parts_of, read_partition

@@ -8,8 +8,8 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ultrashard.client import arguments
-from ultrashard.client.graph import Graph
+from ultrashard.client.calls.graph import Graph
+from ultrashard.client.requests import arguments
 from ultrashard.columns.keys import Key
 from ultrashard.errors import StorageError
 from ultrashard.wire.codec import Empty

@@ -10,7 +10,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from ultrashard.client import arguments
+from ultrashard.client.requests import arguments
 from ultrashard.errors import Error, FormatError, InvalidArgumentError
 from ultrashard.experiments.graphs import GraphSource, graph_source
 from ultrashard.experiments.orders import ORDERS

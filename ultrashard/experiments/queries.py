@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ultrashard.client.database import Database
-from ultrashard.client.graph import Graph
+from ultrashard.client.calls.database import Database
+from ultrashard.client.calls.graph import Graph
 from ultrashard.columns.keys import Key
 from ultrashard.errors import InconsistencyError
 from ultrashard.experiments.graphs import Dataset

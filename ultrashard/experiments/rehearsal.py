@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ultrashard.client.database import Database
-from ultrashard.client.edge_rows import fragments_of
+from ultrashard.client.calls.database import Database
+from ultrashard.client.requests.edges import fragments_of
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.rows import Edges

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
-from ultrashard.client import arguments
+from ultrashard.client.requests import arguments
 from ultrashard.errors import InvalidArgumentError
 
 _Value = TypeVar("_Value")

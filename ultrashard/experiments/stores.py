@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Literal
 
-from ultrashard.client.database import Database, connect
-from ultrashard.client.graph import Graph
+from ultrashard.client.calls.database import Database, connect
+from ultrashard.client.calls.graph import Graph
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import Error, InvalidArgumentError
 from ultrashard.service import writes

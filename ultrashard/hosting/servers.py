@@ -16,7 +16,7 @@ from ultrashard.hosting.processes import ProcessTransport
 from ultrashard.master.journals.addresses import check_urls
 from ultrashard.master.journals.interface import Journal
 from ultrashard.master.master import Master
-from ultrashard.master.placing import load_kernels
+from ultrashard.master.writes.arrivals import load_kernels
 from ultrashard.persistence.folder import Folder
 from ultrashard.service.interface import SERVICE, Store
 from ultrashard.storage_node.node import StorageNode

@@ -1,1 +1,1 @@
-"""The coordinator: a directory of vertices, one ordered journal, and the plans of queries."""
+"""The master: a directory of vertices, one ordered journal, and the upkeep of the nodes."""

@@ -6,21 +6,21 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ultrashard.bus.transport import Transport
+from ultrashard.coordinator.gates import Gate
+from ultrashard.coordinator.queries import QueryHandlers
+from ultrashard.coordinator.reads import ReadHandlers
 from ultrashard.errors import Error, InvalidArgumentError, NotLeaderError
 from ultrashard.limits import MAX_CONCURRENT_LOADS, MAX_CONCURRENT_QUERIES, MAX_SHARDS
-from ultrashard.master.gates import Gate
-from ultrashard.master.grouping import GroupCommit
 from ultrashard.master.handlers.placement import PlacementHandlers
-from ultrashard.master.handlers.queries import QueryHandlers
-from ultrashard.master.handlers.reads import ReadHandlers
 from ultrashard.master.handlers.rebalancing import RebalanceHandlers
 from ultrashard.master.handlers.upkeep import UpkeepHandlers
 from ultrashard.master.handlers.writes import WriteHandlers
 from ultrashard.master.journals.interface import Journal
 from ultrashard.master.journals.sqlite import SqliteJournal
-from ultrashard.master.ledger import Ledger
 from ultrashard.master.rebalancing.automatic import Autopilot
 from ultrashard.master.rebalancing.jobs import Jobs
+from ultrashard.master.writes.group_commit import GroupCommit
+from ultrashard.master.writes.ledger import Ledger
 
 _log = logging.getLogger(__name__)
 
@@ -47,7 +47,7 @@ class Master(
         self._path = path
         self._queries = Gate("queries", MAX_CONCURRENT_QUERIES)
         self._loads = Gate("loads", MAX_CONCURRENT_LOADS)
-        self.ledger = Ledger(journal or SqliteJournal(path), shards, transport)
+        self.host = self.ledger = Ledger(journal or SqliteJournal(path), shards, transport)
         self._groups = GroupCommit(self.ledger)
         self.jobs = Jobs()
         self._stopping = threading.Event()

@@ -3,7 +3,7 @@
 import io
 from typing import NamedTuple
 
-from ultrashard.client.results import edges_in, vertices_in
+from ultrashard.client.results.records import edges_in, vertices_in
 from ultrashard.formats.documents import DOCUMENT_READERS
 
 GRAPHML = """<?xml version="1.0" encoding="UTF-8"?>

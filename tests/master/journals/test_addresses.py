@@ -3,7 +3,7 @@
 import pytest
 from click.testing import CliRunner
 
-from ultrashard.cli import servers
+from ultrashard.cli.commands import servers
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.master.journals.addresses import check_urls
 

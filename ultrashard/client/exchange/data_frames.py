@@ -5,8 +5,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ultrashard.client.exchange.libraries import require
-from ultrashard.client.exchange.results import Tables
+from ultrashard.client.requests.libraries import require
+from ultrashard.client.results.exports import Tables
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.writers.snapshot import Snapshot
 from ultrashard.formats.writers.tables import edge_table, vertex_table

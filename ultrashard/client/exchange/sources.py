@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ultrashard.client import arguments
 from ultrashard.client.exchange.graph_objects import from_networkx, from_xgi
-from ultrashard.client.exchange.libraries import is_instance, is_table
 from ultrashard.client.exchange.sparse_matrices import from_scipy
-from ultrashard.client.exchange.table_reading import table_fragments
+from ultrashard.client.requests import arguments
+from ultrashard.client.requests.libraries import is_instance, is_table
+from ultrashard.client.requests.tables import table_fragments
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.options import Options

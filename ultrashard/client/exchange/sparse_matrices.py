@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ultrashard.client import arguments
-from ultrashard.client.exchange.results import Adjacency
+from ultrashard.client.requests import arguments
+from ultrashard.client.results.exports import Adjacency
 from ultrashard.columns.arrays import ints, renumber
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys, canonical_key

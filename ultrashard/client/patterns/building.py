@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
-from ultrashard.client import steps
+from ultrashard.client.requests import steps
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.properties import Properties, encode_properties
 from ultrashard.errors import LimitError

@@ -3,9 +3,9 @@
 import os
 from typing import Any
 
-from ultrashard.client import arguments
 from ultrashard.client.patterns.building import Pattern, PatternBuilder, check_size
 from ultrashard.client.patterns.syntax import parse_pattern
+from ultrashard.client.requests import arguments
 from ultrashard.columns.fragment import Fragment, merge_fragments
 
 

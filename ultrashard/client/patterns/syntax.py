@@ -15,8 +15,8 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
-from ultrashard.client import arguments
 from ultrashard.client.patterns.building import Pattern, PatternBuilder
+from ultrashard.client.requests import arguments
 from ultrashard.columns.properties import Properties, has_properties
 from ultrashard.errors import PatternError
 from ultrashard.limits import MAX_PROPERTIES_DEPTH

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from ultrashard.columns.arrays import distinct, ints
-from ultrashard.master import checking, measuring, presenting
-from ultrashard.master.ledger import Ledger
-from ultrashard.master.moving import move_in_batches
-from ultrashard.master.validation import check_keys, check_shards, choose, require
+from ultrashard.coordinator import listings
+from ultrashard.master.cluster import consistency, measures
+from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.moves import move_in_batches
 from ultrashard.service import placement, upkeep, writes
+from ultrashard.service.validation import OBJECTIVES, check_keys, check_shards, choose, require
 from ultrashard.wire.codec import Empty
 
 
@@ -16,18 +17,18 @@ class PlacementHandlers:
 
     def get_stats(self, request: writes.GraphName) -> placement.StatsReply:
         with self.ledger.read(request.graph) as view:
-            return measuring.stats(view)
+            return measures.stats(view)
 
     def get_cut_matrix(self, request: writes.GraphName) -> upkeep.CutMatrix:
         with self.ledger.read(request.graph) as view:
-            matrix = measuring.cut_matrix(view)
+            matrix = measures.cut_matrix(view)
         return upkeep.CutMatrix(len(matrix), matrix.ravel())
 
     def locate(self, request: placement.LocateQuery) -> Iterator[placement.Placement]:
         directory = self.ledger.catalog.graph(request.graph)
         if request.keys is None:
             ids, shards = directory.all_vertices()
-            for rows, keys in presenting.key_pages(directory, ids):
+            for rows, keys in listings.key_pages(directory, ids):
                 yield placement.Placement(keys, shards[rows])
         else:
             check_keys(request.keys)
@@ -36,13 +37,13 @@ class PlacementHandlers:
             )
 
     def get_gains(self, request: placement.GainsQuery) -> Iterator[placement.Gains]:
-        weighted = choose("objective", request.objective, measuring.OBJECTIVES) == "weight"
+        weighted = choose("objective", request.objective, OBJECTIVES) == "weight"
         first, second = request.first_shard, request.second_shard
         require(first != second, "gains are between two different shards")
         with self.ledger.read(request.graph) as view:
             check_shards(ints([first, second]), view.catalog.serving)
-            ids, gains = measuring.gains(view, first, second, weighted)
-        for rows, keys in presenting.key_pages(view.directory, ids):
+            ids, gains = measures.gains(view, first, second, weighted)
+        for rows, keys in listings.key_pages(view.directory, ids):
             yield placement.Gains(keys, gains[rows])
 
     def move(self, request: placement.MoveRequest) -> writes.Receipt:
@@ -59,7 +60,7 @@ class PlacementHandlers:
 
     def check(self, request: writes.GraphName) -> Empty:
         with self.ledger.read(request.graph) as view:
-            checking.check(view)
+            consistency.check(view)
         return Empty()
 
     def get_traffic(self, request: Empty) -> placement.TrafficReply:

@@ -5,15 +5,14 @@ from dataclasses import replace
 from functools import partial
 
 from ultrashard.bus.interface import DEFAULT_NODE_PORT
-from ultrashard.master import records
-from ultrashard.master.ledger import Ledger
 from ultrashard.master.rebalancing import resizing
 from ultrashard.master.rebalancing.cancelling import cancel
 from ultrashard.master.rebalancing.jobs import Job, Jobs
-from ultrashard.master.rebalancing.planning import check_options, check_policy
 from ultrashard.master.rebalancing.rebalance import Rebalance
-from ultrashard.master.validation import require
+from ultrashard.master.state import records
+from ultrashard.master.writes.ledger import Ledger
 from ultrashard.service import placement, writes
+from ultrashard.service.validation import check_options, check_policy, require
 from ultrashard.wire.addresses import join_address, split_address
 from ultrashard.wire.codec import Empty
 

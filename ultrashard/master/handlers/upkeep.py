@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 
-from ultrashard.master import backups
-from ultrashard.master.catalog import Catalog
-from ultrashard.master.directory import Directory
-from ultrashard.master.ledger import Ledger
-from ultrashard.master.links import Link
+from ultrashard.master.cluster.links import Link
 from ultrashard.master.rebalancing.jobs import Jobs
-from ultrashard.master.transaction import Transaction
-from ultrashard.service import upkeep, writes
+from ultrashard.master.state.catalog import Catalog
+from ultrashard.master.state.directory import Directory
+from ultrashard.master.writes import backups
+from ultrashard.master.writes.ledger import Ledger
+from ultrashard.service import upkeep
 from ultrashard.version import __version__
 from ultrashard.wire.codec import Empty
 
@@ -40,14 +39,7 @@ class UpkeepHandlers:
         yield upkeep.BackupPage(last=True, position=position)
 
     def restore(self, requests: Iterable[upkeep.BackupPage]) -> upkeep.RestoreReply:
-        replies = []
-
-        def plan(transaction: Transaction) -> writes.Receipt:
-            replies.append(backups.Restorer(transaction).run(requests))
-            return writes.Receipt()
-
-        self.ledger.write(plan)
-        return replies[0]
+        return self.ledger.write(lambda transaction: backups.Restorer(transaction).run(requests))
 
     def _summary(self, catalog: Catalog, graph: Directory) -> upkeep.GraphSummary:
         edges = [0] * catalog.shard_count

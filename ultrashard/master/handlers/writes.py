@@ -6,17 +6,18 @@ from functools import partial
 from pathlib import Path
 
 from ultrashard.columns.fragment import Fragment
+from ultrashard.coordinator.gates import Gate
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import CHUNK_BYTES, MAX_EDGE_ID
-from ultrashard.master import placing, records
-from ultrashard.master.gates import Gate
-from ultrashard.master.grouping import GroupCommit, small_addition
-from ultrashard.master.ledger import Ledger
-from ultrashard.master.spool import Spool
-from ultrashard.master.transaction import Transaction
-from ultrashard.master.validation import check_graph_name, check_step, choose, require
-from ultrashard.master.writing import Writer
+from ultrashard.master.state import records
+from ultrashard.master.writes import arrivals
+from ultrashard.master.writes.group_commit import GroupCommit, small_addition
+from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.spool import Spool
+from ultrashard.master.writes.steps import Writer
+from ultrashard.master.writes.transaction import Transaction
 from ultrashard.service import writes
+from ultrashard.service.validation import check_graph_name, check_step, choose, require
 from ultrashard.version import __version__
 from ultrashard.wire.codec import Empty
 
@@ -42,13 +43,12 @@ class WriteHandlers:
     def create_graph(self, request: writes.GraphOptions) -> writes.GraphInfo:
         check_graph_name(request.graph)
         rule = "fennel" if request.placement is None else request.placement
-        choose("placement", rule, placing.RULES)
+        choose("placement", rule, arrivals.RULES)
 
-        def create(transaction: Transaction) -> writes.Receipt:
+        def create(transaction: Transaction) -> None:
             catalog = transaction.catalog
             if request.graph not in catalog.graph_numbers:
                 transaction.append(catalog.position + 1, records.GraphCreated(request.graph, rule))
-            return writes.Receipt()
 
         self.ledger.write(create, repeatable=True)
         return self.get_graph(writes.GraphName(request.graph))

@@ -5,12 +5,12 @@ from contextlib import suppress
 from functools import partial
 
 from ultrashard.errors import BusyError
-from ultrashard.master import measuring
-from ultrashard.master.directory import Directory
-from ultrashard.master.ledger import Ledger
+from ultrashard.master.cluster import measures
 from ultrashard.master.rebalancing import resizing
 from ultrashard.master.rebalancing.jobs import Job, Jobs
 from ultrashard.master.rebalancing.rebalance import Rebalance
+from ultrashard.master.state.directory import Directory
+from ultrashard.master.writes.ledger import Ledger
 from ultrashard.service.placement import AutoPolicy
 
 
@@ -51,8 +51,8 @@ class Autopilot:
             return False
         self._examined[graph.number] = now, graph.written_at
         with self._ledger.read(graph.name) as view:
-            stats = measuring.stats(view)
-        load = measuring.load_of(view, stats, policy.options.balance)
+            stats = measures.stats(view)
+        load = measures.load_of(view, stats, policy.options.balance)
         return (
             stats.cut_ratio > graph.settled_cut_ratio * (1 + policy.cut_drift)
             or load > 1 + policy.options.imbalance + policy.load_drift

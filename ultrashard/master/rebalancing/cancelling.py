@@ -2,14 +2,13 @@
 
 from dataclasses import replace
 
-from ultrashard.master import records
-from ultrashard.master.catalog import Catalog
-from ultrashard.master.directory import Directory
-from ultrashard.master.ledger import Ledger
 from ultrashard.master.rebalancing.jobs import Job, Jobs, Stop
-from ultrashard.master.transaction import Transaction
+from ultrashard.master.state import records
+from ultrashard.master.state.catalog import Catalog
+from ultrashard.master.state.directory import Directory
+from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.transaction import Transaction
 from ultrashard.service.placement import Cancellation, RebalanceProgress
-from ultrashard.service.writes import Receipt
 
 
 def cancel(ledger: Ledger, jobs: Jobs, request: Cancellation) -> RebalanceProgress | None:
@@ -46,13 +45,12 @@ def _call_off_the_rest(ledger: Ledger, jobs: Jobs, job: Job, request: Cancellati
 def _call_off(
     ledger: Ledger, request: Cancellation, plans: bool, resizes: bool
 ) -> RebalanceProgress | None:
-    found: list[RebalanceProgress] = []
     now = ledger.catalog
     if not any(graph.pending for graph in now.graphs.values()) and not _resizing(now):
         return None  # without waiting for the write lock
 
-    def plan(transaction: Transaction) -> Receipt:
-        catalog = transaction.catalog
+    def plan(transaction: Transaction) -> RebalanceProgress | None:
+        catalog, found = transaction.catalog, []
         pending = {graph.name: graph for graph in catalog.graphs.values() if graph.pending}
         for name, graph in pending.items():
             if plans and request.graph in (None, name) and (ending := _ending(graph, request.undo)):
@@ -64,10 +62,9 @@ def _call_off(
                 addresses = catalog.shards[shard].addresses
                 transaction.append(0, records.ShardChanged(shard, "serving", addresses))
                 found.append(RebalanceProgress("", "done", cancelled=True, shard=shard))
-        return Receipt()
+        return found[0] if found else None
 
-    ledger.write(plan, repeatable=True)
-    return found[0] if found else None
+    return ledger.write(plan, repeatable=True)
 
 
 def _resizing(catalog: Catalog) -> list[int]:

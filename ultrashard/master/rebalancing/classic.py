@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray
-from ultrashard.master import measuring
-from ultrashard.master.ledger import Ledger
+from ultrashard.master.cluster import measures
+from ultrashard.master.writes.ledger import Ledger
 from ultrashard.partitioning.classic import CLASSIC_ROUNDS
 from ultrashard.service.placement import RebalanceOptions
 
@@ -21,7 +21,7 @@ def steps(
         settled = True
         for first, second in itertools.combinations(ledger.catalog.serving, 2):
             with ledger.read(graph) as view:
-                ids, gains = measuring.gains(view, first, second, options.objective == "weight")
+                ids, gains = measures.gains(view, first, second, options.objective == "weight")
             best_first = np.argsort(-gains, kind="stable")
             ids = ids[best_first[: np.count_nonzero(gains > 0)][:allowed]]
             if len(ids):

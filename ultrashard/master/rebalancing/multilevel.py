@@ -11,8 +11,8 @@ from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.quotient import quotient
 from ultrashard.columns.rows import NO_EDGES, Edges
+from ultrashard.coordinator.lookups import request_nodes
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.master.lookups import request_nodes
 from ultrashard.master.rebalancing.problem import Plan, Problem
 from ultrashard.partitioning.kernighan_lin import refine
 from ultrashard.partitioning.metrics import cut
@@ -137,7 +137,7 @@ def _contract(problem: Problem, max_count: int | None) -> _Clusters:
 def _require_room_for_the_hub(problem: Problem, degrees: IntArray) -> None:
     hub = np.array([degrees.argmax()])
     if (degree := int(degrees[hub[0]])) > problem.capacities.max():
-        (key,) = problem.view.directory.index.keys_of(problem.ids[hub]).to_list()
+        (key,) = problem.view.directory.keys_of(problem.ids[hub]).to_list()
         needed = degree * len(problem.view.catalog.serving) / problem.incidences - 1
         raise InvalidArgumentError(
             f"an imbalance of {problem.options.imbalance:g} is impossible: vertex {key!r} alone "

@@ -1,51 +1,16 @@
 """Chooses a strategy, and decides whether its plan is worth the moves."""
 
-import math
-
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, group_starts
 from ultrashard.columns.ordering import stable_order
 from ultrashard.limits import MAX_SHARDS
-from ultrashard.master import measuring
 from ultrashard.master.rebalancing.problem import Plan, Problem
-from ultrashard.master.validation import choose, require
-from ultrashard.partitioning.presets import PRESETS
-from ultrashard.service.placement import AutoPolicy, RebalanceOptions
 
 # A balanced graph stays as it is unless the cut falls by this share, and by this share more for
 # moving all of its vertices.
 _LEAST_GAIN = 0.01
 _GAIN_FOR_MOVING_ALL = 0.02
-
-
-def check_options(options: RebalanceOptions) -> None:
-    choose("strategy", options.strategy, ("multilevel", "flat", "classic"))
-    choose("preset", options.preset, tuple(PRESETS))
-    choose("objective", options.objective, measuring.OBJECTIVES)
-    choose("balance", options.balance, ("vertices", "incidences"))
-    require(
-        0 <= options.imbalance < math.inf,
-        f"imbalance must be 0 or more, not {options.imbalance}: no placement has every shard "
-        "below the average",
-    )
-    moves, rate = options.max_moves, options.moves_per_s
-    require(moves is None or moves >= 0, f"max_moves must be 0 or more, not {moves}")
-    require(rate is None or 0 < rate < math.inf, f"moves_per_s must be above 0, not {rate}")
-    require(options.memory_mib > 0, f"memory_mib must be above 0, not {options.memory_mib}")
-    require(options.seed >= 0, f"seed must be 0 or more, not {options.seed}")
-    require(
-        options.balance == "vertices" or options.strategy == "multilevel",
-        "only the multilevel strategy balances by incidences",
-    )
-
-
-def check_policy(policy: AutoPolicy | None) -> None:
-    if policy is not None:
-        check_options(policy.options)
-        for name in ("cut_drift", "load_drift", "interval_s"):
-            value = getattr(policy, name)
-            require(0 <= value < math.inf, f"{name} must be 0 or more, not {value}")
 
 
 def make_plan(problem: Problem, cut: float) -> Plan:

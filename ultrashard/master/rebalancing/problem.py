@@ -8,7 +8,7 @@ from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.ordering import locate
 from ultrashard.columns.rows import Edges
-from ultrashard.master.view import View
+from ultrashard.master.cluster.view import PinnedView
 from ultrashard.partitioning.balance import shard_capacity
 from ultrashard.service.placement import RebalanceOptions
 
@@ -17,7 +17,7 @@ from ultrashard.service.placement import RebalanceOptions
 class Problem:
     """A snapshot of a graph, with its vertices numbered by their place in `ids`."""
 
-    view: View
+    view: PinnedView
     options: RebalanceOptions
     ids: IntArray
     homes: IntArray
@@ -26,7 +26,7 @@ class Problem:
     capacities: IntArray  # 0 for a shard that is draining or gone
 
     @staticmethod
-    def of(view: View, options: RebalanceOptions, incidences: IntArray) -> "Problem":
+    def of(view: PinnedView, options: RebalanceOptions, incidences: IntArray) -> "Problem":
         loads = incidences if options.balance == "incidences" else view.shard_sizes
         serving = list(view.catalog.serving)
         capacities = np.zeros(len(loads), np.int64)

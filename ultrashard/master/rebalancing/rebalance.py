@@ -6,19 +6,20 @@ from dataclasses import replace
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.errors import Error, UnavailableError
-from ultrashard.master import measuring, records
-from ultrashard.master.ledger import Ledger
-from ultrashard.master.moving import move_in_batches
-from ultrashard.master.nodes import one_node_at_a_time
+from ultrashard.master.cluster import measures
+from ultrashard.master.cluster.nodes import one_node_at_a_time
+from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.rebalancing import classic
 from ultrashard.master.rebalancing.cancelling import is_called_off
 from ultrashard.master.rebalancing.jobs import Job, Stop
 from ultrashard.master.rebalancing.planning import make_plan, moves_in_order
 from ultrashard.master.rebalancing.problem import Problem
-from ultrashard.master.validation import require
-from ultrashard.master.view import View
+from ultrashard.master.state import records
+from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.moves import move_in_batches
 from ultrashard.partitioning.balance import max_load
 from ultrashard.service.placement import RebalanceOptions
+from ultrashard.service.validation import require
 
 _PACED_BATCH_S = 0.2  # under a rate limit, a batch holds this long's worth of moves
 _WORTH_COMPACTING = 0.05  # of the vertices moved
@@ -134,19 +135,19 @@ class Rebalance:
             self._job.report(phase="compacting")
             self._append(records.Compacted())
         with self._ledger.read(self._graph.name) as view:
-            stats = measuring.stats(view)
+            stats = measures.stats(view)
         cut = stats.cut_weight if options.objective == "weight" else stats.connectivity
-        self._job.report(cut_after=cut, max_load=measuring.load_of(view, stats, options.balance))
+        self._job.report(cut_after=cut, max_load=measures.load_of(view, stats, options.balance))
         self._append(records.RebalanceEnded(stats.cut_ratio))
 
-    def _measure(self, view: View, options: RebalanceOptions) -> tuple[float, IntArray]:
+    def _measure(self, view: PinnedView, options: RebalanceOptions) -> tuple[float, IntArray]:
         """The cut, and each shard's incidences."""
-        weighted, censuses = options.objective == "weight", measuring.take_census(view)
+        weighted, censuses = options.objective == "weight", measures.take_census(view)
         require(
             not weighted or not any(census.negative_edges for census in censuses),
             "the objective 'weight' needs weights of 0 or more, and the graph has a negative one",
         )
-        return measuring.cut_of(censuses, weighted), measuring.incidences_of(view, censuses)
+        return measures.cut_of(censuses, weighted), measures.incidences_of(view, censuses)
 
     def _append(self, change: records.Change) -> None:
         self._ledger.append(self._graph, change)

@@ -6,17 +6,16 @@ import numpy as np
 
 from ultrashard.errors import Error, UnavailableError
 from ultrashard.limits import MAX_SHARDS
-from ultrashard.master import records
-from ultrashard.master.directory import Directory
-from ultrashard.master.ledger import Ledger
-from ultrashard.master.moving import move_in_batches
 from ultrashard.master.rebalancing.jobs import Job, Stop
 from ultrashard.master.rebalancing.rebalance import Rebalance
-from ultrashard.master.transaction import Transaction
-from ultrashard.master.validation import check_shards, require
+from ultrashard.master.state import records
+from ultrashard.master.state.directory import Directory
+from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.moves import move_in_batches
+from ultrashard.master.writes.transaction import Transaction
 from ultrashard.partitioning.balance import shard_capacity
 from ultrashard.service.placement import RebalanceOptions
-from ultrashard.service.writes import Receipt
+from ultrashard.service.validation import check_shards, require
 
 # A resize must move one shard's worth of vertices, and may move this many times that for the cut.
 _MOVE_ALLOWANCE = 1.5
@@ -27,9 +26,8 @@ def add_shard(ledger: Ledger, job: Job, addresses: tuple[str, ...], rate: float 
     require(shard < MAX_SHARDS, f"a store can use {MAX_SHARDS} shard numbers")
     ledger.nodes.enlist(shard, addresses)
 
-    def add(transaction: Transaction) -> Receipt:
+    def add(transaction: Transaction) -> None:
         transaction.append(0, records.ShardChanged(shard, "filling", addresses))
-        return Receipt()
 
     ledger.write(add, repeatable=True)
     settle(ledger, job, shard, rate)
@@ -103,11 +101,10 @@ def _options(graph: Directory, rate: float | None) -> RebalanceOptions:
 
 
 def _set_state(ledger: Ledger, shard: int, state: records.ShardState) -> None:
-    def change(transaction: Transaction) -> Receipt:
+    def change(transaction: Transaction) -> None:
         catalog = transaction.catalog
         empty = not any(graph.sizes[shard] for graph in catalog.graphs.values())
         assert empty or state != "retired", "nothing is placed on a draining shard"
         transaction.append(0, records.ShardChanged(shard, state, catalog.shards[shard].addresses))
-        return Receipt()
 
     ledger.write(change, repeatable=True)

@@ -1,0 +1,1 @@
+"""What commands share: options, output, logs, signals, and opening a store."""

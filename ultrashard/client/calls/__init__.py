@@ -1,0 +1,1 @@
+"""The methods of a database and of its graphs."""

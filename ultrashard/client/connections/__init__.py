@@ -1,0 +1,1 @@
+"""The ways to a store, and the process that owns each."""

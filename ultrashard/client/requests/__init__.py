@@ -1,0 +1,1 @@
+"""Turns a caller's arguments, rows and tables into what messages hold."""

@@ -1,0 +1,105 @@
+"""Hands tables in memory to the reader of files, so that the same columns mean the same."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ultrashard.client.requests import arguments
+from ultrashard.client.requests.arrow_tables import arrow_table, has_named_index
+from ultrashard.client.requests.libraries import is_table
+from ultrashard.columns.fragment import Fragment
+from ultrashard.errors import FormatError, InvalidArgumentError, LimitError
+from ultrashard.formats.detection import Dialect
+from ultrashard.formats.fields import Kind
+from ultrashard.formats.frames import Frame
+from ultrashard.formats.layouts import edge_layout
+from ultrashard.formats.lists import read_table
+from ultrashard.formats.options import Options
+from ultrashard.formats.parquet import ParquetTable
+from ultrashard.formats.reading import OpenFile, Reading
+from ultrashard.formats.source import unmetered
+
+
+def read_tables(edges: Any, vertices: Any, options: Options) -> Reading:
+    """For `load`, whose errors are those of a file."""
+    return _reading(_frame(edges, "edges"), vertices, options, True)
+
+
+def table_fragments(
+    edges: Any,
+    vertices: Any = None,
+    options: Options | None = None,
+    directed: bool = True,
+    label: str | None = None,
+) -> Iterator[Fragment]:
+    """For `add_edges` and `add_graph`. `directed` and `label` are for rows without their own."""
+    with _as_arguments():
+        frame, options = _frame(edges, "edges"), options or Options()
+        if not has_named_index(edges):
+            options = _by_position(frame, options)
+        for fragment in _reading(frame, vertices, options, directed):
+            yield fragment if label is None else _labelled(fragment, label)
+
+
+def _frame(table: Any, rows: str) -> Frame:
+    if not is_table(table):
+        raise arguments.wrong_type(f"the {rows}", "a table, if the other is one", table)
+    return Frame(arrow_table(table), f"the table of {rows}")
+
+
+def _reading(edges: Frame, vertices: Any, options: Options, directed: bool) -> Reading:
+    frames = [(edges, Dialect("parquet", directed=directed))]
+    if vertices is not None:
+        frames.append((_frame(vertices, "vertices"), Dialect("parquet", of_vertices=True)))
+    files = [
+        OpenFile(frame, dialect, read_table(frame, dialect, options, unmetered, None))
+        for frame, dialect in frames
+    ]
+    return Reading(files, None, lambda: None)
+
+
+def _by_position(frame: Frame, options: Options) -> Options:
+    """Two or three columns may be `(source, target[, weight])`, as the other rows of edges are.
+
+    Position never overrules a name. It supplies ends where a file would be refused for having none,
+    and a weight where the ends come first and are not named `source` and `target`.
+    """
+    if frame.table.num_columns > 4:  # one may be an unnamed index
+        return options
+    heading = ParquetTable(frame).heading()
+    names = [field.name.lower() for field in heading.fields if field.role != "ignored"]
+    if heading.index or len(names) not in (2, 3) or {"source", "target"} & set(names):
+        return options
+    try:
+        layout = edge_layout(heading, options)
+    except FormatError:
+        if names[2:] not in ([], ["weight"], ["label"], ["directed"]) and options.weight is None:
+            raise
+        return replace(options, source=0, target=1)
+    third = layout.properties.get(2)
+    if layout.keys != [0, 1] or third is None or third.kind not in (Kind.INTEGER, Kind.FLOAT):
+        return options
+    if third.name != "2":
+        frame.warn(None, f"took {third.name!r:.60} as the weight; `load` makes it a property")
+    return replace(options, weight=2)
+
+
+def _labelled(fragment: Fragment, label: str) -> Fragment:
+    if fragment.edges.labels.all():
+        return fragment
+    labels = tuple(dict.fromkeys((*fragment.labels, label)))
+    numbers = np.where(fragment.edges.labels, fragment.edges.labels, labels.index(label) + 1)
+    return replace(fragment, edges=replace(fragment.edges, labels=numbers), labels=labels)
+
+
+@contextmanager
+def _as_arguments() -> Iterator[None]:
+    """What is a fault in a file is a bad argument here, or one over a limit."""
+    try:
+        yield
+    except FormatError as error:
+        over_limit = "; the limit is " in str(error)
+        raise (LimitError if over_limit else InvalidArgumentError)(str(error)) from None

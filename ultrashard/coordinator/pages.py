@@ -1,0 +1,77 @@
+"""Turns a query's results into pages, and applies its limit. The last page says how it ended."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from ultrashard.bus.rows import RowReply
+from ultrashard.columns.arrays import FloatArray, IntArray, renumber
+from ultrashard.coordinator.query import Query
+from ultrashard.limits import PAGE_ROWS
+from ultrashard.service.queries import ResultPage
+
+Table = tuple[IntArray, FloatArray | None]  # rows of vertex ids, and perhaps a value for each
+
+
+def table_pages(
+    query: Query, rows: IntArray, values: FloatArray | None = None
+) -> Iterator[ResultPage]:
+    """A finished result. If it is small it takes a single message."""
+    query.check_time()
+    truncated = query.limit is not None and len(rows) > query.limit
+    pages = list(_slices(rows[: query.limit]))
+    for page in pages[:-1]:
+        yield _page(query, rows[page], None if values is None else values[page])
+    last = pages[-1] if pages else slice(0)
+    yield _page(query, rows[last], None if values is None else values[last], True, truncated)
+
+
+def streamed_pages(query: Query, tables: Iterable[IntArray]) -> Iterator[ResultPage]:
+    """Results as they come. It looks for one beyond the limit, to know whether there are more."""
+    room, truncated = query.limit, False
+    for rows in tables:
+        truncated = room is not None and len(rows) > room
+        rows = rows[:room]
+        room = room and room - len(rows)
+        for page in _slices(rows):
+            yield _page(query, rows[page], None)
+        if truncated:
+            break
+    yield ResultPage(last=True, truncated=truncated, profile=query.profile())
+
+
+def count_page(query: Query, replies: Iterable[RowReply], rotations: bool = False) -> ResultPage:
+    """Counts by width, which stop at the limit."""
+    counts, room, truncated = Counter[int](), query.limit, False
+    for width, count in (
+        pair for r in replies for pair in zip(r.counted_widths, r.counts, strict=True)
+    ):
+        count *= width if rotations else 1
+        if room is not None:
+            truncated, count = count > room, min(count, room)
+            room -= count
+        counts[width] += count
+        if truncated:
+            break
+    widths = tuple(sorted(+counts))
+    totals = tuple(counts[width] for width in widths)
+    return ResultPage(
+        lengths=widths, counts=totals, last=True, truncated=truncated, profile=query.profile()
+    )
+
+
+def _slices(rows: IntArray) -> Iterator[slice]:
+    size = max(PAGE_ROWS // max(rows.shape[1], 1), 1)
+    return (slice(start, min(start + size, len(rows))) for start in range(0, len(rows), size))
+
+
+def _page(
+    query: Query,
+    rows: IntArray,
+    values: FloatArray | None,
+    last: bool = False,
+    truncated: bool = False,
+) -> ResultPage:
+    width = rows.shape[1]
+    ids, cells = (rows.ravel(), None) if width == 1 or len(rows) == 1 else renumber(rows.ravel())
+    keys, profile = query.view.directory.keys_of(ids), query.profile() if last else None
+    return ResultPage(keys, width, cells, values, last=last, truncated=truncated, profile=profile)

@@ -1,0 +1,153 @@
+"""The calls that run queries on the nodes. Each reads one snapshot, and streams its results."""
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ultrashard.bus.rows import RouteRule
+from ultrashard.columns.arrays import NO_INTS, IntArray
+from ultrashard.coordinator import analytics, paths, routes
+from ultrashard.coordinator.gates import Gate
+from ultrashard.coordinator.pages import count_page, streamed_pages, table_pages
+from ultrashard.coordinator.query import Query
+from ultrashard.coordinator.view import Host
+from ultrashard.errors import StateLostError
+from ultrashard.service import queries
+from ultrashard.service.queries import ResultPage
+from ultrashard.service.validation import choose, require
+
+_Request = TypeVar("_Request")
+_Handler: TypeAlias = Callable[[Any, _Request], Iterator[ResultPage]]
+_ATTEMPTS = 3
+
+
+def _admitted(handler: _Handler[_Request]) -> _Handler[_Request]:
+    """Computes each page within the limit on queries.
+
+    A query that loses a node before its first page starts again, on another replica if need be.
+    One that finds a shard down gives up its place while that shard has its chance to return.
+    """
+
+    @functools.wraps(handler)
+    def run(self: "QueryHandlers", request: _Request) -> Iterator[ResultPage]:
+        def begin() -> tuple[Iterator[ResultPage], ResultPage | None]:
+            pages = handler(self, request)
+            with self._queries:
+                return pages, next(pages, None)
+
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            try:
+                pages, page = self.host.without_waiting(begin)
+                break
+            except StateLostError:
+                if not attempts_left:
+                    raise
+        while page is not None:
+            yield page
+            with self._queries:
+                page = next(pages, None)
+
+    return run
+
+
+class QueryHandlers:
+    host: Host
+    _queries: Gate
+
+    @contextmanager
+    def _query(self, scope: queries.QueryScope) -> Iterator[Query]:
+        with self.host.read(scope.graph) as view:
+            yield Query(view, scope)
+
+    @_admitted
+    def neighbors(self, request: queries.NeighborsQuery) -> Iterator[ResultPage]:
+        require(request.hops >= 0, f"hops must be 0 or more, not {request.hops}")
+        with self._query(request.scope) as query:
+            ids = paths.neighbourhood(query, query.vertices(request.key), request.hops)
+            yield from table_pages(query, ids[:, None])
+
+    @_admitted
+    def shortest_path(self, request: queries.PathQuery) -> Iterator[ResultPage]:
+        with self._query(request.scope) as query:
+            found = paths.shortest_path(query, query.vertices(request.ends, 2), request.weighted)
+            yield from _one_or_none(query, found)
+
+    @_admitted
+    def distances(self, request: queries.DistancesQuery) -> Iterator[ResultPage]:
+        ceiling = np.inf if request.max_cost is None else request.max_cost
+        require(ceiling >= 0, f"max_cost must be 0 or more, not {ceiling}")
+        with self._query(request.scope) as query:
+            ids, costs = paths.distances(
+                query, query.vertices(request.key), request.weighted, ceiling
+            )
+            yield from table_pages(query, ids[:, None], costs)
+
+    @_admitted
+    def components(self, request: queries.QueryScope) -> Iterator[ResultPage]:
+        with self._query(request) as query:
+            yield from table_pages(query, np.stack(analytics.components(query), axis=1))
+
+    @_admitted
+    def page_rank(self, request: queries.PageRankQuery) -> Iterator[ResultPage]:
+        with self._query(request.scope) as query:
+            ids, ranks = analytics.pagerank(query, request)
+            yield from table_pages(query, ids[:, None], ranks)
+
+    @_admitted
+    def routes(self, request: queries.RoutesQuery) -> Iterator[ResultPage]:
+        length = request.length
+        require(length >= 1, f"a route's length must be 1 or more, not {length}")
+        with self._query(request.scope) as query:
+            source, target = query.vertex(request.source), query.vertex(request.target)
+            rule = RouteRule(query.walk, False, length, length, "rows", False, target)
+            replies = routes.find_routes(query, rule, source)
+            yield from streamed_pages(query, (block.rows for r in replies for block in r.results))
+
+    @_admitted
+    def cycles(self, request: queries.CyclesQuery) -> Iterator[ResultPage]:
+        output = choose("output", request.output, ("rows", "count", "cheapest"))
+        shortest, longest = request.min_length, request.max_length
+        require(shortest >= 1, f"min_length must be 1 or more, not {shortest}")
+        require(longest is None or longest >= 1, f"max_length must be 1 or more, not {longest}")
+        with self._query(request.scope) as query:
+            start, count = query.vertex(request.through), query.view.directory.vertex_count
+            longest = min(longest or count, count)
+            if request.hamiltonian and count:
+                shortest = max(shortest, count)
+                start = start or int(query.view.directory.all_vertices()[0][0])
+            rule = RouteRule(query.walk, True, shortest, longest, output, start is not None, None)
+            if output == "cheapest":
+                yield from _one_or_none(query, routes.cheapest_cycle(query, rule, start))
+                return
+            replies = routes.find_routes(query, rule, start)
+            if output == "count":
+                yield count_page(query, replies, request.rotations)
+                return
+            tables = (block.rows for reply in replies for block in reply.results)
+            yield from streamed_pages(query, _rotated(tables) if request.rotations else tables)
+
+    @_admitted
+    def match(self, request: queries.MatchQuery) -> Iterator[ResultPage]:
+        from ultrashard.coordinator.matches import find_matches
+
+        with self._query(request.scope) as query:
+            replies = find_matches(query, request)
+            if request.counting:
+                yield count_page(query, replies)
+            else:
+                yield from streamed_pages(
+                    query, (block.rows for r in replies for block in r.results)
+                )
+
+
+def _one_or_none(query: Query, found: tuple[IntArray, float] | None) -> Iterator[ResultPage]:
+    if found is None:
+        return table_pages(query, NO_INTS[:, None])
+    return table_pages(query, found[0][None, :], np.array([found[1]]))
+
+
+def _rotated(tables: Iterator[IntArray]) -> Iterator[IntArray]:
+    return (np.roll(rows, -shift, axis=1) for rows in tables for shift in range(rows.shape[1]))

@@ -1,0 +1,98 @@
+"""One running query: its rounds on the nodes, its limits, and what it cost."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+from ultrashard.bus.interface import IBus
+from ultrashard.bus.lookups import DIRECTIONS, Snapshot
+from ultrashard.bus.metering import Meter, metered
+from ultrashard.bus.queries import Turn, Walk
+from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.keys import Keys
+from ultrashard.coordinator.view import View
+from ultrashard.errors import CancelledError, LimitError, QueryTimeoutError
+from ultrashard.limits import QUERY_MEMORY_MIB
+from ultrashard.service.queries import Profile, QueryScope
+from ultrashard.service.validation import check_keys, choose, require
+from ultrashard.wire.callers import caller_has_gone
+
+_Reply = TypeVar("_Reply")
+NO_SUCH_LABEL = -1
+
+
+class Query:
+    """A node works only when asked, and each step is short. So a query stops between two rounds."""
+
+    def __init__(self, view: View, scope: QueryScope) -> None:
+        timeout_s, memory_mib = scope.timeout_s, scope.memory_mib
+        require(
+            scope.limit is None or scope.limit >= 0, f"limit must be 0 or more, not {scope.limit}"
+        )
+        require(timeout_s is None or timeout_s > 0, f"timeout must be above 0, not {timeout_s}")
+        require(
+            memory_mib is None or memory_mib > 0, f"memory_mib must be above 0, not {memory_mib}"
+        )
+        self.view = view
+        self.limit = scope.limit
+        label = None if scope.label is None else self.label_number(scope.label)
+        self.walk = Walk(choose("direction", scope.direction or "out", DIRECTIONS), label)
+        self.memory_bytes = min(memory_mib or QUERY_MEMORY_MIB, 2**40) * 2**20
+        self.search_counters = [0, 0, 0]
+        self._timeout_s = timeout_s
+        self._deadline = time.monotonic() + (timeout_s or math.inf)
+        self._meter = Meter(running=True) if scope.profile else None
+        self._turns: Counter[int] = Counter()
+        self._rounds = self._rows = 0
+
+    def label_number(self, label: str) -> int:
+        return self.view.directory.label_numbers.get(label, NO_SUCH_LABEL)
+
+    def vertices(self, keys: Keys, count: int = 1) -> IntArray:
+        check_keys(keys, count)
+        return self.view.directory.require(keys)
+
+    def vertex(self, key: Keys | None) -> int | None:
+        return None if key is None else int(self.vertices(key)[0])
+
+    def round(
+        self, shards: Iterable[int], call: Callable[[int, IBus, Turn], _Reply], heavy: bool = False
+    ) -> list[_Reply]:
+        """Gives each of the shards its next turn."""
+        self.check_time()
+        view, order, running = self.view, list(shards), self.view.running_queries()
+
+        def take_turn(shard: int, bus: IBus, snapshot: Snapshot) -> _Reply:
+            turn = Turn(snapshot, view.query, self._turns[shard], running, self.memory_bytes)
+            return call(shard, bus if self._meter is None else metered(bus, self._meter), turn)
+
+        replies = view.ask_each(order, take_turn, heavy)
+        self._turns.update(order)
+        self._rounds += 1
+        return replies
+
+    def check_time(self) -> None:
+        if time.monotonic() > self._deadline:
+            raise QueryTimeoutError(f"the query ran past its timeout of {self._timeout_s:g} s")
+        if caller_has_gone():
+            raise CancelledError("the client has gone")
+
+    def check_memory(self, held_bytes: int) -> None:
+        if held_bytes > self.memory_bytes:
+            raise LimitError(
+                f"the query is over its memory limit of {self.memory_bytes >> 20:,} MiB; "
+                "raise memory_mib"
+            )
+
+    def count_rows(self, rows: int) -> None:
+        """Notes rows that one shard handed to another."""
+        self._rows += rows
+        self.view.nodes.meter.count_rows(rows)
+
+    def profile(self) -> Profile | None:
+        if self._meter is None:
+            return None
+        messages, size_bytes, _ = self._meter.totals()
+        return Profile(self._rounds, self._rows, messages, size_bytes, *self.search_counters)

@@ -1,0 +1,84 @@
+"""One graph on one snapshot, and what a read needs of whoever hosts it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, TypeVar
+
+from ultrashard.bus.interface import IBus
+from ultrashard.bus.lookups import Snapshot
+from ultrashard.bus.membership import Holds
+from ultrashard.bus.metering import Meter
+from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.keys import Keys
+
+_Result = TypeVar("_Result")
+
+
+class Names(Protocol):
+    """A graph's labels, and each vertex's key, id and shard."""
+
+    @property
+    def number(self) -> int: ...
+    @property
+    def name(self) -> str: ...
+    @property
+    def labels(self) -> tuple[str, ...]: ...
+    @property
+    def label_numbers(self) -> Mapping[str, int]: ...
+    @property
+    def next_edge(self) -> int: ...
+    @property
+    def vertex_count(self) -> int: ...
+
+    def require(self, keys: Keys) -> IntArray: ...
+    def keys_of(self, ids: IntArray) -> Keys: ...
+    def shards_of(self, ids: IntArray) -> IntArray: ...
+    def all_vertices(self) -> tuple[IntArray, IntArray]: ...
+
+
+class Replicas(Protocol):
+    """The way to a node of each shard."""
+
+    epoch: int
+    meter: Meter
+
+    def usable(self, shards: Iterable[int]) -> list[int]: ...
+    def ask(self, shard: int, call: Callable[[IBus], _Result]) -> _Result: ...
+    def together(self, calls: Sequence[Callable[[], _Result]], heavy: bool) -> list[_Result]: ...
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    directory: Names
+    nodes: Replicas
+    shards: list[int]
+    positions: Sequence[int]  # by shard number: the version to ask for
+    query: int  # names this read's state on the nodes
+    running_queries: Callable[[], Holds]
+
+    def snapshot(self, shard: int) -> Snapshot:
+        return Snapshot(self.nodes.epoch, self.directory.number, self.positions[shard])
+
+    def ask(self, shard: int, call: Callable[[IBus, Snapshot], _Result]) -> _Result:
+        """A call may be repeated, so one that streams must collect its replies itself."""
+        snapshot = self.snapshot(shard)
+        return self.nodes.ask(shard, lambda bus: call(bus, snapshot))
+
+    def ask_each(
+        self,
+        shards: Iterable[int],
+        call: Callable[[int, IBus, Snapshot], _Result],
+        heavy: bool = True,
+    ) -> list[_Result]:
+        calls = [partial(self.ask, shard, partial(call, shard)) for shard in shards]
+        return self.nodes.together(calls, heavy)
+
+
+class Host(Protocol):
+    def read(self, graph: str) -> AbstractContextManager[View]:
+        """The graph with every write that has been acknowledged, kept until the block ends."""
+
+    def without_waiting(self, work: Callable[[], _Result]) -> _Result:
+        """Runs repeatable work that holds a place, which it must not keep while a shard is down."""

@@ -1,1 +1,0 @@
-"""Coordinates queries. The nodes do the work, and the master passes rows between them."""

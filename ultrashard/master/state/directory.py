@@ -1,0 +1,167 @@
+"""What the master knows of one graph: each vertex's key, id and shard, and nothing per edge."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.keys import Keys
+from ultrashard.errors import NotFoundError
+from ultrashard.limits import MAX_SHARDS
+from ultrashard.master.state import records
+from ultrashard.master.state.key_index import KeyIndex
+from ultrashard.persistence.checkpoints import Tree
+from ultrashard.service.placement import AutoPolicy
+from ultrashard.spu_emulator.structure import Structure
+
+
+@dataclass(frozen=True, slots=True)
+class Directory:
+    """Immutable: `after` returns a new directory that shares this one's arrays."""
+
+    number: int
+    name: str
+    placement: str
+    index: KeyIndex = field(default_factory=KeyIndex)
+    homes: Structure = field(default_factory=Structure)
+    sizes: IntArray = field(default_factory=lambda: np.zeros(MAX_SHARDS, np.int64))
+    labels: tuple[str, ...] = ()
+    label_numbers: Mapping[str, int] = field(default_factory=dict)
+    next_vertex: int = 1
+    next_edge: int = 1
+    written_at: int = 0  # the position of the last change to its vertices or edges
+    pending: records.RebalancePlanned | None = None
+    policy: AutoPolicy | None = None
+    settled_cut_ratio: float = 0.0  # where the last rebalance left it
+    moved_at: int = 0  # the position of its last move since the master started
+
+    @property
+    def vertex_count(self) -> int:
+        return int(self.sizes.sum())
+
+    def require(self, keys: Keys) -> IntArray:
+        """The ids of keys that must all exist."""
+        ids = self.index.find(keys)
+        if not ids.all():
+            raise self.missing(keys, int(np.flatnonzero(ids == 0)[0]))
+        return ids
+
+    def missing(self, keys: Keys, row: int) -> NotFoundError:
+        (key,) = keys.take(np.array([row])).to_list()
+        return NotFoundError(f"graph {self.name!r} has no vertex {key!r}")
+
+    def keys_of(self, ids: IntArray) -> Keys:
+        return self.index.keys_of(ids)
+
+    def shards_of(self, ids: IntArray) -> IntArray:
+        """Each vertex's shard, or -1 if there is no such vertex."""
+        found, shards = self.homes.search_many(ids)
+        return np.where(found, shards.view(np.int64), -1)
+
+    def all_vertices(self) -> tuple[IntArray, IntArray]:
+        """Every id in order, and its shard."""
+        ids, shards = self.homes.items()
+        return ids.view(np.int64), shards.view(np.int64)
+
+    def after(self, change: records.Change, position: int) -> "Directory":
+        match change:
+            case records.Added():
+                return self._after_adding(change, position)
+            case records.EdgeIdsReserved(count):
+                return replace(self, next_edge=self.next_edge + count)
+            case records.WeightsSet() | records.EdgesRemoved():
+                return replace(self, written_at=position)
+            case records.RebalancePlanned():
+                return replace(self, pending=change)
+            case records.RebalanceEnded(cut_ratio):
+                return replace(self, pending=None, settled_cut_ratio=cut_ratio)
+            case records.PolicySet(policy):
+                return replace(self, policy=policy)
+            case records.VerticesRemoved(ids, shards):
+                index, homes = self.index.fork(), self.homes.fork()
+                index.remove(ids)
+                homes.delete_many(ids)
+                sizes = self.sizes - _tally(shards)
+                return replace(self, index=index, homes=homes, sizes=sizes, written_at=position)
+            case records.VerticesMoved(vertices, origins, destinations):
+                homes = self.homes.fork()
+                homes.insert_many(vertices.ids, destinations)
+                sizes = self.sizes - _tally(origins) + _tally(destinations)
+                return replace(self, homes=homes, sizes=sizes, moved_at=position)
+            case records.Compacted():
+                index, homes = self.index.fork(), self.homes.fork()
+                index.squeeze()
+                homes.squeeze()
+                return replace(self, index=index, homes=homes)
+        return self
+
+    def _after_adding(self, added: records.Added, position: int) -> "Directory":
+        located = added.edges
+        next_edge = max(self.next_edge, int(located.edges.ids.max(initial=0)) + 1)
+        after = replace(self, next_edge=next_edge, written_at=position)
+        if added.new_labels:
+            labels = self.labels + added.new_labels
+            numbers = {label: n for n, label in enumerate(added.new_labels, len(self.labels) + 1)}
+            after = replace(after, labels=labels, label_numbers={**self.label_numbers, **numbers})
+        if not len(added.created):
+            return after
+        ids, shards = located.vertices[added.created], located.shards[added.created]
+        index, homes = self.index.fork(), self.homes.fork()
+        index.add(ids, added.keys)
+        homes.insert_many(ids, shards)
+        sizes = self.sizes + _tally(shards)
+        return replace(after, index=index, homes=homes, sizes=sizes, next_vertex=int(ids[-1]) + 1)
+
+    def export(self) -> Tree:
+        return {
+            "number": self.number,
+            "name": self.name,
+            "placement": self.placement,
+            "index": self.index.export(),
+            "homes": self.homes.export(),
+            "sizes": np.trim_zeros(self.sizes, "b").tolist(),
+            "labels": self.labels,
+            "next_vertex": self.next_vertex,
+            "next_edge": self.next_edge,
+            "written_at": self.written_at,
+            "pending": self.pending and _packed(self.pending),
+            "policy": _packed(records.PolicySet(self.policy)),
+            "settled_cut_ratio": self.settled_cut_ratio,
+        }
+
+    @staticmethod
+    def restore(tree: Tree) -> "Directory":
+        sizes = np.zeros(MAX_SHARDS, np.int64)
+        sizes[: len(tree["sizes"])] = tree["sizes"]
+        return Directory(
+            tree["number"],
+            tree["name"],
+            tree["placement"],
+            KeyIndex.restore(tree["index"]),
+            Structure.restore(tree["homes"]),
+            sizes,
+            tuple(tree["labels"]),
+            {label: number for number, label in enumerate(tree["labels"], 1)},
+            tree["next_vertex"],
+            tree["next_edge"],
+            tree["written_at"],
+            None if tree["pending"] is None else _unpacked(tree["pending"]),
+            _unpacked(tree["policy"]).policy,
+            tree["settled_cut_ratio"],
+        )
+
+
+def _packed(change: records.Change) -> NDArray[np.uint8]:
+    """A record that is still in force, stored as the journal stores it."""
+    return np.frombuffer(records.RECORD_CODEC.encode(records.Record(0, change)), np.uint8)
+
+
+def _unpacked(packed: NDArray[np.uint8]) -> Any:
+    return records.RECORD_CODEC.decode(packed.tobytes()).change
+
+
+def _tally(shards: IntArray) -> IntArray:
+    return np.bincount(shards, minlength=MAX_SHARDS)

@@ -1,0 +1,94 @@
+"""Turns a journal record into each shard's IBus messages. It is pure, so replay repeats it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ultrashard.bus import mutations
+from ultrashard.bus.mutations import Mutation
+from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.rows import Vertices
+from ultrashard.master.state import records
+from ultrashard.master.state.records import Change
+
+
+def needed_shards(change: Change) -> Sequence[int]:
+    """The shards whose own data changes. A write is refused while one of them is down."""
+    match change:
+        case records.Added(edges):
+            return _shard_list(edges.shards)
+        case records.WeightsSet(shards=shards) | records.EdgesRemoved(shards=shards):
+            return shards
+        case records.VerticesRemoved(shards=homes):
+            return _shard_list(homes)
+        case records.VerticesMoved(_, origins, destinations):
+            return _shard_list(np.concatenate([origins, destinations]))
+        case records.EdgesCopied(shard=shard):
+            return [shard]
+    return []
+
+
+def touched_shards(change: Change, live: Sequence[int]) -> Sequence[int]:
+    """The shards that get a part of the record. Announcements go to all."""
+    if isinstance(
+        change,
+        records.VerticesRemoved | records.VerticesMoved | records.Compacted | records.GraphDropped,
+    ):
+        return live
+    return needed_shards(change)
+
+
+def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
+    match change:
+        case records.Added():
+            return _additions(change, shard)
+        case records.WeightsSet(edges, weights):
+            return (mutations.SendWeights(edges, weights),)
+        case records.EdgesRemoved(edges):
+            return (mutations.SendRemoveEdges(edges),)
+        case records.VerticesRemoved(vertices, homes):
+            here = homes == shard
+            return mutations.SendRemoveNode(vertices[here]), mutations.AnnounceRemove(
+                vertices[~here]
+            )
+        case records.VerticesMoved():
+            return _moves(change, shard)
+        case records.EdgesCopied(located):
+            return (mutations.SendAddEdges(located),)
+        case records.Compacted():
+            return (mutations.SendCompact(),)
+        case records.GraphDropped():
+            return (mutations.SendDropGraph(),)
+    return ()
+
+
+def _additions(added: records.Added, shard: int) -> tuple[Mutation, ...]:
+    located, parts = added.edges, list[Mutation]()
+    created = added.created[located.shards[added.created] == shard]
+    if len(created):
+        parts.append(mutations.SendAddNode(Vertices.bare(located.vertices[created])))
+    if len(added.updated):
+        updated = added.updated.take(np.flatnonzero(located.shards[added.updated.ids] == shard))
+        updated = replace(updated, ids=located.vertices[updated.ids])
+        parts.append(mutations.SendAddNode(updated, added.replace))
+    rows = np.flatnonzero(located.touches(shard))
+    if len(rows):
+        parts.append(mutations.SendAddEdges(located.take(rows)))
+    return tuple(parts)
+
+
+def _moves(moved: records.VerticesMoved, shard: int) -> tuple[Mutation, ...]:
+    """Arrivals come before departures, so an edge between the two is never dropped."""
+    ids, parts = moved.vertices.ids, list[Mutation]()
+    arriving, leaving = np.flatnonzero(moved.destinations == shard), moved.origins == shard
+    if len(arriving):
+        parts.append(mutations.SendAddNode(moved.vertices.take(arriving)))
+    parts.append(mutations.AnnounceAdd(ids, moved.destinations))
+    if leaving.any():
+        parts.append(mutations.SendRemoveNode(ids[leaving], moved.destinations[leaving]))
+    return tuple(parts)
+
+
+def _shard_list(shards: IntArray) -> list[int]:
+    return list(np.bincount(shards).nonzero()[0].tolist())

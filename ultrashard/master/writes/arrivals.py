@@ -1,0 +1,55 @@
+"""Chooses shards for vertices as they arrive."""
+
+from typing import Literal
+
+import numpy as np
+
+from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.rows import Edges
+from ultrashard.columns.sides import Side
+from ultrashard.master.state.directory import Directory
+from ultrashard.master.state.key_index import key_words
+from ultrashard.partitioning.hashing import hash_shards
+
+RULES: tuple[Literal["fennel", "ldg", "hash"], ...] = ("fennel", "ldg", "hash")
+
+
+def load_kernels() -> None:
+    from ultrashard.partitioning import streaming
+
+    edge = Edges.new(Side(np.array([0])), Side(np.array([1])))
+    streaming.place(edge, np.array([-1, -1]), np.array([0]), rule="fennel", edge_count=1)
+
+
+def place(
+    graph: Directory,
+    serving: list[int],
+    usable: set[int],
+    fragment: Fragment,
+    shards: IntArray,
+    edge_count: int,
+) -> IntArray:
+    """Completes `shards`, which has a row for each of the fragment's keys and -1 for new ones.
+
+    Fennel and LDG place as if the usable shards were the whole store. A hash depends on the key
+    alone, so it may name a shard that is down.
+    """
+    new = (shards < 0).nonzero()[0]
+    if graph.placement == "hash":
+        chosen = hash_shards(key_words(fragment.keys.take(new)), len(serving))
+    else:
+        from ultrashard.partitioning import streaming
+
+        serving = [shard for shard in serving if shard in usable] or serving
+        # The rule sees these shards as 0, 1, 2…, and a draining one as its neighbour.
+        dense = np.searchsorted(serving, shards).clip(max=len(serving) - 1)
+        dense[new] = -1
+        rule: Literal["fennel", "ldg"] = "ldg" if graph.placement == "ldg" else "fennel"
+        sizes = graph.sizes[serving]
+        chosen = streaming.place(fragment.edges, dense, sizes, rule=rule, edge_count=edge_count)[
+            new
+        ]
+    placed = shards.copy()
+    placed[new] = np.take(serving, chosen)
+    return placed

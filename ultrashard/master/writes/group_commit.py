@@ -1,0 +1,144 @@
+"""Group commit: small additions that wait at the same time share one record, sync and delivery."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ultrashard.columns.fragment import merge_fragments
+from ultrashard.errors import Error
+from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.steps import Writer
+from ultrashard.master.writes.transaction import Transaction
+from ultrashard.service.writes import Add, Receipt, WriteRequest
+
+_SMALL_BYTES = 2**14
+_LONGEST_WAIT_S = 0.01
+
+
+@dataclass(slots=True)
+class _Waiter:
+    request: WriteRequest
+    step: Add
+    done: bool = False
+    receipt: Receipt | None = None
+    error: Exception | None = None  # with neither, the write is left to its own thread
+
+
+def small_addition(request: WriteRequest) -> Add | None:
+    """The request's only step, if it can share a fragment with others. A retry goes alone."""
+    step = request.steps[0] if len(request.steps) == 1 and not request.retry_age_s else None
+    if isinstance(step, Add) and not step.replace and step.fragment.size_bytes() <= _SMALL_BYTES:
+        return None if step.fragment.edges.ids.any() else step
+    return None
+
+
+class GroupCommit:
+    """The first thread to arrive commits for all that are waiting.
+
+    Writers that were active during the last commit are likely to return, so it waits for as many,
+    but no longer than that commit took. A lone writer never waits.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        lock = threading.RLock()
+        self._changed, self._gathered = threading.Condition(lock), threading.Condition(lock)
+        self._waiting: list[_Waiter] = []
+        self._busy = False
+        self._expected, self._expected_until = 0, 0.0
+
+    def commit(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
+        """If its group cannot be planned, a write tries `alone`, so that each gets its own verdict.
+
+        If the group's commit fails, it may yet have happened, so all its writes get that error.
+        """
+        return self._ledger.nodes.without_waiting(partial(self._join, request, step, alone))
+
+    def _join(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
+        waiter = _Waiter(request, step)
+        with self._changed:
+            self._waiting.append(waiter)
+            if len(self._waiting) >= self._expected:
+                self._gathered.notify()
+            try:
+                self._changed.wait_for(lambda: waiter.done or not self._busy)
+                group = [] if waiter.done else self._take_group(request.graph)
+            except BaseException:
+                self._waiting = [other for other in self._waiting if other is not waiter]
+                raise
+        if group:
+            started_at = time.monotonic()
+            try:
+                if len(group) == 1:
+                    return alone()
+                self._commit_together(group)
+            finally:
+                self._release(group, time.monotonic() - started_at)
+        if waiter.error is not None:
+            raise waiter.error
+        return waiter.receipt or alone()
+
+    def _take_group(self, graph: str) -> list[_Waiter]:
+        self._busy = True
+        try:
+            self._gathered.wait_for(
+                lambda: len(self._waiting) >= self._expected,
+                self._expected_until - time.monotonic(),
+            )
+        except BaseException:
+            self._release([], 0)
+            raise
+        group = [waiter for waiter in self._waiting if waiter.request.graph == graph]
+        self._waiting = [waiter for waiter in self._waiting if waiter.request.graph != graph]
+        return group
+
+    def _release(self, group: list[_Waiter], took_s: float) -> None:
+        with self._changed:
+            self._expected = len(group) + len(self._waiting)
+            self._expected_until = time.monotonic() + min(took_s, _LONGEST_WAIT_S)
+            for waiter in group:
+                waiter.done = True
+            self._busy = False
+            self._changed.notify_all()
+
+    def _commit_together(self, group: list[_Waiter]) -> None:
+        receipts: dict[str, Receipt] = {}  # empty until the plan's records are appended
+
+        def plan(transaction: Transaction) -> None:
+            fresh = {
+                waiter.request.request_id: waiter.step.fragment
+                for waiter in group
+                if waiter.request.request_id
+                and not self._ledger.receipts.find(waiter.request.request_id, 0)
+            }
+            if not fresh:
+                return
+            merged = merge_fragments(list(fresh.values()))
+            with self._ledger.read(group[0].request.graph) as before:
+                unknown = np.flatnonzero(before.directory.index.find(merged.keys) == 0)
+                Writer(transaction, before).run([Add(merged)])
+            uncreated, first_edge = (
+                set(merged.keys.take(unknown).to_list()),
+                before.directory.next_edge,
+            )
+            for request_id, fragment in fresh.items():
+                created = uncreated.intersection(fragment.keys.to_list())
+                receipts[request_id] = Receipt(len(created), len(fragment.edges), first_edge)
+                uncreated, first_edge = uncreated - created, first_edge + len(fragment.edges)
+            transaction.receipts = receipts
+
+        try:
+            self._ledger.write(plan)
+        except Exception as error:
+            if not receipts and not isinstance(error, Error):
+                raise
+            for waiter in group:
+                if waiter.request.request_id in receipts:
+                    waiter.error = error
+            return
+        for waiter in group:
+            waiter.receipt = receipts.get(waiter.request.request_id)

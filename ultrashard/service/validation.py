@@ -1,0 +1,198 @@
+"""Checks of what clients send. A server relies on no client to have made them."""
+
+import json
+import math
+import sys
+from collections.abc import Collection
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ultrashard import limits
+from ultrashard.columns.arrays import FloatArray, IntArray, distinct
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.keys import Keys, check_text
+from ultrashard.columns.properties import encode_properties
+from ultrashard.columns.rows import Edges
+from ultrashard.columns.sides import Side
+from ultrashard.columns.texts import Texts, has_text, text_sizes
+from ultrashard.errors import InvalidArgumentError, LimitError
+from ultrashard.partitioning.presets import PRESETS
+from ultrashard.service import writes
+from ultrashard.service.placement import AutoPolicy, RebalanceOptions
+
+_Choice = TypeVar("_Choice", bound=str)
+OBJECTIVES = "edges", "weight"
+
+
+def choose(what: str, value: str, choices: Collection[_Choice]) -> _Choice:
+    if value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise InvalidArgumentError(f"{what} must be one of {listed}, not {value!r}")
+    return cast(_Choice, value)
+
+
+def require(condition: Any, complaint: str) -> None:
+    if not condition:
+        raise InvalidArgumentError(complaint)
+
+
+def check_graph_name(name: str) -> None:
+    require(name and name.isprintable(), f"a graph's name is printable text, not {name!r}")
+    check_text("graph name", name, limits.MAX_GRAPH_NAME_BYTES)
+
+
+def check_shards(shards: IntArray, serving: list[int]) -> None:
+    for shard in shards[~np.isin(shards, serving)][:1]:
+        gapless = serving[-1] == len(serving) - 1
+        listed = f"go from 0 to {serving[-1]}" if gapless else f"are {serving}"
+        raise InvalidArgumentError(f"there is no shard {shard} in service: the shards {listed}")
+
+
+def check_keys(keys: Keys, count: int | None = None) -> None:
+    require(count in (None, len(keys)), f"expected {count} keys, not {len(keys)}")
+    if keys.texts is not None:
+        require(len(keys.texts) == len(keys), "a key column's numbers and texts differ in length")
+        _check_sizes("a key", keys.texts, limits.MAX_KEY_BYTES)
+
+
+def check_options(options: RebalanceOptions) -> None:
+    choose("strategy", options.strategy, ("multilevel", "flat", "classic"))
+    choose("preset", options.preset, tuple(PRESETS))
+    choose("objective", options.objective, OBJECTIVES)
+    choose("balance", options.balance, ("vertices", "incidences"))
+    require(
+        0 <= options.imbalance < math.inf,
+        f"imbalance must be 0 or more, not {options.imbalance}: no placement has every shard "
+        "below the average",
+    )
+    moves, rate = options.max_moves, options.moves_per_s
+    require(moves is None or moves >= 0, f"max_moves must be 0 or more, not {moves}")
+    require(rate is None or 0 < rate < math.inf, f"moves_per_s must be above 0, not {rate}")
+    require(options.memory_mib > 0, f"memory_mib must be above 0, not {options.memory_mib}")
+    require(options.seed >= 0, f"seed must be 0 or more, not {options.seed}")
+    require(
+        options.balance == "vertices" or options.strategy == "multilevel",
+        "only the multilevel strategy balances by incidences",
+    )
+
+
+def check_policy(policy: AutoPolicy | None) -> None:
+    if policy is not None:
+        check_options(policy.options)
+        for name in ("cut_drift", "load_drift", "interval_s"):
+            value = getattr(policy, name)
+            require(0 <= value < math.inf, f"{name} must be 0 or more, not {value}")
+
+
+def check_step(step: writes.Step) -> None:
+    match step:
+        case writes.Add(fragment):
+            check_fragment(fragment)
+        case writes.SetWeights(edges, weights):
+            require(len(edges) == len(weights), "there must be one weight for each edge")
+            _check_weights(weights)
+        case writes.RemoveVertices(keys):
+            check_keys(keys)
+
+
+def check_fragment(fragment: Fragment, *, merged: bool = False) -> None:
+    """With `merged`, a vertex has the properties of many writes, and no limit on their size."""
+    keys, vertices, edges = fragment.keys, fragment.vertices, fragment.edges
+    check_keys(keys)
+    _check_distinct_and_canonical(keys)
+    for label in fragment.labels:
+        check_text("label", label, limits.MAX_LABEL_BYTES)
+    _check_numbers("vertex", vertices.ids, len(keys))
+    for rows in (vertices, edges):
+        require(len(rows.labels) == len(rows), "there must be one label for each row")
+        _check_numbers("label", rows.labels, len(fragment.labels) + 1)
+        unbounded = merged and rows is vertices
+        limit_bytes = sys.maxsize if unbounded else limits.MAX_PROPERTIES_BYTES
+        _check_properties(rows.properties, len(rows), limit_bytes)
+    _check_edges(edges, len(keys))
+
+
+def _check_distinct_and_canonical(keys: Keys) -> None:
+    numbers = keys.numbers[~has_text(keys.texts, len(keys))]
+    require(len(distinct(numbers)) == len(numbers), "a fragment's keys must be distinct")
+    if keys.texts is not None:
+        texts = keys.texts.drop_null()
+        require(len(texts.unique()) == len(texts), "a fragment's keys must be distinct")
+        canonical = has_text(Keys.from_arrow(texts).texts, len(texts))
+        require(canonical.all(), "a key that spells an integer must be sent as a number")
+
+
+def _check_edges(edges: Edges, key_count: int) -> None:
+    columns = (edges.sources, edges.targets, edges.weights, edges.directed)
+    for side in (edges.sources, edges.targets):
+        _check_side(side, key_count)
+    require(all(len(column) == len(edges) for column in columns), "edge columns differ in length")
+    _check_weights(edges.weights)
+    if edges.plain:
+        return
+    sources, targets = edges.sources.counts(), edges.targets.counts()
+    require(sources.all(), "an edge needs at least one source")
+    require(targets[edges.directed].all(), "a directed edge needs at least one target")
+    require(
+        (edges.directed | (targets == 0) | (sources * targets == 1)).all(),
+        "an undirected hyperedge has sources only",
+    )
+    largest = int((sources + targets).max(initial=0))
+    if largest > limits.MAX_HYPEREDGE_MEMBERS:
+        raise LimitError(
+            f"a hyperedge has {largest:,} members; the limit is {limits.MAX_HYPEREDGE_MEMBERS:,}"
+        )
+
+
+def _check_side(side: Side, key_count: int) -> None:
+    _check_numbers("vertex", side.vertices, key_count)
+    if (offsets := side.offsets) is not None:
+        bounded = len(offsets) and offsets[0] == 0 and offsets[-1] == len(side.vertices)
+        require(bounded and (np.diff(offsets) >= 0).all(), "a side's offsets are malformed")
+        pins = side.rows() * key_count + side.vertices
+        require(len(distinct(pins)) == len(pins), "the members of an edge's side must be distinct")
+
+
+def _check_numbers(what: str, numbers: IntArray, bound: int) -> None:
+    require(
+        not len(numbers) or numbers.view(np.uint64).max() < bound,
+        f"a {what} number is outside its table",
+    )
+
+
+def _check_weights(weights: FloatArray) -> None:
+    finite = np.isfinite(weights)
+    if not finite.all():
+        raise InvalidArgumentError(f"a weight must be a finite number, not {weights[~finite][0]}")
+
+
+def _check_sizes(what: str, texts: Texts, limit_bytes: int) -> None:
+    largest = int(text_sizes(texts, len(texts)).max(initial=0))
+    if largest > limit_bytes:
+        raise LimitError(f"{what} has {largest:,} bytes; the limit is {limit_bytes:,}")
+
+
+def _check_properties(texts: Texts | None, count: int, limit_bytes: int) -> None:
+    """A node merges properties after the commit, when it is too late to find them unreadable."""
+    if texts is None:
+        return
+    require(len(texts) == count, "there must be one properties text for each row")
+    _check_sizes("a set of properties", texts, limit_bytes)
+    for text in texts.drop_null().unique().to_pylist():
+        try:
+            value = _STRICT_JSON.decode(text)
+            if "\\u" in text or text.count("[") + text.count("{") > limits.MAX_PROPERTIES_DEPTH:
+                encode_properties(value, limit_bytes)  # finds lone surrogates and deep nesting
+        except (ValueError, RecursionError) as error:
+            raise InvalidArgumentError(f"properties are not JSON: {error}") from None
+        require(isinstance(value, dict), "properties must be a JSON object")
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ValueError(f"{text} is not a finite number")
+    return number
+
+
+_STRICT_JSON = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)
