@@ -21,7 +21,7 @@ WHEELS := deploy/wheels/.downloaded-$(IMAGE_PYTHON)-$(IMAGE_MACHINE)
 # pip takes only the platform tags it is given. These are all that Debian 12's C library can run.
 MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36)
 
-.PHONY: help demo test test-simulation test-containers test-faults test-packaging
+.PHONY: help demo test test-long test-simulation test-containers test-faults test-packaging
 .PHONY: lint check-stubs stubs surface secrets wheels bench experiment
 .NOTPARALLEL: # two runs of pip must not write to one environment at once
 
@@ -32,9 +32,13 @@ demo: $(VENV)/.installed ## Load, rebalance and query a local cluster; FILE=... 
 	@$(BIN)/ultrashard demo $(if $(FILE),"$(patsubst ~/%,$(HOME)/%,$(FILE))")
 
 # Compiling first keeps every worker from compiling the same kernels.
-test: $(VENV)/.installed-test ## Run the tests that need neither Docker nor a package index
+test: $(VENV)/.installed-test ## Run the quick tests
 	$(BIN)/ultrashard compile
-	$(BIN)/pytest -n $(WORKERS)
+	$(BIN)/pytest -n $(WORKERS) -m 'not (long or browser or containers or packaging)'
+
+test-long: $(VENV)/.installed-test ## Run the slow tests: crashes, failovers, slow links, a browser
+	$(BIN)/ultrashard compile
+	$(BIN)/pytest -n $(WORKERS) -m 'long or browser'
 
 test-simulation: $(VENV)/.installed-test ## Inject faults in one process; SEEDS=... says how many runs
 	$(BIN)/ultrashard compile

@@ -11,6 +11,8 @@ import ultrashard
 from ultrashard.experiments.generators import community_graph
 from ultrashard.hosting.processes import ServerProcess
 
+pytestmark = pytest.mark.long
+
 REMOTE_CLIENT = """
 import sys
 from ultrashard.cli import main

@@ -3,11 +3,15 @@
 import subprocess
 import sys
 
+import pytest
+
 from ultrashard.client.requests import steps
 from ultrashard.experiments.graphs import GraphSource
 from ultrashard.experiments.plan import Plan
 from ultrashard.experiments.strategies import BUILT_IN
 from ultrashard.experiments.sweep import sweep
+
+pytestmark = pytest.mark.long
 
 SCRIPT = """
 import gc

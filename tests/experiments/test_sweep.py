@@ -154,6 +154,7 @@ def test_an_interrupted_sweep_keeps_its_runs_and_leaves_a_cluster_as_it_was(
     assert "stopped after 1 of 2 runs" in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.long
 def test_local_processes_agree_with_the_embedded_store(metis_file, tmp_path, monkeypatch):
     (tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))

@@ -19,6 +19,8 @@ from tests.support.workload import LOAD_EDGES, work
 from ultrashard import StorageError, UnavailableError
 from ultrashard.wire.channel import is_healthy
 
+pytestmark = pytest.mark.long
+
 
 def assert_whole(g, acknowledged):
     """Every acknowledged round is there, and any other round is there wholly or not at all."""
@@ -123,7 +125,6 @@ def test_new_vertices_are_taken_while_a_node_is_dead(split):
         g.check()
 
 
-@pytest.mark.long
 def test_a_frozen_node_stops_neither_other_writes_nor_sigterm(split):
     cluster, g = split
     stop, refusals = threading.Event(), []

@@ -25,6 +25,8 @@ from ultrashard.master.state.receipts import Receipts
 from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.security import Credentials
 
+pytestmark = pytest.mark.long
+
 
 class EndlessLease:
     """What a master believes whose clock has stopped."""
@@ -99,7 +101,6 @@ def test_a_retry_whose_first_attempt_may_be_forgotten_is_refused(monkeypatch):
         receipts.find("ours", retry_age_s=200)
 
 
-@pytest.mark.long
 def test_standbys_take_over_and_each_write_applies_once(nats, tmp_path, monkeypatch):
     monkeypatch.setenv("ULTRASHARD_JOURNAL_TOKEN", TOKEN)
     monkeypatch.setattr("ultrashard.client.requests.edges.CHUNK_ROWS", 1000)

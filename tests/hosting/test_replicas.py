@@ -10,6 +10,8 @@ from ultrashard.bus.mutations import SendWeights
 from ultrashard.columns.arrays import ints
 from ultrashard.storage_node.apply import apply
 
+pytestmark = pytest.mark.long
+
 
 def all_up(db):
     return all(node.up and not node.lag for node in db.status().nodes)

@@ -8,6 +8,8 @@ import pytest
 
 from benchmarks import start_up
 
+pytestmark = pytest.mark.long
+
 LOOPS = """
 from parts import term
 from ultrashard.kernels import kernel
@@ -91,7 +93,6 @@ print(total(small, 1), *loaded_and_compiled())
     assert python(PRELUDE + program) == "10 1 0"
 
 
-@pytest.mark.long
 def test_small_calls_end_up_compiled(python):
     program = """
 assert total(small, 1) == 10 and "numba" not in sys.modules
@@ -107,7 +108,6 @@ def test_the_variable_overrides_the_choice(python):
     assert python(program % "large", ULTRASHARD_KERNELS="python") == "False"
 
 
-@pytest.mark.long
 def test_a_change_in_another_file_is_noticed(python, tmp_path):
     assert python(LARGE) == "1000000 0 1"
     (tmp_path / "parts.py").write_text(PARTS.replace("= 2", "= 1"))

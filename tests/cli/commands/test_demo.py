@@ -10,6 +10,8 @@ import pytest
 
 from ultrashard.client.calls import warm_up
 
+pytestmark = pytest.mark.long
+
 AFTER_WARM_UP = """
 import ultrashard
 from numba.core import event

@@ -13,6 +13,8 @@ from ultrashard.columns.texts import texts_of
 from ultrashard.service.writes import Reservation
 from ultrashard.wire.codec import Empty
 
+pytestmark = pytest.mark.long
+
 SMALL_CHUNK_BYTES = 20_000
 SMALL_MESSAGE_BYTES = 16 * SMALL_CHUNK_BYTES
 

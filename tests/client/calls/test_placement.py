@@ -18,6 +18,7 @@ def communities(g, seed=1):
     return sum(u // 40 != v // 40 for u, v in graph.edges)
 
 
+@pytest.mark.long
 def test_six_vertex_reference_over_grpc(tmp_path):
     with Cluster(tmp_path, 2) as cluster, ultrashard.connect(cluster.url) as db:
         g = db.graph()

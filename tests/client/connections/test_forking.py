@@ -13,6 +13,8 @@ import pytest
 
 import ultrashard
 
+pytestmark = pytest.mark.long
+
 PRELUDE = """
 import gc, multiprocessing, os, pathlib, sys, threading
 import ultrashard

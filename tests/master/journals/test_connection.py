@@ -14,6 +14,8 @@ from ultrashard import errors
 from ultrashard.master.journals.streams import JetStream
 from ultrashard.wire.security import Credentials
 
+pytestmark = pytest.mark.long
+
 TWENTY_MEGABITS = 2_500_000
 
 
@@ -66,7 +68,6 @@ def test_a_commit_whose_answer_is_lost_is_found_and_applies_once(site):
     assert g.stats().edges == 2
 
 
-@pytest.mark.long
 def test_a_commit_that_is_never_answered_says_that_its_outcome_is_unknown(site, monkeypatch):
     monkeypatch.setattr(JetStream.append, "__defaults__", (0.5,))
     link = site.link(site.nats().urls[0])
@@ -91,7 +92,6 @@ def test_a_refusal_after_a_lost_answer_is_not_taken_for_the_outcome(site):
             jetstream.append("S", b"one too many", 2)
 
 
-@pytest.mark.long
 def test_a_takeover_and_a_large_write_end_on_a_slow_link(site):
     nats = site.nats(max_payload=2**20)
     fast = site.link(nats.urls[0])
@@ -110,7 +110,6 @@ def test_a_takeover_and_a_large_write_end_on_a_slow_link(site):
     assert len(slow.clients) == connections
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("secure", [False, True])
 def test_one_message_may_take_longer_than_any_timeout(site, tmp_path, monkeypatch, secure):
     monkeypatch.setattr("ultrashard.master.journals.connection._HIDDEN_BYTES_PER_S", 10**12)
@@ -129,7 +128,6 @@ def test_one_message_may_take_longer_than_any_timeout(site, tmp_path, monkeypatc
     assert len(link.clients) == 1
 
 
-@pytest.mark.long
 def test_a_frozen_server_is_left_for_another(site):
     nats = site.nats()
     links = [site.link(nats.urls[0]) for _ in range(2)]

@@ -16,6 +16,8 @@ from ultrashard.master.journals.quota import Quota
 from ultrashard.master.journals.streams import JetStream
 from ultrashard.wire.security import Credentials
 
+pytestmark = pytest.mark.long
+
 
 def add_noise(g, count):
     with g.batch() as batch:
@@ -38,7 +40,6 @@ def open_journal(jetstream):
     return JetStreamJournal(jetstream, "S", lease, Quota(jetstream, "S", "S_LEASE"))
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("size", [1, 3])
 def test_a_refused_write_gives_its_space_back(site, size):
     nats = site.nats(size, max_file_store="1MB")

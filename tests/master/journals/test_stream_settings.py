@@ -73,7 +73,7 @@ def test_a_master_does_not_lead_on_such_a_stream(site, stream, settings, complai
     make(nats, stream, **settings)
     master = site.master(nats.urls)
     eventually(lambda: complaint in master.complaint(), 20)
-    assert not master.is_healthy()
+    eventually(lambda: not master.is_healthy(), 20)  # health is polled
     assert nats.ask(f"STREAM.INFO.{stream}")["state"]["messages"] == 0
 
 
@@ -84,4 +84,4 @@ def test_no_empty_store_is_started_over_a_stream_that_has_lost_its_head(site):
     nats.ask("STREAM.PURGE.S")
     second = site.master(nats.urls)
     eventually(lambda: "has lost its messages" in second.complaint(), 20)
-    assert not second.is_healthy()
+    eventually(lambda: not second.is_healthy(), 20)  # health is polled

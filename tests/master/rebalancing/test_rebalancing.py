@@ -144,6 +144,7 @@ def test_a_cancel_undoes_moves_that_left_the_cut_worse(local):
 
 
 @pytest.mark.parametrize("checkpointed", [False, True])
+@pytest.mark.long
 def test_the_moves_carry_on_after_a_crash(tmp_path, checkpointed):
     with ultrashard.connect(tmp_path / "db", shards=3) as db, ThreadPoolExecutor() as pool:
         g = scattered_caves(db.graph())

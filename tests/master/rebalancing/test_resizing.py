@@ -70,6 +70,7 @@ def test_a_drain_can_be_cancelled_and_carries_on_after_a_crash(tmp_path):
         db.graph().check()
 
 
+@pytest.mark.long
 def test_a_running_cluster_takes_a_node_and_lets_one_go(tmp_path):
     with Cluster(tmp_path, 2) as cluster, ultrashard.connect(cluster.url) as db:
         g = caves(db)
