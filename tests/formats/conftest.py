@@ -7,7 +7,8 @@ import pytest
 from ultrashard.columns.properties import decode_properties
 from ultrashard.columns.texts import text_list
 from ultrashard.errors import FormatError
-from ultrashard.formats import read_graph, source
+from ultrashard.formats import read_graph
+from ultrashard.formats.inputs import sources
 
 
 @dataclass
@@ -88,5 +89,5 @@ def refusal(load):
 def any_blocks(request, monkeypatch):
     """Runs a test twice, the second time with a block boundary nearly everywhere."""
     if request.param:
-        monkeypatch.setattr(source, "SAMPLE_BYTES", request.param)
-        monkeypatch.setattr(source, "READ_BLOCK_BYTES", request.param)
+        monkeypatch.setattr(sources, "SAMPLE_BYTES", request.param)
+        monkeypatch.setattr(sources, "READ_BLOCK_BYTES", request.param)

@@ -4,21 +4,12 @@ import doctest
 
 import pytest
 
-from ultrashard.formats import (
-    cells,
-    column_names,
-    decimals,
-    decoding,
-    fields,
-    integers,
-    property_columns,
-    tables,
-)
+from ultrashard.formats.cells import batches, decimals, rows
+from ultrashard.formats.inputs import text
+from ultrashard.formats.tables import fields, properties, table
 
 
-@pytest.mark.parametrize(
-    "module", [cells, column_names, decimals, decoding, fields, integers, property_columns, tables]
-)
+@pytest.mark.parametrize("module", [text, rows, batches, decimals, fields, table, properties])
 def test_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed

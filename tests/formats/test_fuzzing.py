@@ -17,7 +17,8 @@ import pyarrow.parquet
 import pytest
 
 from ultrashard.errors import Error
-from ultrashard.formats import numbered, read_graph
+from ultrashard.formats import read_graph
+from ultrashard.formats.numbered import syntax
 
 ROUNDS = int(os.environ.get("ULTRASHARD_FUZZ_ROUNDS", "15"))
 TABLE = 'source,target,weight,label,note\n1,"b",2.5,x,3\n# c\n3,4,1,,"y\nz"\n'
@@ -86,7 +87,7 @@ def check(fragment):
 
 @pytest.mark.parametrize("name", SEEDS)
 def test_a_damaged_file_loads_or_is_refused_by_name(write, tmp_path, monkeypatch, name):
-    monkeypatch.setattr(numbered, "MAX_UNLISTED_VERTICES", 1000)
+    monkeypatch.setattr(syntax, "MAX_UNLISTED_VERTICES", 1000)
     assert list(read_graph(write(SEEDS[name], name)))
     generator, refusals = random.Random(name), []
     skipping = {"skip_bad_rows": True, "rejected": tmp_path / "bad"}

@@ -62,11 +62,12 @@ def move_to_parts(graph: Graph, keys: Sequence[Key], parts: Sequence[int]) -> in
 
 def read_partition(path: str | os.PathLike[str], vertices: int, shard_count: int) -> list[int]:
     """Exactly one valid shard for each vertex. Only blank lines may follow the last."""
-    from ultrashard.formats.source import Source
+    from ultrashard.formats.inputs.sources import Source
+    from ultrashard.formats.inputs.text import text_blocks
 
     source = Source(path)
     shards: list[int] = []
-    for block in source.blocks():
+    for block in text_blocks(source):
         for line, padded in enumerate(block.data.splitlines(), block.first_line):
             text = padded.strip()
             if len(shards) == vertices:

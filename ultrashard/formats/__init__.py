@@ -1,6 +1,6 @@
 """Readers and writers of graph files. docs/formats.md says what the readers accept."""
 
-from ultrashard.formats.options import FORMATS
-from ultrashard.formats.reading import Reading, read_graph
+from ultrashard.formats.inputs.options import FORMATS
+from ultrashard.formats.reader import Reading, read_graph
 
 __all__ = ["FORMATS", "Reading", "read_graph"]

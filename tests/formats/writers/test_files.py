@@ -9,10 +9,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from ultrashard import InvalidArgumentError, StorageError
-from ultrashard.formats.writers import destination, losses, property_kinds, tables, tabular
+from ultrashard.formats.writers import destination, property_kinds, tables, writer
 
 
-@pytest.mark.parametrize("module", [destination, losses, property_kinds])
+@pytest.mark.parametrize("module", [destination, property_kinds, writer])
 def test_examples(module):
     failed, attempted = doctest.testmod(module)
     assert attempted and not failed
@@ -100,7 +100,7 @@ def test_failure_leaves_the_older_files(rich, tmp_path, monkeypatch):
 
     rich.export(tmp_path / "g.csv")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    monkeypatch.setattr(tabular.Csv, "write", fill_the_disk)
+    monkeypatch.setattr(tables.Csv, "write", fill_the_disk)
     with pytest.raises(StorageError, match=r"cannot write .*g\.csv: No space left"):
         rich.export(tmp_path / "g.csv")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -82,8 +82,8 @@ def load(
     Each of FILES is a graph file, plain or compressed, a folder or a zip archive of them, or - for
     standard input. The store and the graph are made if they are missing.
     """
-    from ultrashard.formats.inputs import checked_paths
-    from ultrashard.formats.options import Options
+    from ultrashard.formats.inputs.options import Options
+    from ultrashard.formats.inputs.paths import checked_paths
 
     reading["delimiter"] = _DELIMITER_NAMES.get(reading["delimiter"], reading["delimiter"])
     checked_paths(files + vertices)  # a mistyped name or option makes no store

@@ -22,7 +22,7 @@ from ultrashard.errors import InvalidArgumentError
 from ultrashard.service import writes
 
 if TYPE_CHECKING:
-    from ultrashard.formats.reading import OpenFile, Reading
+    from ultrashard.formats.reader import OpenFile, Reading
 
 _Path: TypeAlias = str | os.PathLike[str]
 
@@ -115,8 +115,8 @@ class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing, E
 def _read(
     path: Any, vertices: Any, progress: Callable[[int, int], None], **given: Any
 ) -> "Reading":
-    from ultrashard.formats.options import COLUMN_ROLES, Options
-    from ultrashard.formats.reading import read_graph
+    from ultrashard.formats.inputs.options import COLUMN_ROLES, Options
+    from ultrashard.formats.reader import read_graph
 
     if not is_table(path) and not is_table(vertices):
         return read_graph(path, vertices=vertices, progress=progress, **given)

@@ -9,11 +9,10 @@ from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.properties import encode_properties
 from ultrashard.columns.scalars import plain_value
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.formats.documents.assembly import REFUSALS, Assembly
-from ultrashard.formats.documents.hyperedges import add_hyperedge
-from ultrashard.formats.writers.losses import loss, refuse_losses
+from ultrashard.formats.documents.assembly import REFUSALS, Assembly, add_hyperedge
 from ultrashard.formats.writers.records import edge_records, hyperedge_records, vertex_records
 from ultrashard.formats.writers.snapshot import Snapshot
+from ultrashard.formats.writers.writer import loss, refuse_losses
 
 _EDGE_KEY = "multigraph_key"  # the property that holds an edge's key in a multigraph
 

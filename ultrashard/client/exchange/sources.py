@@ -10,7 +10,7 @@ from ultrashard.client.requests.libraries import is_instance, is_table
 from ultrashard.client.requests.tables import table_fragments
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.formats.options import Options
+from ultrashard.formats.inputs.options import Options
 
 
 def graph_fragments(graph: Any, directed: bool | None, weight: str | None) -> Iterable[Fragment]:

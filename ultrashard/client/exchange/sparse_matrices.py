@@ -13,9 +13,9 @@ from ultrashard.columns.keys import Keys, canonical_key
 from ultrashard.columns.rows import Edges
 from ultrashard.columns.sides import Side
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.formats.writers.losses import loss, refuse_losses
 from ultrashard.formats.writers.numbering import Numbering
 from ultrashard.formats.writers.snapshot import Snapshot
+from ultrashard.formats.writers.writer import loss, refuse_losses
 from ultrashard.limits import CHUNK_ROWS
 
 

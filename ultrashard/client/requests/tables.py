@@ -12,15 +12,13 @@ from ultrashard.client.requests.arrow_tables import arrow_table, has_named_index
 from ultrashard.client.requests.libraries import is_table
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import FormatError, InvalidArgumentError, LimitError
-from ultrashard.formats.detection import Dialect
-from ultrashard.formats.fields import Kind
-from ultrashard.formats.frames import Frame
-from ultrashard.formats.layouts import edge_layout
-from ultrashard.formats.lists import read_table
-from ultrashard.formats.options import Options
-from ultrashard.formats.parquet import ParquetTable
-from ultrashard.formats.reading import OpenFile, Reading
-from ultrashard.formats.source import unmetered
+from ultrashard.formats.inputs.options import Dialect, Options
+from ultrashard.formats.inputs.sources import Frame, unmetered
+from ultrashard.formats.reader import OpenFile, Reading
+from ultrashard.formats.tables.fields import Kind
+from ultrashard.formats.tables.layouts import edge_layout
+from ultrashard.formats.tables.parquet import parquet_table
+from ultrashard.formats.tables.records import read_table
 
 
 def read_tables(edges: Any, vertices: Any, options: Options) -> Reading:
@@ -69,12 +67,12 @@ def _by_position(frame: Frame, options: Options) -> Options:
     """
     if frame.table.num_columns > 4:  # one may be an unnamed index
         return options
-    heading = ParquetTable(frame).heading()
-    names = [field.name.lower() for field in heading.fields if field.role != "ignored"]
-    if heading.index or len(names) not in (2, 3) or {"source", "target"} & set(names):
+    table = parquet_table(frame)
+    names = [field.name.lower() for field in table.fields if field.role != "ignored"]
+    if table.index or len(names) not in (2, 3) or {"source", "target"} & set(names):
         return options
     try:
-        layout = edge_layout(heading, options)
+        layout = edge_layout(table, options)
     except FormatError:
         if names[2:] not in ([], ["weight"], ["label"], ["directed"]) and options.weight is None:
             raise

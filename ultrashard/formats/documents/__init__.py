@@ -3,18 +3,16 @@
 from collections.abc import Callable
 from typing import BinaryIO
 
-from ultrashard.formats.documents.assembly import Document
 from ultrashard.formats.documents.gml import read_gml
 from ultrashard.formats.documents.graphml import read_graphml
 from ultrashard.formats.documents.hif import read_hif
 from ultrashard.formats.documents.pajek import read_pajek
+from ultrashard.formats.fragments import Part
 
 # Each takes the bytes, the file's name, a direction for every edge and the weight's attribute.
-DOCUMENT_READERS: dict[str, Callable[[BinaryIO, str, bool | None, str | None], Document]] = {
+DOCUMENT_READERS: dict[str, Callable[[BinaryIO, str, bool | None, str | None], Part]] = {
     "graphml": read_graphml,
     "gml": read_gml,
     "pajek": read_pajek,
     "hif": read_hif,
 }
-
-__all__ = ["DOCUMENT_READERS", "Document"]

@@ -1,8 +1,7 @@
 """Gathers vertices and edges that arrive one at a time into fragments."""
 
 import abc
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,19 +15,12 @@ from ultrashard.columns.sides import Side
 from ultrashard.columns.texts import texts_of
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.formats.documents.attributes import parse_weight, properties_of
+from ultrashard.formats.fragments import Part
 from ultrashard.limits import CHUNK_BYTES, MAX_HYPEREDGE_MEMBERS, MAX_LABEL_BYTES, PAGE_ROWS
 
 REFUSALS = (InvalidArgumentError, LimitError)  # a reader catches these to add the place
 
 _ROW_BYTES = CHUNK_BYTES // PAGE_ROWS
-
-
-@dataclass(frozen=True, slots=True)
-class Document:
-    """Edges come first, so that they place their ends. `directed` is whether any edge is."""
-
-    fragments: Iterable[Fragment]
-    directed: bool
 
 
 class Assembly:
@@ -72,13 +64,47 @@ class Assembly:
         self._any_directed |= directed
         self._any_weighted |= given is not None
 
-    def finish(self, directed_if_empty: bool) -> Document:
+    def finish(self, directed_if_empty: bool) -> Part:
+        """Edges come first, so that they place their ends. `directed` is whether any edge is."""
         if self._weight is not None and self._edge_count and not self._any_weighted:
             raise InvalidArgumentError(f"no edge has the attribute {self._weight!r} for a weight")
         if self._directed is not None:
             directed_if_empty = self._directed
         fragments = self._edges.finish() + self._vertices.finish()
-        return Document(fragments, self._any_directed if self._edge_count else directed_if_empty)
+        return Part(fragments, self._any_directed if self._edge_count else directed_if_empty)
+
+
+def add_hyperedge(
+    assembly: Assembly,
+    name: object,
+    members: Sequence[tuple[object, str | None]],
+    attributes: Mapping[Any, Any],
+) -> None:
+    """An edge as HIF and XGI have it: a name, attributes, and members marked head or tail.
+
+    The attribute `undirected`, "edge" or "hyperedge", says what members alone cannot.
+    """
+    attributes = dict(attributes)
+    if isinstance(name, str):
+        attributes.setdefault("id", name)
+    sides = {side for _, side in members}
+    keys = list(dict.fromkeys(key for key, _ in members))
+    if None in sides and len(sides) > 1:
+        raise InvalidArgumentError(
+            f"some incidences of the edge {name!r:.60} have a direction, and others have none"
+        )
+    sources, targets = keys, []
+    if attributes.get("undirected") in ("edge", "hyperedge"):
+        if attributes.pop("undirected") == "edge" and len(keys) <= 2:
+            sources, targets = keys[:1], keys[-1:]
+        assembly.add_edge(sources, targets, False, attributes)
+        return
+    if len(sides) == 2:
+        sources = [key for key, side in members if side == "tail"]
+        targets = [key for key, side in members if side == "head"]
+    elif sides != {None}:
+        attributes.setdefault("direction", sides.pop())  # a directed edge needs both its sides
+    assembly.add_edge(sources, targets, True, attributes)
 
 
 class _Rows(abc.ABC):

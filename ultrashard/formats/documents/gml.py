@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from typing import Any, BinaryIO
 
 from ultrashard.errors import InvalidArgumentError, LimitError
-from ultrashard.formats.documents.assembly import REFUSALS, Assembly, Document
+from ultrashard.formats.documents.assembly import REFUSALS, Assembly
 from ultrashard.formats.documents.attributes import parse_number
 from ultrashard.formats.documents.decoding import fault, line_at, whole_text
 from ultrashard.formats.documents.limits import MAX_NESTING
+from ultrashard.formats.fragments import Part
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _NAME = re.compile(r"[^\W\d][\w.-]*")
@@ -17,7 +18,7 @@ _ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1
 _LIST_START = "_networkx_list_start"  # how networkx tells a list of one from a single value
 
 
-def read_gml(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Document:
+def read_gml(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Part:
     text = whole_text(stream, name)
     parser, assembly = _Parser(text), Assembly(directed, weight)
     try:

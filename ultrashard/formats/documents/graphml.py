@@ -7,10 +7,11 @@ from typing import Any, BinaryIO
 from xml.parsers import expat
 
 from ultrashard.errors import InvalidArgumentError, LimitError
-from ultrashard.formats.documents.assembly import REFUSALS, Assembly, Document
+from ultrashard.formats.documents.assembly import REFUSALS, Assembly
 from ultrashard.formats.documents.attributes import parse_number
 from ultrashard.formats.documents.decoding import fault, text_blocks
 from ultrashard.formats.documents.limits import MAX_MARKUP_CHARACTERS, MAX_NESTING
+from ultrashard.formats.fragments import Part
 
 JSON_DESCRIPTION = "JSON"  # the <desc> of a string key whose values are JSON texts
 
@@ -82,9 +83,7 @@ class _Element:
         return value
 
 
-def read_graphml(
-    stream: BinaryIO, name: str, directed: bool | None, weight: str | None
-) -> Document:
+def read_graphml(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Part:
     reader = _Reader(Assembly(directed, weight))
     try:
         for number, block in enumerate(text_blocks(stream, name)):
@@ -125,7 +124,7 @@ class _Reader:
                 f"a tag or a value is over the limit of {MAX_MARKUP_CHARACTERS:,} characters"
             )
 
-    def finish(self) -> Document:
+    def finish(self) -> Part:
         self._parser.Parse("", True)
         if self._directed is None:
             raise InvalidArgumentError("there is no <graph>")

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any, BinaryIO
 
 from ultrashard.errors import InvalidArgumentError, LimitError
-from ultrashard.formats.documents.assembly import REFUSALS, Assembly, Document
+from ultrashard.formats.documents.assembly import REFUSALS, Assembly, add_hyperedge
 from ultrashard.formats.documents.decoding import fault, line_at, whole_text
-from ultrashard.formats.documents.hyperedges import add_hyperedge
+from ultrashard.formats.fragments import Part
 from ultrashard.limits import MAX_PROPERTIES_DEPTH
 
 _logger = logging.getLogger(__name__)
@@ -34,7 +34,7 @@ class _Edge:
     incidences: list[dict[str, Any]] = field(default_factory=list)  # those that carry data
 
 
-def read_hif(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Document:
+def read_hif(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Part:
     text = whole_text(stream, name)
     scanner, assembly = _Scanner(text), Assembly(directed, weight)
     edges: dict[int | str, _Edge] = {}

@@ -10,10 +10,11 @@ import numpy as np
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys
 from ultrashard.errors import InvalidArgumentError, LimitError
-from ultrashard.formats.documents.assembly import REFUSALS, Assembly, Document
+from ultrashard.formats.documents.assembly import REFUSALS, Assembly
 from ultrashard.formats.documents.attributes import parse_number, parse_weight
 from ultrashard.formats.documents.decoding import fault, whole_text
 from ultrashard.formats.documents.limits import MAX_DECLARED_VERTICES
+from ultrashard.formats.fragments import Part
 from ultrashard.limits import CHUNK_ROWS
 
 _WORD = re.compile(r'"[^"]*"?|[^\s"]\S*')
@@ -29,7 +30,7 @@ _SKIPPED = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
 
 
-def read_pajek(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Document:
+def read_pajek(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Part:
     network, line = _Network(Assembly(directed, weight)), 1
     try:
         for text in re.finditer(r".*\n?", whole_text(stream, name)):
@@ -74,7 +75,7 @@ class _Network:
         elif self._section not in _SKIPPED:
             raise InvalidArgumentError(f"expected *Vertices, not {words[0]!r:.60}")
 
-    def finish(self) -> Document:
+    def finish(self) -> Part:
         self._end_section()
         if self._count is None:
             raise InvalidArgumentError("there is no *Vertices line")
@@ -83,7 +84,7 @@ class _Network:
             Fragment(Keys(np.arange(start, min(start + CHUNK_ROWS, stop))))
             for start in range(1, stop, CHUNK_ROWS)
         )
-        return Document(itertools.chain(document.fragments, every_vertex), document.directed)
+        return Part(itertools.chain(document.fragments, every_vertex), document.directed)
 
     def _start_section(self, section: str, words: list[str]) -> None:
         self._end_section()

@@ -1,5 +1,5 @@
 """Writers of graph files. docs/export.md says what each format holds."""
 
-from ultrashard.formats.writers.writing import WRITTEN_FORMATS, Written, write_graph
+from ultrashard.formats.writers.export import WRITTEN_FORMATS, Written, write_graph
 
 __all__ = ["WRITTEN_FORMATS", "Written", "write_graph"]

@@ -8,12 +8,10 @@ from typing import IO, TypeAlias
 from ultrashard.columns.properties import Properties
 from ultrashard.formats.documents.attributes import attribute_name
 from ultrashard.formats.documents.graphml import JSON_DESCRIPTION
-from ultrashard.formats.writers.losses import loss
 from ultrashard.formats.writers.property_kinds import Kind, kind_of
 from ultrashard.formats.writers.records import EdgeRecord, edge_records, vertex_records
 from ultrashard.formats.writers.snapshot import Census, Snapshot
-from ultrashard.formats.writers.text import write_text
-from ultrashard.formats.writers.writer import Writer
+from ultrashard.formats.writers.writer import Writer, loss, write_text
 
 _Keys: TypeAlias = dict[tuple[str, Kind], str]  # the id for each attribute's name and kind
 

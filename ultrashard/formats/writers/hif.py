@@ -6,8 +6,7 @@ from typing import IO, Any
 from ultrashard.formats.writers.property_kinds import json_text
 from ultrashard.formats.writers.records import hyperedge_records, vertex_records
 from ultrashard.formats.writers.snapshot import Snapshot
-from ultrashard.formats.writers.text import write_text
-from ultrashard.formats.writers.writer import Writer
+from ultrashard.formats.writers.writer import Writer, write_text
 
 
 class Hif(Writer):

@@ -1,7 +1,7 @@
 """Writes METIS and hMETIS, which hold numbered vertices and undirected edges of whole weight."""
 
 from collections.abc import Sequence
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,15 +13,45 @@ from ultrashard.columns.arrays import (
     IntArray,
     distinct,
     group_starts,
+    ints,
     offsets_of,
 )
-from ultrashard.columns.texts import text_buffers
-from ultrashard.formats.writers.losses import loss
+from ultrashard.columns.properties import decode_properties
+from ultrashard.columns.texts import text_buffers, text_list
 from ultrashard.formats.writers.numbering import Numbering
 from ultrashard.formats.writers.snapshot import Snapshot, are_plain
-from ultrashard.formats.writers.vertex_weights import MAX_WEIGHT, VertexWeights
-from ultrashard.formats.writers.writer import Writer
+from ultrashard.formats.writers.writer import Writer, loss
 from ultrashard.limits import PAGE_ROWS
+
+_MAX_WEIGHT = 2**31 - 1  # the partitioners' integers have 32 bits
+
+
+class _VertexWeights:
+    """Of `size`, `weight` and the list `weights`, those that every vertex has in whole numbers.
+
+    `rows` has each vertex's size, if any, and then its weights. `with_others` counts the vertices
+    that have a property besides.
+    """
+
+    def __init__(self, snapshot: Snapshot, numbering: Numbering, names: Sequence[str]) -> None:
+        count, kinds = snapshot.vertices.count, snapshot.vertices.kinds
+        found: dict[str, list[list[int]]] = {name: [[]] * count for name in names if name in kinds}
+        property_counts = np.zeros(count, np.int64)
+        for fragment in snapshot.vertex_fragments() if kinds else ():
+            vertices = fragment.vertices
+            numbers = numbering.numbers_of(fragment.keys.take(vertices.ids)).tolist()
+            texts = text_list(vertices.properties, len(vertices))
+            for number, properties in zip(numbers, map(decode_properties, texts), strict=True):
+                property_counts[number] = len(properties)
+                for name, rows in found.items():
+                    rows[number] = _whole_numbers(name, properties.get(name))
+        kept = {name: ints(rows) for name, rows in found.items() if _is_rectangle(rows)}
+        if "weight" in kept:
+            kept.pop("weights", None)
+        self.rows = np.hstack([np.empty((count, 0), np.int64), *kept.values()])
+        self.has_size = "size" in kept
+        self.weight_count: int = self.rows.shape[1] - self.has_size
+        self.with_others = int((property_counts > len(kept)).sum())
 
 
 class Metis(Writer):
@@ -38,10 +68,10 @@ class Metis(Writer):
         rows, columns = rows[order], columns[order]
         starts = np.flatnonzero(group_starts(rows) | group_starts(columns))
         weights = np.tile(_whole(edges.weights[kept]), 2)[order]
-        self._weights = np.minimum(np.add.reduceat(weights, starts), MAX_WEIGHT)
+        self._weights = np.minimum(np.add.reduceat(weights, starts), _MAX_WEIGHT)
         self._neighbors = columns[starts] + 1
         self._offsets = offsets_of(np.bincount(rows[starts], minlength=self._vertex_count))
-        self._vertices = VertexWeights(snapshot, numbering, ("size", "weight", "weights"))
+        self._vertices = _VertexWeights(snapshot, numbering, ("size", "weight", "weights"))
         self.edge_count = len(starts) // 2
         self.losses = [
             *loss(snapshot.hyperedges, "{}", "hyperedge"),
@@ -70,7 +100,7 @@ class HyperMetis(Writer):
     def __init__(self, snapshot: Snapshot) -> None:
         super().__init__(snapshot)
         self._numbering = Numbering(snapshot)
-        self._vertices = VertexWeights(snapshot, self._numbering, ("weight",))
+        self._vertices = _VertexWeights(snapshot, self._numbering, ("weight",))
         loops = 0
         for fragment in snapshot.edge_fragments():
             plain = fragment.edges.take(np.flatnonzero(are_plain(fragment.edges)))
@@ -92,7 +122,7 @@ class HyperMetis(Writer):
             _write_lines(files[0], self._vertices.rows, NO_INTS, np.zeros(vertex_count, np.int64))
 
 
-def _shared_losses(snapshot: Snapshot, numbering: Numbering, vertices: VertexWeights) -> list[str]:
+def _shared_losses(snapshot: Snapshot, numbering: Numbering, vertices: _VertexWeights) -> list[str]:
     all_weights = (fragment.edges.weights for fragment in snapshot.edge_fragments())
     inexact = sum(int((_whole(weights) != weights).sum()) for weights in all_weights)
     return [
@@ -111,10 +141,10 @@ def _shared_losses(snapshot: Snapshot, numbering: Numbering, vertices: VertexWei
 
 
 def _whole(weights: FloatArray) -> IntArray:
-    return np.rint(weights).clip(1, MAX_WEIGHT).astype(np.int64)
+    return np.rint(weights).clip(1, _MAX_WEIGHT).astype(np.int64)
 
 
-def _header(first: int, second: int, vertices: VertexWeights, edges_weighted: bool) -> bytes:
+def _header(first: int, second: int, vertices: _VertexWeights, edges_weighted: bool) -> bytes:
     numbers = [first, second]
     if flags := 100 * vertices.has_size + 10 * bool(vertices.weight_count) + edges_weighted:
         numbers.append(flags)
@@ -132,3 +162,16 @@ def _write_lines(file: IO[bytes], leading: IntArray, numbers: IntArray, counts: 
     words = pa.array(numbers).cast(pa.large_string())
     lines = pc.binary_join(pa.LargeListArray.from_arrays(offsets_of(counts), words), space)
     file.write(text_buffers(pc.binary_join_element_wise(lines, line_feed, nothing))[1].tobytes())
+
+
+def _whole_numbers(name: str, value: Any) -> list[int]:
+    """Empty for a value that would not read back as it is."""
+    if name != "weights":
+        value = [value]
+    elif not isinstance(value, list) or len(value) < 2:
+        return []
+    return value if all(type(item) is int and 0 <= item <= _MAX_WEIGHT for item in value) else []
+
+
+def _is_rectangle(rows: list[list[int]]) -> bool:
+    return all(rows) and len(set(map(len, rows))) == 1

@@ -1,10 +1,13 @@
-"""A graph as two Arrow tables, of edges and of vertices, with a column for each property."""
+"""Writes CSV and Parquet: a table of edges, and a table of vertices beside it.
+
+Each is an Arrow table with a column for each property.
+"""
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +18,11 @@ from ultrashard.columns.keys import Keys
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.columns.texts import Texts
+from ultrashard.formats.cells.rejects import FORMULA
 from ultrashard.formats.writers.property_kinds import Kind, Kinds, is_fragile, json_text
 from ultrashard.formats.writers.snapshot import Census, Snapshot
+from ultrashard.formats.writers.writer import Writer, loss
+from ultrashard.limits import MAX_COLUMN_NAME_BYTES, MAX_COLUMNS
 
 _TEXT = pa.large_string()
 _TYPES = {
@@ -28,12 +34,68 @@ _TYPES = {
 }
 _could_mislead = re.compile(r"(?i):|^[~_]|^(source|target|weight|directed|label|id)$").search
 _BATCH_CELLS = 2**22  # so that a wide table needs no more memory than a narrow one
+_MAX_PROPERTY_COLUMNS = MAX_COLUMNS - 5  # beside source, target, weight, directed and label
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
     schema: pa.Schema
     batches: Iterator[pa.RecordBatch]
+
+
+class _Tabular(Writer):
+    """Counts as lost whatever would not load again."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        super().__init__(snapshot)
+        censuses = snapshot.vertices, snapshot.edges
+        unfit = sum(len(census.kinds) - len(_column_kinds(census)) for census in censuses)
+        self.losses = loss(unfit, "{} that cannot be given a column", "property", "properties")
+        if any("" in census.labels for census in censuses):
+            self.losses.append("the empty label")
+
+    def _tables(self, *, state_types: bool) -> Iterator[Table]:
+        snapshot = self._snapshot
+        yield edge_table(snapshot, _column_kinds(snapshot.edges), state_types=state_types)
+        yield vertex_table(snapshot, _column_kinds(snapshot.vertices), state_types=state_types)
+
+
+class Csv(_Tabular):
+    def write(self, files: Sequence[IO[bytes]]) -> None:
+        from pyarrow import csv
+
+        for table, file in zip(self._tables(state_types=True), files, strict=True):
+            names = _guarded(pa.array(table.schema.names)).to_pylist()
+            schema = pa.schema(zip(names, table.schema.types, strict=True))
+            with csv.CSVWriter(file, schema) as writer:
+                for batch in table.batches:
+                    writer.write(pa.record_batch(list(map(_guarded, batch.columns)), schema=schema))
+
+
+class Parquet(_Tabular):
+    def write(self, files: Sequence[IO[bytes]]) -> None:
+        from pyarrow import parquet
+
+        for table, file in zip(self._tables(state_types=False), files, strict=True):
+            with parquet.ParquetWriter(file, table.schema, compression="zstd") as writer:
+                for batch in table.batches:
+                    writer.write(batch)
+
+
+def _column_kinds(census: Census) -> Kinds:
+    names = [
+        name
+        for name in census.kinds
+        if not is_fragile(name) and len(f"{name}:boolean".encode()) < MAX_COLUMN_NAME_BYTES
+    ]
+    return {name: census.kinds[name] for name in names[:_MAX_PROPERTY_COLUMNS]}
+
+
+def _guarded(cells: pa.Array) -> pa.Array:
+    """An apostrophe keeps a spreadsheet from running text as a formula. The reader takes it off."""
+    if cells.type not in (pa.string(), pa.large_string()):
+        return cells
+    return pc.replace_substring_regex(cells, f"^({FORMULA.pattern})", r"'\1")
 
 
 def edge_table(snapshot: Snapshot, kinds: Kinds, *, state_types: bool) -> Table:

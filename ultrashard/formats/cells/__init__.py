@@ -1,0 +1,1 @@
+"""From text to cells that know their lines, and what becomes of bad rows."""

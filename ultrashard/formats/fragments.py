@@ -1,0 +1,168 @@
+"""From typed records to fragments of full size, which are what every reader delivers."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, ints, offsets_of
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.keys import Keys, encode_keys
+from ultrashard.columns.rows import Edges, Vertices
+from ultrashard.columns.sides import Side
+from ultrashard.columns.texts import Texts, concatenate_texts, text_sizes
+from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
+
+_ROW_BYTES = 40  # an edge between two new integer keys, as `Fragment.size_bytes` counts it
+_MEMBER_BYTES = 24  # a new key in a hyperedge
+_TEXT_ROW_BYTES = 25  # the offsets and null bits of two keys and the properties
+
+
+@dataclass(frozen=True, slots=True)
+class Records:
+    """Edges, with two columns of keys, or vertices, with one. Keys are int64 or text.
+
+    The two columns of hyperedges hold lists of keys. `directed` overrules the file's direction.
+    """
+
+    keys: tuple[pa.Array, ...]
+    weights: FloatArray | None = None
+    labels: Texts | None = None
+    properties: Texts | None = None
+    directed: BoolArray | None = None
+
+    def __len__(self) -> int:
+        return len(self.keys[0])
+
+    def keep(self, rows: BoolArray | slice) -> "Records":
+        def kept(column: Any) -> Any:
+            if isinstance(rows, slice) or isinstance(column, np.ndarray):
+                return column[rows]
+            return column.filter(rows)
+
+        others = self.weights, self.labels, self.properties, self.directed
+        return Records(tuple(map(kept, self.keys)), *(c if c is None else kept(c) for c in others))
+
+    def fitting(self, room_bytes: int) -> tuple[int, int]:
+        """How many of the first rows fit in so many bytes, and how many bytes they take."""
+        columns = (*self.keys, self.labels, self.properties)
+        texts = [c for c in columns if c is not None and not pa.types.is_integer(c.type)]
+        if not texts:
+            count = min(len(self), max(room_bytes, 0) // _ROW_BYTES)
+            return count, count * _ROW_BYTES
+        sizes = np.sum([_sizes(column) for column in texts], axis=0)
+        ends = (sizes + _ROW_BYTES + _TEXT_ROW_BYTES).cumsum()
+        count = int(ends.searchsorted(room_bytes, "right"))
+        return count, int(ends[count - 1]) if count else 0
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """What a reader makes of one file. All is settled but the fragments, read as they are used."""
+
+    fragments: Iterable[Fragment]
+    directed: bool  # for the edges that do not say
+    columns: Mapping[str, str] = field(default_factory=dict)  # of a table, by role
+    properties: tuple[str, ...] = ()
+    decimal: str | None = None
+
+
+def edge_fragments(records: Iterable[Records], directed: bool) -> Iterator[Fragment]:
+    for chunk in _chunks(records):
+        keys, (sources, targets) = _encode([_keys(chunk, 0), _keys(chunk, 1)])
+        weights = [part.weights for part in chunk if part.weights is not None]
+        edges = Edges.new(
+            _side(chunk, 0, sources),
+            _side(chunk, 1, targets),
+            np.concatenate(weights) if weights else None,
+            directed,
+        )
+        if directions := [part.directed for part in chunk if part.directed is not None]:
+            edges = replace(edges, directed=np.concatenate(directions))
+        labels, names = _labels(chunk)
+        edges = replace(edges, labels=labels, properties=_properties(chunk))
+        yield Fragment(keys, edges=edges, labels=names)
+
+
+def vertex_fragments(records: Iterable[Records]) -> Iterator[Fragment]:
+    for chunk in _chunks(records):
+        keys, (rows,) = _encode([_keys(chunk, 0)])
+        labels, names = _labels(chunk)
+        vertices = Vertices(rows, labels, _properties(chunk))
+        described = (labels > 0) | (text_sizes(vertices.properties, len(rows)) > 0)
+        yield Fragment(keys, vertices.take(np.flatnonzero(described)), labels=names)
+
+
+def _chunks(records: Iterable[Records]) -> Iterator[list[Records]]:
+    """The same rows, regrouped so that every chunk but the last is full."""
+    chunk: list[Records] = []
+    rows = size = 0
+    for part in records:
+        while len(part):
+            count, more_size = part.keep(slice(CHUNK_ROWS - rows)).fitting(CHUNK_BYTES - size)
+            if count or not chunk:
+                count = max(count, 1)
+                chunk.append(part.keep(slice(count)))
+                part, rows, size = part.keep(slice(count, None)), rows + count, size + more_size
+            if len(part) or rows == CHUNK_ROWS:
+                yield chunk
+                chunk, rows, size = [], 0, 0
+    if chunk:
+        yield chunk
+
+
+def _sizes(column: pa.Array) -> IntArray:
+    """The bytes of each text, or list of keys."""
+    if not pa.types.is_large_list(column.type):
+        return text_sizes(column, len(column))
+    members, bounds = column.flatten(), ints(column.offsets)
+    sizes = np.full(len(members), _MEMBER_BYTES)
+    if not pa.types.is_integer(members.type):
+        sizes += text_sizes(members, len(members))
+    return ints(np.diff(offsets_of(sizes)[bounds - bounds[0]]))
+
+
+def _side(chunk: list[Records], column: int, members: IntArray) -> Side:
+    parts = [part.keys[column] for part in chunk]
+    if not pa.types.is_large_list(parts[0].type):
+        return Side(members)
+    return Side.from_counts(members, np.concatenate([np.diff(part.offsets) for part in parts]))
+
+
+def _keys(chunk: list[Records], column: int) -> pa.ChunkedArray:
+    parts = [part.keys[column] for part in chunk]
+    parts = [part.flatten() if pa.types.is_large_list(part.type) else part for part in parts]
+    common = pa.int64() if all(part.type == pa.int64() for part in parts) else pa.large_string()
+    return pa.chunked_array([part if part.type == common else part.cast(common) for part in parts])
+
+
+def _encode(columns: list[pa.ChunkedArray]) -> tuple[Keys, list[IntArray]]:
+    """`encode_keys`, by direct addressing instead of hashing where the keys are small integers."""
+    if any(column.type != pa.int64() for column in columns):
+        return encode_keys(columns)
+    values = np.concatenate([part.to_numpy() for column in columns for part in column.chunks])
+    span = int(values.view(np.uint64).max()) + 1  # a negative key counts as a huge one
+    if span > 2 * len(values):
+        return encode_keys(columns)
+    firsts = np.full(span, len(values), np.int32)
+    np.minimum.at(firsts, values, np.arange(len(values), dtype=np.int32))
+    keys = values[np.sort(firsts[firsts < len(values)])]
+    rows = np.empty(span, np.int64)
+    rows[keys] = np.arange(len(keys))
+    return Keys(keys), np.split(rows.take(values), np.cumsum(list(map(len, columns)))[:-1])
+
+
+def _labels(chunk: list[Records]) -> tuple[IntArray, tuple[str, ...]]:
+    lengths = [len(part) for part in chunk]
+    texts = concatenate_texts([part.labels for part in chunk], lengths)
+    if texts is None:
+        return np.zeros(sum(lengths), np.int64), ()
+    encoded = texts.dictionary_encode()
+    numbers = ints(encoded.indices.fill_null(-1).to_numpy()) + 1
+    return numbers, tuple(encoded.dictionary.to_pylist())
+
+
+def _properties(chunk: list[Records]) -> Texts | None:
+    return concatenate_texts([part.properties for part in chunk], [len(part) for part in chunk])

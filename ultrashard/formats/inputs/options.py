@@ -1,0 +1,77 @@
+"""What is said of the files of a load: the caller's options, and each file's dialect."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from ultrashard.errors import InvalidArgumentError
+
+Column: TypeAlias = str | int  # a name, or an index from 0
+
+TEXT_TABLES = ("csv", "tsv", "snap", "konect", "graphalytics")
+DOCUMENTS = ("graphml", "gml", "pajek", "hif")
+FORMATS = (
+    *TEXT_TABLES,
+    *("parquet", "metis", "hmetis", "dimacs", "mtx", "adjacency", "lad"),
+    *DOCUMENTS,
+)
+COLUMN_ROLES = ("source", "target", "weight", "label")
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """None leaves a matter to detection. docs/formats.md describes each."""
+
+    directed: bool | None = None
+    format: str | None = None
+    source: Column | None = None
+    target: Column | None = None
+    weight: Column | None = None
+    label: Column | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name in "directed", "header":
+            if not isinstance(getattr(self, name), bool | None):
+                raise self._wrong(name, "True, False or None")
+        for role, column in self.columns().items():
+            if isinstance(column, bool) or not isinstance(column, str | int):
+                raise self._wrong(role, "a column's name or index")
+        if self.format is not None and self.format not in FORMATS:
+            raise InvalidArgumentError(
+                f"unknown format {self.format!r:.60}; the formats are {', '.join(FORMATS)}"
+            )
+        if self.delimiter not in (None, *"\t ,;|:^~!&*/"):
+            raise self._wrong("delimiter", "a tab, a blank or one of , ; | : ^ ~ ! & * /")
+        if self.decimal not in (None, ".", ","):
+            raise self._wrong("decimal", "'.' or ','")
+        if self.encoding is not None:
+            try:
+                "a".encode(self.encoding)
+            except (LookupError, TypeError, ValueError):
+                raise self._wrong("encoding", "a name such as utf-8 or cp1252") from None
+
+    def columns(self) -> dict[str, Column]:
+        """The columns that the caller has named, by role."""
+        named = {role: getattr(self, role) for role in COLUMN_ROLES}
+        return {role: column for role, column in named.items() if column is not None}
+
+    def _wrong(self, name: str, expected: str) -> InvalidArgumentError:
+        return InvalidArgumentError(f"{name} is {expected}, not {getattr(self, name)!r:.60}")
+
+
+@dataclass(frozen=True, slots=True)
+class Dialect:
+    """How a file is written. A delimiter of None is any run of blanks and tabs."""
+
+    format: str
+    delimiter: str | None = None
+    directed: bool = True
+    bipartite: bool = False  # sources and targets are numbered apart
+    of_vertices: bool = False
+
+    @property
+    def is_table(self) -> bool:
+        return self.format in (*TEXT_TABLES, "parquet")

@@ -1,0 +1,182 @@
+"""From paths and the caller's options to a stream of fragments."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+from ultrashard.columns.fragment import Fragment
+from ultrashard.errors import InvalidArgumentError
+from ultrashard.formats.cells.rejects import Rejects
+from ultrashard.formats.detection.dialects import detect_graph, detect_vertex_table
+from ultrashard.formats.fragments import Part
+from ultrashard.formats.inputs.options import DOCUMENTS, Column, Dialect, Options
+from ultrashard.formats.inputs.paths import (
+    REJECTS_SUFFIX,
+    FilePaths,
+    checked_paths,
+    open_sources,
+    vertex_file_beside,
+)
+from ultrashard.formats.inputs.sources import FilePath, Meter, Source
+from ultrashard.formats.inputs.text import byte_stream
+from ultrashard.formats.numbered import NUMBERED_READERS
+from ultrashard.formats.tables.records import read_table
+
+Progress: TypeAlias = Callable[[int, int], object]
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class OpenFile:
+    source: Source
+    dialect: Dialect
+    part: Part
+
+
+class Reading:
+    """Graph files on their way in. Iterate once, for the edges and then the other vertices.
+
+    A fault may come to light after some fragments, so commit none before the last has arrived.
+    """
+
+    def __init__(
+        self, files: list[OpenFile], rejects: Rejects | None, finish: Callable[[], None]
+    ) -> None:
+        self.files = files
+        self.rejects = rejects
+        self._directions: set[bool] = set()
+        self._fragments = self._read(finish)
+
+    def __iter__(self) -> Iterator[Fragment]:
+        return self._fragments
+
+    @property
+    def format(self) -> str:
+        """That of the first file of edges."""
+        return self.files[0].dialect.format
+
+    @property
+    def directed(self) -> bool | None:
+        """Of the edges read so far: None if they differ. Before any, what the first file says."""
+        directions = self._directions or {self.files[0].part.directed}
+        return None if len(directions) > 1 else True in directions
+
+    def _read(self, finish: Callable[[], None]) -> Iterator[Fragment]:
+        for file in self.files:
+            for fragment in file.part.fragments:
+                if len(directed := fragment.edges.directed):
+                    self._directions |= {bool(directed.any()), bool(directed.all())}
+                yield fragment
+            for warning in file.source.warnings:
+                _log.warning("%s", warning)
+        finish()
+
+
+def read_graph(
+    path: FilePaths,
+    *,
+    vertices: FilePaths | None = None,
+    directed: bool | None = None,
+    format: str | None = None,
+    weight: Column | None = None,
+    source: Column | None = None,
+    target: Column | None = None,
+    label: Column | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    skip_bad_rows: bool = False,
+    rejected: FilePath | None = None,
+    progress: Progress | None = None,
+) -> Reading:
+    """Settles each file's format and columns, and leaves its rows to be read as they are wanted.
+
+    `progress(done_bytes, total_bytes)` counts the bytes of all the files as they are stored; it
+    never goes back, and ends at the total.
+    """
+    options = Options(
+        directed, format, source, target, weight, label, header, delimiter, decimal, encoding
+    )
+    detected = _detect(path, vertices, options)
+    sources = [file for file, _ in detected]
+    rejects = _rejects(sources, skip_bad_rows, rejected)
+    total_bytes, reported_bytes = sum(file.size_bytes for file in sources), 0
+
+    def report(done_bytes: float) -> None:
+        nonlocal reported_bytes
+        reported_bytes = max(reported_bytes, int(done_bytes))
+        if progress is not None:
+            progress(reported_bytes, total_bytes)
+
+    def meter(file: Source, before_bytes: int) -> Meter:
+        return lambda share: report(before_bytes + share * file.size_bytes)
+
+    files, before_bytes = [], 0
+    for file, dialect in detected:
+        part = _read_file(file, dialect, options, meter(file, before_bytes), rejects)
+        files.append(OpenFile(file, dialect, part))
+        before_bytes += file.size_bytes
+    return Reading(files, rejects, lambda: report(total_bytes))
+
+
+def _detect(
+    paths: FilePaths, vertex_paths: FilePaths | None, options: Options
+) -> list[tuple[Source, Dialect]]:
+    """Every file of the load, those of vertices last."""
+    listed = checked_paths(paths)
+    of_vertices = [] if vertex_paths is None else checked_paths(vertex_paths)
+    if not listed:
+        raise InvalidArgumentError("name at least one file to load")
+    checked_paths(listed + of_vertices)
+    sources = open_sources(listed, options.encoding)
+    detected = [(file, detect_graph(file, options, len(sources) > 1)) for file in sources]
+    others = open_sources(of_vertices, options.encoding)
+    if vertex_paths is None:
+        tables = [file for file, dialect in detected if dialect.is_table]
+        beside = filter(None, (vertex_file_beside(file, options.encoding) for file in tables))
+        others = [file for file in beside if all(file.path != given.path for given in sources)]
+    detected += [(file, detect_vertex_table(file, options)) for file in others]
+    return sorted(detected, key=lambda pair: pair[1].of_vertices)
+
+
+def _rejects(sources: list[Source], skip_bad_rows: bool, path: FilePath | None) -> Rejects | None:
+    if not isinstance(skip_bad_rows, bool):
+        raise InvalidArgumentError(f"skip_bad_rows is True or False, not {skip_bad_rows!r:.60}")
+    if not isinstance(path, str | os.PathLike | None):
+        raise InvalidArgumentError(f"rejected is a path, not {type(path).__name__}")
+    if not skip_bad_rows:
+        if path is not None:
+            raise InvalidArgumentError("rows are rejected to a file only with --skip-bad-rows")
+        return None
+    if path is None:
+        path = Path(sources[0].bare_name).stem.replace(" ", "-") + REJECTS_SUFFIX
+    if os.path.exists(path) and any(os.path.samefile(path, file.path) for file in sources):
+        raise InvalidArgumentError(f"{path} is being loaded; write the rejected rows elsewhere")
+    return Rejects(Path(path))
+
+
+def _read_file(
+    source: Source, dialect: Dialect, options: Options, meter: Meter, rejects: Rejects | None
+) -> Part:
+    if dialect.is_table:
+        return read_table(source, dialect, options, meter, rejects)
+    is_document = dialect.format in DOCUMENTS
+    needless = [role for role in options.columns() if not (is_document and role == "weight")]
+    if dialect.format == "graphml" and options.encoding is not None:
+        needless.append("encoding")
+    if needless:
+        raise InvalidArgumentError(
+            f"{source.name} is read as {dialect.format}, which takes no `{needless[0]}`"
+        )
+    if not is_document:
+        return NUMBERED_READERS[dialect.format](source, options.directed, meter)
+    from ultrashard.formats.documents import DOCUMENT_READERS
+
+    weight = None if options.weight is None else str(options.weight)
+    read = DOCUMENT_READERS[dialect.format]
+    return read(byte_stream(source, meter), source.name, options.directed, weight)

@@ -1,0 +1,151 @@
+"""What a header's cell says of its column: by its name, or in Neo4j's or Gremlin's notation."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import Enum, auto
+
+KEY_WORDS = ("id", "key", "vertex", "node", "name")
+KEY_NAMES = ("id", "key", "vertex", "node", "vertexid", "nodeid")
+LABEL_NAMES = ("label", "labels", "type")
+SOURCE_NAMES = ("source", "src", "from", "origin", "startid", "startnode", "startvertex")
+TARGET_NAMES = (
+    *("target", "dst", "to", "tgt", "trg", "dest", "destination"),
+    *("endid", "endnode", "endvertex"),
+)
+
+# Words that name what a column holds, and are rarely a key in it.
+_NOUNS = """
+    account actor airport author child cited citing city code customer employee end entity first
+    followed followee follower following friend gene head index item left manager member movie
+    object page paper parent person predecessor product protein receiver recipient right second
+    sender start station subject successor tail user
+"""
+_COLUMN_WORDS = frozenset(_NOUNS.split()).union(KEY_WORDS, SOURCE_NAMES, TARGET_NAMES)
+_RANGES = ("date", "time", "year", "port")  # `from_date` and `to_date` are not an edge's ends
+
+
+class Kind(Enum):
+    INTEGER = auto()
+    FLOAT = auto()
+    BOOLEAN = auto()
+    TEXT = auto()
+    JSON = auto()
+
+
+_TEXT_TYPES = "string char date time datetime localtime localdatetime duration point"
+_KINDS = {
+    **dict.fromkeys(("int", "integer", "long", "short", "byte"), Kind.INTEGER),
+    **dict.fromkeys(("double", "float"), Kind.FLOAT),
+    **dict.fromkeys(("boolean", "bool"), Kind.BOOLEAN),
+    **dict.fromkeys(_TEXT_TYPES.split(), Kind.TEXT),
+    "json": Kind.JSON,
+}
+_GREMLIN_ROLES = {"~id": "key", "~from": "source", "~to": "target", "~label": "label"}
+_NEO4J_ROLES = {
+    "ID": "key",
+    "START_ID": "source",
+    "END_ID": "target",
+    "LABEL": "label",
+    "TYPE": "label",
+    "IGNORE": "ignored",
+}
+_TYPED = re.compile(
+    r"(?s)(?P<name>.*):(?P<type>\w+)(?:\((?P<group>[^():]*)\))?(?P<array>\[\])?(?:\{[^{}]*\})?"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    name: str
+    kind: Kind | None = None  # None leaves it to the cells
+    role: str | None = None  # key, source, target, label or ignored
+    id_space: str | None = None  # keys in different spaces are different vertices
+    is_array: bool = False  # a cell lists values between semicolons
+
+
+def parse_field(cell: str) -> Field:
+    """A suffix that is not known is a part of the name.
+
+    >>> parse_field("dist:int").name, parse_field("dc:title").name
+    ('dist', 'dc:title')
+    >>> parse_field(":START_ID(Film)").role, parse_field(":START_ID(Film)").id_space
+    ('source', 'Film')
+    """
+    if role := _GREMLIN_ROLES.get(cell.lower()):
+        return Field(cell, role=role)
+    if typed := _TYPED.fullmatch(cell):
+        name, suffix = typed["name"], typed["type"]
+        if kind := _KINDS.get(suffix.lower()):
+            return Field(name, kind, is_array=bool(typed["array"]))
+        if role := _NEO4J_ROLES.get(suffix if name else suffix.upper()):  # `rdf:type` is a name
+            return Field(name, role=role, id_space=typed["group"] or None)
+    return Field(cell)
+
+
+def plain(name: str) -> str:
+    """A name without case or punctuation.
+
+    >>> plain(":START_ID"), plain(" Weight")
+    ('startid', 'weight')
+    """
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def role(name: str) -> str:
+    """The plain name, without words that only say that the column holds keys.
+
+    >>> role("FromNodeId"), role("node_to"), role("id")
+    ('from', 'to', 'id')
+    """
+    core = re.sub("|".join(KEY_WORDS), "", plain(name))
+    return core if core in SOURCE_NAMES or core in TARGET_NAMES else plain(name)
+
+
+def find_column(names: Sequence[str], wanted: Iterable[str]) -> int | None:
+    """The column of the first wanted name that there is."""
+    return next((names.index(name) for name in wanted if name in names), None)
+
+
+def is_column_word(cell: str) -> bool:
+    """Whether a cell reads like `user`, `userId`, `paper_id`, `node1` or `gene_b`."""
+    name = re.sub(r"[\W_]?[12]$|[\W_][abAB]$|(?<=[a-z])[AB]$", "", cell)
+    if re.search(r"[\W_](?i:id)$|[a-z]I[dD]$", name):
+        return True
+    return any(plain(name).removesuffix(word) in _COLUMN_WORDS for word in ("", *KEY_WORDS))
+
+
+def usual_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    """The first columns named like `source` and `target`."""
+    roles = [role(name) for name in header]
+    source = next((column for column, name in enumerate(roles) if name in SOURCE_NAMES), None)
+    target = next((column for column, name in enumerate(roles) if name in TARGET_NAMES), None)
+    return None if source is None or target is None else (source, target)
+
+
+def paired_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    """The first two columns whose names differ as those of an edge's ends do.
+
+    >>> paired_ends(["time", "dst_ip", "src_ip"]), paired_ends(["user1", "user2"])
+    ((2, 1), (0, 1))
+    """
+    sources: dict[str, int] = {}
+    targets: dict[str, int] = {}
+    for column, name in enumerate(header):
+        words = [word.casefold() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+|[0-9]+", name)]
+        for end, rest in (words[:1], words[1:]), (words[-1:], words[:-1]):
+            stem = "".join(rest)
+            if len(stem) < 2 or not stem.isalpha() or stem in _RANGES:
+                continue
+            numbered = column < 2 or is_column_word(stem)
+            if end[0] in SOURCE_NAMES or (numbered and end[0] in ("1", "a")):
+                sources.setdefault(stem, column)
+            if end[0] in TARGET_NAMES or (numbered and end[0] in ("2", "b")):
+                targets.setdefault(stem, column)
+    pairs = [(column, targets[stem]) for stem, column in sources.items() if stem in targets]
+    return min((pair for pair in pairs if pair[0] != pair[1]), key=min, default=None)
+
+
+def refers(name: str) -> bool:
+    """Whether a column beside `id` holds the keys of other rows, as `parent` does."""
+    return is_column_word(name) and plain(name) not in KEY_WORDS
