@@ -2,13 +2,17 @@
 
 import socket
 import ssl
-from contextlib import ExitStack
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from urllib.parse import urlsplit
 
 import pytest
 import trustme
 
 from ultrashard.dashboard import listener
 from ultrashard.wire.security import Guard
+from ultrashard.wire.server import Endpoint
 
 
 def exchange(site, request):
@@ -57,3 +61,54 @@ def test_a_bug_is_logged_and_not_shown(site, store, caplog):
     reply = site.get("/api/overview")
     assert reply.status == 500 and "private" not in reply.text
     assert "a private detail" in caplog.text
+
+
+def test_a_malformed_header_is_not_logged(site, caplog):
+    caplog.set_level("DEBUG")
+    reply = exchange(site, b"GET / HTTP/1.1\r\nAuthorization: Bearer secret\0\r\n\r\n")
+    assert reply.startswith(b"HTTP/1.1 400 ") and "secret" not in caplog.text
+
+
+def test_an_oversized_body_is_refused_before_it_is_sent(site):
+    head = b"POST / HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n"
+    assert exchange(site, head % (listener.MAX_REQUEST_BYTES + 1)).startswith(b"HTTP/1.1 400 ")
+
+
+class Held:
+    """A listener whose responses wait until they are released."""
+
+    def __init__(self):
+        self.begun, self.released = threading.Semaphore(0), threading.Event()
+        self.listener = listener.Listener(Endpoint(), self.respond)
+        self.address = urlsplit(self.listener.url).hostname, urlsplit(self.listener.url).port
+
+    def respond(self, request):
+        self.begun.release()
+        self.released.wait()
+        return listener.Response(b"done", "text/plain")
+
+    def ask(self, pool):
+        return pool.submit(exchange, self, b"GET / HTTP/1.1\r\nHost: localhost\r\n\r\n")
+
+
+def test_a_client_waits_its_turn_while_every_connection_is_at_work(monkeypatch):
+    monkeypatch.setattr(listener, "MAX_CONNECTIONS", 1)
+    held = Held()
+    with ThreadPoolExecutor() as pool, closing(held.listener):
+        first = held.ask(pool)
+        held.begun.acquire()
+        second = held.ask(pool)
+        overtook = held.begun.acquire(timeout=0.1)
+        held.released.set()
+        assert first.result().endswith(b"done") and second.result().endswith(b"done")
+        assert not overtook
+
+
+def test_closing_waits_for_no_client_and_no_response():
+    held = Held()
+    with ThreadPoolExecutor() as pool, socket.create_connection(held.address) as silent:
+        reply = held.ask(pool)
+        held.begun.acquire()
+        held.listener.close()
+        assert (reply.result(), silent.recv(1)) == (b"", b"")
+    held.released.set()

@@ -78,7 +78,7 @@ def test_small_programs_compile_nothing(python, tmp_path):
 def test_the_command_finds_a_path_without_what_it_does_not_need(python):
     heavy = "import sys; print(sorted({'grpc', 'numba', 'tqdm', *%r} & set(sys.modules)))"
     assert python(start_up.README + heavy % []).endswith("\n[]")
-    command = f"from ultrashard.cli import main; main(); {heavy % ['pandas']}"
+    command = f"from ultrashard.cli import main; main(); {heavy % ['pandas', 'tornado']}"
     assert python(command, *start_up.PATH[2:]) == "ann -> bob -> eve -> zoe  (cost 3)\n[]"
 
 

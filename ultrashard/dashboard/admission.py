@@ -4,7 +4,7 @@ import base64
 import ipaddress
 from http import HTTPStatus
 
-from ultrashard.dashboard.messages import Request, Response, refusal
+from ultrashard.dashboard.listener import Request, Response, refusal
 from ultrashard.errors import AccessError
 from ultrashard.wire.addresses import split_address
 from ultrashard.wire.security import AUTHORIZATION, is_loopback
@@ -25,10 +25,10 @@ class Door:
         self._local_only = endpoint.guard.open and is_loopback(endpoint.host)
 
     def objection(self, request: Request) -> Response | None:
-        if self._local_only and not self._is_local(str(request.headers.get("host", ""))):
+        if self._local_only and not self._is_local(request.headers.get("host", "")):
             return refusal(HTTPStatus.FORBIDDEN, "with no token, the host must be this machine")
         try:
-            self._guard.admit(_token_in(str(request.headers.get(AUTHORIZATION, ""))), writes=False)
+            self._guard.admit(_token_in(request.headers.get(AUTHORIZATION, "")), writes=False)
         except AccessError as error:
             return refusal(HTTPStatus.UNAUTHORIZED, str(error), _CHALLENGE)
         return None

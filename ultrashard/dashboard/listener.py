@@ -1,144 +1,183 @@
-"""An HTTP or HTTPS server whose threads, memory and patience are bounded."""
+"""Serves a function over HTTP or HTTPS with Tornado, within limits on clients, bytes and time."""
 
+import asyncio
 import logging
 import socket
-import socketserver
-import ssl
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from http import HTTPStatus
-from typing import Any
+from typing import cast
+from urllib.parse import parse_qsl
 
-from ultrashard.dashboard.messages import Request, Response, refusal
+from tornado.http1connection import HTTP1Connection
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPHeaders, HTTPServerRequest, ResponseStartLine
+from tornado.iostream import IOStream, SSLIOStream
+
 from ultrashard.errors import BusyError
 from ultrashard.wire.addresses import join_address
 from ultrashard.wire.server import Endpoint
 
-_log = logging.getLogger(__name__)
-
 MAX_CONNECTIONS = 64
 MAX_REQUEST_BYTES = 2**15  # holds the longest key and graph name, percent-encoded
 PATIENCE_S = 10.0  # for a client to send its whole request, and again to take the response
-_POLL_S = 0.1
-_END_OF_HEAD = b"\r\n\r\n"
+_MAX_PARAMETERS = 16
+_POLL_S = 0.01
+_ON_EVERY_RESPONSE = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
+    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
+    "frame-ancestors 'none'; require-trusted-types-for 'script'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
 
 
-class Listener(socketserver.TCPServer):
-    """Listens from construction until `close`. A connection has one thread and one request.
+@dataclass(frozen=True, slots=True)
+class Request:
+    method: str
+    path: str
+    parameters: Mapping[str, str]
+    headers: Mapping[str, str] = field(repr=False)  # by name in any case
 
-    When every thread is taken, the client that has kept one waiting longest is dropped, so slow
-    and silent clients cannot keep others out.
+
+@dataclass(frozen=True, slots=True)
+class Response:
+    """Nothing of a request goes into a header."""
+
+    body: bytes
+    content_type: str
+    status: HTTPStatus = HTTPStatus.OK
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+def refusal(status: HTTPStatus, reason: str, headers: Mapping[str, str] | None = None) -> Response:
+    body = f"{reason}\n".encode(errors="replace")
+    return Response(body, "text/plain; charset=utf-8", status, headers or {})
+
+
+class Listener:
+    """Listens from construction until `close`. A connection has one request.
+
+    `respond` runs in a daemon thread, so it may block, but it must not raise. One connection too
+    many displaces the client awaited longest, so slow and silent clients cannot keep others out.
     """
 
-    allow_reuse_address = True
-    request_queue_size = 2 * MAX_CONNECTIONS
-
     def __init__(self, endpoint: Endpoint, respond: Callable[[Request], Response]) -> None:
-        self.address_family = socket.AF_INET6 if ":" in endpoint.host else socket.AF_INET
         self._respond = respond
         self._tls = endpoint.guard.tls_context()
-        self._threads = threading.BoundedSemaphore(MAX_CONNECTIONS)
-        self._lock = threading.Lock()
-        self._deadlines: dict[socket.socket, float] = {}  # of the awaited clients, earliest first
-        try:
-            super().__init__((endpoint.host, endpoint.port), socketserver.BaseRequestHandler)
-        except OSError as error:
-            address = join_address(endpoint.host, endpoint.port)
-            raise BusyError(f"cannot listen on {address}: {error.strerror}") from None
-        scheme = "http" if self._tls is None else "https"
-        self.url = f"{scheme}://{join_address(endpoint.host, self.server_address[1])}"
-        threading.Thread(
-            target=self.serve_forever, args=[_POLL_S], name="dashboard", daemon=True
-        ).start()
+        self._socket = _listen(endpoint.host, endpoint.port)
+        self._awaited: dict[IOStream, asyncio.TimerHandle] = {}  # earliest first
+        self._working = 0
+        address = join_address(endpoint.host, self._socket.getsockname()[1])
+        self.url = f"{'https' if self._tls else 'http'}://{address}"
+        logging.getLogger("tornado.general").setLevel(logging.ERROR)  # it quotes bad headers
+        self._loop = asyncio.new_event_loop()
+        self._serving = self._loop.create_task(self._serve())
+        self._thread = threading.Thread(target=self._run, name="dashboard", daemon=True)
+        self._thread.start()
 
     def close(self) -> None:
-        self.shutdown()
-        self.server_close()
-        with self._lock:
-            while self._deadlines:
-                self._drop_slowest()
+        """Waits for no client and no response."""
+        self._loop.call_soon_threadsafe(self._serving.cancel)
+        self._thread.join()
 
-    def process_request(self, request: Any, client_address: Any) -> None:
-        """Gives a new connection its thread, or closes it if every thread is at work."""
-        if not self._threads.acquire(blocking=False):
-            with self._lock:
-                if self._deadlines:
-                    self._drop_slowest()
-            if not self._threads.acquire(timeout=PATIENCE_S):
-                request.close()
-                return
-        threading.Thread(target=self._serve, args=[request], name="http", daemon=True).start()
+    def _run(self) -> None:
+        with self._socket, asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(asyncio.wait([self._serving]))
 
-    def service_actions(self) -> None:
-        """Runs between connections, and at least once a poll."""
-        with self._lock:
-            while self._deadlines and next(iter(self._deadlines.values())) < time.monotonic():
-                self._drop_slowest()
-
-    def _drop_slowest(self) -> None:
-        connection = next(iter(self._deadlines))
-        del self._deadlines[connection]
-        with suppress(OSError):  # beneath TLS, whose state belongs to the connection's thread
-            socket.socket.shutdown(connection, socket.SHUT_RDWR)
-
-    @contextmanager
-    def _awaiting(self, connection: socket.socket) -> Iterator[None]:
-        with self._lock:
-            self._deadlines[connection] = time.monotonic() + PATIENCE_S
+    async def _serve(self) -> None:
+        """Accepts in Tornado's stead, which would take any number of connections."""
+        read = 2 * MAX_REQUEST_BYTES  # Tornado cuts off a longer head without saying why
+        server = HTTPServer(
+            self._begin, no_keep_alive=True, max_header_size=read, max_body_size=MAX_REQUEST_BYTES
+        )
         try:
-            yield
+            while True:
+                try:
+                    connection, address = await self._loop.sock_accept(self._socket)
+                    if self._tls:
+                        connection = self._tls.wrap_socket(
+                            connection, server_side=True, do_handshake_on_connect=False
+                        )
+                except OSError:  # the client has left, or descriptors have run out
+                    await asyncio.sleep(_POLL_S)
+                    continue
+                stream = (SSLIOStream if self._tls else IOStream)(connection, 2 * read)
+                try:
+                    await self._make_room()
+                except asyncio.CancelledError:
+                    stream.close()
+                    raise
+                self._await(stream)
+                server.handle_stream(stream, address)
         finally:
-            with self._lock:
-                self._deadlines.pop(connection, None)
+            await server.close_all_connections()
 
-    def _serve(self, connection: socket.socket) -> None:
+    async def _make_room(self) -> None:
+        await asyncio.sleep(0)  # a burst of connections leaves turns for reading requests
+        while self._working >= MAX_CONNECTIONS:
+            await asyncio.sleep(_POLL_S)
+        for stream in [stream for stream in self._awaited if stream.closed()]:
+            self._drop(stream)
+        if self._working + len(self._awaited) >= MAX_CONNECTIONS:
+            self._drop(next(iter(self._awaited)))
+
+    def _await(self, stream: IOStream) -> None:
+        self._awaited[stream] = self._loop.call_later(PATIENCE_S, self._drop, stream)
+
+    def _drop(self, stream: IOStream) -> None:
+        self._awaited.pop(stream).cancel()
+        stream.close()
+
+    def _begin(self, message: HTTPServerRequest) -> None:
+        connection = cast(HTTP1Connection, message.connection)
+
+        def work() -> None:
+            response = self._answer(message)
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(send, response)
+
+        def send(response: Response) -> None:
+            self._working -= 1
+            self._await(connection.stream)
+            status, body = response.status, response.body
+            content = {"Content-Type": response.content_type, "Content-Length": str(len(body))}
+            headers = HTTPHeaders({**content, **_ON_EVERY_RESPONSE, **response.headers})
+            line = ResponseStartLine("HTTP/1.1", status.value, status.phrase)
+            connection.write_headers(line, headers, b"" if message.method == "HEAD" else body)
+            if not connection.stream.closed():
+                connection.finish()
+
+        if deadline := self._awaited.pop(connection.stream, None):
+            deadline.cancel()
+            threading.Thread(target=work, name="http", daemon=True).start()
+            self._working += 1
+
+    def _answer(self, message: HTTPServerRequest) -> Response:
+        target, headers = str(message.uri), message.headers
+        if len(f"{message.method} {target} {message.version}\n{headers}") > MAX_REQUEST_BYTES:
+            reason = f"a request may have {MAX_REQUEST_BYTES:,} bytes"
+            return refusal(HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE, reason)
         try:
-            if self._tls is not None:
-                connection = self._tls.wrap_socket(
-                    connection, server_side=True, do_handshake_on_connect=False
-                )
-            with self._awaiting(connection):
-                if isinstance(connection, ssl.SSLSocket):
-                    connection.do_handshake()
-                head = _read_head(connection)
-            reply = self._reply(head)
-            with self._awaiting(connection):
-                connection.sendall(reply)
-                _linger(connection)
-        except OSError as error:
-            _log.debug("a client of the dashboard left: %s", error)
-        finally:
-            connection.close()
-            self._threads.release()
-
-    def _reply(self, head: bytes) -> bytes:
-        request = None
-        if _END_OF_HEAD not in head:
-            response = refusal(
-                HTTPStatus.REQUEST_HEADER_FIELDS_TOO_LARGE,
-                f"a request may have {MAX_REQUEST_BYTES:,} bytes",
-            )
-        elif (request := Request.parse(head)) is None:
-            response = refusal(HTTPStatus.BAD_REQUEST, "the request is malformed")
-        else:
-            response = self._respond(request)
-        return response.head() + (b"" if request and request.method == "HEAD" else response.body)
+            target.encode("ascii")
+            query = parse_qsl(message.query, True, errors="strict", max_num_fields=_MAX_PARAMETERS)
+        except ValueError:
+            return refusal(HTTPStatus.BAD_REQUEST, "the request is malformed")
+        return self._respond(Request(str(message.method), message.path, dict(query), headers))
 
 
-def _read_head(connection: socket.socket) -> bytes:
-    """Stops at the blank line or at the limit."""
-    head = b""
-    while _END_OF_HEAD not in head and len(head) < MAX_REQUEST_BYTES:
-        if not (more := connection.recv(MAX_REQUEST_BYTES - len(head))):
-            raise ConnectionAbortedError("the request is incomplete")
-        head += more
-    return head
-
-
-def _linger(connection: socket.socket) -> None:
-    """Closing on unread input would reset the connection, and could lose the response."""
-    connection.shutdown(socket.SHUT_WR)
-    while connection.recv(MAX_REQUEST_BYTES):
-        pass
+def _listen(host: str, port: int) -> socket.socket:
+    listening = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET)
+    try:
+        listening.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listening.bind((host, port))
+        listening.listen(2 * MAX_CONNECTIONS)
+    except OSError as error:
+        listening.close()
+        raise BusyError(f"cannot listen on {join_address(host, port)}: {error.strerror}") from None
+    listening.setblocking(False)
+    return listening

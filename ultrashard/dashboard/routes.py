@@ -12,7 +12,7 @@ from prometheus_client.exposition import choose_encoder
 
 from ultrashard import errors
 from ultrashard.dashboard.admission import Door
-from ultrashard.dashboard.messages import Request, Response, refusal
+from ultrashard.dashboard.listener import Request, Response, refusal
 from ultrashard.dashboard.metrics import Metrics
 from ultrashard.dashboard.neighborhood import neighborhood
 from ultrashard.dashboard.overview import overview
@@ -71,7 +71,7 @@ class Site:
             self._neighborhoods.release()
 
     def metrics(self, request: Request) -> Response:
-        encode, content_type = choose_encoder(str(request.headers.get("accept", "")))
+        encode, content_type = choose_encoder(request.headers.get("accept", ""))
         return Response(encode(self._metrics.registry), content_type)
 
 
