@@ -1,16 +1,15 @@
 """Array types, and the index arithmetic that stands in for loops over rows."""
 
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ultrashard.columns.ordering import BULK, SPARSEST_TABLE, locate, sort_words
-
-IntArray: TypeAlias = NDArray[np.int64]
-FloatArray: TypeAlias = NDArray[np.float64]
-BoolArray: TypeAlias = NDArray[np.bool_]
-WordArray: TypeAlias = NDArray[np.uint64]
+from ultrashard.columns.types import BoolArray as BoolArray
+from ultrashard.columns.types import FloatArray as FloatArray
+from ultrashard.columns.types import IntArray as IntArray
+from ultrashard.columns.types import WordArray as WordArray
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ultrashard.columns.arrays import BoolArray, IntArray, WordArray
+from ultrashard.columns.types import BoolArray, IntArray, WordArray
 from ultrashard.kernels import kernel
 
 _DIGIT_BITS = 11  # the counts and the write fronts of one pass then stay in the cache

@@ -1,12 +1,14 @@
 """Sorts and searches non-negative 64-bit integers: few by NumPy, and many by kernel."""
 
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ultrashard.columns.bulk import frozen, gallop, look_up, radix_sorted
+from ultrashard.columns.types import IntArray, WordArray
+
 _Word = TypeVar("_Word", np.int64, np.uint64)
-_Words: TypeAlias = NDArray[np.uint64]
 
 BULK = 2**14  # from here up, a kernel repays loading Numba
 SPARSEST_TABLE = 8  # slots for each value, at which indexing a table still beats sorting
@@ -27,7 +29,7 @@ def sort_words(words: NDArray[_Word]) -> NDArray[_Word]:
     )
 
 
-def sort_pairs(keys: _Words, values: _Words, low_bit: int = 0) -> tuple[_Words, _Words]:
+def sort_pairs(keys: WordArray, values: WordArray, low_bit: int = 0) -> tuple[WordArray, WordArray]:
     """Both in order of key. Keys that agree from `low_bit` up must be in order already."""
     if len(keys) < 2 or not (falls := descents(keys)):
         return keys, values
@@ -37,7 +39,7 @@ def sort_pairs(keys: _Words, values: _Words, low_bit: int = 0) -> tuple[_Words, 
     return keys[order], values[order]
 
 
-def stable_order(words: NDArray[_Word]) -> NDArray[np.int64]:
+def stable_order(words: NDArray[_Word]) -> IntArray:
     """`argsort`, with equal words in the order that they had."""
     if len(words) < BULK or descents(words) <= _FEW_DESCENTS:
         return words.argsort(kind="stable")
@@ -46,7 +48,7 @@ def stable_order(words: NDArray[_Word]) -> NDArray[np.int64]:
 
 def locate(
     ordered: NDArray[_Word], probes: NDArray[_Word], side: Literal["left", "right"] = "left"
-) -> NDArray[np.int64]:
+) -> IntArray:
     """`searchsorted`. Many probes index a table if the words are dense, or else go in order."""
     if len(probes) < _MANY_PROBES or not len(ordered):
         return ordered.searchsorted(probes, side)
@@ -54,8 +56,6 @@ def locate(
     dense = span <= min(SPARSEST_TABLE * len(probes), _LARGEST_TABLE)
     if len(ordered) < BULK and not (dense and len(probes) >= BULK):
         return ordered.searchsorted(probes, side)
-    from ultrashard.columns.bulk import frozen, gallop, look_up
-
     keys, right = frozen(ordered.view(np.uint64)), side == "right"
     if dense and len(ordered) <= SPARSEST_TABLE * len(probes):
         return look_up(keys, frozen(probes.view(np.uint64)), right, np.zeros(span + 1, np.int32))
@@ -67,7 +67,5 @@ def locate(
     return positions
 
 
-def _radix(words: NDArray[Any], payload: _Words, low_bit: int) -> tuple[_Words, _Words]:
-    from ultrashard.columns.bulk import radix_sorted
-
+def _radix(words: NDArray[Any], payload: WordArray, low_bit: int) -> tuple[WordArray, WordArray]:
     return radix_sorted(words.view(np.uint64), payload, low_bit)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import BoolArray, IntArray, WordArray, group_starts, ranges
+from ultrashard.columns.bulk import frozen, merge_pair, read_slices
 from ultrashard.columns.ordering import BULK, locate, sort_pairs
 from ultrashard.errors import StorageError
 from ultrashard.spu_emulator.words import WORD
@@ -94,8 +95,6 @@ class Run:
         """`Structure.slice_many` on a run without tombstones."""
         starts = self.locate(lows)
         if len(lows) >= _MANY_SLICES and len(self.keys) >= BULK:
-            from ultrashard.columns.bulk import read_slices
-
             return read_slices(self.keys, self.values, starts, highs)
         counts = self.locate(highs, "right")
         counts -= starts
@@ -133,8 +132,6 @@ def merge(runs: Sequence[Run], *, keep_tombstones: bool = False) -> Run:
 
 
 def _merge_large(old: Run, new: Run, keep_tombstones: bool) -> Run:
-    from ultrashard.columns.bulk import frozen, merge_pair
-
     size, dtype = len(old.keys) + len(new.keys), np.result_type(old.values, new.values)
     keys, values = np.empty(size, WORD), np.empty(size, dtype)
     marks = keep_tombstones and (old.live is not None or new.live is not None)
