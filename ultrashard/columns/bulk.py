@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ultrashard.columns.types import BoolArray, IntArray, WordArray
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel, step
 
 _DIGIT_BITS = 11  # the counts and the write fronts of one pass then stay in the cache
 _MANY_DIGITS = 5
@@ -95,26 +95,34 @@ def _distribute(
         fronts[bucket] += np.uint64(1)
 
 
+@step
+def _search_from(keys: WordArray, low: int, probe: np.uint64, right: bool, singly: int) -> int:
+    """`searchsorted` from `low` on: a few keys singly, then by doubling strides, then by halves."""
+    end = min(low + singly, len(keys))
+    while low < end and (keys[low] <= probe if right else keys[low] < probe):
+        low += 1
+    if low < end:
+        return low
+    high, stride = low + _NEARBY - 1, _NEARBY
+    while high < len(keys) and (keys[high] <= probe if right else keys[high] < probe):
+        low, high, stride = high + 1, high + 2 * stride, 2 * stride
+    high = min(high, len(keys))
+    while low < high:
+        middle = (low + high) >> 1
+        if keys[middle] <= probe if right else keys[middle] < probe:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 @kernel
 def gallop(keys: WordArray, probes: WordArray, right: bool) -> IntArray:
     """`searchsorted`, where each search starts from the last one's answer."""
     positions, low = np.empty(len(probes), np.int64), 0
     for row in range(len(probes)):
-        probe = probes[row]
-        if row and probe < probes[row - 1]:
-            low = 0
-        high, stride = low, 1
-        while high < len(keys) and (keys[high] < probe or (right and keys[high] == probe)):
-            low, high = high + 1, high + stride
-            stride = 1 if low - (positions[row - 1] if row else 0) < _NEARBY else 2 * stride
-        high = min(high, len(keys))
-        while low < high:
-            middle = (low + high) >> 1
-            if keys[middle] < probe or (right and keys[middle] == probe):
-                low = middle + 1
-            else:
-                high = middle
-        positions[row] = low
+        start = 0 if row and probes[row] < probes[row - 1] else low
+        positions[row] = low = _search_from(keys, start, probes[row], right, _NEARBY)
     return positions
 
 
@@ -149,17 +157,7 @@ def read_slices(
 def _count_slices(keys: WordArray, starts: IntArray, highs: WordArray, counts: IntArray) -> int:
     """Looks for each end from its start, where the cache already is."""
     for row, start in enumerate(starts):
-        low, stride = start, _NEARBY
-        while low + stride <= len(keys) and keys[low + stride - 1] <= highs[row]:
-            low, stride = low + stride, 2 * stride
-        high = min(low + stride, len(keys))
-        while low < high:
-            middle = (low + high) >> 1
-            if keys[middle] <= highs[row]:
-                low = middle + 1
-            else:
-                high = middle
-        counts[row] = low - start
+        counts[row] = _search_from(keys, start, highs[row], True, 0) - start
     return int(counts.sum())
 
 
