@@ -31,3 +31,11 @@ def test_groups(counts):
     ]
     assert ranges(ints(starts), ints(counts)).tolist() == expected
     assert offsets_of(ints(counts)).tolist() == [0, *accumulate(counts)]
+
+
+@pytest.mark.parametrize("low", [-(2**63), -50, 0, 2**63 - 3000])
+@pytest.mark.parametrize("gap", [1, 7])
+def test_many_values_against_a_dense_set(low, gap):
+    table = range(low + 100, low + 900, gap)
+    probes = [-(2**63), 2**63 - 1, -1, 0, *range(low, low + 3000)]
+    assert contains(ints(table), ints(probes)).tolist() == [probe in table for probe in probes]

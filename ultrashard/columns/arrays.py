@@ -12,7 +12,7 @@ from ultrashard.columns.types import IntArray as IntArray
 from ultrashard.columns.types import WordArray as WordArray
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
-
+_MANY_VALUES = 2**11  # from here up, a table repays making it
 NO_INTS: IntArray = np.empty(0, np.int64)
 NO_FLOATS: FloatArray = np.empty(0, np.float64)
 
@@ -83,8 +83,10 @@ def renumber(values: IntArray) -> tuple[IntArray, IntArray]:
 
 
 def contains(ordered: NDArray[_Scalar], values: NDArray[_Scalar]) -> BoolArray:
-    """Which of `values` occur in the sorted array."""
+    """Which of `values` occur in the sorted array. Many go by a table, if the array is dense."""
     if not len(ordered):
         return np.zeros(len(values), np.bool_)
-    found: BoolArray = ordered.take(ordered.searchsorted(values), mode="clip") == values
-    return found
+    many = len(values) >= max(_MANY_VALUES, len(ordered) // 16) and values.dtype.kind == "i"
+    if many and int(ordered[-1]) - int(ordered[0]) < SPARSEST_TABLE * (len(values) + len(ordered)):
+        return np.isin(values, ordered, kind="table")
+    return np.asarray(ordered.take(ordered.searchsorted(values), mode="clip") == values)

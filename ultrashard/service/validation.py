@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ultrashard import limits
-from ultrashard.columns.arrays import FloatArray, IntArray, distinct
+from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, ints
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys, check_text
 from ultrashard.columns.properties import encode_properties
@@ -43,7 +43,7 @@ def check_graph_name(name: str) -> None:
 
 
 def check_shards(shards: IntArray, serving: list[int]) -> None:
-    for shard in shards[~np.isin(shards, serving)][:1]:
+    for shard in shards[~contains(ints(sorted(serving)), shards)][:1]:
         gapless = serving[-1] == len(serving) - 1
         listed = f"go from 0 to {serving[-1]}" if gapless else f"are {serving}"
         raise InvalidArgumentError(f"there is no shard {shard} in service: the shards {listed}")

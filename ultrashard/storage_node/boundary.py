@@ -43,7 +43,7 @@ def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
         homes = shard.table.homes
         higher = shard.edges_at(np.flatnonzero(homes > shard.number))
         lower = shard.edges_at(np.flatnonzero((homes >= 0) & (homes < shard.number)))
-        edges = higher[~np.isin(higher, lower)]
+        edges = higher[~contains(lower, higher)]
     elif border.target != shard.number:
         edges = external_edges(shard, border.target)
     else:
@@ -51,7 +51,7 @@ def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
             edges = shard.graph.edge_ids()
         else:
             edges = shard.edges_at(np.sort(shard.local_vertices(border.around)))
-        edges = edges[~np.isin(edges, external_edges(shard))]
+        edges = edges[~contains(external_edges(shard), edges)]
     return stream_edges(shard, edges, with_properties=False)
 
 

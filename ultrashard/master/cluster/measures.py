@@ -6,7 +6,7 @@ import numpy as np
 
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.lookups import Border, Census, Snapshot
-from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, FloatArray, IntArray, distinct
+from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, FloatArray, IntArray, contains, distinct
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.master.cluster.view import PinnedView
 from ultrashard.partitioning.balance import max_load
@@ -86,7 +86,7 @@ def gains(view: PinnedView, first: int, second: int, weighted: bool) -> tuple[In
     rows, members = np.divmod(
         distinct(edges.member_rows() * table_size + edges.members()), table_size
     )
-    ours = np.isin(between.shards[members], (first, second))
+    ours = contains(np.sort([first, second]), between.shards[members])
     weights = edges.weights[rows[ours]] if weighted else np.ones(np.count_nonzero(ours))
     ends = between.vertices[members[ours]]
     return vertices[order], boundary_gains(vertices[order], inner_weights[order], ends, weights)

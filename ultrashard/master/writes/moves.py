@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray, distinct
+from ultrashard.columns.arrays import IntArray, contains, distinct, ints
 from ultrashard.columns.fragment import chunk_rows
 from ultrashard.columns.ordering import locate
 from ultrashard.coordinator.lookups import request_nodes
@@ -83,7 +83,7 @@ def _move(
     """Moves the first of the vertices: as many as one record has room for."""
     graph, origins = view.directory, view.directory.shards_of(ids)
     moving = (origins >= 0) & (origins != destinations)  # it may have been removed since
-    moving &= np.isin(destinations, view.catalog.serving)  # or its shard may be draining
+    moving &= contains(ints(view.catalog.serving), destinations)  # or its shard may be draining
     rows, covered = np.flatnonzero(moving), len(ids)
     if not len(rows):
         return _Batch(covered)

@@ -67,8 +67,8 @@ def _check_edges_have_sources(format: UltragraphFormat, a: Records, b: Records) 
     named = edge.read(a.keys)
     is_data = (a.keys & (format.vertex_span | format.a.pack(incidence=OUTGOING))) == 0
     for structure, keys, known in (
-        (B, b.keys, np.isin(owners, ids) | (b.keys == TOTAL)),
-        (A, a.keys, np.isin(named, ids) | (named == edge.ones) | is_data),
+        (B, b.keys, contains(ids, owners) | (b.keys == TOTAL)),
+        (A, a.keys, contains(ids, named) | (named == edge.ones) | is_data),
     ):
         if not known.all():
             record = _describe(format, structure, keys.item(known.argmin()))
@@ -77,7 +77,7 @@ def _check_edges_have_sources(format: UltragraphFormat, a: Records, b: Records) 
 
 def _check_members_exist(vertices: IntArray, edges: EdgeRecords) -> None:
     for side in (edges.sources, edges.targets):
-        known = np.isin(side.vertices, vertices)
+        known = contains(vertices, side.vertices)
         if not known.all():
             entry = known.argmin()
             raise InconsistencyError(
