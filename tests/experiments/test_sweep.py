@@ -35,7 +35,7 @@ def test_every_built_in_strategy_is_measured():
         assert (row["vertices"], row["edges"], row["shards"]) == (400, 3000, 4)
         assert row["cut_ratio"] == pytest.approx(row["cut_edges"] / 3000, abs=1e-6)
         assert row["ingest_bytes"] > row["ingest_messages"] > 0
-        assert (row["function_s"] is not None) == (name == "metis")
+        assert (row["function_s"] is not None) == name.startswith("metis")
         if name in ("hash", "ldg", "fennel"):
             assert row["moved"] == row["rebalance_messages"] == row["rebalance_s"] == 0
         else:

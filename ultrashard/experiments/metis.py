@@ -1,8 +1,15 @@
-"""METIS as a strategy function, through the optional package pymetis."""
+"""METIS as strategy functions: through the package pymetis, and the program gpmetis."""
+
+import shutil
+import subprocess
+import tempfile
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, ints, offsets_of
+from ultrashard.errors import InvalidArgumentError
 from ultrashard.experiments.problem import Problem
 
 _MOST_OPTION = 2**31 - 1  # METIS may be built with 32-bit integers
@@ -15,20 +22,64 @@ def metis(problem: Problem) -> IntArray:
     vertices = len(problem.keys)
     if vertices <= problem.shards:  # METIS refuses to leave a part empty
         return np.arange(vertices)
-    firsts, seconds, nodes = _plain_edges(problem)
-    arcs = np.concatenate([firsts * nodes + seconds, seconds * nodes + firsts])
-    arcs, repeats = np.unique(arcs, return_counts=True)
-    starts = offsets_of(np.bincount(arcs // nodes, minlength=nodes))
+    starts, neighbours, repeats = _adjacency(problem)
     slack_thousandths = min(max(round(1000 * problem.imbalance), 1), 1000 * problem.shards)
     _, parts = pymetis.part_graph(
         problem.shards,
-        pymetis.CSRAdjacency(starts, arcs % nodes),
-        vweights=ints(np.arange(nodes) < vertices),
+        pymetis.CSRAdjacency(starts, neighbours),
+        vweights=ints(np.arange(len(starts) - 1) < vertices),
         eweights=repeats,
         recursive=False,
         options=pymetis.Options(seed=problem.seed % _MOST_OPTION, ufactor=slack_thousandths),
     )
     return _closest_numbering(ints(parts)[:vertices], problem.start, problem.shards)
+
+
+def metis_both(problem: Problem) -> IntArray:
+    """The same, within both `imbalance` and `edge_imbalance`. pymetis takes only one constraint."""
+    program, vertices = find_gpmetis(), len(problem.keys)
+    starts, neighbours, repeats = _adjacency(problem)
+    if vertices <= problem.shards or problem.shards == 1 or not len(neighbours):
+        return np.arange(vertices) % problem.shards  # gpmetis refuses these
+    loads = np.zeros((len(starts) - 1, 2), np.int64)
+    loads[:vertices, 0], loads[:vertices, 1] = 1, problem.degrees
+    slacks = np.clip([problem.imbalance, problem.edge_imbalance], 0.001, problem.shards)
+    options = f"-seed={problem.seed % _MOST_OPTION}", f"-ubvec={1 + slacks[0]} {1 + slacks[1]}"
+    with tempfile.TemporaryDirectory(prefix="ultrashard-") as folder:
+        graph, result = Path(folder, "graph"), Path(folder, f"graph.part.{problem.shards}")
+        _write_graph(graph, loads, starts, np.column_stack([neighbours + 1, repeats]))
+        command = [program, *options, str(graph), str(problem.shards)]
+        ended = subprocess.run(command, capture_output=True, text=True, check=False)
+        if ended.returncode or not result.exists():
+            said = " ".join((ended.stderr or ended.stdout).split())[-200:]
+            raise InvalidArgumentError(f"gpmetis failed with status {ended.returncode}: {said}")
+        parts = np.loadtxt(result, np.int64)
+    return _closest_numbering(parts[:vertices], problem.start, problem.shards)
+
+
+def find_gpmetis() -> str:
+    if (program := shutil.which("gpmetis")) is None:
+        raise InvalidArgumentError(
+            "the strategy 'metis-both' needs the program gpmetis on the PATH: install METIS, as "
+            "with `apt-get install metis`"
+        )
+    return program
+
+
+def _write_graph(path: Path, loads: IntArray, starts: IntArray, arcs: IntArray) -> None:
+    """METIS's format: on each line a node's loads, and then each neighbour with its weight."""
+    with path.open("w", encoding="ascii") as file:
+        file.write(f"{len(loads)} {len(arcs) // 2} 011 2\n")
+        for own, (start, stop) in zip(loads.tolist(), pairwise(starts.tolist()), strict=True):
+            print(*own, " ".join(map(str, arcs[start:stop].ravel().tolist())), file=file)
+
+
+def _adjacency(problem: Problem) -> tuple[IntArray, IntArray, IntArray]:
+    """Where each node's distinct neighbours start, those, and how many edges lead to each."""
+    firsts, seconds, nodes = _plain_edges(problem)
+    arcs = np.concatenate([firsts * nodes + seconds, seconds * nodes + firsts])
+    arcs, repeats = np.unique(arcs, return_counts=True)
+    return offsets_of(np.bincount(arcs // nodes, minlength=nodes)), arcs % nodes, repeats
 
 
 def _plain_edges(problem: Problem) -> tuple[IntArray, IntArray, int]:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ultrashard.columns.arrays import FloatArray, IntArray
@@ -28,6 +29,12 @@ class Problem:
     shards: int
     imbalance: float
     seed: int
+    edge_imbalance: float = 0.25
+
+    @property
+    def degrees(self) -> IntArray:
+        """Each vertex's incidences, which `edge_imbalance` bounds on each shard."""
+        return np.bincount(self.members, minlength=len(self.keys))
 
 
 StrategyFunction: TypeAlias = Callable[[Problem], ArrayLike]

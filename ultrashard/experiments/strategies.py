@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal, TypeAlias
 
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.experiments.metis import metis
+from ultrashard.experiments.metis import find_gpmetis, metis, metis_both
 from ultrashard.experiments.plug_ins import load_function
 from ultrashard.experiments.problem import StrategyFunction
 from ultrashard.experiments.settings import one_of, path_from
@@ -57,6 +57,7 @@ _STRATEGIES: tuple[Strategy, ...] = (
     Rebalancing("multilevel", "multilevel"),
     Rebalancing("multilevel-strong", "multilevel", "strong"),
     Computed("metis", metis),
+    Computed("metis-both", metis_both),
 )
 BUILT_IN = {strategy.name: strategy for strategy in _STRATEGIES}
 DEFAULT_STRATEGIES = tuple(BUILT_IN[n] for n in ("hash", "ldg", "fennel", "flat", "multilevel"))
@@ -75,4 +76,6 @@ def strategy_of(folder: Path, value: object) -> Strategy:
         raise InvalidArgumentError(
             "the strategy 'metis' needs the optional package pymetis: run `pip install pymetis`"
         )
+    if name == "metis-both":
+        find_gpmetis()
     return BUILT_IN[name]
