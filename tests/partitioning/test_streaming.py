@@ -85,3 +85,28 @@ def test_bad_arguments_are_refused(sample, pair, shards, rule, message):
     edges = sample.pairs(2, [pair]).edges()
     with pytest.raises(InvalidArgumentError, match=message):
         place(edges, np.array(shards), np.zeros(2, int), rule=rule, edge_count=1)
+
+
+@pytest.mark.parametrize("rule", ["fennel", "ldg"])
+def test_a_dense_core_is_spread_only_if_incidences_are_given(sample, rule):
+    """A clique of 40 has most of the incidences, and would fit one shard."""
+    core = [(a, b) for a in range(40) for b in range(a)]
+    fringe = [(v, v - 1) for v in range(41, 400)]
+    edges = sample.pairs(400, core + fringe).edges()
+
+    def loads(held):
+        new, sizes = np.full(400, -1), np.zeros(4, int)
+        shards = place(edges, new, sizes, rule=rule, edge_count=len(edges), incidences=held)
+        incidences = np.bincount(shards[edges.members()])
+        return np.bincount(shards).max() / 100, incidences.max() / incidences.mean()
+
+    (vertex_load, edge_load), (_, unheeded) = loads(np.zeros(4, int)), loads(None)
+    assert vertex_load <= 1.03 and edge_load <= 1.5 < unheeded
+
+
+@pytest.mark.parametrize("rule", ["fennel", "ldg"])
+def test_the_vertex_cap_holds_beside_a_hub_that_no_shard_has_room_for(sample, rule):
+    edges = sample.pairs(100, [(0, leaf) for leaf in range(1, 100)]).edges()
+    empty = np.zeros(4, int)
+    placed = place(edges, np.full(100, -1), empty, rule=rule, edge_count=99, incidences=empty)
+    assert np.bincount(placed).tolist() == [25] * 4

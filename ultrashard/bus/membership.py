@@ -35,11 +35,12 @@ class Pulse:
 
 @dataclass(frozen=True, slots=True)
 class Usage:
-    """How many of a shard's local ids one graph takes."""
+    """How many of a shard's local ids one graph takes, and its own vertices' incidences."""
 
     graph: int
     vertices: int
     edges: int
+    incidences: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -12,7 +12,6 @@ from ultrashard.kernels import kernel, scalar_kernel, step
 from ultrashard.partitioning.balance import shard_capacity
 from ultrashard.partitioning.incidence import IndexArray, Nets, incidence_of, indices
 from ultrashard.partitioning.spread import Spread, add_pin, spread_of
-from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
 
 _GAMMA = 1.5
 
@@ -21,6 +20,16 @@ class _Scoring(NamedTuple):
     fennel: bool
     alpha: float
     capacity: int
+    density: float  # the incidences that a shard may have for each of its vertices
+    median_degree: int  # of the new vertices
+    edge_capacity: float
+
+
+class _Loads(NamedTuple):
+    degrees: IntArray  # of each vertex, in the batch
+    sizes: IntArray  # this and the rest are of each shard
+    incidences: IntArray
+    neighbours: IntArray  # of the vertex in hand
 
 
 def place(
@@ -31,6 +40,8 @@ def place(
     rule: Literal["fennel", "ldg"],
     edge_count: int,
     imbalance: float = 0.03,
+    incidences: IntArray | None = None,
+    edge_imbalance: float = 0.25,
 ) -> IntArray:
     """A copy of `shards` in which every −1, a new vertex, has been given a shard.
 
@@ -43,10 +54,16 @@ def place(
     - LDG: `neighbours there × (1 − size/capacity)` (Stanton and Kliot, "Streaming Graph
       Partitioning for Large Distributed Graphs", 2012).
 
-    A tie goes to the shard with fewer vertices, then to the lower number. A neighbour counts once
-    for each edge to it, whatever the weight or direction, and a hyperedge counts once toward each
-    shard that it already touches. The cap follows n, so small batches leave little choice while
-    the graph is small. A plain edge costs O(1), and a pin the shards that its hyperedge touches.
+    Given the shards' `incidences` before the batch, both rules heed those in the same way, with a
+    vertex's degree in the batch as its weight. Fennel's penalty grows for a shard that is denser
+    than `edge_imbalance` allows, and is otherwise the published one. LDG has a second factor. A
+    shard keeps room to fill up with vertices of the median degree. One that the vertex would
+    overfill is chosen only if all are, the least so first.
+
+    A tie goes to the emptier shard, then to the lower number. A neighbour counts once for each edge
+    to it, whatever the weight or direction, and a hyperedge counts once toward each shard that it
+    already touches. The caps follow the graph, so small batches leave little choice while it is
+    small. A vertex costs O(k), a plain edge O(1), and a pin the shards that its hyperedge touches.
     """
     if rule not in ("fennel", "ldg"):
         raise InvalidArgumentError(f"the streaming rule must be 'fennel' or 'ldg', not {rule!r}")
@@ -54,18 +71,37 @@ def place(
     placed = indices(shards, shard_count, "shard", start=-1)
     new_count = int(np.count_nonzero(placed < 0))
     if new_count:
-        sizes = np.array(sizes, np.int64)
-        vertex_count = int(sizes.sum()) + new_count
+        firsts, seconds, _, nets, _ = incidence_of(len(placed), edges)
+        loads = _loads(edges, placed, sizes, incidences)
+        vertex_count = int(loads.sizes.sum()) + new_count
+        new_degrees = loads.degrees[placed < 0]
+        total = int(loads.incidences.sum() + new_degrees.sum())
         scoring = _Scoring(
             rule == "fennel",
             math.sqrt(shard_count) * edge_count / vertex_count**_GAMMA,
             shard_capacity(vertex_count, shard_count, imbalance),
+            (1 + edge_imbalance) * total / vertex_count or 1.0,
+int(np.partition(new_degrees, new_count // 2)[new_count // 2]),
+            float(shard_capacity(total, shard_count, edge_imbalance)) if total else math.inf,
         )
-        firsts, seconds, _, nets, _ = incidence_of(len(placed), edges)
         offsets, earlier = _earlier_neighbours(firsts, seconds, placed)
-        spread, tally = spread_of(nets, placed), empty_tally(shard_count)
-        _stream(offsets, earlier, nets, spread, tally, scoring, sizes, placed)
+        _stream(offsets, earlier, nets, spread_of(nets, placed), scoring, loads, placed)
     return placed.astype(np.int64)
+
+
+def _loads(
+    edges: Edges, shards: IndexArray, sizes: IntArray, incidences: IntArray | None
+) -> _Loads:
+    """What the batch adds to vertices that have a shard counts from the start."""
+    degrees, (held, neighbours) = (
+        np.zeros(len(shards), np.int64),
+        np.zeros((2, len(sizes)), np.int64),
+    )
+    if incidences is not None:
+        for side in (edges.sources, edges.targets):
+            degrees += np.bincount(side.vertices, minlength=len(shards))
+        held += incidences + np.bincount(shards + 1, degrees, len(sizes) + 1)[1:].astype(np.int64)
+    return _Loads(degrees, np.array(sizes, np.int64), held, neighbours)
 
 
 @kernel
@@ -103,69 +139,51 @@ def _stream(
     earlier: IndexArray,
     nets: Nets,
     spread: Spread,
-    tally: Tally,
     scoring: _Scoring,
-    sizes: IntArray,
+    loads: _Loads,
     shards: IndexArray,
 ) -> None:
-    smallest = _smallest(sizes)
     for vertex in range(len(shards)):
         if shards[vertex] >= 0:
             continue
         memberships = range(nets.membership_offsets[vertex], nets.membership_offsets[vertex + 1])
-        count = 0
         for place in range(offsets[vertex], offsets[vertex + 1]):
-            count = add_to_tally(tally, count, shards[earlier[place]], 1.0)
+            loads.neighbours[shards[earlier[place]]] += 1
         for place in memberships:
             net = nets.memberships[place]
             for slot in range(spread.starts[net], spread.ends[net]):
-                count = add_to_tally(tally, count, spread.shards[slot], 1.0)
+                loads.neighbours[spread.shards[slot]] += 1
 
-        shard = _best_shard(tally, count, scoring, sizes, smallest)
+        shard = _best_shard(scoring, loads, loads.degrees[vertex])
         shards[vertex] = shard
-        sizes[shard] += 1
+        loads.sizes[shard] += 1
+        loads.incidences[shard] += loads.degrees[vertex]
         for place in memberships:
             add_pin(spread, nets.memberships[place], shard)
-        if shard == smallest:
-            smallest = _next_smallest(sizes, smallest)
 
 
 @step
-def _best_shard(tally: Tally, count: int, scoring: _Scoring, sizes: IntArray, smallest: int) -> int:
-    """Empties the tally. The smallest shard has room, and beats all others with no neighbours."""
-    best, best_score = smallest, _score(scoring, tally.sums[smallest], sizes[smallest])
-    for place in range(count):
-        shard = tally.shards[place]
-        score = _score(scoring, tally.sums[shard], sizes[shard])
-        tally.sums[shard] = 0
-        wins_tie = (sizes[shard], shard) < (sizes[best], best)
-        if sizes[shard] < scoring.capacity and (
-            score > best_score or (score == best_score and wins_tie)
-        ):
-            best, best_score = shard, score
+def _best_shard(scoring: _Scoring, loads: _Loads, degree: int) -> int:
+    """Clears the counts of neighbours. Some shard always has room for one more vertex."""
+    best, best_rank = 0, (-math.inf, 0.0, 0.0)
+    for shard in range(len(loads.sizes)):
+        size, incidences = loads.sizes[shard], loads.incidences[shard]
+        if size < scoring.capacity:
+            due = degree + (scoring.capacity - size - 1) * scoring.median_degree
+            excess = max(incidences + due - scoring.edge_capacity, 0.0) if degree else 0.0
+            fill = size / scoring.capacity + (incidences / scoring.edge_capacity if degree else 0.0)
+            score = _score(scoring, loads.neighbours[shard], degree, size, incidences)
+            if (-excess, score, -fill) > best_rank:
+                best, best_rank = shard, (-excess, score, -fill)
+        loads.neighbours[shard] = 0
     return best
 
 
 @step
-def _score(scoring: _Scoring, neighbours: float, size: int) -> float:
+def _score(scoring: _Scoring, neighbours: int, degree: int, size: int, incidences: int) -> float:
     if scoring.fennel:
-        return neighbours - scoring.alpha * _GAMMA * math.sqrt(size)
-    return neighbours * (scoring.capacity - size)  # scaled by the capacity, so that ties are exact
-
-
-@step
-def _smallest(sizes: IntArray) -> int:
-    smallest = 0
-    for shard in range(len(sizes)):
-        if sizes[shard] < sizes[smallest]:
-            smallest = shard
-    return smallest
-
-
-@step
-def _next_smallest(sizes: IntArray, grown: int) -> int:
-    """The first of the smallest shards, now that the one which was has grown by a vertex."""
-    for shard in range(grown + 1, len(sizes)):
-        if sizes[shard] < sizes[grown]:
-            return shard
-    return _smallest(sizes)
+        lead = max(math.sqrt(incidences / scoring.density) - math.sqrt(size), 0.0)
+        crowding = math.sqrt(size) + lead * degree / scoring.density
+        return neighbours - scoring.alpha * _GAMMA * crowding
+    # Scaled by the capacity, so that ties are exact.
+    return neighbours * (scoring.capacity - size) * max(1 - incidences / scoring.edge_capacity, 0.0)

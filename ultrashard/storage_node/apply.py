@@ -78,7 +78,10 @@ def _add_vertices(shard: Shard, rows: Vertices, overwrite: bool) -> None:
     elif not (rows.ids[1:] > rows.ids[:-1]).all():
         rows = Vertices.bare(distinct(rows.ids))
     vertices = storing.admit_vertices(shard, rows.ids, np.full(len(rows), shard.number))
-    shard.table = shard.table.rehomed(vertices[~shard.owns(vertices)], shard.number)
+    if len(former_ghosts := vertices[~shard.owns(vertices)]):
+        storing.settle(shard)
+        shard.incidences += int(shard.degrees(former_ghosts).sum())
+        shard.table = shard.table.rehomed(former_ghosts, shard.number)
     labelled = np.arange(len(rows)) if overwrite else np.flatnonzero(rows.labels)
     if len(labelled):
         shard.graph.set_vertex_data(vertices[labelled], rows.labels[labelled])
@@ -106,7 +109,8 @@ def _merged(shard: Shard, rows: Vertices, overwrite: bool) -> Vertices:
 def _add_edges(shard: Shard, located: LocatedEdges) -> None:
     storing.make_room(shard, len(located.vertices), len(located))
     vertices = storing.admit_vertices(shard, located.vertices, located.shards)
-    shard.unstored += (located.edges.renumbered(vertices),)
+    shard.unstored += (edges := located.edges.renumbered(vertices),)
+    shard.incidences += shard.incidences_in(edges)
 
 
 def _set_weights(shard: Shard, ids: IntArray, weights: FloatArray) -> None:
@@ -127,6 +131,7 @@ def _remove_edges(shard: Shard, ids: IntArray) -> None:
     local_ids = distinct(shard.local_edges(ids))
     local_ids = local_ids[local_ids > 0]
     edges = shard.read_edges(local_ids)
+    shard.incidences -= shard.incidences_in(edges)
     _discard(shard, local_ids, edges)
     storing.drop_idle_ghosts(shard, edges.members())
 
@@ -138,7 +143,8 @@ def _send_away(shard: Shard, ids: IntArray, destinations: IntArray) -> None:
     shard.vertex_properties.delete(ids)
     shard.table = shard.table.rehomed(vertices, destinations)
     vertices = np.sort(vertices)
-    if shard.degrees(vertices).sum() > _WORTH_REBUILDING * shard.graph.edge_count():
+    shard.incidences -= (leaving := int(shard.degrees(vertices).sum()))
+    if leaving > _WORTH_REBUILDING * shard.graph.edge_count():
         shard.overgrown = True
         return
     local_ids = shard.edges_at(vertices)
@@ -167,8 +173,10 @@ def _remove_vertices(shard: Shard, ids: IntArray) -> None:
         & ((rest.targets.counts() > 0) | (edges.targets.counts() == 0))
         & rest.any_member(shard.owns(rest.members()))
     )
+    rest = rest.take(np.flatnonzero(survives))
+    shard.incidences += shard.incidences_in(rest) - shard.incidences_in(edges)
     storing.erase_edges(shard, local_ids, edges)
-    storing.store_edges(shard, rest.take(np.flatnonzero(survives)), local_ids[survives])
+    storing.store_edges(shard, rest, local_ids[survives])
     shard.edge_properties.delete(edges.ids[~survives])
     shard.vertex_properties.delete(ids)
     shard.table = shard.table.rehomed(vertices, NOWHERE)

@@ -48,6 +48,7 @@ def _check(shard: Shard) -> IntArray:
         shard.graph.check()
         _check_vertices(shard, held)
         _check_edges(shard)
+        _require(shard.incidences == shard.count_incidences(), "its incidences are miscounted")
     except InconsistencyError as error:
         raise InconsistencyError(f"shard {shard.number}: {error}") from None
     return held

@@ -76,7 +76,7 @@ def take_census(shard: Shard) -> Census:
         connectivity=int(other_shards.sum()),
         cut_weight=cut_weight,
         negative_edges=shard.negative_edges,
-        incidences=int(shard.degrees(shard.owned()).sum()),
+        incidences=shard.incidences,
         shared_edges=shared,
     )
     return shard.census

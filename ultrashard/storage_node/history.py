@@ -178,5 +178,5 @@ class History:
 
 
 def _usage(graph: int, shard: Shard) -> Usage:
-    ultragraph = shard.graph
-    return Usage(graph, ultragraph.vertex_count(), ultragraph.edge_count() + shard.unstored_edges)
+    edges = shard.graph.edge_count() + shard.unstored_edges
+    return Usage(graph, shard.graph.vertex_count(), edges, shard.incidences)

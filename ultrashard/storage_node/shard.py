@@ -56,6 +56,7 @@ class Shard:
     next_edge: int = 1
     undirected_edges: int = 0
     negative_edges: int = 0
+    incidences: int = 0  # of its own vertices, in edges that wait too
     census: Census | None = None  # a cache
     tidy: bool = False  # nothing has changed since it was compacted
     # Work that is put off. No reader sees a shard that has any.
@@ -119,6 +120,13 @@ class Shard:
     def degrees(self, vertices: IntArray) -> IntArray:
         return self.graph.degrees(vertices, INCOMING) + self.graph.degrees(vertices, OUTGOING)
 
+    def count_incidences(self) -> int:
+        return int(self.degrees(self.owned()).sum())
+
+    def incidences_in(self, edges: Edges) -> int:
+        """How many of the local members live here."""
+        return int(np.count_nonzero(self.owns(edges.members())))
+
     def read_vertices(self, vertices: IntArray) -> Vertices:
         ids = self.table.ids[vertices]
         return Vertices(ids, self.graph.vertex_data(vertices), self.vertex_properties.get(ids))
@@ -149,11 +157,12 @@ class Shard:
             "next_edge": self.next_edge,
             "undirected_edges": self.undirected_edges,
             "negative_edges": self.negative_edges,
+            "incidences": self.incidences,
         }
 
     @staticmethod
     def restore(number: int, tree: Tree) -> "Shard":
-        return Shard(
+        shard = Shard(
             number,
             Spu.restore(tree["spu"]),
             VertexTable.of(**tree["table"]),
@@ -163,6 +172,9 @@ class Shard:
             tree["undirected_edges"],
             tree["negative_edges"],
         )
+        counted = "incidences" in tree  # not in format 1
+        shard.incidences = tree["incidences"] if counted else shard.count_incidences()
+        return shard
 
 
 def to_records(local_ids: IntArray, edges: Edges) -> EdgeRecords:

@@ -120,7 +120,7 @@ def test_single_edges_are_whole_in_every_snapshot_and_after_a_checkpoint(tmp_pat
 
 
 def test_a_move_splits_vertices_whose_properties_outgrow_one_record(monkeypatch):
-    for name in ("master.moving", "columns.fragment"):
+    for name in ("master.writes.moves", "columns.fragment"):
         monkeypatch.setattr(f"ultrashard.{name}.CHUNK_BYTES", 5000)
     monkeypatch.setattr("ultrashard.limits.MAX_MESSAGE_BYTES", 40_000)
     with ultrashard.connect(":memory:", shards=2) as db:

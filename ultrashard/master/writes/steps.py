@@ -16,7 +16,7 @@ from ultrashard.errors import LimitError
 from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.state import records
 from ultrashard.master.state.directory import Directory
-from ultrashard.master.writes.arrivals import place
+from ultrashard.master.writes.arrivals import Loads, place
 from ultrashard.master.writes.transaction import Transaction
 from ultrashard.service import writes
 from ultrashard.service.validation import require
@@ -32,6 +32,7 @@ class Writer:
         self._receipt = writes.Receipt()
         self._named_edges: dict[int, tuple[LocatedEdges, int]] = {}  # added under reserved ids
         self._removed_edges: set[int] = set()
+        self._incidences = np.zeros(before.catalog.shard_count, np.int64)  # that it has added
 
     @property
     def _directory(self) -> Directory:
@@ -71,10 +72,7 @@ class Writer:
             ids[created] = _next_ids(
                 "vertex", directory.next_vertex, len(created), limits.MAX_VERTEX_ID
             )
-            view = self._before
-            usable = set(view.nodes.usable(view.shards))
-            edge_count = self._stored_edges(usable) + self._receipt.edges + len(fragment.edges)
-            shards = place(directory, view.catalog.serving, usable, fragment, shards, edge_count)
+            shards = place(directory, self._before.catalog.serving, self._loads(), fragment, shards)
 
         new_labels, updated, edges = relabelled(directory, fragment)
         edges = replace(edges, ids=self._edge_ids(edges.ids))
@@ -83,15 +81,23 @@ class Writer:
             self._named_edges[int(edges.ids[row])] = located, row
         keys = fragment.keys.take(created) if len(created) else NO_KEYS
         self._append(records.Added(located, created, keys, updated, step.replace, new_labels))
+        self._incidences += np.bincount(shards[edges.members()], minlength=len(self._incidences))
         self._receipt = writes.Receipt(
             self._receipt.vertices + len(created),
             self._receipt.edges + len(edges),
             self._before.directory.next_edge,
         )
 
-    def _stored_edges(self, shards: Iterable[int]) -> int:
-        """Fennel's m. Cut edges count twice, which is close enough for a penalty's scale."""
-        return sum(self._before.nodes.usage(shard, self._graph).edges for shard in shards)
+    def _loads(self) -> Loads:
+        """Cut edges count twice, which is close enough for the scale of Fennel's penalty."""
+        nodes = self._before.nodes
+        usage = {
+            shard: nodes.usage(shard, self._graph) for shard in nodes.usable(self._before.shards)
+        }
+        return Loads(
+            sum(used.edges for used in usage.values()) + self._receipt.edges,
+            {shard: used.incidences + self._incidences[shard] for shard, used in usage.items()},
+        )
 
     def _edge_ids(self, wanted: IntArray) -> IntArray:
         """Keeps reserved ids, and replaces each 0 with the next free one."""
