@@ -81,7 +81,7 @@ def place(
             math.sqrt(shard_count) * edge_count / vertex_count**_GAMMA,
             shard_capacity(vertex_count, shard_count, imbalance),
             (1 + edge_imbalance) * total / vertex_count or 1.0,
-int(np.partition(new_degrees, new_count // 2)[new_count // 2]),
+            int(np.partition(new_degrees, new_count // 2)[new_count // 2]),
             float(shard_capacity(total, shard_count, edge_imbalance)) if total else math.inf,
         )
         offsets, earlier = _earlier_neighbours(firsts, seconds, placed)

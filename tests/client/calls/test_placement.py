@@ -74,11 +74,15 @@ def test_a_bad_move_moves_nothing(g):
 
 @pytest.mark.parametrize("rule", ["fennel", "ldg"])
 def test_streaming_rules_beat_hash_within_the_cap(db, rule):
-    hashed, placed = db.graph("hashed", "hash"), db.graph("placed", rule)
-    communities(hashed)
-    communities(placed)
-    assert placed.stats().cut_edges < 0.7 * hashed.stats().cut_edges
-    assert placed.stats().max_load <= 1.03
+    """Over many graphs, since one greedy pass over so few vertices varies by a tenth."""
+    cuts = {"hash": 0, rule: 0}
+    for seed, name in itertools.product(range(20), cuts):
+        communities(g := db.graph(name, name), seed)
+        stats = g.stats()
+        cuts[name] += stats.cut_edges
+        assert name == "hash" or stats.max_load <= 1.03
+        db.drop_graph(name)
+    assert cuts[rule] < 0.7 * cuts["hash"]
 
 
 @pytest.mark.parametrize("strategy", ["flat", "multilevel"])
