@@ -17,7 +17,7 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray, renumber
 from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.packing import next_fit
+from ultrashard.partitioning.packing import bulks, next_fit
 from ultrashard.partitioning.shuffling import shuffled
 from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
 from ultrashard.partitioning.topology import Topology
@@ -32,16 +32,22 @@ class _Labelling(NamedTuple):
 
     labels: IndexArray
     weights: IntArray  # by label
+    degrees: IntArray  # by label
     groups: IndexArray  # by vertex, and so by label
     favourites: IntArray  # the cluster that each vertex would join if all had room, or −1
     max_weight: int
+    max_degree: int
     even: bool  # whether heavy clusters attract less
 
 
 def cluster(
-    topology: Topology, groups: IndexArray, max_weight: int, random: np.random.Generator
+    topology: Topology,
+    groups: IndexArray,
+    max_weight: int,
+    random: np.random.Generator,
+    max_degree: int | None = None,
 ) -> IndexArray:
-    """Dense cluster numbers. A cluster stays inside one of `groups` and within `max_weight`.
+    """Dense cluster numbers. A cluster stays inside one of `groups` and within both bounds.
 
     If that would not halve the vertices, as around a hub, those left alone are packed with others
     that favour the same cluster, or that favour none (LaSalle et al., "Improving Graph
@@ -52,7 +58,14 @@ def cluster(
     even = bool(count and degrees.std() < degrees.mean())
     labels, favourites = np.arange(count, dtype=np.int32), np.full(count, -1)
     labelling = _Labelling(
-        labels, topology.vertex_weights.copy(), groups, favourites, max_weight, even
+        labels,
+        topology.vertex_weights.copy(),
+        topology.degrees.copy(),
+        groups,
+        favourites,
+        max_weight,
+        int(topology.degrees.sum()) if max_degree is None else max_degree,
+        even,
     )
     order, tally = _by_degree(degrees, random), empty_tally(count)
     for _ in range(_ROUNDS):
@@ -64,7 +77,8 @@ def cluster(
         kinds = np.where(
             favourites[alone] < 0, count + groups[alone].astype(int), favourites[alone]
         )
-        labels[alone] = labels[alone[next_fit(topology.vertex_weights[alone], kinds, max_weight)]]
+        weights = bulks(topology.vertex_weights, max_weight, topology.degrees, max_degree)
+        labels[alone] = labels[alone[next_fit(weights[alone], kinds, max_weight)]]
     return renumber(labels.astype(np.int64))[1].astype(np.int32)
 
 
@@ -81,12 +95,14 @@ def _propagate(
     topology: Topology, labelling: _Labelling, tally: Tally, order: IndexArray, salt: int
 ) -> None:
     for vertex in order:
-        weight = topology.vertex_weights[vertex]
+        weight, degree = topology.vertex_weights[vertex], topology.degrees[vertex]
         labelling.weights[labelling.labels[vertex]] -= weight
+        labelling.degrees[labelling.labels[vertex]] -= degree
         count = _tally_ties(topology, labelling.labels, tally, vertex)
-        label = _strongest(labelling, tally, count, vertex, weight, salt)
+        label = _strongest(labelling, tally, count, vertex, weight, degree, salt)
         labelling.labels[vertex] = label
         labelling.weights[label] += weight
+        labelling.degrees[label] += degree
 
 
 @step
@@ -108,7 +124,13 @@ def _tally_ties(topology: Topology, labels: IndexArray, tally: Tally, vertex: in
 
 @step
 def _strongest(
-    labelling: _Labelling, tally: Tally, count: int, vertex: int, weight: int, salt: int
+    labelling: _Labelling,
+    tally: Tally,
+    count: int,
+    vertex: int,
+    weight: int,
+    degree: int,
+    salt: int,
 ) -> int:
     """Empties the tally. A hash of the two numbers and the salt settles ties."""
     best, best_tie, favourite_tie = int(labelling.labels[vertex]), 0.0, 0.0
@@ -120,7 +142,8 @@ def _strongest(
             tie /= math.sqrt(max(labelling.weights[label], 1))
         tally.sums[label] = 0
         if tie > best_tie and labelling.groups[label] == labelling.groups[vertex]:
-            if labelling.weights[label] + weight <= labelling.max_weight:
+            fits = labelling.weights[label] + weight <= labelling.max_weight
+            if fits and labelling.degrees[label] + degree <= labelling.max_degree:
                 best, best_tie = label, tie
             elif tie > favourite_tie:
                 labelling.favourites[vertex], favourite_tie = label, tie

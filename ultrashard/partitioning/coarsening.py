@@ -7,7 +7,7 @@ from ultrashard.errors import InvalidArgumentError
 from ultrashard.partitioning.clustering import cluster
 from ultrashard.partitioning.contraction import quotient
 from ultrashard.partitioning.incidence import IndexArray, indices
-from ultrashard.partitioning.packing import first_fit, next_fit
+from ultrashard.partitioning.packing import bulks, first_fit, next_fit
 from ultrashard.partitioning.refinement.rounding import sums_exactly, with_whole_weights
 from ultrashard.partitioning.topology import Topology
 
@@ -17,7 +17,12 @@ _LEAST_GROWTH = 4
 
 
 def find_clusters(
-    topology: Topology, *, max_weight: int, max_count: int | None = None, seed: int
+    topology: Topology,
+    *,
+    max_weight: int,
+    max_count: int | None = None,
+    max_degree: int | None = None,
+    seed: int,
 ) -> IntArray:
     """A cluster for each vertex, numbered densely from 0. Only a lone vertex exceeds `max_weight`.
 
@@ -25,30 +30,40 @@ def find_clusters(
     cycle. With it, levels follow until at most that many clusters are left, and if the edges do
     not get that far, unrelated clusters are packed together. Where no packing that it finds is
     within `max_count`, it returns the one with the fewest clusters.
+
+    Only a lone vertex exceeds `max_degree` either, unless `max_count` can be met in no other way.
     """
     if max_weight < 0:
         raise InvalidArgumentError(f"max_weight must be at least 0, not {max_weight}")
     if max_count is not None and max_count < 0:
         raise InvalidArgumentError(f"max_count must be at least 0, not {max_count}")
+    if max_degree is not None:
+        if max_degree < 0:
+            raise InvalidArgumentError(f"max_degree must be at least 0, not {max_degree}")
+        max_degree = min(int(max_degree), int(topology.degrees.sum()))
     random = np.random.default_rng(seed % 2**64)
     max_weight = min(int(max_weight), int(topology.vertex_weights.sum()))
     coarse, groups = with_whole_weights(topology), np.zeros(topology.vertex_count, np.int32)
     if max_count is None:
-        return next_level(coarse, groups, max_weight, random).astype(np.int64)
+        return next_level(coarse, groups, max_weight, random, max_degree).astype(np.int64)
 
     clusters, count = np.arange(topology.vertex_count), topology.vertex_count
     while count > max_count:
-        level = next_level(coarse, groups[:count], max_weight, random)
+        level = next_level(coarse, groups[:count], max_weight, random, max_degree)
         clusters, previous, count = level[clusters].astype(np.int64), count, int(level.max()) + 1
         if count > max_count:
             if count > STALLED * previous:
+                weights = bulks(topology.vertex_weights, max_weight, topology.degrees, max_degree)
+                packed = _packed(weights, clusters, max_weight, max_count)
+                if max_degree is None or packed.max() < max_count:
+                    return packed
                 return _packed(topology.vertex_weights, clusters, max_weight, max_count)
             coarse = quotient(coarse, level)
     return clusters
 
 
 def contract(topology: Topology, clusters: IntArray) -> Topology:
-    """The topology whose vertex `c` stands for the vertices of cluster `c`, with their weight.
+    """The topology whose vertex `c` stands for the vertices of cluster `c`, with their weights.
 
     A placement of the clusters has the same cut and loads as that of their vertices. Parallel edges
     and identical nets merge; a net shrinks to its distinct clusters, and never becomes a clique.
@@ -68,7 +83,11 @@ def checked_clusters(topology: Topology, clusters: IntArray) -> IndexArray:
 
 
 def next_level(
-    topology: Topology, groups: IndexArray, max_weight: int, random: np.random.Generator
+    topology: Topology,
+    groups: IndexArray,
+    max_weight: int,
+    random: np.random.Generator,
+    max_degree: int | None = None,
 ) -> IndexArray:
     """Clusters of about one neighbourhood each.
 
@@ -78,7 +97,7 @@ def next_level(
     count = max(topology.vertex_count, 1)
     growth = max(_LEAST_GROWTH, topology.size / count)
     neighbourhood = int(np.ceil(growth * topology.vertex_weights.sum() / count))
-    return cluster(topology, groups, min(max_weight, neighbourhood), random)
+    return cluster(topology, groups, min(max_weight, neighbourhood), random, max_degree)
 
 
 def _packed(weights: IntArray, clusters: IntArray, max_weight: int, max_count: int) -> IntArray:

@@ -31,7 +31,10 @@ def quotient(topology: Topology, clusters: IndexArray, *, exact_sums: bool = Tru
     members = np.sort(clusters[kept].astype(np.int64) << 32 | kept).astype(np.int32)
     sizes = np.bincount(clusters[members])
     count, starts = len(sizes), offsets_of(sizes)
-    vertex_weights = np.diff(offsets_of(topology.vertex_weights[members])[starts])
+    totals = [
+        np.diff(offsets_of(values[members])[starts])
+        for values in (topology.vertex_weights, topology.degrees)
+    ]
 
     room = len(topology.neighbours) + 1
     offsets = np.zeros(count + 1, np.int64)
@@ -41,7 +44,7 @@ def quotient(topology: Topology, clusters: IndexArray, *, exact_sums: bool = Tru
     neighbours.resize(offsets[-1], refcheck=False)
     weights.resize(offsets[-1], refcheck=False)
     if exact_sums and not len(topology.net_weights):
-        return Topology(offsets, neighbours, weights, no_nets(count), np.empty(0), vertex_weights)
+        return Topology(offsets, neighbours, weights, no_nets(count), np.empty(0), *totals)
 
     owners = np.arange(count, dtype=np.int32).repeat(np.diff(offsets))
     upward = owners < neighbours
@@ -55,7 +58,7 @@ def quotient(topology: Topology, clusters: IndexArray, *, exact_sums: bool = Tru
         _finite(np.concatenate([weights[upward], topology.net_weights[pairs]])),
     )
     nets, net_weights = _distinct_nets(count, pins, pin_counts, topology.net_weights)
-    return Topology(*adjacency, nets, net_weights, vertex_weights)
+    return Topology(*adjacency, nets, net_weights, *totals)
 
 
 def induced(topology: Topology, kept: BoolArray) -> Topology:

@@ -31,6 +31,18 @@ def shard_loads(topology: Topology, shards: IntArray, shard_count: int) -> IntAr
     return loads
 
 
+def degree_loads(topology: Topology, shards: IntArray, shard_count: int) -> IntArray:
+    """The total degree on each shard."""
+    loads = np.zeros(shard_count, np.int64)
+    np.add.at(loads, checked_shards(topology, shards, shard_count), topology.degrees)
+    return loads
+
+
+def overload(loads: IntArray, capacities: IntArray | None) -> int:
+    """The weight above capacity, on all shards. Without capacities there is none."""
+    return 0 if capacities is None else int(np.maximum(loads - capacities, 0).sum())
+
+
 def checked_shards(topology: Topology, shards: IntArray, shard_count: int) -> IndexArray:
     """A compact copy of a placement that gives every vertex one of the shards."""
     if len(shards) != topology.vertex_count:
@@ -45,6 +57,21 @@ def checked_capacities(topology: Topology, capacities: IntArray) -> IntArray:
     if not 1 <= len(capacities) <= MAX_SHARDS:
         raise InvalidArgumentError(f"expected 1 to {MAX_SHARDS} capacities, not {len(capacities)}")
     return ints(capacities).clip(0, max(int(topology.vertex_weights.sum()), 1))
+
+
+def checked_degree_capacities(
+    topology: Topology, degree_capacities: IntArray | None, capacities: IntArray
+) -> IntArray | None:
+    """The same for degrees, or `None` if no placement on the open shards could exceed them."""
+    if degree_capacities is None:
+        return None
+    if len(degree_capacities) != len(capacities):
+        raise InvalidArgumentError(
+            f"expected {len(capacities)} degree capacities, not {len(degree_capacities)}"
+        )
+    total = int(topology.degrees.sum())
+    checked = ints(degree_capacities).clip(0, total)
+    return checked if (checked[capacities > 0] < total).any() else None
 
 
 @scalar_kernel

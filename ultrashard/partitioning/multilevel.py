@@ -22,7 +22,12 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.partitioning.coarsening import checked_clusters
-from ultrashard.partitioning.metrics import checked_capacities, checked_shards, cut_falls
+from ultrashard.partitioning.metrics import (
+    checked_capacities,
+    checked_degree_capacities,
+    checked_shards,
+    cut_falls,
+)
 from ultrashard.partitioning.planning.cycles import overlay
 from ultrashard.partitioning.planning.problem import Budget, Problem
 from ultrashard.partitioning.planning.strategies import best_plan
@@ -41,6 +46,7 @@ def repartition(
     max_moves: int | None = None,
     move_costs: IntArray | None = None,
     clusters: IntArray | None = None,
+    degree_capacities: IntArray | None = None,
 ) -> IntArray:
     """A placement with a lower `cut`, and no more vertex weight on a shard than its capacity.
 
@@ -51,7 +57,9 @@ def repartition(
     - With equal vertex weights, the result fits whenever any placement within `max_moves` does.
       With unequal ones that is bin packing, and a very tight fit may be missed. What overload
       remains is the least that was found: `shard_loads` shows it.
-    - An input within its capacities comes back with a lower cut, or unchanged.
+    - `degree_capacities` bound each shard's `degrees` too. They come after `capacities` and before
+      the cut. Where they cannot be met, the total above them is the least that was found.
+    - An input within all its capacities comes back with a lower cut, or unchanged.
     - The same arguments give the same result.
 
     `clusters` spares the first cycle its first level of clustering; see `find_clusters`. One that
@@ -59,6 +67,7 @@ def repartition(
     """
     effort, capacities = preset_named(preset), checked_capacities(topology, capacities)
     origin = checked_shards(topology, shards, len(capacities))
+    limits = checked_degree_capacities(topology, degree_capacities, capacities)
     costs = _checked_costs(topology, move_costs)
     first = None if clusters is None else overlay(checked_clusters(topology, clusters), origin)
     if max_moves is not None and max_moves < 0:
@@ -68,18 +77,18 @@ def repartition(
         return unchanged
 
     random = np.random.default_rng(seed % 2**64)
-    problem = Problem(with_whole_weights(topology), capacities, effort, random)
+    problem = Problem(with_whole_weights(topology), capacities, effort, random, None, limits)
     current = problem.measured(origin)
-    if current.rank() == (0, 0):
+    if current.rank() == (0, 0, 0):
         return unchanged
     total_cost = int(costs.sum())
     limit = total_cost if max_moves is None else min(int(max_moves), total_cost)
     plan = best_plan(problem, Budget(origin, costs, limit), first)
 
     planned = plan.shards.astype(np.int64)
-    if plan.overload == current.overload:
+    if plan.rank()[:2] == current.rank()[:2]:
         return planned if cut_falls(topology, unchanged, planned) else unchanged
-    return planned if plan.overload < current.overload else unchanged
+    return planned if plan.rank() < current.rank() else unchanged
 
 
 def _checked_costs(topology: Topology, move_costs: IntArray | None) -> IntArray:

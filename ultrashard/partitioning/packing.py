@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.arrays import IntArray, ints
 from ultrashard.kernels import kernel
 
 NO_BIN = -1
+
+
+def bulks(weights: IntArray, capacity: int, degrees: IntArray, max_degree: int | None) -> IntArray:
+    """One weight for two: items whose bulks are within `capacity` are within `max_degree` too."""
+    if max_degree is None:
+        return weights
+    scaled = np.ceil(np.minimum(degrees * ((capacity + 1) / (max_degree + 0.5)), capacity + 1))
+    return ints(np.maximum(weights, scaled.astype(np.int64)))
 
 
 def first_fit(weights: IntArray, capacities: IntArray, homes: IntArray | None = None) -> IntArray:

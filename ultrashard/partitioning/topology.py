@@ -27,6 +27,7 @@ class Topology(NamedTuple):
     nets: Nets
     net_weights: FloatArray
     vertex_weights: IntArray
+    degrees: IntArray  # a second weight: the incidences that each vertex brings to its shard
 
     @staticmethod
     def from_edges(
@@ -34,23 +35,27 @@ class Topology(NamedTuple):
         edges: Edges,
         edge_weights: FloatArray | None = None,
         vertex_weights: IntArray | None = None,
+        degrees: IntArray | None = None,
     ) -> "Topology":
         """The topology of edges over `range(vertex_count)`. Weights that are not given are 1.
 
         Directions, loops and `edges.weights` are ignored. Parallel edges become one edge of their
-        total weight, or of the largest float if the total is beyond it.
+        total weight, or of the largest float if the total is beyond it. `degrees` are 0 unless
+        given, since the edges at hand may be only some of a vertex's.
         """
         edge_weights = np.ones(len(edges)) if edge_weights is None else edge_weights
         edge_weights = kernel_array(edge_weights, np.float64)
         if vertex_weights is None:
             vertex_weights = np.ones(vertex_count, np.int64)
         vertex_weights = np.array(vertex_weights, np.int64)
+        degrees = np.array(np.zeros(vertex_count) if degrees is None else degrees, np.int64)
         _check_weights(edge_weights, len(edges), "edge")
         _check_weights(vertex_weights, vertex_count, "vertex")
+        _check_weights(degrees, vertex_count, "degree")
 
         firsts, seconds, pair_rows, nets, net_rows = incidence_of(vertex_count, edges)
         adjacency = adjacency_of(vertex_count, firsts, seconds, edge_weights[pair_rows])
-        return Topology(*adjacency, nets, edge_weights[net_rows], vertex_weights)
+        return Topology(*adjacency, nets, edge_weights[net_rows], vertex_weights, degrees)
 
     @property
     def vertex_count(self) -> int:

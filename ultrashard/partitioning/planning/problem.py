@@ -7,11 +7,13 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray, ints
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.metrics import cut, shard_loads
+from ultrashard.partitioning.metrics import cut, degree_loads, overload, shard_loads
 from ultrashard.partitioning.planning.hierarchy import Level, coarsen
 from ultrashard.partitioning.presets import Preset
 from ultrashard.partitioning.refinement.search import Search
 from ultrashard.partitioning.topology import Topology
+
+_DEGREE_LEEWAY = 2  # how much more of a shard's degree than of its weight a cluster may have
 
 
 class Budget(NamedTuple):
@@ -31,11 +33,12 @@ class Plan(NamedTuple):
 
     shards: IndexArray
     overload: int
+    degree_overload: int
     cut: float
 
-    def rank(self) -> tuple[int, float]:
+    def rank(self) -> tuple[int, int, float]:
         """Lower is better."""
-        return self.overload, self.cut
+        return self.overload, self.degree_overload, self.cut
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +53,7 @@ class Problem:
     preset: Preset
     random: np.random.Generator
     budget: Budget | None = None
+    degree_capacities: IntArray | None = None
 
     @property
     def rounds(self) -> int:
@@ -61,7 +65,10 @@ class Problem:
         """A hierarchy in which an average shard holds at least so many of the largest clusters."""
         cluster_count = clusters_per_shard * int(np.count_nonzero(self.capacities))
         max_weight = int(self.topology.vertex_weights.sum()) // cluster_count
-        return coarsen(self.topology, groups, max_weight, self.random, first)
+        max_degree = None
+        if self.degree_capacities is not None:
+            max_degree = _DEGREE_LEEWAY * int(self.topology.degrees.sum()) // cluster_count
+        return coarsen(self.topology, groups, max_weight, self.random, first, max_degree)
 
     def on(self, level: Level) -> "Problem":
         """The same problem for the clusters. Under a budget, each must have a single origin."""
@@ -84,18 +91,21 @@ class Problem:
             max_moves=budget.max_moves,
             move_costs=budget.move_costs,
             stamina=self.preset.stamina,
+            degree_capacities=self.degree_capacities,
         )
         search.repair()
         return search
 
     def outcome(self, search: Search) -> Plan:
         shards = search.shards.astype(np.int32)
-        return Plan(shards, self._overload(shards, search.loads), search.cut)
+        return self._plan(shards, search.loads, search.degree_loads, search.cut)
 
     def measured(self, shards: IndexArray) -> Plan:
-        loads = shard_loads(self.topology, ints(shards), len(self.capacities))
-        return Plan(shards, self._overload(shards, loads), cut(self.topology, ints(shards)))
+        topology, placed, count = self.topology, ints(shards), len(self.capacities)
+        loads, degrees = shard_loads(topology, placed, count), degree_loads(topology, placed, count)
+        return self._plan(shards, loads, degrees, cut(topology, placed))
 
-    def _overload(self, shards: IndexArray, loads: IntArray) -> int:
+    def _plan(self, shards: IndexArray, loads: IntArray, degrees: IntArray, cost: float) -> Plan:
         stranded = 0 if self.capacities.all() else np.count_nonzero(self.capacities[shards] == 0)
-        return int(np.maximum(loads - self.capacities, 0).sum() + stranded)
+        over = overload(loads, self.capacities) + int(stranded)
+        return Plan(shards, over, overload(degrees, self.degree_capacities), cost)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ultrashard.columns.arrays import group_starts
+from ultrashard.columns.arrays import IntArray, group_starts
 from ultrashard.partitioning.contraction import induced
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.planning.cycles import uncoarsen
@@ -67,27 +67,38 @@ def _split(problem: Problem, tries: int) -> IndexArray:
     if len(open_shards) == 1 or topology.vertex_count < 2:
         return shards
     halves = np.array_split(open_shards, 2)
-    sides = _bisect(
-        _halved(problem, [int(problem.capacities[half].sum()) for half in halves]), tries
-    )
+    sides, limits = _bisect(_halved(problem, halves), tries), problem.degree_capacities
     for side, half in enumerate(halves):
         kept = sides == side
         if len(half) == 1:
             shards[kept] = half[0]
         else:
             part = replace(
-                problem, topology=induced(topology, kept), capacities=problem.capacities[half]
+                problem,
+                topology=induced(topology, kept),
+                capacities=problem.capacities[half],
+                degree_capacities=None if limits is None else limits[half],
             )
             shards[kept] = half[_split(part, tries)]
     return shards
 
 
-def _halved(problem: Problem, rooms: list[int]) -> Problem:
+def _halved(problem: Problem, halves: list[IntArray]) -> Problem:
     """The problem of two sides, which leave each later bisection an equal share of the slack."""
-    fill = max(int(problem.topology.vertex_weights.sum()), 1) / sum(rooms)
+    topology, limits = problem.topology, problem.degree_capacities
     depth = math.ceil(math.log2(np.count_nonzero(problem.capacities)))
-    share = max(fill, fill ** (1 - 1 / depth))
-    return replace(problem, capacities=np.ceil(share * np.array(rooms)).astype(np.int64))
+
+    def of_halves(weights: IntArray, capacities: IntArray) -> IntArray:
+        rooms = np.array([capacities[half].sum() for half in halves])
+        fill = max(int(weights.sum()), 1) / max(int(rooms.sum()), 1)
+        shares: IntArray = np.ceil(max(fill, fill ** (1 - 1 / depth)) * rooms).astype(np.int64)
+        return shares
+
+    return replace(
+        problem,
+        capacities=of_halves(topology.vertex_weights, problem.capacities),
+        degree_capacities=None if limits is None else of_halves(topology.degrees, limits),
+    )
 
 
 def _bisect(problem: Problem, tries: int) -> IndexArray:

@@ -95,7 +95,8 @@ def _limited(
 
 def _preferred(budget: Budget, plans: list[Plan]) -> Plan:
     best = min(plans, key=Plan.rank)
-    close = [plan for plan in plans if plan.rank() <= (best.overload, best.cut * (1 + _SAME_CUT))]
+    bound = best._replace(cut=best.cut * (1 + _SAME_CUT)).rank()
+    close = [plan for plan in plans if plan.rank() <= bound]
     return min(close, key=lambda plan: (budget.spent(plan.shards), plan.cut))
 
 

@@ -21,6 +21,14 @@ class Rules(NamedTuple):
     max_moves: int  # the most that the vertices away from their origin may cost
     toll: float  # the price, in cut weight, of each unit of that cost
     surcharges: FloatArray  # the price of overloading each shard; ∞ forbids it
+    degree_capacities: IntArray
+    exchange_rate: float  # the degree that counts as much as one unit of vertex weight
+
+
+@step
+def is_overloaded(partition: Partition, rules: Rules, shard: int) -> bool:
+    too_heavy = partition.loads[shard] > rules.capacities[shard]
+    return bool(too_heavy | (partition.degree_loads[shard] > rules.degree_capacities[shard]))
 
 
 @step
@@ -46,11 +54,14 @@ def best_move(
         count += 1
 
     own_link, weight = tally.sums[source], topology.vertex_weights[vertex]
-    best, best_gain, best_room = NOWHERE, -np.inf, 0
+    degree, best, best_gain, best_room = topology.degrees[vertex], NOWHERE, -np.inf, 0
     for place in range(count):
         shard = tally.shards[place]
         room = rules.capacities[shard] - partition.loads[shard]
         gain = tally.sums[shard] - own_link - (0.0 if weight <= room else rules.surcharges[shard])
+        excess = partition.degree_loads[shard] + degree - rules.degree_capacities[shard]
+        if excess > 0:  # it may take many moves to make room for a hub
+            gain -= rules.surcharges[shard] * (1 + excess / rules.exchange_rate)
         tally.sums[shard] = 0
         allowed = (shard != source) & (rules.capacities[shard] > 0) & (gain > -np.inf)
         if allowed & ((gain > best_gain) | ((gain == best_gain) & (room > best_room))):

@@ -12,7 +12,13 @@ from ultrashard.partitioning.refinement.frontier import (
     pop_stale,
     roll_back,
 )
-from ultrashard.partitioning.refinement.gains import NOWHERE, Rules, best_move, roomiest
+from ultrashard.partitioning.refinement.gains import (
+    NOWHERE,
+    Rules,
+    best_move,
+    is_overloaded,
+    roomiest,
+)
 from ultrashard.partitioning.refinement.partition import Partition
 from ultrashard.partitioning.refinement.queues import set_key, top_key
 from ultrashard.partitioning.topology import Topology
@@ -31,13 +37,14 @@ class Reach(NamedTuple):
 
 
 @step
-def standing(partition: Partition, rules: Rules) -> tuple[int, float, int]:
-    """What a search lowers, in order of importance: overload, cut with tolls, displacement."""
-    overload = 0
+def standing(partition: Partition, rules: Rules) -> tuple[int, int, float, int]:
+    """What a search lowers, in order: overload, that of degrees, cut with tolls, displacement."""
+    overload = degree_overload = 0
     for shard in range(len(rules.capacities)):
         overload += max(partition.loads[shard] - rules.capacities[shard], 0)
+        degree_overload += max(partition.degree_loads[shard] - rules.degree_capacities[shard], 0)
     displaced = partition.displaced[0]
-    return overload, rules.toll * displaced - partition.gained[0], displaced
+    return overload, degree_overload, rules.toll * displaced - partition.gained[0], displaced
 
 
 @scalar_kernel
@@ -68,11 +75,11 @@ def run_pass(
             moves, visits = moves + 1, visits + _degree(topology, vertex)
             move_and_mark(topology, partition, frontier, vertex, target)
             now = standing(partition, rules)
-            chain = chain + 1 if now[0] > best[0] else 0
+            chain = chain + 1 if now[0] > best[0] or now[1] > best[1] else 0
             if now < best:
                 best, moves, visits, failures = now, 0, 0, 0
             else:
-                stuck = source == partition.origin[vertex] and now[2] == rules.max_moves
+                stuck = source == partition.origin[vertex] and now[3] == rules.max_moves
         if (
             stuck
             or moves == reach.patience
@@ -113,7 +120,7 @@ def _take_best(
         if source == NOWHERE:
             return 0, NOWHERE
         vertex = queues.vertices[queues.starts[source]]
-        overloaded = partition.loads[source] > rules.capacities[source]
+        overloaded = is_overloaded(partition, rules, source)
         refuge = roomiest(partition, rules, source) if overloaded or roaming else NOWHERE
         target, gain = best_move(topology, partition, rules, frontier.tally, vertex, refuge)
         if confirm_top(frontier, source, gain):
@@ -124,7 +131,7 @@ def _take_best(
 def _set_surcharges(partition: Partition, rules: Rules, frontier: Frontier, allowed: bool) -> None:
     """Overloading a shard costs what the best move out of it would lose."""
     for shard in range(len(rules.surcharges)):
-        if allowed and partition.loads[shard] <= rules.capacities[shard]:
+        if allowed and not is_overloaded(partition, rules, shard):
             rules.surcharges[shard] = max(-top_key(frontier.queues, shard), LEAST_SURCHARGE)
         else:
             rules.surcharges[shard] = np.inf
@@ -135,7 +142,7 @@ def _next_source(partition: Partition, rules: Rules, frontier: Frontier) -> int:
     """The shard with the best key, among the overloaded ones if there are any."""
     best, best_rank = NOWHERE, (False, -np.inf)
     for shard in range(len(rules.capacities)):
-        rank = (partition.loads[shard] > rules.capacities[shard], top_key(frontier.queues, shard))
+        rank = (is_overloaded(partition, rules, shard), top_key(frontier.queues, shard))
         if rank > best_rank:
             best, best_rank = shard, rank
     return best if best_rank[1] > -np.inf else NOWHERE

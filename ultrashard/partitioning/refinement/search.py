@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.columns.arrays import BoolArray, IntArray, ints
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.metrics import cut
+from ultrashard.partitioning.refinement.evening import even_out
 from ultrashard.partitioning.refinement.frontier import admit, empty_frontier
 from ultrashard.partitioning.refinement.gains import Rules
 from ultrashard.partitioning.refinement.groups import return_idle_groups
@@ -22,6 +23,8 @@ _ROAMING = _TIGHT._replace(roaming=True)
 
 _MAX_PASSES = 64
 _MAX_TOLLS = 12
+_MAX_TRADING_ROUNDS = 16
+_MAX_FAILED_ROUNDS = 3
 
 
 class Search:
@@ -45,13 +48,24 @@ class Search:
         max_moves: int,
         move_costs: IntArray | None = None,
         stamina: int = _TIGHT.stamina,
+        degree_capacities: IntArray | None = None,
     ) -> None:
         costs = np.ones(len(shards), np.int64) if move_costs is None else move_costs
         self._topology = topology
         self._total_move_cost = int(costs.sum())
         self._partition = partition_of(topology, shards, origin, costs, movable, len(capacities))
         self._frontier = empty_frontier(len(shards), len(capacities))
-        self._rules = Rules(capacities, max_moves, 0.0, np.empty(len(capacities)))
+        total_degree = int(topology.degrees.sum())
+        self._unbounded = np.full(len(capacities), total_degree)
+        self._bounds_degrees = degree_capacities is not None
+        self._rules = Rules(
+            capacities,
+            max_moves,
+            0.0,
+            np.empty(len(capacities)),
+            self._unbounded if degree_capacities is None else degree_capacities,
+            max(total_degree, 1) / max(int(topology.vertex_weights.sum()), 1),
+        )
         self._stamina = stamina
         self._movable = np.flatnonzero(movable).astype(np.int32)
         self._random = np.random.default_rng(seed % 2**64)
@@ -70,6 +84,10 @@ class Search:
         return self._partition.loads.copy()
 
     @property
+    def degree_loads(self) -> IntArray:
+        return self._partition.degree_loads.copy()
+
+    @property
     def moves_left(self) -> int:
         return self._rules.max_moves - int(self._partition.displaced[0])
 
@@ -79,15 +97,18 @@ class Search:
         return self.moves_left <= self._rules.max_moves // 100
 
     def repair(self) -> None:
-        """Meets `max_moves`, then the capacities. One that cannot be met rises to its load."""
+        """Meets `max_moves`, then the capacities, degrees last. One not met rises to its load."""
         if self.moves_left < 0:
             admit(self._frontier, self._displaced(), np.zeros_like(self._partition.shards))
             recall(self._topology, self._partition, self._frontier, self._rules.max_moves)
-        self._unload(self._rules)
-        if self._has_overload() and self._has_room():
-            self._descend(self._rules, _ROAMING, tolerance=1.0)  # trades heavy vertices for light
-        capacities = np.maximum(self._rules.capacities, self._partition.loads)
-        self._rules = self._rules._replace(capacities=capacities)
+        if not self._bounds_degrees:
+            self._fit_weights()
+        elif self._overloaded(self._rules).any() or not self._rules.capacities.all():
+            self._fit_both()
+        self._rules = self._rules._replace(
+            capacities=np.maximum(self._rules.capacities, self._partition.loads),
+            degree_capacities=np.maximum(self._rules.degree_capacities, self.degree_loads),
+        )
 
     def descend(self, tolerance: float, toll: float = 0.0) -> None:
         """Runs passes. Vertices leave their origin only to gain more than `toll` each."""
@@ -116,9 +137,14 @@ class Search:
         This lets a whole cluster enter a full shard. The outcome is kept only if it is better.
         """
         rules = self._rules._replace(toll=toll)
-        loose = rules.capacities + np.ceil(slack * rules.capacities).astype(np.int64)
+        loose = rules._replace(
+            capacities=_raised(rules.capacities, slack),
+            degree_capacities=_raised(rules.degree_capacities, slack),
+        )
         before = copy_of(self._partition)
-        self._run_pass(rules._replace(capacities=loose), _STRICT)
+        self._run_pass(loose, _STRICT)
+        if (self._partition.degree_loads > rules.degree_capacities).any():
+            self._even_out(rules)
         self._unload(rules)
         self._descend(rules, _TIGHT, tolerance)
         if standing(before, rules) < standing(self._partition, rules):
@@ -130,11 +156,60 @@ class Search:
         return_idle_groups(self._topology, self._partition, self._rules, self._frontier)
         self._descend(self._rules, _STRICT, tolerance)
 
+    def _fit_weights(self) -> None:
+        """Meets the capacities for vertex weight, whatever becomes of the degrees."""
+        rules = self._rules._replace(degree_capacities=self._unbounded)
+        self._unload(rules)
+        if self._has_overload() and self._has_room():
+            self._descend(rules, _ROAMING, tolerance=1.0)  # trades heavy vertices for light
+
+    def _fit_both(self) -> None:
+        """Tries the moves that cut least, and if they fall short, those that relieve most."""
+        rules, limited = self._rules, self._rules.max_moves < self._total_move_cost
+        start = copy_of(self._partition) if limited else None
+        self._trade(rules)
+        if start is not None and self._overloaded(rules).any():
+            cheap, self._partition = self._partition, start
+            self._fit_weights()
+            self._trade(rules._replace(toll=self.cut + 1))
+            if standing(cheap, rules) < standing(self._partition, rules):
+                self._partition = cheap
+
+    def _trade(self, rules: Rules) -> None:
+        """Evens out both weights. Trades that cannot be completed are not begun."""
+        stranded = not rules.capacities[self._partition.shards[self._movable]].all()
+        before = None if stranded or self._has_overload() else copy_of(self._partition)
+        self._even_out(rules)
+        self._fit_weights()
+        if (
+            before is not None
+            and standing(before, rules)[:2] < standing(self._partition, rules)[:2]
+        ):
+            self._partition = before
+        self._even_out(rules, trading=False)
+
+    def _even_out(self, rules: Rules, *, trading: bool = True) -> None:
+        """Rounds of evictions. A shard that trades keep overloading aims ever lower."""
+        partition, aims, least, failures = self._partition, rules, math.inf, 0
+        for turn in range(_MAX_TRADING_ROUNDS if trading else 1):
+            overload, degree_overload, _, _ = standing(partition, rules)
+            total = rules.exchange_rate * overload + degree_overload
+            least, failures = min(least, total), 0 if total < least else failures + 1
+            if not total or failures == _MAX_FAILED_ROUNDS:
+                return
+            margins = math.ceil(turn * rules.exchange_rate / 2) * (
+                partition.degree_loads > rules.degree_capacities
+            )
+            aims = aims._replace(degree_capacities=aims.degree_capacities - margins)
+            vertices = self._movable[self._overloaded(aims)[partition.shards[self._movable]]]
+            admit(self._frontier, shuffled(vertices, self._random), partition.shards)
+            even_out(self._topology, partition, aims, self._frontier, trading)
+
     def _descend(self, rules: Rules, reach: Reach, tolerance: float) -> None:
         for _ in range(_MAX_PASSES):
-            overload, cost, displaced = standing(self._partition, rules)
+            *overload, cost, displaced = standing(self._partition, rules)
             self._run_pass(rules, reach)
-            overload_now, cost_now, displaced_now = standing(self._partition, rules)
+            *overload_now, cost_now, displaced_now = standing(self._partition, rules)
             gained = cost - cost_now > tolerance * self.cut
             returned = displaced - displaced_now > tolerance * self._total_move_cost
             if not (gained or returned or overload_now < overload):
@@ -157,6 +232,11 @@ class Search:
             rules.surcharges.fill(np.inf)
             unload(self._topology, partition, rules, self._frontier)
 
+    def _overloaded(self, rules: Rules) -> BoolArray:
+        partition = self._partition
+        too_heavy = partition.loads > rules.capacities
+        return too_heavy | (partition.degree_loads > rules.degree_capacities)
+
     def _has_overload(self) -> bool:
         return bool((self._partition.loads > self._rules.capacities).any())
 
@@ -167,3 +247,7 @@ class Search:
         partition, vertices = self._partition, self._movable
         displaced: IndexArray = vertices[partition.shards[vertices] != partition.origin[vertices]]
         return displaced
+
+
+def _raised(capacities: IntArray, share: float) -> IntArray:
+    return ints(capacities + np.ceil(share * capacities).astype(np.int64))
