@@ -44,6 +44,7 @@ def test_gauges_show_the_store(store, square, site):
         ("cut_ratio", "square"): 0.5,
         ("cut_stale", "square"): 0,
         ("max_load", "square"): square.stats().max_load,
+        ("max_edge_load", "square"): square.stats().max_edge_load,
         ("rebalance_running",): 0,
     }
     assert {key: values[key] for key in expected} == expected

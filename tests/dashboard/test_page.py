@@ -62,6 +62,7 @@ def test_the_page_follows_the_store_behind_a_password(square, serve, store, page
     square.move({3: 0, 4: 0})
     store.status_changes = {"rebalance": RebalanceProgress("square", "moving", 90, 30)}
     expect(page.get_by_label("Cut", exact=True)).to_contain_text("0.0%")
+    expect(page.get_by_label("Edge load")).to_contain_text("2.67×")
     expect(page.locator("#history title").first).to_contain_text("50.0%, 2 edges")
     expect(page.get_by_label("Rebalance")).to_contain_text("30 of 90 moves")
     expect(page.locator(".edge.cut")).to_have_count(0)

@@ -26,11 +26,7 @@ def problem_of(edges, start, shards):
 
 @pytest.mark.parametrize("start", [[0, 1] * 20, [1, 0] * 20])
 def test_hyperedges_stay_whole_and_parts_stay_where_they_are(start):
-    edges = [[first, first + 2, first + 4] for first in range(36)] + [
-        [3, 3],
-        [500, 501],
-        [501, 500],
-    ]
+    edges = [[first, first + 2, first + 4] for first in range(36)] + [[3, 3], [0, 1], [1, 0]]
     assert metis(problem_of(edges, start, 2)).tolist() == start
 
 

@@ -2,6 +2,8 @@
 
 from html.parser import HTMLParser
 
+import networkx as nx
+import numpy as np
 import pytest
 
 from ultrashard.experiments import run_experiment
@@ -59,6 +61,29 @@ def test_a_cut_bought_with_imbalance_is_flagged_and_never_best(metis_file, tmp_p
     balanced, piled = table_rows[2:4]
     assert f"<b>{fennel['cut_ratio']:.1%}</b>" in balanced and "unbalanced" not in balanced
     assert "unbalanced" in piled and "<b>" not in piled
+
+
+def test_a_cut_bought_with_crowded_edges_is_flagged_unless_allowed(tmp_path, unrehearsed):
+    nx.write_edgelist(nx.lollipop_graph(20, 20), tmp_path / "lollipop.edges", data=False)
+
+    def halves(problem):
+        seen.append((problem.edge_imbalance, problem.degrees.sum()))
+        return np.arange(40) // 20
+
+    seen = []
+    for edge_imbalance in (0.25, 1):
+        _, row = run_experiment(
+            graphs=[tmp_path / "lollipop.edges"],
+            shards=2,
+            strategies=["multilevel", halves],
+            edge_imbalance=edge_imbalance,
+            output=tmp_path,
+        )
+        planned, halved = (tmp_path / "report.html").read_text("utf-8").split("<tr")[2:4]
+        assert row["max_edge_load"] == pytest.approx(381 / 210) and "1.814" in halved
+        assert ("unbalanced" in halved) == ("1.814" not in planned) == (edge_imbalance < 1)
+    assert seen == [(0.25, 420), (1, 420)]
+    assert "max_load,max_edge_load," in (tmp_path / "results.csv").read_text()
 
 
 @pytest.mark.parametrize(

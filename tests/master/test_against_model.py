@@ -107,13 +107,17 @@ class StoreMachine(RuleBasedStateMachine):
     @rule(
         objective=st.sampled_from(["edges", "weight"]),
         strategy=st.sampled_from(["multilevel", "flat", "classic"]),
+        balance=st.sampled_from(["both", "vertices"]),
     )
-    def rebalance(self, objective, strategy):
-        balanced = self.g.stats().max_load <= 1.03
-        report = self.g.rebalance(objective, strategy=strategy)
+    def rebalance(self, objective, strategy, balance):
+        before = self.g.stats()
+        edge_cap = max(before.max_edge_load, 1.25) if balance == "both" else float("inf")
+        balanced = before.max_load <= 1.03 and (balance != "both" or edge_cap == 1.25)
+        report = self.g.rebalance(objective, strategy=strategy, balance=balance)
         if strategy != "classic":
             assert self.g.stats().max_load <= 1.03
             assert not balanced or report.cut_after <= report.cut_before
+            assert before.max_load > 1.03 or report.max_edge_load <= edge_cap
 
     @rule(pick=picks)
     def resize(self, pick):

@@ -121,6 +121,7 @@ class ContractionRequest:
     max_weight: int
     max_count: int | None
     seed: int
+    max_degree: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,6 +46,7 @@ _CUT_GAUGES = {
     "cut_connectivity": ("connectivity", "The sum over edges of shards touched, less one."),
     "cut_weight": ("cut_weight", "The connectivity, by weight."),
     "max_load": ("max_load", "The largest shard's vertices over an even share."),
+    "max_edge_load": ("max_edge_load", "The busiest shard's incidences over an even share."),
 }
 _REBALANCE_GAUGES = {
     "rebalance_planned_moves": ("planned", "Moves that the running rebalance has planned."),

@@ -78,6 +78,7 @@ def _cut(sample: Sample, current: bool) -> Document:
         "cut_edges": sample.stats.cut_edges,
         "cut_ratio": sample.stats.cut_ratio,
         "max_load": sample.stats.max_load,
+        "max_edge_load": sample.stats.max_edge_load,
         "shards": shards,
         "shard_count": len(sample.shards),
         "matrix": sample.matrix[np.ix_(shards, shards)].tolist(),

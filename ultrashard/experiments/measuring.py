@@ -14,6 +14,7 @@ from ultrashard.experiments.queries import QueryMix
 from ultrashard.experiments.runs import Run
 from ultrashard.experiments.stores import scratch_graph, write_chunks
 from ultrashard.experiments.strategies import Computed, Imported, Rebalancing, Strategy, Streaming
+from ultrashard.service.placement import EDGE_IMBALANCE
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +25,7 @@ class Trial:
     shards: int
     strategy: Strategy
     imbalance: float
+    edge_imbalance: float = EDGE_IMBALANCE
 
     def __str__(self) -> str:
         stream = self.stream
@@ -66,6 +68,7 @@ def measure(database: Database, trial: Trial, mix: QueryMix) -> Run:
         cut_ratio=stats.cut_ratio,
         connectivity=stats.connectivity,
         max_load=stats.max_load,
+        max_edge_load=stats.max_edge_load,
         moved=change.moved,
         ingest_s=ingest_s,
         ingest_messages=ingest.messages,
@@ -88,6 +91,7 @@ def _apply(graph: Graph, trial: Trial) -> _Change:
             started = time.perf_counter()
             report = graph.rebalance(
                 imbalance=trial.imbalance,
+                edge_imbalance=trial.edge_imbalance,
                 strategy=method,
                 preset=preset,
                 seed=trial.stream.seed,
@@ -119,4 +123,5 @@ def _problem(graph: Graph, trial: Trial) -> Problem:
         shards=trial.shards,
         imbalance=trial.imbalance,
         seed=trial.stream.seed,
+        edge_imbalance=trial.edge_imbalance,
     )

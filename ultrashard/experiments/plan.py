@@ -18,6 +18,7 @@ from ultrashard.experiments.settings import one_of, path_from, several, whole_nu
 from ultrashard.experiments.stores import LOCAL_STORES
 from ultrashard.experiments.strategies import DEFAULT_STRATEGIES, Strategy, strategy_of
 from ultrashard.limits import MAX_SHARDS
+from ultrashard.service.placement import EDGE_IMBALANCE
 
 _name = attrgetter("name")
 
@@ -35,6 +36,7 @@ class Plan:
     queries: int = 20
     store: str = "embedded"
     output: Path | None = None
+    edge_imbalance: float = EDGE_IMBALANCE
 
     @property
     def run_count(self) -> int:
@@ -85,9 +87,9 @@ def _parse(key: str, value: object, folder: Path) -> Any:
             return several(key, value, lambda order: one_of("order", order, ORDERS))
         case "strategies":
             return several(key, value, partial(strategy_of, folder), _name)
-        case "imbalance":
+        case "imbalance" | "edge_imbalance":
             if (imbalance := arguments.finite(key, value)) < 0:
-                raise InvalidArgumentError(f"imbalance must be 0 or more, not {imbalance}")
+                raise InvalidArgumentError(f"{key} must be 0 or more, not {imbalance}")
             return imbalance
         case "queries":
             return whole_number(key, value, 0)

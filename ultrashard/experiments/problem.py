@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.keys import Key
+from ultrashard.service.placement import EDGE_IMBALANCE
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -29,7 +30,7 @@ class Problem:
     shards: int
     imbalance: float
     seed: int
-    edge_imbalance: float = 0.25
+    edge_imbalance: float = EDGE_IMBALANCE
 
     @property
     def degrees(self) -> IntArray:

@@ -12,6 +12,7 @@ from ultrashard.experiments.plan import Plan
 from ultrashard.experiments.runs import Run
 from ultrashard.experiments.summary import (
     CUT,
+    EDGE_LOAD,
     LOAD,
     MOVED,
     PLACEMENT_METRICS,
@@ -31,8 +32,9 @@ _STORES = {"embedded": "an embedded store", "processes": "local processes"}
 _KEY = (
     "Lower is better everywhere, and the lowest is in bold. A bar is a mean, and the line under it"
     " spans the runs. Time and bus traffic cover loading the graph and then applying the strategy;"
-    " all but hash and LDG load with Fennel. Max load is the largest shard over an even share."
-    " Piling vertices onto one shard lowers any cut, so an unbalanced strategy is never in bold."
+    " all but hash and LDG load with Fennel. Max load is the largest shard over an even share of"
+    " the vertices, and max edge load the same for incidences. Piling either onto one shard lowers"
+    " any cut, so an unbalanced strategy is never in bold."
 )
 
 _Colours: TypeAlias = Mapping[str, str]  # the CSS class of each strategy
@@ -75,6 +77,7 @@ def _heading(plan: Plan, runs: Sequence[Run]) -> Iterator[str]:
         "stream orders": plan.orders,
         "seeds": plan.seeds,
         "imbalance": [f"{plan.imbalance:g}"],
+        "edge imbalance": [f"{plan.edge_imbalance:g}"],
         "queries of each kind": [plan.queries],
     }
     yield "<dl>"
@@ -105,6 +108,7 @@ def _charts(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
     """The most telling first."""
     yield from _trend(sorted(runs, key=lambda run: run.shards), colours, "shard count", _shards_of)
     yield from _trend(runs, colours, "stream order", lambda run: run.order)
+    yield _scatter("Cut against edge load", runs, colours, EDGE_LOAD, CUT)
     yield _scatter("Cut against time", runs, colours, TIME, CUT)
     if runs[0].queries:
         yield _scatter("Query traffic against cut", runs, colours, CUT, QUERY_ROWS)
@@ -125,11 +129,11 @@ def _trend(
         return
     lines = []
     for name, group in by_strategy(runs).items():
-        cuts = {value: CUT.mean(same) for value, same in grouped(group, value_of).items()}
-        points = [
-            Point(values.index(value), cut, f"{name}, {setting} {value}: {CUT.text(cut)}")
-            for value, cut in cuts.items()
-        ]
+        points = []
+        for value, same in grouped(group, value_of).items():
+            cut = CUT.mean(same)
+            tooltip = f"{name}, {setting} {value}: {CUT.text(cut)}{_at_edge_load(same)}"
+            points.append(Point(values.index(value), cut, tooltip))
         lines.append(Series(colours[name], points))
     cut_axis = _axis(CUT, (point.y for line in lines for point in line.points))
     yield chart(f"Cut by {setting}", Axis.of_names(setting, values), cut_axis, lines, joined=True)
@@ -138,13 +142,20 @@ def _trend(
 def _scatter(title: str, runs: Sequence[Run], colours: _Colours, x: Metric, y: Metric) -> str:
     def point(run: Run) -> Point:
         setting = f"{run.strategy}, {run.shards} shards, {run.order} order, seed {run.seed}"
-        return Point(x.of(run), y.of(run), f"{setting}: {x.text(x.of(run))}, {y.text(y.of(run))}")
+        tooltip = f"{setting}: {x.text(x.of(run))}, {y.text(y.of(run))}"
+        return Point(
+            x.of(run), y.of(run), tooltip + ("" if x is EDGE_LOAD else _at_edge_load([run]))
+        )
 
     clouds = [
         Series(colours[name], list(map(point, group))) for name, group in by_strategy(runs).items()
     ]
     axes = _axis(x, map(x.of, runs)), _axis(y, map(y.of, runs))
     return chart(f"{title}, a dot for each run", *axes, clouds, joined=False)
+
+
+def _at_edge_load(runs: Sequence[Run]) -> str:
+    return f", at an edge load of {EDGE_LOAD.text(EDGE_LOAD.mean(runs))}"
 
 
 def _axis(metric: Metric, values: Iterable[float]) -> Axis:
@@ -154,9 +165,18 @@ def _axis(metric: Metric, values: Iterable[float]) -> Axis:
     return Axis.rising_from(metric.floor, metric.title, values, text)
 
 
+def _balanced(plan: Plan, runs: Sequence[Run]) -> set[str]:
+    """Where a hub keeps every strategy far from the edge cap, those that come nearest count."""
+    tolerated = 1 + max(2 * plan.imbalance, _LEAST_TOLERANCE)
+    groups = by_strategy(runs).items()
+    edge_loads = {name: EDGE_LOAD.mean(own) for name, own in groups if LOAD.mean(own) <= tolerated}
+    nearest = min(edge_loads.values(), default=1)
+    tolerated = max(1 + 2 * plan.edge_imbalance, nearest * (1 + _LEAST_TOLERANCE))
+    return {name for name, load in edge_loads.items() if load <= tolerated}
+
+
 def _comparison(plan: Plan, runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
-    tolerated_load = 1 + max(2 * plan.imbalance, _LEAST_TOLERANCE)
-    balanced = {name for name, own in by_strategy(runs).items() if LOAD.mean(own) <= tolerated_load}
+    balanced = _balanced(plan, runs)
     yield _bar_table("Placement", PLACEMENT_METRICS, runs, colours, balanced)
     if queried := [run for run in runs if run.queries]:
         caption = "Queries: the median latency of each kind, and the traffic of an average query"

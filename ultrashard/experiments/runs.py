@@ -36,6 +36,7 @@ class Run:
     cut_ratio: float
     connectivity: int
     max_load: float
+    max_edge_load: float
     moved: int
     ingest_s: float
     ingest_messages: int

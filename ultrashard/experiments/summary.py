@@ -53,6 +53,7 @@ def _latency(kind: str) -> Metric:
 
 CUT = Metric("edges cut", lambda run: run.cut_ratio, "{:.1%}".format)
 LOAD = Metric("max load", lambda run: run.max_load, "{:.3f}".format, floor=1)
+EDGE_LOAD = Metric("max edge load", lambda run: run.max_edge_load, "{:.3f}".format, floor=1)
 MOVED = Metric("vertices moved", lambda run: run.moved / max(run.vertices, 1), "{:.1%}".format)
 TIME = Metric("time", lambda run: run.ingest_s + run.rebalance_s, duration)
 MESSAGES = Metric(
@@ -61,7 +62,7 @@ MESSAGES = Metric(
 BYTES = Metric("bus bytes", lambda run: run.ingest_bytes + run.rebalance_bytes, size)
 QUERY_ROWS = Metric("rows across shards", _over_mix(lambda cost: cost.rows), three_figures)
 
-PLACEMENT_METRICS = (CUT, LOAD, MOVED, TIME, MESSAGES, BYTES)
+PLACEMENT_METRICS = (CUT, LOAD, EDGE_LOAD, MOVED, TIME, MESSAGES, BYTES)
 QUERY_METRICS = (
     *map(_latency, QUERY_KINDS),
     QUERY_ROWS,
@@ -84,7 +85,8 @@ def by_strategy(runs: Iterable[Run]) -> dict[str, list[Run]]:
 
 def overview(runs: Sequence[Run]) -> list[list[str]]:
     """A heading, and then each strategy's means over the whole sweep."""
-    metrics = [CUT, LOAD, MOVED, TIME, *([QUERY_ROWS] if any(run.queries for run in runs) else [])]
+    traffic = [QUERY_ROWS] if any(run.queries for run in runs) else []
+    metrics = [CUT, LOAD, EDGE_LOAD, MOVED, TIME, *traffic]
     rows = [["strategy", *(metric.title for metric in metrics)]]
     for name, group in by_strategy(runs).items():
         rows.append([name, *(metric.text(metric.mean(group)) for metric in metrics)])

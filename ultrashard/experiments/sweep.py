@@ -36,6 +36,7 @@ def run_experiment(
     orders: Iterable[str] | None = None,
     strategies: Iterable[str | StrategyFunction] | None = None,
     imbalance: float | None = None,
+    edge_imbalance: float | None = None,
     queries: int | None = None,
     store: str | None = None,
     output: str | os.PathLike[str] | None = None,
@@ -53,6 +54,7 @@ def run_experiment(
         "orders": orders,
         "strategies": strategies,
         "imbalance": imbalance,
+        "edge_imbalance": edge_imbalance,
         "queries": queries,
         "store": store,
         "output": output,
@@ -101,7 +103,7 @@ def _runs(plan: Plan, announce: Callable[[str], object]) -> Generator[Run, None,
                 for seed, order in itertools.product(plan.seeds, plan.orders):
                     stream = stream_of(dataset, order, seed)
                     for strategy in plan.strategies:
-                        trial = Trial(stream, shards, strategy, plan.imbalance)
+                        trial = Trial(stream, shards, strategy, plan.imbalance, plan.edge_imbalance)
                         announce(str(trial))
                         yield measure(database, trial, mix)
 

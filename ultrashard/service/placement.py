@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.keys import Keys
 
+EDGE_IMBALANCE = 0.25
+
 
 @dataclass(frozen=True, slots=True)
 class StatsReply:
@@ -17,6 +19,7 @@ class StatsReply:
     connectivity: int
     cut_weight: float
     shard_incidences: tuple[int, ...]
+    max_edge_load: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,12 +59,20 @@ class RebalanceOptions:
     strategy: str = "multilevel"
     preset: str = "default"
     objective: str = "edges"
-    balance: str = "vertices"
+    balance: str = "both"
     imbalance: float = 0.03
     max_moves: int | None = None
     moves_per_s: float | None = None
     memory_mib: int = 2048
     seed: int = 0
+    edge_imbalance: float | None = None
+
+    @property
+    def edge_slack(self) -> float | None:
+        """How far a shard's incidences may exceed an even share, if that is a second cap."""
+        if self.balance != "both" or self.strategy == "classic":
+            return None
+        return EDGE_IMBALANCE if self.edge_imbalance is None else self.edge_imbalance
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +93,8 @@ class RebalanceProgress:
     max_load: float = 0.0
     cancelled: bool = False
     shard: int = -1
+    max_edge_load: float = 0.0
+    note: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -60,11 +60,15 @@ def check_options(options: RebalanceOptions) -> None:
     choose("strategy", options.strategy, ("multilevel", "flat", "classic"))
     choose("preset", options.preset, tuple(PRESETS))
     choose("objective", options.objective, OBJECTIVES)
-    choose("balance", options.balance, ("vertices", "incidences"))
+    choose("balance", options.balance, ("both", "vertices", "incidences"))
     require(
         0 <= options.imbalance < math.inf,
         f"imbalance must be 0 or more, not {options.imbalance}: no placement has every shard "
         "below the average",
+    )
+    slack = options.edge_imbalance
+    require(
+        slack is None or 0 <= slack < math.inf, f"edge_imbalance must be 0 or more, not {slack}"
     )
     moves, rate = options.max_moves, options.moves_per_s
     require(moves is None or moves >= 0, f"max_moves must be 0 or more, not {moves}")
@@ -72,7 +76,7 @@ def check_options(options: RebalanceOptions) -> None:
     require(options.memory_mib > 0, f"memory_mib must be above 0, not {options.memory_mib}")
     require(options.seed >= 0, f"seed must be 0 or more, not {options.seed}")
     require(
-        options.balance == "vertices" or options.strategy == "multilevel",
+        options.balance != "incidences" or options.strategy == "multilevel",
         "only the multilevel strategy balances by incidences",
     )
 

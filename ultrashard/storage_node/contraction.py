@@ -28,11 +28,15 @@ def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]
 
     degrees = shard.degrees(vertices)
     weights = edges.weights if request.weighted else np.ones(len(edges))
-    topology = Topology.from_edges(
-        len(vertices), edges, weights, degrees if request.by_incidences else None
-    )
+    loads = degrees if request.by_incidences else None
+    bounded = None if request.max_degree is None else degrees
+    topology = Topology.from_edges(len(vertices), edges, weights, loads, bounded)
     clusters = find_clusters(
-        topology, max_weight=request.max_weight, max_count=request.max_count, seed=request.seed
+        topology,
+        max_weight=request.max_weight,
+        max_count=request.max_count,
+        seed=request.seed,
+        max_degree=request.max_degree,
     )
     for start in range(0, len(vertices), CHUNK_ROWS):
         rows = slice(start, start + CHUNK_ROWS)

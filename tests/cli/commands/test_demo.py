@@ -43,12 +43,13 @@ def test_each_placement_cuts_less_than_the_one_before(start, scratch):
     outcome = start("demo").finish()
     assert (outcome.status, outcome.err) == (0, "")
     assert "1,000 vertices and 8,000 edges" in outcome.out
-    rows = re.findall(r"^  (\S+) +([\d,]+) +[\d.]+% +([\d.]+)$", outcome.out, re.MULTILINE)
-    names, cuts, loads = zip(*rows, strict=True)
+    row = r"^  (\S+) +([\d,]+) +[\d.]+% +([\d.]+) +([\d.]+)$"
+    rows = re.findall(row, outcome.out, re.MULTILINE)
+    names, cuts, loads, edge_loads = zip(*rows, strict=True)
     assert names == ("hash", "Fennel", "Kernighan–Lin")
     by_hash, by_fennel, refined = (int(cut.replace(",", "")) for cut in cuts)
     assert by_hash > by_fennel > refined
-    assert float(loads[-1]) <= 1.03
+    assert float(loads[-1]) <= 1.03 and float(edge_loads[-1]) <= 1.25
     assert re.search(r"Shortest path from (\d+) to (\d+): \1 -> .* -> \2 ", outcome.out)
 
 

@@ -15,3 +15,16 @@ def test_resizing_and_the_controls_of_a_rebalance(run):
     assert run("cancel-rebalance", *where).json == {"cancelled": False}
     assert run("auto-rebalance", "on", "--cut-drift", 0.2, *where).json == {"enabled": True}
     assert "cut_drift must be" in run("auto-rebalance", "on", "--cut-drift", -1, *where).error
+
+
+def test_the_edge_load_is_printed_and_bounded(run):
+    clique = [(u, v) for u in range(10) for v in range(u)]
+    edges = [*clique, *((n, n + 1) for n in range(9, 19))]
+    Path("edges.txt").write_text("".join(f"{u} {v}\n" for u, v in edges))
+    run("load", "edges.txt", "--shards", 2, "--db", "db")
+    loose = run("rebalance", "--edge-imbalance", 1, "--db", "db", "--json").json
+    assert (loose["cut_after"], loose["max_edge_load"], loose["note"]) == (1, 91 / 55, "")
+    assert "max edge load 1.655" in run("stats", "--db", "db").out
+    _, loads, note = run("rebalance", "--db", "db").out.splitlines()
+    assert float(loads.removeprefix("max load 1.000, max edge load ")) <= 1.25
+    assert note.startswith("The cut rises to even out the edges")

@@ -80,7 +80,7 @@ def test_a_graph_over_the_memory_budget_is_planned_in_windows(
 
 def test_balance_by_incidences_evens_out_a_skewed_graph(g):
     g.add_edges(nx.disjoint_union(nx.complete_graph(30), nx.path_graph(270)).edges)
-    g.rebalance()
+    g.rebalance(balance="vertices")
     assert max(g.stats().shard_incidences) > 1.5 * 2 * g.stats().edges / 3
     report = g.rebalance(balance="incidences")
     assert (

@@ -71,7 +71,7 @@ def _compare_placements(database: Database, fill: _Fill) -> Graph:
     by_fennel = graph.stats()
     moved = counted(graph.rebalance().moved, "vertex", "vertices")
     rows = [
-        ("placement", "cut edges", "cut ratio", "max load"),
+        ("placement", "cut edges", "cut ratio", "max load", "max edge load"),
         _row("hash", by_hash),
         _row("Fennel", by_fennel),
         _row("Kernighan–Lin", graph.stats()),
@@ -81,8 +81,9 @@ def _compare_placements(database: Database, fill: _Fill) -> Graph:
     return graph
 
 
-def _row(name: str, stats: Stats) -> tuple[str, str, str, str]:
-    return name, f"{stats.cut_edges:,}", f"{stats.cut_ratio:.1%}", f"{stats.max_load:.3f}"
+def _row(name: str, stats: Stats) -> tuple[str, ...]:
+    loads = f"{stats.max_load:.3f}", f"{stats.max_edge_load:.3f}"
+    return name, f"{stats.cut_edges:,}", f"{stats.cut_ratio:.1%}", *loads
 
 
 def _show_path(graph: Graph) -> None:

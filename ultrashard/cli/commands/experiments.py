@@ -31,10 +31,11 @@ from ultrashard.cli.terminal.stores import existing_graph
     multiple=True,
     metavar="NAME,...",
     help="hash, ldg, fennel, classic, flat, multilevel, multilevel-fast, multilevel-strong, metis,"
-    " MODULE:FUNCTION, FILE.py:FUNCTION or file:PARTITION."
+    " metis-both, MODULE:FUNCTION, FILE.py:FUNCTION or file:PARTITION."
     "  [default: hash,ldg,fennel,flat,multilevel]",
 )
 @click.option("--imbalance", type=float, help="As for a rebalance.  [default: 0.03]")
+@click.option("--edge-imbalance", type=float, help="As for a rebalance.  [default: 0.25]")
 @click.option("--queries", type=int, help="How many of each kind to run.  [default: 20]")
 @click.option(
     "--store", metavar="WHERE", help="embedded, processes or grpc://host:port.  [default: embedded]"
@@ -51,6 +52,7 @@ def experiment(
     orders: tuple[str, ...],
     strategies: tuple[str, ...],
     imbalance: float | None,
+    edge_imbalance: float | None,
     queries: int | None,
     store: str | None,
     output: str | None,
@@ -72,6 +74,7 @@ def experiment(
         "orders": _words(orders),
         "strategies": _words(strategies),
         "imbalance": imbalance,
+        "edge_imbalance": edge_imbalance,
         "queries": queries,
         "store": store,
         "output": output,

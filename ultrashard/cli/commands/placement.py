@@ -22,6 +22,7 @@ def stats(db: str, graph_name: str, as_json: bool) -> None:
         f"connectivity  {measured.connectivity:,}",
         f"cut weight    {measured.cut_weight:,.15g}",
         f"max load      {measured.max_load:.3f}",
+        f"max edge load {measured.max_edge_load:.3f}",
         f"shard sizes   {'  '.join(f'{size:,}' for size in measured.shard_sizes)}",
     )
 

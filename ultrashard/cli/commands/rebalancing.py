@@ -11,7 +11,7 @@ from ultrashard.cli.terminal.output import counted, print_result
 from ultrashard.cli.terminal.stores import existing_graph, existing_store
 from ultrashard.client.calls.placement import Objective
 from ultrashard.client.calls.rebalancing import Balance, Preset, Strategy
-from ultrashard.service.placement import RebalanceOptions
+from ultrashard.service.placement import EDGE_IMBALANCE, RebalanceOptions
 
 _DEFAULTS = RebalanceOptions()
 _rate = click.option("--moves-per-s", type=float, help="The most vertices to move a second.")
@@ -30,6 +30,11 @@ def _tuning(command: Callable[..., None]) -> Callable[..., None]:
         click.option("--max-moves", type=int, help="The most vertices to move."),
         _choice("preset", Preset, "How hard to search."),
         _choice("balance", Balance, "What each shard gets an even share of."),
+        click.option(
+            "--edge-imbalance",
+            default=EDGE_IMBALANCE,
+            help="How far a shard may exceed its share of incidences, when balancing both.",
+        ),
         click.option(
             "--imbalance", default=_DEFAULTS.imbalance, help="How far a shard may exceed its share."
         ),
@@ -54,7 +59,12 @@ def rebalance(db: str, graph_name: str, as_json: bool, **settings: Any) -> None:
     line = f"moved {moved}; the cut went {cuts}"
     if settings["dry_run"]:
         line = f"would move {moved}; the cut would go {cuts}"
-    print_result(report, as_json, f"cancelled: {line}" if report.cancelled else line)
+    lines = (
+        f"cancelled: {line}" if report.cancelled else line,
+        f"max load {report.max_load:.3f}, max edge load {report.max_edge_load:.3f}",
+        report.note,
+    )
+    print_result(report, as_json, *filter(None, lines))
 
 
 @click.command()
@@ -69,7 +79,7 @@ def rebalance_status(db: str, graph_name: str, as_json: bool) -> None:
 
 @click.command()
 @options.on_graph
-@click.option("--undo/--no-undo", default=True, help="Undo the moves if they left the cut worse.")
+@click.option("--undo/--no-undo", default=True, help="Undo the moves if they made things worse.")
 def cancel_rebalance(db: str, graph_name: str, as_json: bool, undo: bool) -> None:
     """Stop a running rebalance."""
     with existing_graph(db, graph_name) as graph:
@@ -83,7 +93,7 @@ def cancel_rebalance(db: str, graph_name: str, as_json: bool, undo: bool) -> Non
 @click.argument("state", type=click.Choice(["on", "off"]))
 @options.on_graph
 @click.option("--cut-drift", default=0.1, help="Act when the cut ratio has grown by this share.")
-@click.option("--load-drift", default=0.05, help="Act when the load is this far over its cap.")
+@click.option("--load-drift", default=0.05, help="Act when a load is this far over its cap.")
 @click.option("--interval-s", default=60.0, help="How often to look.")
 @_tuning
 def auto_rebalance(state: str, db: str, graph_name: str, as_json: bool, **settings: Any) -> None:

@@ -13,7 +13,7 @@ from ultrashard.service.interface import Store
 
 Strategy: TypeAlias = Literal["multilevel", "flat", "classic"]
 Preset: TypeAlias = Literal["fast", "default", "strong"]
-Balance: TypeAlias = Literal["vertices", "incidences"]
+Balance: TypeAlias = Literal["both", "vertices", "incidences"]
 Watcher: TypeAlias = bool | Callable[[RebalanceProgress], object] | None
 
 _DEFAULTS = placement.RebalanceOptions()
@@ -28,7 +28,8 @@ class Rebalancing(GraphHandle):
         *,
         strategy: Strategy = "multilevel",
         preset: Preset = "default",
-        balance: Balance = "vertices",
+        balance: Balance = "both",
+        edge_imbalance: float = placement.EDGE_IMBALANCE,
         seed: int = 0,
         moves_per_s: float | None = None,
         memory_mib: int = _DEFAULTS.memory_mib,
@@ -37,6 +38,8 @@ class Rebalancing(GraphHandle):
     ) -> RebalanceReport:
         """Moves vertices to cut fewer edges, or less weight, while reads and writes go on.
 
+        By default each shard's vertices end within `imbalance` of an even share, and its incidences
+        within `edge_imbalance`. Where both cannot be met the first holds, and the report says so.
         `progress` forces the bar on or off, or is a function that is told how far the work is.
         """
         options = _options(
@@ -49,13 +52,15 @@ class Rebalancing(GraphHandle):
             moves_per_s,
             memory_mib,
             seed,
+            edge_imbalance,
         )
         request = placement.RebalanceRequest(self.name, options, arguments.flag("dry_run", dry_run))
         last = follow(self._store, self._store.rebalance(request), progress)
         number = int if objective == "edges" else float
         cuts = number(last.cut_before), number(last.cut_after)
+        moved = last.planned if dry_run else last.moved
         return RebalanceReport(
-            *cuts, last.planned if dry_run else last.moved, last.max_load, last.cancelled
+            *cuts, moved, last.max_load, last.cancelled, last.max_edge_load, last.note
         )
 
     def rebalance_status(self) -> RebalanceProgress | None:
@@ -66,7 +71,7 @@ class Rebalancing(GraphHandle):
     def cancel_rebalance(self, undo: bool = True) -> bool:
         """Stops this graph's rebalance, waits for that, and says whether there was one.
 
-        If half the plan cuts more than none of it did, its moves are undone, unless `undo` is off.
+        If half the plan is worse than none of it was, its moves are undone, unless `undo` is off.
         A rebalance that waits for a node is cancelled too, and any undoing follows its return.
         """
         request = placement.Cancellation(self.name, arguments.flag("undo", undo))
@@ -83,11 +88,12 @@ class Rebalancing(GraphHandle):
         imbalance: float = 0.03,
         max_moves: int | None = None,
         preset: Preset = "default",
-        balance: Balance = "vertices",
+        balance: Balance = "both",
+        edge_imbalance: float = placement.EDGE_IMBALANCE,
         moves_per_s: float | None = None,
         memory_mib: int = _DEFAULTS.memory_mib,
     ) -> None:
-        """Has the store rebalance whenever the cut or the load drifts. The setting is stored."""
+        """Has the store rebalance whenever the cut or a load drifts. The setting is stored."""
         policy = None
         if arguments.flag("enabled", enabled):
             policy = placement.AutoPolicy(
@@ -101,6 +107,7 @@ class Rebalancing(GraphHandle):
                     moves_per_s,
                     memory_mib,
                     0,
+                    edge_imbalance,
                 ),
                 arguments.finite("cut_drift", cut_drift),
                 arguments.finite("load_drift", load_drift),
@@ -144,6 +151,7 @@ def _options(
     moves_per_s: float | None,
     memory_mib: int,
     seed: int,
+    edge_imbalance: float,
 ) -> placement.RebalanceOptions:
     return placement.RebalanceOptions(
         arguments.text("strategy", strategy),
@@ -155,4 +163,5 @@ def _options(
         rate(moves_per_s),
         arguments.integer("memory_mib", memory_mib),
         arguments.integer("seed", seed),
+        arguments.finite("edge_imbalance", edge_imbalance),
     )

@@ -1,7 +1,7 @@
 """What the SDK returns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ultrashard.columns.fragment import Fragment
@@ -49,20 +49,25 @@ class Stats:
     connectivity: int  # Σ (shards touched − 1); for plain edges, the same as cut_edges
     cut_weight: float  # Σ weight × (shards touched − 1)
     shard_incidences: list[int]  # the sum of the degrees of each shard's vertices
+    # The largest of shard_incidences / ⌈incidences / shards⌉
+    max_edge_load: float = field(default=0.0, compare=False)
 
 
 @dataclass(frozen=True, slots=True)
 class RebalanceReport:
     """The cuts are `Stats.connectivity`, or `Stats.cut_weight` for the objective "weight".
 
-    After a dry run, the figures are those that the plan would give.
+    After a dry run, the figures are those that the plan would give. Reports are equal if their
+    first five fields are.
     """
 
     cut_before: float
     cut_after: float
     moved: int
-    max_load: float  # afterwards, in the unit that was balanced
+    max_load: float  # afterwards: in vertices, or in incidences if only they were balanced
     cancelled: bool
+    max_edge_load: float = field(default=0.0, compare=False)  # afterwards
+    note: str = field(default="", compare=False)  # why the cut rises, or the edge cap is not met
 
 
 @dataclass(frozen=True, slots=True)

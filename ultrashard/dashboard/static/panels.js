@@ -16,7 +16,8 @@ export function figures({ graph: { shards, cut }, rebalance }) {
       cut && percent(cut.cut_ratio),
       cut && `${counted(cut.cut_edges, "edge")} between shards`,
     ),
-    figure("Maximum load", cut && `${cut.max_load.toFixed(2)}×`, "an even share"),
+    figure("Maximum load", cut && `${cut.max_load.toFixed(2)}×`, "an even share of vertices"),
+    figure("Edge load", cut && `${cut.max_edge_load.toFixed(2)}×`, "an even share of incidences"),
     rebalance ? progress(rebalance) : figure("Rebalance", "Idle", "no vertex is being moved"),
   ];
 }

@@ -27,6 +27,7 @@ def stats(view: PinnedView) -> StatsReply:
     censuses = take_census(view)
     edges = sum(census.edges for census in censuses)
     cut_edges = sum(census.cut_edges for census in censuses)
+    incidences = incidences_of(view, censuses)
     return StatsReply(
         vertices=view.directory.vertex_count,
         edges=edges,
@@ -36,7 +37,8 @@ def stats(view: PinnedView) -> StatsReply:
         shard_sizes=tuple(view.shard_sizes.tolist()),
         connectivity=int(cut_of(censuses, weighted=False)),
         cut_weight=cut_of(censuses, weighted=True),
-        shard_incidences=tuple(incidences_of(view, censuses).tolist()),
+        shard_incidences=tuple(incidences.tolist()),
+        max_edge_load=_max_load(view, incidences),
     )
 
 
@@ -54,11 +56,9 @@ def incidences_of(view: PinnedView, censuses: Sequence[Census]) -> IntArray:
     return incidences
 
 
-def load_of(view: PinnedView, measured: StatsReply, balance: str) -> float:
-    """The maximum load in the unit that is being balanced."""
-    if balance == "vertices":
-        return measured.max_load
-    return _max_load(view, np.array(measured.shard_incidences))
+def load_of(measured: StatsReply, balance: str) -> float:
+    """The maximum load in the unit that `imbalance` bounds."""
+    return measured.max_edge_load if balance == "incidences" else measured.max_load
 
 
 def _max_load(view: PinnedView, loads: IntArray) -> float:

@@ -52,8 +52,17 @@ class Autopilot:
         self._examined[graph.number] = now, graph.written_at
         with self._ledger.read(graph.name) as view:
             stats = measures.stats(view)
-        load = measures.load_of(view, stats, policy.options.balance)
+        load = measures.load_of(stats, policy.options.balance)
         return (
             stats.cut_ratio > graph.settled_cut_ratio * (1 + policy.cut_drift)
             or load > 1 + policy.options.imbalance + policy.load_drift
+            or _edges_have_drifted(stats.max_edge_load, graph, policy)
         )
+
+
+def _edges_have_drifted(load: float, graph: Directory, policy: AutoPolicy) -> bool:
+    """A cap that was out of reach is tried again only once the load has changed, either way."""
+    slack = policy.options.edge_slack
+    if slack is None or load <= 1 + slack + policy.load_drift:
+        return False
+    return abs(load - graph.unmet_edge_load) > policy.load_drift

@@ -78,4 +78,4 @@ def _ending(graph: Directory, undo: bool) -> records.Change | None:
         return None
     if undo and plan.was_balanced and (graph.shards_of(plan.vertices) == plan.destinations).any():
         return replace(plan, options=replace(plan.options, max_moves=0))
-    return records.RebalanceEnded(graph.settled_cut_ratio)
+    return records.RebalanceEnded(graph.settled_cut_ratio, graph.unmet_edge_load)

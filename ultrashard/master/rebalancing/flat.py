@@ -7,7 +7,7 @@ from ultrashard.bus.lookups import Border, Snapshot
 from ultrashard.columns.arrays import BoolArray, IntArray, distinct
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.rows import Edges
-from ultrashard.master.rebalancing.problem import Plan, Problem
+from ultrashard.master.rebalancing.problem import Plan, Problem, totals
 from ultrashard.partitioning.kernighan_lin import refine
 from ultrashard.partitioning.metrics import cut
 from ultrashard.partitioning.topology import Topology
@@ -61,9 +61,21 @@ class _Band:
         near = distinct(members[stirred[self.edges.member_rows()]])
         return near[~self.open[near]]
 
-    def topology(self) -> Topology:
+    def degrees(self) -> IntArray:
+        """Exact for the vertices that may move, and at most the true ones for the others."""
+        return np.bincount(self.edges.members(), minlength=len(self.ids))
+
+    def degrees_summing_to(self, incidences: IntArray) -> IntArray:
+        """On each shard, one vertex that may not move stands in for what has not been fetched."""
+        degrees, closed = self.degrees(), np.flatnonzero(~self.open)
+        unfetched = incidences - totals(self.homes, degrees, len(incidences))
+        shards, firsts = np.unique(self.homes[closed], return_index=True)
+        degrees[closed[firsts]] += unfetched[shards]
+        return degrees
+
+    def topology(self, degrees: IntArray | None) -> Topology:
         weights = self.edges.weights if self._weighted else None
-        return Topology.from_edges(len(self.ids), self.edges, weights)
+        return Topology.from_edges(len(self.ids), self.edges, weights, None, degrees)
 
 
 def plan(problem: Problem) -> Plan:
@@ -71,9 +83,12 @@ def plan(problem: Problem) -> Plan:
     band, options = _Band(problem), problem.options
     crowded = np.flatnonzero((problem.loads > problem.capacities)[band.homes])
     opening, shards = distinct(np.concatenate([band.boundary(), crowded])), band.homes
+    if problem.excess(problem.incidences):  # heavy vertices are traded for light ones from anywhere
+        opening = np.arange(len(band.ids))
     for round_number in range(_MAX_ROUNDS):
         band.widen(opening)
-        topology = band.topology()
+        degrees = band.degrees_summing_to(problem.incidences)
+        topology = band.topology(None if problem.degree_capacities is None else degrees)
         before = cut(topology, shards)
         shards = refine(
             topology,
@@ -83,9 +98,11 @@ def plan(problem: Problem) -> Plan:
             fixed=~band.open,
             origin=band.homes,
             max_moves=options.max_moves,
+            degree_capacities=problem.degree_capacities,
         )
         opening, after = band.exposed(shards), cut(topology, shards)
         if not len(opening) or abs(before - after) <= _WORTH_A_ROUND * before:
             break
     loads = np.bincount(shards, minlength=len(problem.capacities))
-    return Plan(shards, cut(topology, band.homes) - after, loads)
+    incidences = totals(shards, degrees, len(loads))
+    return Plan(shards, cut(topology, band.homes) - after, loads, incidences, band.degrees())

@@ -13,7 +13,7 @@ from ultrashard.columns.quotient import quotient
 from ultrashard.columns.rows import NO_EDGES, Edges
 from ultrashard.coordinator.lookups import request_nodes
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.master.rebalancing.problem import Plan, Problem
+from ultrashard.master.rebalancing.problem import Plan, Problem, totals
 from ultrashard.partitioning.kernighan_lin import refine
 from ultrashard.partitioning.metrics import cut
 from ultrashard.partitioning.multilevel import repartition
@@ -31,13 +31,14 @@ class _Clusters:
 
     of_vertex: IntArray
     degrees: IntArray
-    weights: IntArray  # of each vertex, in the unit that is being balanced
+    weights: IntArray  # of each vertex, in the unit that `imbalance` bounds
     inner_edges: Edges  # between clusters; only if their number was bounded
 
 
 def plan(problem: Problem) -> Plan:
     budget_bytes = problem.options.memory_mib * 2**20
-    need_bytes = problem.incidences * _BYTES_PER_INCIDENCE + len(problem.ids) * _BYTES_PER_VERTEX
+    incidences = int(problem.incidences.sum())
+    need_bytes = incidences * _BYTES_PER_INCIDENCE + len(problem.ids) * _BYTES_PER_VERTEX
     if need_bytes <= budget_bytes:
         return _plan_whole(problem)
     return _plan_in_windows(problem, budget_bytes // _BYTES_PER_INCIDENCE)
@@ -53,7 +54,7 @@ def _plan_whole(problem: Problem) -> Plan:
     view, options = problem.view, problem.options
     clusters = _contract(problem, None)
     parts = [part for reply in view.ask_each(view.shards, ask_edges) for part in reply]
-    topology = _topology(problem, problem.numbered(LocatedEdges.union(parts)), clusters.weights)
+    topology = _topology(problem, problem.numbered(LocatedEdges.union(parts)), clusters)
     del parts
     shards = repartition(
         topology,
@@ -63,9 +64,10 @@ def _plan_whole(problem: Problem) -> Plan:
         seed=options.seed,
         max_moves=options.max_moves,
         clusters=clusters.of_vertex,
+        degree_capacities=problem.degree_capacities,
     )
     gain = cut(topology, problem.homes) - cut(topology, shards)
-    return Plan(shards, gain, _totals(shards, clusters.weights, len(problem.capacities)))
+    return _plan_of(shards, gain, clusters, len(problem.capacities))
 
 
 def _plan_in_windows(problem: Problem, budget_incidences: int) -> Plan:
@@ -76,8 +78,11 @@ def _plan_in_windows(problem: Problem, budget_incidences: int) -> Plan:
     clusters = _contract(problem, per_shard)
     count = int(clusters.of_vertex.max()) + 1
     coarse_edges = Edges.concatenate([clusters.inner_edges, *_edges_between(problem, clusters)])
-    coarse_weights = _totals(clusters.of_vertex, clusters.weights, count)
-    coarse = Topology.from_edges(count, coarse_edges, coarse_edges.weights, coarse_weights)
+    coarse_weights = totals(clusters.of_vertex, clusters.weights, count)
+    degrees = None
+    if problem.degree_capacities is not None:
+        degrees = totals(clusters.of_vertex, clusters.degrees, count)
+    coarse = Topology.from_edges(count, coarse_edges, coarse_edges.weights, coarse_weights, degrees)
     homes = np.empty(count, np.int64)
     homes[clusters.of_vertex] = problem.homes
     placed = repartition(
@@ -88,12 +93,13 @@ def _plan_in_windows(problem: Problem, budget_incidences: int) -> Plan:
         seed=options.seed,
         max_moves=options.max_moves,
         move_costs=np.bincount(clusters.of_vertex),
+        degree_capacities=problem.degree_capacities,
     )
     gain, shards = cut(coarse, homes) - cut(coarse, placed), placed[clusters.of_vertex]
 
     for window in _windows(clusters, budget_incidences // 2, options.seed):
         _, located = request_nodes(problem.view, problem.ids[window], "all", with_properties=False)
-        topology = _topology(problem, problem.numbered(located), clusters.weights)
+        topology = _topology(problem, problem.numbered(located), clusters)
         fixed = np.ones(len(shards), np.bool_)
         fixed[window] = False
         refined = refine(
@@ -104,21 +110,27 @@ def _plan_in_windows(problem: Problem, budget_incidences: int) -> Plan:
             fixed=fixed,
             origin=problem.homes,
             max_moves=options.max_moves,
+            degree_capacities=problem.degree_capacities,
         )
         gain, shards = gain + cut(topology, shards) - cut(topology, refined), refined
-    return Plan(shards, gain, _totals(shards, clusters.weights, len(capacities)))
+    return _plan_of(shards, gain, clusters, len(capacities))
 
 
 def _contract(problem: Problem, max_count: int | None) -> _Clusters:
     view, by_incidences = problem.view, problem.options.balance == "incidences"
-    capacity = int(min(problem.capacities.max(), problem.loads.sum()))
+
+    def bound(shard: int, loads: IntArray, capacities: IntArray) -> int:
+        """The most of one load that a cluster may have."""
+        if max_count is not None:
+            return max(3 * int(loads[shard]) // max_count, 1)
+        return max(int(min(capacities.max(), loads.sum())) // _CLUSTERS_PER_SHARD, 1)
 
     def ask(shard: int, bus: IBus, at: Snapshot) -> list[Contraction]:
-        max_weight = capacity // _CLUSTERS_PER_SHARD
-        if max_count is not None:
-            max_weight = 3 * int(problem.loads[shard]) // max_count
-        options = problem.weighted, by_incidences, max(max_weight, 1), max_count
-        return list(bus.contract(ContractionRequest(at, *options, problem.options.seed)))
+        max_weight, max_degree = bound(shard, problem.loads, problem.capacities), None
+        if problem.degree_capacities is not None:
+            max_degree = bound(shard, problem.incidences, problem.degree_capacities)
+        options = problem.weighted, by_incidences, max_weight, max_count, problem.options.seed
+        return list(bus.contract(ContractionRequest(at, *options, max_degree)))
 
     of_vertex, degrees = np.empty((2, len(problem.ids)), np.int64)
     edges, first = [], 0
@@ -138,10 +150,11 @@ def _require_room_for_the_hub(problem: Problem, degrees: IntArray) -> None:
     hub = np.array([degrees.argmax()])
     if (degree := int(degrees[hub[0]])) > problem.capacities.max():
         (key,) = problem.view.directory.keys_of(problem.ids[hub]).to_list()
-        needed = degree * len(problem.view.catalog.serving) / problem.incidences - 1
+        incidences = int(problem.incidences.sum())
+        needed = degree * len(problem.view.catalog.serving) / incidences - 1
         raise InvalidArgumentError(
             f"an imbalance of {problem.options.imbalance:g} is impossible: vertex {key!r} alone "
-            f"has {degree:,} of the {problem.incidences:,} incidences, which needs "
+            f"has {degree:,} of the {incidences:,} incidences, which needs "
             f"{math.ceil(needed * 100) / 100:g}"
         )
 
@@ -177,9 +190,13 @@ def _weights(problem: Problem, edges: Edges) -> FloatArray:
     return edges.weights if problem.weighted else np.ones(len(edges))
 
 
-def _topology(problem: Problem, edges: Edges, vertex_weights: IntArray) -> Topology:
-    return Topology.from_edges(len(problem.ids), edges, _weights(problem, edges), vertex_weights)
+def _topology(problem: Problem, edges: Edges, clusters: _Clusters) -> Topology:
+    degrees = None if problem.degree_capacities is None else clusters.degrees
+    weights = _weights(problem, edges)
+    return Topology.from_edges(len(problem.ids), edges, weights, clusters.weights, degrees)
 
 
-def _totals(groups: IntArray, weights: IntArray, count: int) -> IntArray:
-    return np.bincount(groups, weights, count).astype(np.int64)
+def _plan_of(shards: IntArray, gain: float, clusters: _Clusters, shard_count: int) -> Plan:
+    loads = totals(shards, clusters.weights, shard_count)
+    incidences = totals(shards, clusters.degrees, shard_count)
+    return Plan(shards, gain, loads, incidences, clusters.degrees)

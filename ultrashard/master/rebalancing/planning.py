@@ -1,34 +1,58 @@
 """Chooses a strategy, and decides whether its plan is worth the moves."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray, group_starts
+from ultrashard.columns.arrays import NO_INTS, IntArray, group_starts
 from ultrashard.columns.ordering import stable_order
 from ultrashard.limits import MAX_SHARDS
 from ultrashard.master.rebalancing.problem import Plan, Problem
 
 # A balanced graph stays as it is unless the cut falls by this share, and by this share more for
-# moving all of its vertices.
+# moving all of its vertices. Incidences that cannot fit must fall by as much of an even share.
 _LEAST_GAIN = 0.01
 _GAIN_FOR_MOVING_ALL = 0.02
 
 
 def make_plan(problem: Problem, cut: float) -> Plan:
-    """A balanced graph gets a plan that clearly lowers its cut, or one that moves nothing."""
-    stay = Plan(problem.homes, 0.0, problem.loads)
+    """A graph that fits gets a plan that clearly lowers its edge load or cut, or moves nothing."""
+    stay = Plan(problem.homes, 0.0, problem.loads, problem.incidences, NO_INTS)
     if not len(problem.ids) or problem.options.max_moves == 0 or (problem.balanced and not cut):
         return stay
 
     from ultrashard.master.rebalancing import flat, multilevel
 
     plan = (flat.plan if problem.options.strategy == "flat" else multilevel.plan)(problem)
-    if not problem.balanced:
+    if not problem.fits:
         return plan
+    worth = evens_out(problem, plan) or plan.gain > cut * _least_share(problem, plan)
+    return plan if worth and _loads_no_worse(problem, plan) else replace(stay, degrees=plan.degrees)
+
+
+def evens_out(problem: Problem, plan: Plan) -> bool:
+    """Whether the plan brings the incidences within their cap, or clearly nearer to it."""
+    before, after = problem.excess(problem.incidences), problem.excess(plan.incidences)
+    if after >= before:
+        return False
+    even_share = int(problem.incidences.sum()) / len(problem.view.catalog.serving)
+    return not after or before - after > even_share * _least_share(problem, plan)
+
+
+def _least_share(problem: Problem, plan: Plan) -> float:
     count = len(problem.ids)
     allowed = min(problem.options.max_moves or count, count) / count
-    moved = np.count_nonzero(plan.shards != problem.homes) / count
-    worth = plan.gain > cut * (_LEAST_GAIN * allowed + _GAIN_FOR_MOVING_ALL * moved)
-    return plan if worth and (plan.loads <= problem.capacities).all() else stay
+    moved = int(np.count_nonzero(plan.shards != problem.homes)) / count
+    return _LEAST_GAIN * allowed + _GAIN_FOR_MOVING_ALL * moved
+
+
+def _loads_no_worse(problem: Problem, plan: Plan) -> bool:
+    """So one rebalance never trades back what another has gained."""
+    if (plan.loads > problem.capacities).any():
+        return False
+    excess = problem.excess(plan.incidences)
+    busier = plan.incidences.max() > problem.incidences.max()
+    return not excess or (excess <= problem.excess(problem.incidences) and not busier)
 
 
 def moves_in_order(homes: IntArray, shards: IntArray) -> IntArray:

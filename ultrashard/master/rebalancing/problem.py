@@ -9,7 +9,7 @@ from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.ordering import locate
 from ultrashard.columns.rows import Edges
 from ultrashard.master.cluster.view import PinnedView
-from ultrashard.partitioning.balance import shard_capacity
+from ultrashard.partitioning.balance import max_load, shard_capacity
 from ultrashard.service.placement import RebalanceOptions
 
 
@@ -21,28 +21,41 @@ class Problem:
     options: RebalanceOptions
     ids: IntArray
     homes: IntArray
-    loads: IntArray  # of each shard, in the unit that is being balanced
-    incidences: int
+    loads: IntArray  # of each shard, in the unit that `imbalance` bounds
+    incidences: IntArray  # of each shard
     capacities: IntArray  # 0 for a shard that is draining or gone
+    degree_capacities: IntArray | None  # for the incidences, if they are a second constraint
 
     @staticmethod
     def of(view: PinnedView, options: RebalanceOptions, incidences: IntArray) -> "Problem":
         loads = incidences if options.balance == "incidences" else view.shard_sizes
-        serving = list(view.catalog.serving)
-        capacities = np.zeros(len(loads), np.int64)
-        capacities[serving] = max(
-            1, shard_capacity(int(loads.sum()), len(serving), options.imbalance)
-        )
+        capacities, slack = _capacities(view, loads, options.imbalance), options.edge_slack
+        second = None if slack is None else _capacities(view, incidences, slack)
         ids, homes = view.directory.all_vertices()
-        return Problem(view, options, ids, homes, loads, int(incidences.sum()), capacities)
+        return Problem(view, options, ids, homes, loads, incidences, capacities, second)
 
     @property
     def weighted(self) -> bool:
         return self.options.objective == "weight"
 
     @property
-    def balanced(self) -> bool:
+    def fits(self) -> bool:
+        """Whether the graph is within `capacities`, which come before everything else."""
         return bool((self.loads <= self.capacities).all() and self.capacities[self.homes].all())
+
+    @property
+    def balanced(self) -> bool:
+        return self.fits and not self.excess(self.incidences)
+
+    def excess(self, incidences: IntArray) -> int:
+        """By how many incidences the shards would exceed the edge cap, all together."""
+        if self.degree_capacities is None:
+            return 0
+        return int(np.maximum(incidences - self.degree_capacities, 0).sum())
+
+    def max_load(self, loads: IntArray) -> float:
+        """Among the shards in service."""
+        return max_load(loads[list(self.view.catalog.serving)])
 
     def numbered(self, located: LocatedEdges) -> Edges:
         """The same edges over this problem's vertex numbers."""
@@ -55,3 +68,16 @@ class Plan:
     shards: IntArray  # for each of the problem's vertices
     gain: float  # by how much the cut falls
     loads: IntArray
+    incidences: IntArray  # of each shard
+    degrees: IntArray  # of each vertex, as far as they were fetched; empty if nothing was planned
+
+
+def totals(groups: IntArray, weights: IntArray, count: int) -> IntArray:
+    return np.bincount(groups, weights, count).astype(np.int64)
+
+
+def _capacities(view: PinnedView, loads: IntArray, imbalance: float) -> IntArray:
+    serving = list(view.catalog.serving)
+    capacities = np.zeros(len(loads), np.int64)
+    capacities[serving] = max(1, shard_capacity(int(loads.sum()), len(serving), imbalance))
+    return capacities

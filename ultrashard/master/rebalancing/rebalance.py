@@ -12,12 +12,12 @@ from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.rebalancing import classic
 from ultrashard.master.rebalancing.cancelling import is_called_off
 from ultrashard.master.rebalancing.jobs import Job, Stop
-from ultrashard.master.rebalancing.planning import make_plan, moves_in_order
-from ultrashard.master.rebalancing.problem import Problem
+from ultrashard.master.rebalancing.notes import note_on
+from ultrashard.master.rebalancing.planning import evens_out, make_plan, moves_in_order
+from ultrashard.master.rebalancing.problem import Plan, Problem
 from ultrashard.master.state import records
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.moves import move_in_batches
-from ultrashard.partitioning.balance import max_load
 from ultrashard.service.placement import RebalanceOptions
 from ultrashard.service.validation import require
 
@@ -30,6 +30,7 @@ class Rebalance:
         self._ledger = ledger
         self._job = job
         self._graph = ledger.catalog.graph(graph)
+        self._unmet_edge_load = 0.0
         job.report(graph=graph, phase="planning")
 
     def run(self, options: RebalanceOptions, dry_run: bool = False) -> None:
@@ -40,7 +41,7 @@ class Rebalance:
             if options.strategy != "classic":
                 pending = self._plan(Problem.of(view, options, incidences), cut)
         if self._job.stop:
-            self._job.report(cut_after=cut, cancelled=True)
+            self._job.report(cut_after=cut, cancelled=True, note="")
         elif pending is None:
             for ids, destinations in classic.steps(self._ledger, self._graph.name, options):
                 self._job.report(planned=self._job.progress.planned + len(ids))
@@ -65,10 +66,25 @@ class Rebalance:
         self._job.report(
             planned=self._job.progress.planned + len(rows),
             cut_after=cut - plan.gain,
-            max_load=max_load(plan.loads[list(problem.view.catalog.serving)]),
+            max_load=problem.max_load(plan.loads),
+            max_edge_load=problem.max_load(plan.incidences),
+            note=note_on(problem, plan),
         )
+        if self._edge_cap_is_out_of_reach(problem, plan):
+            self._unmet_edge_load = problem.max_load(plan.incidences)
         moves = problem.ids[rows], problem.homes[rows], plan.shards[rows]
-        return records.RebalancePlanned(*moves, problem.options, cut, problem.balanced)
+        only_for_the_cut = problem.fits and not evens_out(problem, plan)
+        return records.RebalancePlanned(
+            *moves, problem.options, cut, only_for_the_cut, problem.max_load(problem.incidences)
+        )
+
+    def _edge_cap_is_out_of_reach(self, problem: Problem, plan: Plan) -> bool:
+        """Whether the automatic mode would come no nearer by planning again."""
+        if not problem.excess(plan.incidences) or problem.options.strategy != "multilevel":
+            return False
+        if problem.options.max_moves is None:
+            return True
+        return self._job.background and problem.fits and not evens_out(problem, plan)
 
     def _carry_out(self, pending: records.RebalancePlanned) -> None:
         try:
@@ -87,16 +103,23 @@ class Rebalance:
             raise  # the plan stays, and goes on once the shard is back
         except Error:
             with suppress(Error):
-                self._append(records.RebalanceEnded(self._graph.settled_cut_ratio))
+                settled = self._graph.settled_cut_ratio, self._graph.unmet_edge_load
+                self._append(records.RebalanceEnded(*settled))
             raise
 
     def _undo_if_worse(self, pending: records.RebalancePlanned) -> None:
-        """Half a plan can cut more than none of it, and a balanced graph must not end worse."""
+        """Half a plan can cut more than none of it, or crowd edges onto a shard.
+
+        A balanced graph must not end worse. One that was being evened out keeps what it has gained.
+        """
         if not pending.was_balanced:
             return
         with self._ledger.read(self._graph.name) as view:
-            if self._measure(view, pending.options)[0] <= pending.cut_before:
-                return
+            cut, incidences = self._measure(view, pending.options)
+            now = Problem.of(view, pending.options, incidences)
+        crowded = now.excess(incidences) and now.max_load(incidences) > pending.edge_load_before
+        if cut <= pending.cut_before and not crowded:
+            return
         done = view.directory.shards_of(pending.vertices) == pending.destinations
         moves = pending.vertices[done], pending.destinations[done], pending.origins[done]
         options = replace(pending.options, max_moves=None)
@@ -125,7 +148,7 @@ class Rebalance:
             done += covered
             spare_s = 0 if rate is None else start + done / rate - time.monotonic()
             if not job.pause(spare_s):
-                job.report(cancelled=True)
+                job.report(cancelled=True, note="")
                 return False
         return True
 
@@ -137,8 +160,9 @@ class Rebalance:
         with self._ledger.read(self._graph.name) as view:
             stats = measures.stats(view)
         cut = stats.cut_weight if options.objective == "weight" else stats.connectivity
-        self._job.report(cut_after=cut, max_load=measures.load_of(view, stats, options.balance))
-        self._append(records.RebalanceEnded(stats.cut_ratio))
+        load = measures.load_of(stats, options.balance)
+        self._job.report(cut_after=cut, max_load=load, max_edge_load=stats.max_edge_load)
+        self._append(records.RebalanceEnded(stats.cut_ratio, self._unmet_edge_load))
 
     def _measure(self, view: PinnedView, options: RebalanceOptions) -> tuple[float, IntArray]:
         """The cut, and each shard's incidences."""

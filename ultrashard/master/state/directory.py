@@ -37,6 +37,7 @@ class Directory:
     policy: AutoPolicy | None = None
     settled_cut_ratio: float = 0.0  # where the last rebalance left it
     moved_at: int = 0  # the position of its last move since the master started
+    unmet_edge_load: float = 0.0  # where the last rebalance left it, if the cap was out of reach
 
     @property
     def vertex_count(self) -> int:
@@ -76,8 +77,8 @@ class Directory:
                 return replace(self, written_at=position)
             case records.RebalancePlanned():
                 return replace(self, pending=change)
-            case records.RebalanceEnded(cut_ratio):
-                return replace(self, pending=None, settled_cut_ratio=cut_ratio)
+            case records.RebalanceEnded(ratio, load):
+                return replace(self, pending=None, settled_cut_ratio=ratio, unmet_edge_load=load)
             case records.PolicySet(policy):
                 return replace(self, policy=policy)
             case records.VerticesRemoved(ids, shards):
@@ -130,6 +131,7 @@ class Directory:
             "pending": self.pending and _packed(self.pending),
             "policy": _packed(records.PolicySet(self.policy)),
             "settled_cut_ratio": self.settled_cut_ratio,
+            "unmet_edge_load": self.unmet_edge_load,
         }
 
     @staticmethod
@@ -151,6 +153,7 @@ class Directory:
             None if tree["pending"] is None else _unpacked(tree["pending"]),
             _unpacked(tree["policy"]).policy,
             tree["settled_cut_ratio"],
+            unmet_edge_load=tree.get("unmet_edge_load", 0.0),
         )
 
 

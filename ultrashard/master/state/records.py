@@ -91,11 +91,13 @@ class RebalancePlanned:
     options: RebalanceOptions
     cut_before: float
     was_balanced: bool
+    edge_load_before: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class RebalanceEnded:
     cut_ratio: float
+    unmet_edge_load: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
