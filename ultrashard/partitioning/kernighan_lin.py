@@ -76,7 +76,7 @@ def refine(
         degree_capacities=limits,
     )
     within_limits = search.moves_left >= 0 and _fits(topology, shards, capacities, movable)
-    search.repair()
+    search.repair(thorough=True)
     if budget < vertex_count:
         search.spend(_ROUGH)
     _converge(search)

@@ -9,12 +9,14 @@ Graphs", 1995). A plan has four steps:
 2. Each *round* clusters across shards and splits the coarsest level afresh. In the first, the
    current placement competes there, each cluster on the shard that has most of it. One more cycle
    crosses the result with the best plan so far. Small graphs get more rounds.
+   Where shards are full of degrees, the best plan is then annealed.
 3. The parts of the best plan are renumbered to move the least. It replaces the plan of step 1
    only if it cuts over 1% less, or moves less.
 4. Moves that gain nothing are undone.
 
-The `fast` preset has no step 1 and no crossing. If `max_moves` rules the plan out, cycles run under
-a toll on each move instead. The modules of `planning` describe the steps, with their papers.
+The `fast` preset has no step 1, no crossing and no annealing. If `max_moves` rules the plan out,
+cycles run under a toll on each move instead. The modules of `planning` and `refinement` describe
+the steps, with their papers.
 """
 
 import numpy as np

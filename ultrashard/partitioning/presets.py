@@ -21,6 +21,7 @@ class Preset:
     crossing_size: int  # plans are crossed only on a graph up to this size
     slack_size: int  # a level up to this size is also refined under raised capacities
     slacks: tuple[float, ...]  # the shares by which they are raised, in turn
+    sweeps: int  # of annealing, where shards are full of degrees
     stamina: int  # a climb that finds nothing better ends after visiting this many edges
     tolerance: float  # a pass that gains less than this share of the cut ends a phase
 
@@ -41,6 +42,7 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             crossing_size=0,
             slack_size=0,
             slacks=(),
+            sweeps=0,
             stamina=1_000,
             tolerance=0.15,
         ),
@@ -53,6 +55,7 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             crossing_size=1_200_000,
             slack_size=400_000,
             slacks=(0.3,),
+            sweeps=24,
             stamina=20_000,
             tolerance=0.01,
         ),
@@ -65,6 +68,7 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             crossing_size=60_000_000,
             slack_size=60_000_000,
             slacks=(0.5, 0.1),
+            sweeps=128,
             stamina=40_000,
             tolerance=0.003,
         ),

@@ -15,6 +15,8 @@ from ultrashard.partitioning.packing import NO_BIN, first_fit
 from ultrashard.partitioning.planning.problem import Budget, Problem
 from ultrashard.partitioning.planning.renumbering import renumbered
 
+_HUBS_PER_SHARD = 8  # a vertex is a hub if fewer than so many like it fit on a shard
+
 
 def packings(problem: Problem, budget: Budget, shards: IndexArray) -> Iterator[IndexArray]:
     """Ever more drastic repackings of `shards` or of the origin. Some may exceed the budget."""
@@ -22,6 +24,22 @@ def packings(problem: Problem, budget: Budget, shards: IndexArray) -> Iterator[I
     yield _shed(problem, budget)
     yield _packed(problem, budget.origin)
     yield renumbered(problem, budget, _packed(problem, None))
+
+
+def hubs_apart(problem: Problem, limits: IntArray, shards: IndexArray) -> IndexArray:
+    """The placement with its hubs packed into `limits` as if no other vertex had a degree.
+
+    Small vertices can make way for a hub, but no single move makes room among other hubs.
+    """
+    degrees, open_shards = problem.topology.degrees, np.flatnonzero(problem.capacities)
+    hubs = np.flatnonzero(degrees * _HUBS_PER_SHARD > limits[open_shards].mean())
+    lightest = np.sort(degrees)[: len(degrees) // len(open_shards)].sum()  # each shard needs these
+    homes = np.where(
+        problem.capacities[shards[hubs]], open_shards.searchsorted(shards[hubs]), NO_BIN
+    )
+    packed = shards.copy()
+    packed[hubs] = open_shards[first_fit(degrees[hubs], limits[open_shards] - lightest, homes)]
+    return packed
 
 
 def _packed(problem: Problem, homes: IndexArray | None) -> IndexArray:

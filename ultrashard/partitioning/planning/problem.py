@@ -77,7 +77,7 @@ class Problem:
         )
         return replace(self, topology=level.topology, budget=budget)
 
-    def search(self, shards: IndexArray) -> Search:
+    def search(self, shards: IndexArray, *, thorough: bool = False) -> Search:
         """A search from a placement, within the budget, and within the capacities if it can be."""
         count = len(shards)
         budget = self.budget or Budget(shards, np.ones(count, np.int64), count)
@@ -93,7 +93,7 @@ class Problem:
             stamina=self.preset.stamina,
             degree_capacities=self.degree_capacities,
         )
-        search.repair()
+        search.repair(thorough=thorough)
         return search
 
     def outcome(self, search: Search) -> Plan:

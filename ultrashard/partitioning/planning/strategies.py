@@ -3,8 +3,10 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+from ultrashard.columns.arrays import ints
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.planning.balancing import packings
+from ultrashard.partitioning.metrics import degree_loads
+from ultrashard.partitioning.planning.balancing import hubs_apart, packings
 from ultrashard.partitioning.planning.cycles import cycle, uncoarsen
 from ultrashard.partitioning.planning.problem import Budget, Plan, Problem
 from ultrashard.partitioning.planning.renumbering import renumbered
@@ -12,6 +14,7 @@ from ultrashard.partitioning.planning.splitting import fresh_plan
 
 _SAME_CUT = 0.01  # of two plans whose cuts are this close, the one that moves less wins
 _WITHIN_REACH = 0.2  # about the share of a cut that flat refinement takes off a fair placement
+_FULL = 0.95  # a shard with this share of its degree capacity has no room for a hub
 _AMPLE = 0.25  # a budget of this share of the graph may stretch to a fresh plan
 
 
@@ -22,15 +25,17 @@ def best_plan(problem: Problem, budget: Budget, first: IndexArray | None) -> Pla
     if budget.max_moves >= _AMPLE * total_cost:
         plan = _unlimited(problem, budget, first)
         if budget.spent(plan.shards) <= budget.max_moves:
-            return _fitted(problem, budget, plan)
+            return _evened(problem, budget, _fitted(problem, budget, plan))
         starts.append(plan.shards)
-    return _fitted(problem, budget, _limited(problem, budget, first, starts))
+    plan = _limited(problem, budget, first, starts)
+    return _evened(problem, budget, _fitted(problem, budget, plan))
 
 
 def _unlimited(problem: Problem, budget: Budget, first: IndexArray | None) -> Plan:
     """The better of a plan near the origin and one that may be far from it, without idle moves."""
     strategy = _cycle_and_cross if problem.preset.cycles else _split_once
     near, far = strategy(problem, budget.origin, first)
+    far = _annealed(problem, far)
     far = far._replace(shards=renumbered(problem, budget, far.shards))
     unlimited = budget._replace(max_moves=int(budget.move_costs.sum()))
     search = replace(problem, budget=unlimited).search(_preferred(budget, [near, far]).shards)
@@ -65,6 +70,18 @@ def _split_once(
     if near.cut <= far.cut * (1 + _WITHIN_REACH):
         near = uncoarsen(problem, [], origin)
     return near, far
+
+
+def _annealed(problem: Problem, plan: Plan) -> Plan:
+    """The plan after annealing, if degrees are what holds it back."""
+    limits, preset = problem.degree_capacities, problem.preset
+    if limits is None or not preset.sweeps:
+        return plan
+    if (degree_loads(problem.topology, ints(plan.shards), len(limits)) <= _FULL * limits).all():
+        return plan
+    search = problem.search(plan.shards, thorough=True)
+    search.anneal(preset.sweeps, preset.tolerance)
+    return min(plan, problem.outcome(search), key=Plan.rank)
 
 
 def _limited(
@@ -112,3 +129,13 @@ def _fitted(problem: Problem, budget: Budget, plan: Plan) -> Plan:
                 return min(repacked, cycle(limited, repacked.shards), key=Plan.rank)
             plan = min(plan, repacked, key=Plan.rank)
     return plan
+
+
+def _evened(problem: Problem, budget: Budget, plan: Plan) -> Plan:
+    """The plan itself if its degrees fit, or else the better of it and one with hubs repacked."""
+    if problem.degree_capacities is None or not plan.degree_overload:
+        return plan
+    shards = hubs_apart(problem, problem.degree_capacities, plan.shards)
+    search = replace(problem, budget=budget).search(shards, thorough=True)
+    search.descend(problem.preset.tolerance)
+    return min(plan, problem.outcome(search), key=Plan.rank)

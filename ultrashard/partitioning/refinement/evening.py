@@ -5,13 +5,17 @@ may overload its target in one weight if it relieves its source of more of the o
 Kumar, "Multilevel Algorithms for Multi-Constraint Graph Partitioning", 1998).
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ultrashard.columns.arrays import BoolArray
 from ultrashard.kernels import scalar_kernel, step
+from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.refinement.frontier import (
     Frontier,
+    admit,
     confirm_top,
     move_and_mark,
     pop_stale,
@@ -24,11 +28,14 @@ from ultrashard.partitioning.refinement.gains import (
     tally_links,
 )
 from ultrashard.partitioning.refinement.partition import Partition
+from ultrashard.partitioning.refinement.passes import standing
 from ultrashard.partitioning.refinement.queues import set_key, top_key
 from ultrashard.partitioning.tally import add_to_tally
 from ultrashard.partitioning.topology import Topology
 
-_TRACE = 2.0**-10  # a link that makes a shard a candidate, and sways no choice
+_MAX_ROUNDS = 16
+_MAX_FAILED_ROUNDS = 3
+_TRACE = 2.0**-10  # enough to make a move a candidate, but not to put it before another
 
 
 class _Outlook(NamedTuple):
@@ -40,8 +47,41 @@ class _Outlook(NamedTuple):
     overload: int  # the vertex weight over capacity, on all shards
 
 
-@scalar_kernel
+def overloaded(partition: Partition, rules: Rules) -> BoolArray:
+    """Which shards are above either of their capacities."""
+    return (partition.loads > rules.capacities) | (partition.degree_loads > rules.degree_capacities)
+
+
 def even_out(
+    topology: Topology,
+    partition: Partition,
+    rules: Rules,
+    frontier: Frontier,
+    vertices: IndexArray,
+    *,
+    trading: bool,
+) -> None:
+    """Rounds of evictions among `vertices`. Without `trading` there is just one.
+
+    A shard that is still above its degree capacity aims ever lower, so that trades come to an end.
+    """
+    aims, least, failures = rules, math.inf, 0
+    for turn in range(_MAX_ROUNDS if trading else 1):
+        overload, degree_overload, _, _ = standing(partition, rules)
+        total = rules.exchange_rate * overload + degree_overload
+        least, failures = min(least, total), 0 if total < least else failures + 1
+        if not total or failures == _MAX_FAILED_ROUNDS:
+            return
+        above = partition.degree_loads > rules.degree_capacities
+        margin = math.ceil(turn * rules.exchange_rate / 2)
+        aims = aims._replace(degree_capacities=aims.degree_capacities - margin * above)
+        leaving = overloaded(partition, aims)[partition.shards[vertices]]
+        admit(frontier, vertices[leaving], partition.shards)
+        _evict(topology, partition, aims, frontier, trading)
+
+
+@scalar_kernel
+def _evict(
     topology: Topology, partition: Partition, rules: Rules, frontier: Frontier, trading: bool
 ) -> None:
     """Moves admitted vertices out of overloaded shards, by least loss per unit of relief.
@@ -145,7 +185,10 @@ def _relief(
         partition.degree_loads[source] - rules.degree_capacities[source],
         rules.degree_capacities[target] - partition.degree_loads[target],
     )
-    return min(rate * shed + degree_shed, rate * net + degree_net)
+    relief = min(rate * shed + degree_shed, rate * net + degree_net)
+    if relief == 0 and shed and partition.degree_loads[target] < partition.degree_loads[source]:
+        return _TRACE  # the target has lighter vertices, and so may pass the overload on
+    return relief
 
 
 @step

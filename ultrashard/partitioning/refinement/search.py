@@ -1,4 +1,4 @@
-"""The phases of a refinement, over one partition: repair, descend, spend, loosen, tidy."""
+"""The phases of a refinement, over one partition: repair, descend, spend, loosen, anneal, tidy."""
 
 import math
 
@@ -7,7 +7,8 @@ import numpy as np
 from ultrashard.columns.arrays import BoolArray, IntArray, ints
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.metrics import cut
-from ultrashard.partitioning.refinement.evening import even_out
+from ultrashard.partitioning.refinement.annealing import anneal
+from ultrashard.partitioning.refinement.evening import even_out, overloaded
 from ultrashard.partitioning.refinement.frontier import admit, empty_frontier
 from ultrashard.partitioning.refinement.gains import Rules
 from ultrashard.partitioning.refinement.groups import return_idle_groups
@@ -23,8 +24,7 @@ _ROAMING = _TIGHT._replace(roaming=True)
 
 _MAX_PASSES = 64
 _MAX_TOLLS = 12
-_MAX_TRADING_ROUNDS = 16
-_MAX_FAILED_ROUNDS = 3
+_RATE_FACTORS = (1, 1, 0.5, 2, 0.25, 4)  # on the exchange rate: what counts as a hub in a trade
 
 
 class Search:
@@ -96,15 +96,18 @@ class Search:
         """Whether at most a hundredth of the moves is left."""
         return self.moves_left <= self._rules.max_moves // 100
 
-    def repair(self) -> None:
-        """Meets `max_moves`, then the capacities, degrees last. One not met rises to its load."""
+    def repair(self, *, thorough: bool = False) -> None:
+        """Meets `max_moves`, then the capacities, degrees last. One not met rises to its load.
+
+        Being `thorough` pays on the finest level, where no later repair can make up for a miss.
+        """
         if self.moves_left < 0:
             admit(self._frontier, self._displaced(), np.zeros_like(self._partition.shards))
             recall(self._topology, self._partition, self._frontier, self._rules.max_moves)
         if not self._bounds_degrees:
             self._fit_weights()
-        elif self._overloaded(self._rules).any() or not self._rules.capacities.all():
-            self._fit_both()
+        elif overloaded(self._partition, self._rules).any() or not self._rules.capacities.all():
+            self._fit_both(thorough)
         self._rules = self._rules._replace(
             capacities=np.maximum(self._rules.capacities, self._partition.loads),
             degree_capacities=np.maximum(self._rules.degree_capacities, self.degree_loads),
@@ -144,8 +147,20 @@ class Search:
         before = copy_of(self._partition)
         self._run_pass(loose, _STRICT)
         if (self._partition.degree_loads > rules.degree_capacities).any():
-            self._even_out(rules)
+            self._even_out(rules, trading=True)
         self._unload(rules)
+        self._descend(rules, _TIGHT, tolerance)
+        if standing(before, rules) < standing(self._partition, rules):
+            self._partition = before
+
+    def anneal(self, sweeps: int, tolerance: float) -> None:
+        """Anneals, then evens out and descends. The outcome is kept only if it is better.
+
+        The search must have no limit on moves.
+        """
+        rules, before = self._rules, copy_of(self._partition)
+        anneal(self._topology, self._partition, rules, self._movable, sweeps, self._random)
+        self._trade(rules, thorough=True)
         self._descend(rules, _TIGHT, tolerance)
         if standing(before, rules) < standing(self._partition, rules):
             self._partition = before
@@ -163,47 +178,35 @@ class Search:
         if self._has_overload() and self._has_room():
             self._descend(rules, _ROAMING, tolerance=1.0)  # trades heavy vertices for light
 
-    def _fit_both(self) -> None:
+    def _fit_both(self, thorough: bool) -> None:
         """Tries the moves that cut least, and if they fall short, those that relieve most."""
         rules, limited = self._rules, self._rules.max_moves < self._total_move_cost
         start = copy_of(self._partition) if limited else None
-        self._trade(rules)
-        if start is not None and self._overloaded(rules).any():
+        self._trade(rules, thorough)
+        if start is not None and overloaded(self._partition, rules).any():
             cheap, self._partition = self._partition, start
             self._fit_weights()
-            self._trade(rules._replace(toll=self.cut + 1))
+            self._trade(rules._replace(toll=self.cut + 1), thorough)
             if standing(cheap, rules) < standing(self._partition, rules):
                 self._partition = cheap
 
-    def _trade(self, rules: Rules) -> None:
-        """Evens out both weights. Trades that cannot be completed are not begun."""
-        stranded = not rules.capacities[self._partition.shards[self._movable]].all()
-        before = None if stranded or self._has_overload() else copy_of(self._partition)
-        self._even_out(rules)
-        self._fit_weights()
-        if (
-            before is not None
-            and standing(before, rules)[:2] < standing(self._partition, rules)[:2]
-        ):
-            self._partition = before
-        self._even_out(rules, trading=False)
-
-    def _even_out(self, rules: Rules, *, trading: bool = True) -> None:
-        """Rounds of evictions. A shard that trades keep overloading aims ever lower."""
-        partition, aims, least, failures = self._partition, rules, math.inf, 0
-        for turn in range(_MAX_TRADING_ROUNDS if trading else 1):
-            overload, degree_overload, _, _ = standing(partition, rules)
-            total = rules.exchange_rate * overload + degree_overload
-            least, failures = min(least, total), 0 if total < least else failures + 1
-            if not total or failures == _MAX_FAILED_ROUNDS:
+    def _trade(self, rules: Rules, thorough: bool) -> None:
+        """Evens out both weights, and ends by meeting the first. A harmful attempt is undone."""
+        for factor in _RATE_FACTORS if thorough else _RATE_FACTORS[:1]:
+            stranded = not rules.capacities[self._partition.shards[self._movable]].all()
+            before = None if stranded or self._has_overload() else copy_of(self._partition)
+            self._even_out(rules._replace(exchange_rate=factor * rules.exchange_rate), trading=True)
+            self._fit_weights()
+            overloads = standing(self._partition, rules)[:2]
+            if before is not None and standing(before, rules)[:2] <= overloads:
+                self._partition = before
+            self._even_out(rules, trading=False)
+            if not overloaded(self._partition, rules).any():
                 return
-            margins = math.ceil(turn * rules.exchange_rate / 2) * (
-                partition.degree_loads > rules.degree_capacities
-            )
-            aims = aims._replace(degree_capacities=aims.degree_capacities - margins)
-            vertices = self._movable[self._overloaded(aims)[partition.shards[self._movable]]]
-            admit(self._frontier, shuffled(vertices, self._random), partition.shards)
-            even_out(self._topology, partition, aims, self._frontier, trading)
+
+    def _even_out(self, rules: Rules, *, trading: bool) -> None:
+        vertices = shuffled(self._movable, self._random)
+        even_out(self._topology, self._partition, rules, self._frontier, vertices, trading=trading)
 
     def _descend(self, rules: Rules, reach: Reach, tolerance: float) -> None:
         for _ in range(_MAX_PASSES):
@@ -231,11 +234,6 @@ class Search:
             admit(self._frontier, shuffled(vertices, self._random), partition.shards)
             rules.surcharges.fill(np.inf)
             unload(self._topology, partition, rules, self._frontier)
-
-    def _overloaded(self, rules: Rules) -> BoolArray:
-        partition = self._partition
-        too_heavy = partition.loads > rules.capacities
-        return too_heavy | (partition.degree_loads > rules.degree_capacities)
 
     def _has_overload(self) -> bool:
         return bool((self._partition.loads > self._rules.capacities).any())
