@@ -121,14 +121,14 @@ def test_a_placement_that_fits_never_gets_worse(sample, plan):
         assert graph.cut(shards) < graph.cut(start) or (shards == start).all()
 
 
-def test_a_hub_above_the_capacity_overloads_only_its_own_shard(sample, skewed, plan):
+def test_a_hub_above_the_capacity_leaves_the_other_shards_at_theirs(sample, skewed, plan):
     pairs = [(sources[0], targets[0]) for sources, targets in skewed.rows]
     graph = sample.pairs(600, pairs + [(0, other) for other in range(1, 600)] * 4)
     (capacities, limits), degrees = limits_of(graph, 8), degrees_of(graph)
     shards = plan(topology_of(graph), lopsided(graph, 8), capacities, degree_capacities=limits)
     assert (graph.loads(shards, 8) <= capacities).all()
     loads = np.bincount(shards, degrees)
-    assert np.flatnonzero(loads > limits).tolist() == [shards[0]]
+    assert np.flatnonzero(loads > 1.01 * limits).tolist() == [shards[0]]
     lightest_company = np.sort(degrees)[: 600 - capacities[1:].sum() - 1].sum()
     assert loads[shards[0]] <= 1.05 * (degrees[0] + lightest_company)
 

@@ -35,6 +35,7 @@ from ultrashard.partitioning.topology import Topology
 
 _MAX_ROUNDS = 16
 _MAX_FAILED_ROUNDS = 3
+_NARROW = 4  # a miss by more than so many margins has another cause than the last trade
 _TRACE = 2.0**-10  # enough to make a move a candidate, but not to put it before another
 
 
@@ -63,7 +64,7 @@ def even_out(
 ) -> None:
     """Rounds of evictions among `vertices`. Without `trading` there is just one.
 
-    A shard that is still above its degree capacity aims ever lower, so that trades come to an end.
+    A shard that keeps just missing its degree capacity aims ever lower, so that trades end.
     """
     aims, least, failures = rules, math.inf, 0
     for turn in range(_MAX_ROUNDS if trading else 1):
@@ -72,9 +73,10 @@ def even_out(
         least, failures = min(least, total), 0 if total < least else failures + 1
         if not total or failures == _MAX_FAILED_ROUNDS:
             return
-        above = partition.degree_loads > rules.degree_capacities
+        excess = partition.degree_loads - rules.degree_capacities
         margin = math.ceil(turn * rules.exchange_rate / 2)
-        aims = aims._replace(degree_capacities=aims.degree_capacities - margin * above)
+        narrowly = (excess > 0) & (excess <= _NARROW * margin)
+        aims = aims._replace(degree_capacities=aims.degree_capacities - margin * narrowly)
         leaving = overloaded(partition, aims)[partition.shards[vertices]]
         admit(frontier, vertices[leaving], partition.shards)
         _evict(topology, partition, aims, frontier, trading)
