@@ -55,7 +55,7 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
             crossing_size=1_200_000,
             slack_size=400_000,
             slacks=(0.3,),
-            sweeps=24,
+            sweeps=16,
             stamina=20_000,
             tolerance=0.01,
         ),
