@@ -1,12 +1,13 @@
 """What a rebalance costs, and how it follows a graph that grows and a store that does. 8 shards."""
 
 import tempfile
+from pathlib import Path
 
 import numpy as np
 
 import ultrashard
 from benchmarks.graphs import CAIDA, SLASHDOT, data_path, files_in, read_pairs
-from benchmarks.metis_peer import run_metis
+from benchmarks.metis_peer import run_metis, run_metis_both
 from benchmarks.report import Stopwatch, duration, table, verdict
 from ultrashard.client.calls.warm_up import warm_up
 
@@ -20,22 +21,36 @@ def run() -> None:
 
 
 def time_beside_metis() -> None:
-    row = table("A whole durable rebalance", "Moved", "ultrashard", "METIS", "Ratio", "Target")
+    beside = ('`balance="vertices"`', "Ratio", "Target", "Plain METIS", "Ratio", "Target")
+    row = table("A whole durable rebalance", "Moved", "ultrashard", *beside)
     for path in map(data_path, (SLASHDOT, CAIDA)):
-        stopwatch = Stopwatch()
+        both, vertices = Stopwatch(), Stopwatch()
         for _ in range(REPEATS):
-            with tempfile.TemporaryDirectory() as folder, ultrashard.connect(folder, 8) as db:
-                g = db.graph()
-                g.load(path, progress=False)
-                with stopwatch.lap():
-                    report = g.rebalance(progress=False)
-        ours, theirs = stopwatch.median_s, run_metis(read_pairs(path), 8).time_s
-        ratio = ours / theirs
-        row(path.name, report.moved, duration(ours), duration(theirs), ratio, verdict(ratio, 10))
+            moved = _timed_rebalance(path, "both", both)
+            _timed_rebalance(path, "vertices", vertices)
+        ours, cells = both.median_s, []
+        for theirs, target in (
+            (vertices.median_s, 1.3),
+            (run_metis(read_pairs(path), 8).time_s, 10),
+        ):
+            cells += duration(theirs), ours / theirs, verdict(ours / theirs, target)
+        row(path.name, moved, duration(ours), *cells)
+
+
+def _timed_rebalance(path: Path, balance: str, stopwatch: Stopwatch) -> int:
+    """Returns how many vertices moved."""
+    with tempfile.TemporaryDirectory() as folder, ultrashard.connect(folder, 8) as db:
+        g = db.graph()
+        g.load(path, progress=False)
+        with stopwatch.lap():
+            return g.rebalance(balance=balance, progress=False).moved
 
 
 def growth() -> None:
-    """Rebalances 90% of the edges, adds the rest, moves 5% of the vertices, and adds a shard."""
+    """Rebalances 90% of the edges, adds the rest, moves 5% of the vertices, and adds a shard.
+
+    METIS is held to both caps too.
+    """
     row = table(
         "Graph",
         "Cut / METIS from scratch",
@@ -43,6 +58,7 @@ def growth() -> None:
         "8 → 9: moved / (n/9)",
         "Target",
         "Its cut / METIS",
+        "Edge load",
     )
     for path in files_in("social"):
         pairs = read_pairs(path)
@@ -60,7 +76,8 @@ def growth() -> None:
             grown = g.stats()
         assert max(report.max_load, grown.max_load) <= 1.03
         ratio, grown_ratio = (
-            report.cut_after / run_metis(pairs, 8).cut,
-            grown.cut_edges / run_metis(pairs, 9).cut,
+            report.cut_after / run_metis_both(pairs, 8).cut,
+            grown.cut_edges / run_metis_both(pairs, 9).cut,
         )
-        row(path.name, ratio, verdict(ratio, 1), moved, verdict(moved, 1.5), grown_ratio)
+        edge_load = max(report.max_edge_load, grown.max_edge_load)
+        row(path.name, ratio, verdict(ratio, 1), moved, verdict(moved, 1.5), grown_ratio, edge_load)
