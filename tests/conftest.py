@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import ultrashard
-from tests.support.cluster import Cluster
+from tests.support.cluster import Cluster, read_from_nodes
 
 # Tests are small, and would otherwise hardly meet the compiled kernels that real data does.
 os.environ.setdefault("ULTRASHARD_KERNELS", "compiled")
@@ -33,6 +33,8 @@ def cluster(tmp_path_factory):
 def db(request):
     target = ":memory:" if request.param == "embedded" else request.getfixturevalue("cluster").url
     with ultrashard.connect(target, shards=SHARDS) as database:
+        if request.param == "remote":
+            read_from_nodes(database)
         yield database
         for name in database.graphs():
             try:

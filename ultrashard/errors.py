@@ -52,6 +52,10 @@ class StateLostError(UnavailableError):
     """A node has restarted, and lost a snapshot or a query. Another replica may have it."""
 
 
+class StaleHeaderError(UnavailableError):
+    """A write overtook a read that a node had begun. The read starts again."""
+
+
 class AccessError(Error):
     """The token is missing or wrong, or is read-only and the call writes."""
 

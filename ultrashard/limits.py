@@ -22,6 +22,7 @@ MAX_SHARD_EDGES = 2**SHARD_EDGE_BITS - 2
 CHUNK_ROWS = 2**20
 CHUNK_BYTES = 64 * 2**20
 MAX_MESSAGE_BYTES = 2**30
+ROUTE_PAGE_KEYS = 2**15  # whose shards a client learns at once
 PAGE_ROWS = 2**16  # results that a reader turns into Python objects
 
 MAX_PATTERN_VERTICES = 1000

@@ -69,3 +69,11 @@ def eventually(condition, timeout_s=60):
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.02)
     return result
+
+
+def read_from_nodes(db):
+    """Skips the reads that a new client makes through the master while it finds the nodes."""
+    db._store.list_nodes()
+    nodes = db._store._listing.nodes
+    assert nodes, "the master names no node"
+    eventually(lambda: sum(node.reachability.check() for node in nodes) == len(nodes))

@@ -1,25 +1,20 @@
 """The transport of an embedded store: a message is a method call, and nothing is copied."""
 
 from collections.abc import Callable, Mapping
-from typing import Protocol
 
-from ultrashard.bus.interface import IBus
+from ultrashard.bus.interface import Line
 from ultrashard.bus.metering import Meter, metered
 from ultrashard.bus.transport import End
 from ultrashard.errors import InvalidArgumentError
-
-
-class LocalNode(IBus, Protocol):
-    def close(self) -> None: ...
 
 
 class InProcessTransport:
     remote = False
     shares_machine = True
 
-    def __init__(self, open_node: Callable[[int, int], LocalNode], replicas: int = 1) -> None:
+    def __init__(self, open_node: Callable[[int, int], Line], replicas: int = 1) -> None:
         self.meter = Meter()
-        self.nodes: dict[tuple[int, int], LocalNode] = {}  # by shard and replica
+        self.nodes: dict[tuple[int, int], Line] = {}  # by shard and replica
         self._open_node = open_node
         self._replicas = range(replicas)
 

@@ -1,9 +1,9 @@
-"""What the master can ask of a storage node."""
+"""What the master, or another node, can ask of a storage node."""
 
-from collections.abc import Iterable, Iterator
-from typing import Protocol
+from collections.abc import Callable, Iterable, Iterator
+from typing import Protocol, TypeAlias
 
-from ultrashard.bus import lookups, membership, queries, rows, searches
+from ultrashard.bus import leases, lookups, membership, queries, rows, searches
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
 from ultrashard.v1 import bus_pb2
@@ -23,14 +23,20 @@ class IBus(Protocol):
     def attach(self, request: membership.Attachment) -> membership.NodeStatus:
         """Binds an empty node to a shard of a store. Any other node must already hold it."""
 
-    def heartbeat(self, request: membership.Pulse) -> membership.NodeStatus:
-        """Frees the snapshots and queries that nobody holds any more."""
+    def heartbeat(self, request: leases.Pulse) -> leases.Report:
+        """Frees the snapshots and queries that nobody holds any more, and renews a lease."""
+
+    def publish(self, request: leases.Header) -> Empty:
+        """Gives the node a newer snapshot on which to coordinate reads."""
 
     def checkpoint(self, request: Empty) -> membership.NodeStatus:
         """Saves the newest state, so that the journal can be trimmed up to it."""
 
     def send_copy(self, request: membership.CopyRequest) -> Iterator[membership.CopyChunk]:
         """The node's whole newest state, for a replica that the journal cannot catch up."""
+
+    def fetch_copy(self, request: membership.CopyOrder) -> membership.NodeStatus:
+        """Installs a copy that the node asks of a replica itself."""
 
     def install_copy(self, requests: Iterable[membership.CopyChunk]) -> membership.NodeStatus:
         """Replaces the node's state, durably, with such a copy. An empty one empties it."""
@@ -45,7 +51,13 @@ class IBus(Protocol):
         """`request_node` for one vertex without edges. A stream takes twice as long to set up."""
 
     def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
-        """Which of these vertices and edges are here."""
+        """Which of these vertices, keys and edges are here."""
+
+    def ask_keys(self, request: lookups.KeysRequest) -> lookups.KnownKeys:
+        """The keys and homes of those of the vertices that are here, if only as ghosts."""
+
+    def call_roll(self, request: lookups.RollRequest) -> lookups.Roll:
+        """How many vertices live here, and perhaps which."""
 
     def ask_neighbours_to_storage(
         self, request: lookups.Border
@@ -99,3 +111,12 @@ class IBus(Protocol):
 
     def find_components(self, request: queries.ComponentsRequest) -> Iterator[queries.Components]:
         """The connected components within this shard."""
+
+
+class Line(IBus, Protocol):
+    """A connection to a node."""
+
+    def close(self) -> None: ...
+
+
+Dial: TypeAlias = Callable[[str, str], Line]  # from an address, and the authority to trust if any

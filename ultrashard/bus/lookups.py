@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.keys import NO_KEYS, Keys
 from ultrashard.columns.located import NO_LOCATED_EDGES, LocatedEdges
 from ultrashard.columns.rows import NO_VERTICES, Edges, Vertices
 
@@ -13,10 +14,21 @@ EdgeChoice: TypeAlias = Literal["none", "all", "lightest", "heaviest"]
 
 
 @dataclass(frozen=True, slots=True)
+class Lessee:
+    """A read that a node coordinates, and the shard that it believes it is asking."""
+
+    store: str
+    shard: int
+    coordinator: int
+    query: int
+
+
+@dataclass(frozen=True, slots=True)
 class Snapshot:
     epoch: int
     graph: int
     position: int
+    lessee: Lessee | None = None  # without one, the master has pinned the position
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,12 +51,41 @@ class WhoHas:
     snapshot: Snapshot
     vertices: IntArray
     edges: IntArray
+    keys: Keys = NO_KEYS
 
 
 @dataclass(frozen=True, slots=True)
 class Holdings:
     vertices: IntArray
     edges: IntArray
+    found: IntArray  # for each key, the id of the vertex that lives here, or 0
+
+
+@dataclass(frozen=True, slots=True)
+class KeysRequest:
+    snapshot: Snapshot
+    vertices: IntArray
+
+
+@dataclass(frozen=True, slots=True)
+class KnownKeys:
+    """Those of the vertices that the shard has, ghosts included, as rows of the request."""
+
+    rows: IntArray
+    homes: IntArray
+    keys: Keys
+
+
+@dataclass(frozen=True, slots=True)
+class RollRequest:
+    snapshot: Snapshot
+    listed: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Roll:
+    count: int
+    vertices: IntArray
 
 
 @dataclass(frozen=True, slots=True)

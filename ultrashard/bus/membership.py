@@ -27,13 +27,6 @@ class Holds:
 
 
 @dataclass(frozen=True, slots=True)
-class Pulse:
-    epoch: int
-    positions: Holds
-    queries: Holds
-
-
-@dataclass(frozen=True, slots=True)
 class Usage:
     """How many of a shard's local ids one graph takes, and its own vertices' incidences."""
 
@@ -67,6 +60,13 @@ class Delivery:
 @dataclass(frozen=True, slots=True)
 class CopyRequest:
     epoch: int
+
+
+@dataclass(frozen=True, slots=True)
+class CopyOrder:
+    epoch: int
+    address: str
+    bus_authority: str
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,9 @@ from typing import Any, cast
 from ultrashard.bus.interface import SERVICE, IBus
 from ultrashard.wire.contract import Method, methods_of
 
-_UPKEEP = frozenset({"attach", "heartbeat", "checkpoint", "send_copy", "install_copy"})
+_UPKEEP = frozenset(
+    {"attach", "heartbeat", "publish", "checkpoint", "send_copy", "fetch_copy", "install_copy"}
+)
 
 
 class Meter:
@@ -28,14 +30,17 @@ class Meter:
             return self._messages, self._bytes, self._rows
 
     def count_message(self, method: Method, size_bytes: int) -> None:
-        if self.running and method.name not in _UPKEEP:
-            with self._lock:
-                self._messages += 1
-                self._bytes += size_bytes
+        if method.name not in _UPKEEP:
+            self.add(1, size_bytes, 0)
 
     def count_rows(self, rows: int) -> None:
+        self.add(0, 0, rows)
+
+    def add(self, messages: int, size_bytes: int, rows: int) -> None:
         if self.running:
             with self._lock:
+                self._messages += messages
+                self._bytes += size_bytes
                 self._rows += rows
 
 

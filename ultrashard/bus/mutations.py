@@ -4,16 +4,21 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.rows import Vertices
 
 
 @dataclass(frozen=True, slots=True)
 class SendAddNode:
-    """Puts vertices on the shard. One that is there takes a new label and merges properties."""
+    """Puts vertices on the shard. One that is there takes a new label and merges properties.
+
+    Those that are new to it come with their keys, as all new members of edges do, but in format 1.
+    """
 
     vertices: Vertices
     replace: bool = False
+    keys: Keys | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +49,15 @@ class SendAddEdges:
     """Edges that touch the shard and that it does not hold yet."""
 
     edges: LocatedEdges
+    keys: Keys | None = None  # of `edges.vertices`
+
+
+@dataclass(frozen=True, slots=True)
+class AnnounceKeys:
+    """These vertices have these keys. Whoever holds one, or a ghost of one, takes note."""
+
+    vertices: IntArray
+    keys: Keys
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,6 +90,7 @@ Mutation: TypeAlias = (
     | SendRemoveNode
     | AnnounceAdd
     | AnnounceRemove
+    | AnnounceKeys
     | SendAddEdges
     | SendRemoveEdges
     | SendWeights

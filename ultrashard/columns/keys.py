@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ultrashard.columns.arrays import NO_INTS, IntArray, ints
 from ultrashard.columns.scalars import plain_value
-from ultrashard.columns.texts import Texts, has_text, take_texts, texts_of
+from ultrashard.columns.texts import Texts, concatenate_texts, has_text, take_texts, texts_of
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.limits import MAX_KEY_BYTES
 
@@ -88,6 +88,11 @@ class Keys:
         numbers = pc.if_else(is_number, texts, "0").cast(pa.int64()).to_numpy()
         texts = pc.if_else(is_number, pa.scalar(None, pa.large_string()), texts)
         return Keys(numbers, None if texts.null_count == len(texts) else texts)
+
+    @staticmethod
+    def concatenate(parts: Sequence["Keys"]) -> "Keys":
+        texts = concatenate_texts([part.texts for part in parts], [len(part) for part in parts])
+        return Keys(np.concatenate([NO_INTS, *(part.numbers for part in parts)]), texts)
 
     def __len__(self) -> int:
         return len(self.numbers)

@@ -14,7 +14,7 @@ class Gate:
 
     def __enter__(self) -> None:
         if not self._free.acquire(timeout=limits.BUSY_WAIT_S):
-            raise BusyError(f"the master is busy with {self._places} {self._what}; try again")
+            raise BusyError(f"the server is busy with {self._places} {self._what}; try again")
 
     def __exit__(self, *_: object) -> None:
         self._free.release()

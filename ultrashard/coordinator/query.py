@@ -8,7 +8,6 @@ from typing import TypeVar
 
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.lookups import DIRECTIONS, Snapshot
-from ultrashard.bus.metering import Meter, metered
 from ultrashard.bus.queries import Turn, Walk
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Keys
@@ -43,7 +42,8 @@ class Query:
         self.search_counters = [0, 0, 0]
         self._timeout_s = timeout_s
         self._deadline = time.monotonic() + (timeout_s or math.inf)
-        self._meter = Meter(running=True) if scope.profile else None
+        if scope.profile:
+            view.meter.start()
         self._turns: Counter[int] = Counter()
         self._rounds = self._rows = 0
 
@@ -66,7 +66,7 @@ class Query:
 
         def take_turn(shard: int, bus: IBus, snapshot: Snapshot) -> _Reply:
             turn = Turn(snapshot, view.query, self._turns[shard], running, self.memory_bytes)
-            return call(shard, bus if self._meter is None else metered(bus, self._meter), turn)
+            return call(shard, bus, turn)
 
         replies = view.ask_each(order, take_turn, heavy)
         self._turns.update(order)
@@ -92,7 +92,7 @@ class Query:
         self.view.nodes.meter.count_rows(rows)
 
     def profile(self) -> Profile | None:
-        if self._meter is None:
+        if not self.view.meter.running:
             return None
-        messages, size_bytes, _ = self._meter.totals()
+        messages, size_bytes, _ = self.view.meter.totals()
         return Profile(self._rounds, self._rows, messages, size_bytes, *self.search_counters)

@@ -1,5 +1,6 @@
 """One graph on one snapshot, and what a read needs of whoever hosts it."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -41,30 +42,24 @@ class Names(Protocol):
 class Replicas(Protocol):
     """The way to a node of each shard."""
 
-    epoch: int
-    meter: Meter
+    meter: Meter  # of all reads
 
     def usable(self, shards: Iterable[int]) -> list[int]: ...
-    def ask(self, shard: int, call: Callable[[IBus], _Result]) -> _Result: ...
     def together(self, calls: Sequence[Callable[[], _Result]], heavy: bool) -> list[_Result]: ...
 
 
 @dataclass(frozen=True, slots=True)
-class View:
+class View(ABC):
     directory: Names
     nodes: Replicas
     shards: list[int]
-    positions: Sequence[int]  # by shard number: the version to ask for
     query: int  # names this read's state on the nodes
     running_queries: Callable[[], Holds]
+    meter: Meter  # of this read, once it is started
 
-    def snapshot(self, shard: int) -> Snapshot:
-        return Snapshot(self.nodes.epoch, self.directory.number, self.positions[shard])
-
+    @abstractmethod
     def ask(self, shard: int, call: Callable[[IBus, Snapshot], _Result]) -> _Result:
         """A call may be repeated, so one that streams must collect its replies itself."""
-        snapshot = self.snapshot(shard)
-        return self.nodes.ask(shard, lambda bus: call(bus, snapshot))
 
     def ask_each(
         self,

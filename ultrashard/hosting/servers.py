@@ -1,4 +1,4 @@
-"""A master or a storage node as a gRPC server. Each serves for the length of a `with` block."""
+"""A master as a gRPC server, which serves for the length of a `with` block."""
 
 import re
 import threading
@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import cast
 
 from ultrashard.bus.interface import DEFAULT_NODE_PORT
-from ultrashard.bus.over_grpc import GrpcTransport, serve_bus
+from ultrashard.bus.leases import Access
+from ultrashard.bus.over_grpc import GrpcTransport
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.layout import master_folder, replicas_in
 from ultrashard.hosting.processes import ProcessTransport
@@ -19,9 +20,8 @@ from ultrashard.master.master import Master
 from ultrashard.master.writes.arrivals import load_kernels
 from ultrashard.persistence.folder import Folder
 from ultrashard.service.interface import SERVICE, Store
-from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.addresses import join_address, split_address
-from ultrashard.wire.security import Credentials
+from ultrashard.wire.security import Credentials, is_loopback, token_digest
 from ultrashard.wire.server import Endpoint, Server
 
 _HEALTH_INTERVAL_S = 0.1
@@ -40,13 +40,6 @@ class SharedJournal:
 class Serving:
     address: str
     dashboard_url: str | None = None
-
-
-@contextmanager
-def node_server(path: Path, endpoint: Endpoint) -> Iterator[Serving]:
-    endpoint.check()
-    with closing(StorageNode(path)) as node, closing(serve_bus(node, endpoint)) as server:
-        yield Serving(server.address)
 
 
 @contextmanager
@@ -73,9 +66,10 @@ def master_server(
         raise InvalidArgumentError("the bus secret must differ from the clients' tokens")
     endpoint.check()
     groups = [tuple(nodes[start : start + replicas]) for start in range(0, len(nodes), replicas)]
+    access = _access(endpoint, bus)
 
     def open_master(shared: Journal | None = None) -> Master:
-        return Master(path, len(groups), GrpcTransport(replicas, bus, groups), shared)
+        return Master(path, len(groups), GrpcTransport(replicas, bus, groups), shared, access)
 
     serving = (
         _serve_alone(open_master(), endpoint, dashboard_port)
@@ -98,10 +92,14 @@ def local_cluster(
     """Serves a store's folder: its master in this process, and each node in a child process."""
     endpoint.check()  # before a folder is made, or a process started
     transport = ProcessTransport(path, replicas_in(path, replicas))
-    with _serve_alone(
-        Master(master_folder(path), shards, transport), endpoint, dashboard_port
-    ) as serving:
+    master = Master(master_folder(path), shards, transport, None, _access(endpoint, Credentials()))
+    with _serve_alone(master, endpoint, dashboard_port) as serving:
         yield serving
+
+
+def _access(endpoint: Endpoint, bus: Credentials) -> Access:
+    digests = map(token_digest, endpoint.guard.tokens + endpoint.guard.read_tokens)
+    return Access(tuple(digests), not is_loopback(endpoint.host), bus.authority_text() or "")
 
 
 def _node_address(node: str) -> str:

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
+from ultrashard.bus.leases import Access
 from ultrashard.bus.transport import Transport
 from ultrashard.coordinator.gates import Gate
 from ultrashard.coordinator.queries import QueryHandlers
@@ -13,6 +14,7 @@ from ultrashard.errors import Error, InvalidArgumentError, NotLeaderError
 from ultrashard.limits import MAX_CONCURRENT_LOADS, MAX_CONCURRENT_QUERIES, MAX_SHARDS
 from ultrashard.master.handlers.placement import PlacementHandlers
 from ultrashard.master.handlers.rebalancing import RebalanceHandlers
+from ultrashard.master.handlers.routes import RouteHandlers
 from ultrashard.master.handlers.upkeep import UpkeepHandlers
 from ultrashard.master.handlers.writes import WriteHandlers
 from ultrashard.master.journals.interface import Journal
@@ -21,6 +23,7 @@ from ultrashard.master.rebalancing.automatic import Autopilot
 from ultrashard.master.rebalancing.jobs import Jobs
 from ultrashard.master.writes.group_commit import GroupCommit
 from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.migration import migrate_if_due
 
 _log = logging.getLogger(__name__)
 
@@ -28,11 +31,18 @@ _CHORE_INTERVAL_S = 0.5
 
 
 class Master(
-    WriteHandlers, ReadHandlers, QueryHandlers, PlacementHandlers, RebalanceHandlers, UpkeepHandlers
+    WriteHandlers,
+    ReadHandlers,
+    QueryHandlers,
+    PlacementHandlers,
+    RebalanceHandlers,
+    RouteHandlers,
+    UpkeepHandlers,
 ):
     """Takes over the transport, and a journal if it is given one.
 
-    Otherwise its journal is in the folder at `path`, or with no path, in memory.
+    Otherwise its journal is in the folder at `path`, or with no path, in memory. With `access`,
+    its nodes may serve reads to the clients that it describes.
     """
 
     def __init__(
@@ -41,17 +51,20 @@ class Master(
         shards: int | None,
         transport: Transport,
         journal: Journal | None = None,
+        access: Access | None = None,
     ) -> None:
         if shards is not None and not 1 <= shards <= MAX_SHARDS:
             raise InvalidArgumentError(f"shards must be from 1 to {MAX_SHARDS}, not {shards}")
         self._path = path
         self._queries = Gate("queries", MAX_CONCURRENT_QUERIES)
         self._loads = Gate("loads", MAX_CONCURRENT_LOADS)
-        self.host = self.ledger = Ledger(journal or SqliteJournal(path), shards, transport)
+        self.host = self.ledger = Ledger(journal or SqliteJournal(path), shards, transport, access)
         self._groups = GroupCommit(self.ledger)
         self.jobs = Jobs()
         self._stopping = threading.Event()
+        self._do(self._migrate)
         chores = (
+            self._migrate,
             self.ledger.nodes.heartbeat,
             self.ledger.checkpoint_if_due,
             Autopilot(self.ledger, self.jobs).rebalance_if_due,
@@ -71,13 +84,20 @@ class Master(
         self.jobs.close()
         self.ledger.close()
 
+    def _migrate(self) -> None:
+        migrate_if_due(self.ledger)
+
     def _repeat(self, chore: Callable[[], None]) -> None:
         while not self._stopping.wait(_CHORE_INTERVAL_S):
-            try:
-                chore()
-            except NotLeaderError:
-                pass  # it will lead again, or be closed
-            except Error as error:
-                _log.warning("%s failed: %s", chore.__name__, error)
-            except Exception:
-                _log.exception("%s failed", chore.__name__)
+            self._do(chore)
+
+    @staticmethod
+    def _do(chore: Callable[[], None]) -> None:
+        try:
+            chore()
+        except NotLeaderError:
+            pass  # it will lead again, or be closed
+        except Error as error:
+            _log.warning("%s failed: %s", chore.__name__, error)
+        except Exception:
+            _log.exception("%s failed", chore.__name__)

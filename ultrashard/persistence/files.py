@@ -13,7 +13,7 @@ import xxhash
 
 from ultrashard.errors import StorageError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _MAGIC = b"ultrashard\r\n"
 _HEADER = struct.Struct("<12sIQQ")  # 32 bytes, which keeps the payload aligned

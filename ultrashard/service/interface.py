@@ -5,7 +5,7 @@ from typing import Protocol
 
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.pairs import Pairs
-from ultrashard.service import placement, queries, reads, upkeep, writes
+from ultrashard.service import direct, placement, queries, reads, upkeep, writes
 from ultrashard.v1 import store_pb2
 from ultrashard.wire.codec import Empty
 
@@ -57,6 +57,10 @@ class Store(Protocol):
     def cycles(self, request: queries.CyclesQuery) -> Iterator[queries.ResultPage]: ...
 
     def match(self, request: queries.MatchQuery) -> Iterator[queries.ResultPage]: ...
+
+    def list_readers(self, request: Empty) -> direct.ReaderList: ...
+
+    def get_route_page(self, request: direct.RouteQuery) -> direct.RoutePage: ...
 
     def get_stats(self, request: writes.GraphName) -> placement.StatsReply: ...
 

@@ -173,6 +173,18 @@ class Structure:
         """`(found, keys, values)` of the nearest strictly smaller pairs, 0 where there is none."""
         return self._neighbours(as_words(keys), upward=False)
 
+    def window(self, key: int, size: int) -> tuple[int, int]:
+        """A closed range around `key` with at most `size` entries of each run. O(log n) a run."""
+        low, high = 0, MAX_WORD
+        for run in self._stack():
+            place = int(run.keys.searchsorted(np.uint64(key), "right")) - 1
+            start = max(place, 0) // size * size
+            if start:
+                low = max(low, int(run.keys[start]))
+            if start + size < len(run.keys):
+                high = min(high, int(run.keys[start + size]) - 1)
+        return low, high
+
     def items(self) -> tuple[WordArray, WordArray]:
         """All keys in order, and their values."""
         return merge(self._stack()).pairs()

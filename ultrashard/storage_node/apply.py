@@ -8,6 +8,7 @@ import numpy as np
 
 from ultrashard.bus import mutations
 from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, ints
+from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.properties import decode_properties, dump_properties
 from ultrashard.columns.rows import Edges, Vertices
@@ -36,10 +37,15 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
             storing.settle(shard)
         was_tidy, shard.tidy = shard.tidy, False
         match mutation:
-            case mutations.SendAddNode(vertices, overwrite):
-                _add_vertices(shard, vertices, overwrite)
-            case mutations.SendAddEdges(edges):
-                _add_edges(shard, edges)
+            case mutations.SendAddNode(vertices, overwrite, keys):
+                if keys is not None:
+                    _welcome(shard, vertices.ids, keys)
+                if keys is None or vertices.properties is not None or vertices.labels.any():
+                    _add_vertices(shard, vertices, overwrite)
+            case mutations.SendAddEdges(edges, keys):
+                _add_edges(shard, edges, keys)
+            case mutations.AnnounceKeys(ids, keys):
+                _learn_keys(shard, ids, keys)
             case mutations.SendWeights(ids, weights):
                 _set_weights(shard, ids, weights)
             case mutations.AnnounceAdd(ids, homes):
@@ -57,6 +63,7 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
                 if not was_tidy:
                     storing.compact(shard)
                 shard.tidy = True
+                shard.keys.squeeze()
                 shard.vertex_properties.squeeze()
                 shard.edge_properties.squeeze()
             case mutations.SendDropGraph():
@@ -71,17 +78,33 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
     return shard
 
 
-def _add_vertices(shard: Shard, rows: Vertices, overwrite: bool) -> None:
-    storing.make_room(shard, len(rows), 0)
-    if rows.properties is not None or rows.labels.any():
-        rows = _merged(shard, rows, overwrite)
-    elif not (rows.ids[1:] > rows.ids[:-1]).all():
-        rows = Vertices.bare(distinct(rows.ids))
-    vertices = storing.admit_vertices(shard, rows.ids, np.full(len(rows), shard.number))
+def _welcome(shard: Shard, ids: IntArray, keys: Keys | None) -> IntArray:
+    """Makes distinct vertices the shard's own, and returns their local ids."""
+    storing.make_room(shard, len(ids), 0)
+    vertices = storing.admit_vertices(shard, ids, np.full(len(ids), shard.number), keys)
     if len(former_ghosts := vertices[~shard.owns(vertices)]):
         storing.settle(shard)
         shard.incidences += int(shard.degrees(former_ghosts).sum())
         shard.table = shard.table.rehomed(former_ghosts, shard.number)
+    if keys is not None:
+        shard.keys.file(ids, keys)
+    return vertices
+
+
+def _learn_keys(shard: Shard, ids: IntArray, keys: Keys) -> None:
+    vertices = shard.local_vertices(ids)
+    held, own = np.flatnonzero(vertices), np.flatnonzero(shard.owns(vertices))
+    shard.table = shard.table.with_numbers(vertices[held], keys.numbers[held])
+    shard.keys.texts.put(ids[held], keys.take(held).texts)
+    shard.keys.file(ids[own], keys.take(own))
+
+
+def _add_vertices(shard: Shard, rows: Vertices, overwrite: bool) -> None:
+    if rows.properties is not None or rows.labels.any():
+        rows = _merged(shard, rows, overwrite)
+    elif not (rows.ids[1:] > rows.ids[:-1]).all():
+        rows = Vertices.bare(distinct(rows.ids))
+    vertices = _welcome(shard, rows.ids, None)
     labelled = np.arange(len(rows)) if overwrite else np.flatnonzero(rows.labels)
     if len(labelled):
         shard.graph.set_vertex_data(vertices[labelled], rows.labels[labelled])
@@ -106,9 +129,9 @@ def _merged(shard: Shard, rows: Vertices, overwrite: bool) -> Vertices:
     return Vertices(ints(list(merged)), ints(labels), texts_of(properties))
 
 
-def _add_edges(shard: Shard, located: LocatedEdges) -> None:
+def _add_edges(shard: Shard, located: LocatedEdges, keys: Keys | None) -> None:
     storing.make_room(shard, len(located.vertices), len(located))
-    vertices = storing.admit_vertices(shard, located.vertices, located.shards)
+    vertices = storing.admit_vertices(shard, located.vertices, located.shards, keys)
     shard.unstored += (edges := located.edges.renumbered(vertices),)
     shard.incidences += shard.incidences_in(edges)
 
@@ -141,6 +164,7 @@ def _send_away(shard: Shard, ids: IntArray, destinations: IntArray) -> None:
     vertices = shard.local_vertices(ids)
     shard.graph.set_vertex_data(vertices, np.zeros(len(vertices), np.int64))
     shard.vertex_properties.delete(ids)
+    shard.keys.unfile(ids, shard.keys_of(vertices))
     shard.table = shard.table.rehomed(vertices, destinations)
     vertices = np.sort(vertices)
     shard.incidences -= (leaving := int(shard.degrees(vertices).sum()))
@@ -179,6 +203,8 @@ def _remove_vertices(shard: Shard, ids: IntArray) -> None:
     storing.store_edges(shard, rest, local_ids[survives])
     shard.edge_properties.delete(edges.ids[~survives])
     shard.vertex_properties.delete(ids)
+    own = vertices[shard.owns(vertices)]
+    shard.keys.unfile(shard.table.ids[own], shard.keys_of(own))
     shard.table = shard.table.rehomed(vertices, NOWHERE)
     storing.drop_idle_ghosts(shard, np.concatenate([vertices, edges.members()]))
 

@@ -12,6 +12,7 @@ from ultrashard.columns.texts import Texts
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.partitioning.hashing import hash_shards
+from ultrashard.persistence.key_index import key_words
 from ultrashard.storage_node.boundary import external_edges
 from ultrashard.storage_node.reading import stream_edges
 from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, from_records
@@ -35,6 +36,7 @@ def digest(shard: Shard) -> int:
     held = _check(shard)
     rows = shard.read_vertices(held)
     words = _mix(_mix(_mix(rows.ids) + shard.table.homes[held]) + rows.labels)
+    words = _mix(words + key_words(shard.keys_of(held)))
     total = int(_mix(words + _text_digests(rows.properties, len(rows))).sum())
     for located in stream_edges(shard, shard.graph.edge_ids(), with_properties=True):
         total += int(_mix(_digests(located) + located.edges.ids).sum())
@@ -70,6 +72,7 @@ def _check_vertices(shard: Shard, held: IntArray) -> None:
         and np.array_equal(shard.local_vertices(ids[held]), held),
         "the index of global vertex ids disagrees with the vertex table",
     )
+    _require(shard.local_vertices(shard.keys.texts.ids()).all(), "there is a key of no vertex")
     _require(shard.degrees(shard.ghosts()).all(), "a ghost has no edge")
     _require(
         contains(np.sort(ids[shard.owned()]), shard.vertex_properties.ids()).all(),

@@ -3,13 +3,13 @@
 import logging
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from ultrashard.bus.lookups import Snapshot
 from ultrashard.bus.membership import Delivery, Holds, NodeStatus, Usage
-from ultrashard.errors import StateLostError, StorageError, UnavailableError
+from ultrashard.errors import StaleHeaderError, StateLostError, StorageError, UnavailableError
 from ultrashard.persistence.checkpoints import Checkpoints, Tree
 from ultrashard.persistence.files import NewerFormatError
 from ultrashard.persistence.memory import release_free_memory
@@ -87,8 +87,16 @@ class History:
         version = self._versions.get(snapshot.position)
         if version is None:
             raise StateLostError("a node restarted during the read, and lost its snapshot")
-        shard = version.graphs.get(snapshot.graph) or self._empty_shard()
-        return readable(shard)
+        return readable(version.graphs.get(snapshot.graph) or self._empty_shard())
+
+    def newest_shard(self, snapshot: Snapshot) -> Shard:
+        """Refuses unless the version asked for is the newest."""
+        head = self._head
+        if head.position != snapshot.position:
+            raise StaleHeaderError(
+                f"a node is at position {head.position}, not {snapshot.position}"
+            )
+        return readable(head.graphs.get(snapshot.graph) or self._empty_shard())
 
     def apply(self, delivery: Delivery) -> None:
         with self._applying:
@@ -97,6 +105,9 @@ class History:
                 return
             if delivery.previous != head.position:
                 raise UnavailableError(f"the node is at {head.position}, not {delivery.previous}")
+            if not delivery.mutations:
+                self._advance(replace(head, position=delivery.position), delivery.positions)
+                return
             graphs = dict(head.graphs)
             before = graphs.get(delivery.graph) or self._empty_shard()
             after = apply(before, delivery.mutations, delivery.more)

@@ -3,22 +3,26 @@
 import itertools
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ultrashard.bus import lookups, membership, queries, rows, searches
+from ultrashard.bus import leases, lookups, membership, queries, rows, searches
+from ultrashard.bus.interface import Dial
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
 from ultrashard.errors import NotLeaderError, UnavailableError
 from ultrashard.persistence.folder import Folder
 from ultrashard.persistence.streaming import gather_tree, stream_tree
 from ultrashard.storage_node import audit, boundary, reading
+from ultrashard.storage_node.desk import Desk
 from ultrashard.storage_node.history import History, Identity
+from ultrashard.storage_node.lease import Headers, Lease
 from ultrashard.storage_node.queries.hops import adjacent
 from ultrashard.storage_node.queries.ranking import Ranking
 from ultrashard.storage_node.queries.row_queue import RowQueue
-from ultrashard.storage_node.queries.sessions import Sessions
+from ultrashard.storage_node.queries.sessions import MASTER, Sessions
 from ultrashard.storage_node.shard import Shard
 from ultrashard.wire.codec import Empty
 
@@ -38,6 +42,10 @@ class StorageNode:
         self._sessions = Sessions()
         self._epoch: int | None = None  # of the latest master to attach
         self._attaching = threading.Lock()
+        self._lease = Lease()
+        self.headers = Headers()
+        self.desk = Desk()
+        self.dial: Dial | None = None  # if it has peers that it can call
 
     def close(self) -> None:
         if self._folder is not None:
@@ -48,13 +56,38 @@ class StorageNode:
             self._history.adopt(Identity(request.store, request.shard))
             if self._epoch is None or request.epoch > self._epoch:
                 self._epoch, self._sessions = request.epoch, Sessions()
-        self._check_epoch(request.epoch)
+            self._check_epoch(request.epoch)
+            self._lease.give_up()
+            self.headers.forget()
         return self._history.status()
 
-    def heartbeat(self, request: membership.Pulse) -> membership.NodeStatus:
+    def heartbeat(self, request: leases.Pulse) -> leases.Report:
         self._serving(request.epoch).keep(request.positions)
-        self._sessions.keep(request.queries)
-        return self._history.status()
+        if request.header is not None:
+            self.publish(request.header)
+        self._lease.accept(request.grant)
+        own = leases.Coordinator(self.desk.incarnation, self.desk.reads.holds())
+        running = {each.incarnation: each.queries for each in (*request.coordinators, own)}
+        self._sessions.keep(running | {MASTER: request.queries})
+        with self._attaching:  # or an earlier master could be left with a request to grant
+            self._check_epoch(request.epoch)
+            lease_request = self._lease.request()
+        latest = self.headers.latest
+        return leases.Report(
+            self._history.status().checkpoint_position,
+            own,
+            lease_request,
+            0 if latest is None else latest.layout.number,
+            self.desk.port,
+            self.desk.advertised,
+            self.desk.totals(),
+        )
+
+    def publish(self, request: leases.Header) -> Empty:
+        with self._attaching:
+            self._check_epoch(request.epoch)
+            self.headers.accept(request)
+        return Empty()
 
     def checkpoint(self, request: Empty) -> membership.NodeStatus:
         self._serving(self._epoch or 0).checkpoint()
@@ -63,6 +96,13 @@ class StorageNode:
     def send_copy(self, request: membership.CopyRequest) -> Iterator[membership.CopyChunk]:
         for data in stream_tree(self._serving(request.epoch).copy()):
             yield membership.CopyChunk(request.epoch, data)
+
+    def fetch_copy(self, request: membership.CopyOrder) -> membership.NodeStatus:
+        self._check_epoch(request.epoch)
+        if self.dial is None:
+            raise UnavailableError("the node cannot call its peers")
+        with closing(self.dial(request.address, request.bus_authority)) as peer:
+            return self.install_copy(peer.send_copy(membership.CopyRequest(request.epoch)))
 
     def install_copy(self, requests: Iterable[membership.CopyChunk]) -> membership.NodeStatus:
         chunks = iter(requests)
@@ -86,6 +126,12 @@ class StorageNode:
 
     def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
         return reading.who_has(self._shard(request.snapshot), request)
+
+    def ask_keys(self, request: lookups.KeysRequest) -> lookups.KnownKeys:
+        return reading.known_keys(self._shard(request.snapshot), request.vertices)
+
+    def call_roll(self, request: lookups.RollRequest) -> lookups.Roll:
+        return reading.call_roll(self._shard(request.snapshot), request.listed)
 
     def ask_neighbours_to_storage(
         self, request: lookups.Border
@@ -161,6 +207,16 @@ class StorageNode:
 
         yield from find_components(self._shard(request.snapshot), request.walk)
 
+    @property
+    def shard_number(self) -> int | None:
+        identity = self._history.identity
+        return None if identity is None else identity.shard
+
+    def end_read(self, query: int) -> None:
+        """Of those that this node coordinates. Its peers hear of it later."""
+        self.desk.reads.end(query)
+        self._sessions.end(self.desk.incarnation, query)
+
     def _step(
         self,
         turn: queries.Turn,
@@ -185,4 +241,17 @@ class StorageNode:
         return self._history
 
     def _shard(self, snapshot: lookups.Snapshot) -> Shard:
-        return self._serving(snapshot.epoch).shard_at(snapshot)
+        history = self._serving(snapshot.epoch)
+        if (lessee := snapshot.lessee) is None:
+            return history.shard_at(snapshot)
+
+        def take() -> Shard:
+            """The lease comes first: checked last, it might be one that came after a catch-up."""
+            if history.identity != (lessee.store, lessee.shard):
+                raise UnavailableError(
+                    f"the node that was asked does not hold shard {lessee.shard}"
+                )
+            self._lease.check()
+            return history.newest_shard(snapshot)
+
+        return self._sessions.hold(lessee, take)

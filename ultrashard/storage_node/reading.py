@@ -47,7 +47,18 @@ def who_has(shard: Shard, request: lookups.WhoHas) -> lookups.Holdings:
     return lookups.Holdings(
         request.vertices[shard.owns(shard.local_vertices(request.vertices))],
         request.edges[shard.local_edges(request.edges) > 0],
+        shard.keys.find(request.keys),
     )
+
+
+def known_keys(shard: Shard, ids: IntArray) -> lookups.KnownKeys:
+    vertices = shard.local_vertices(ids)
+    rows = np.flatnonzero(vertices)
+    return lookups.KnownKeys(rows, shard.table.homes[vertices[rows]], shard.keys_of(vertices[rows]))
+
+
+def call_roll(shard: Shard, listed: bool) -> lookups.Roll:
+    return lookups.Roll(len(shard.keys), shard.table.ids[shard.owned()] if listed else NO_INTS)
 
 
 def scan_edges(shard: Shard, scan: lookups.EdgeScan) -> Iterator[lookups.EdgePage]:

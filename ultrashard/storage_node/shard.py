@@ -7,10 +7,12 @@ import numpy as np
 from ultrashard import limits
 from ultrashard.bus.lookups import Census
 from ultrashard.columns.arrays import BoolArray, IntArray, distinct
+from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.ordering import BULK, locate
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.persistence.checkpoints import Tree
+from ultrashard.persistence.key_index import KeyFinder
 from ultrashard.persistence.text_map import TextMap
 from ultrashard.spu_emulator import Spu
 from ultrashard.spu_emulator.models.weighted_ultragraph import (
@@ -51,6 +53,7 @@ class Shard:
     number: int
     spu: Spu = field(default_factory=Spu)
     table: VertexTable = NO_VERTEX_TABLE
+    keys: KeyFinder = field(default_factory=KeyFinder)  # finds its own; has the ghosts' texts too
     vertex_properties: TextMap = field(default_factory=TextMap)  # both by global id
     edge_properties: TextMap = field(default_factory=TextMap)
     next_edge: int = 1
@@ -80,6 +83,7 @@ class Shard:
         return replace(
             self,
             spu=self.spu.fork(),
+            keys=self.keys.fork(),
             vertex_properties=self.vertex_properties.fork(),
             edge_properties=self.edge_properties.fork(),
             census=None,
@@ -96,6 +100,9 @@ class Shard:
     def local_edges(self, ids: IntArray) -> IntArray:
         """The local id of each global one, or 0."""
         return self.spu.srch_many(EDGE_INDEX, ids)[1].view(np.int64)
+
+    def keys_of(self, vertices: IntArray) -> Keys:
+        return Keys(self.table.numbers[vertices], self.keys.texts.get(self.table.ids[vertices]))
 
     def owns(self, vertices: IntArray) -> BoolArray:
         owned: BoolArray = self.table.homes[vertices] == self.number
@@ -152,6 +159,7 @@ class Shard:
         return {
             "spu": self.spu.export(),
             "table": self.table.export(),
+            "keys": self.keys.export(),
             "vertex_properties": self.vertex_properties.export(),
             "edge_properties": self.edge_properties.export(),
             "next_edge": self.next_edge,
@@ -162,18 +170,19 @@ class Shard:
 
     @staticmethod
     def restore(number: int, tree: Tree) -> "Shard":
+        """Format 1 has no keys, which the master then sends, and no count of incidences."""
         shard = Shard(
             number,
             Spu.restore(tree["spu"]),
             VertexTable.of(**tree["table"]),
+            KeyFinder.restore(tree["keys"]) if "keys" in tree else KeyFinder(),
             TextMap.restore(tree["vertex_properties"]),
             TextMap.restore(tree["edge_properties"]),
             tree["next_edge"],
             tree["undirected_edges"],
             tree["negative_edges"],
         )
-        counted = "incidences" in tree  # not in format 1
-        shard.incidences = tree["incidences"] if counted else shard.count_incidences()
+        shard.incidences = tree["incidences"] if "incidences" in tree else shard.count_incidences()
         return shard
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ultrashard import limits
 from ultrashard.columns.arrays import IntArray, distinct
+from ultrashard.columns.keys import Keys
 from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Edges
 from ultrashard.spu_emulator import Spu
@@ -13,14 +14,16 @@ from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, NOWHERE
 _SPARE_IDS = 4096  # so that a small shard is not renumbered at every removal
 
 
-def admit_vertices(shard: Shard, ids: IntArray, homes: IntArray) -> IntArray:
-    """The local ids of distinct global ones. Those that are new get one, and the given home."""
+def admit_vertices(shard: Shard, ids: IntArray, homes: IntArray, keys: Keys | None) -> IntArray:
+    """The local ids of distinct global ones. Those that are new get one, the home and the key."""
     vertices = shard.local_vertices(ids)
     (new,) = (vertices == 0).nonzero()
     if len(new):
         fresh = np.arange(len(shard.table), len(shard.table) + len(new))
         vertices[new] = fresh
-        shard.table = shard.table.appended(ids[new], homes[new])
+        keys = Keys(np.zeros_like(new)) if keys is None else keys.take(new)
+        shard.table = shard.table.appended(ids[new], homes[new], keys.numbers)
+        shard.keys.texts.put(ids[new], keys.texts)
         shard.spu.ins_many(VERTEX_INDEX, ids[new], fresh)
         shard.graph.add_vertices(fresh, np.zeros(len(new), np.int64))
     return vertices
@@ -33,6 +36,7 @@ def drop_idle_ghosts(shard: Shard, candidates: IntArray) -> None:
     if len(idle):
         shard.graph.remove_vertices(idle)
         shard.spu.delete_many(VERTEX_INDEX, shard.table.ids[idle])
+        shard.keys.texts.delete(shard.table.ids[idle])
         shard.table = shard.table.rehomed(idle, NOWHERE)
 
 
@@ -115,6 +119,7 @@ def compact(shard: Shard) -> None:
 
     needed = table.homes == shard.number
     needed[edges.members()] = True
+    shard.keys.texts.delete(table.ids[~needed & (table.homes != NOWHERE)])
     kept = np.flatnonzero(needed)
     kept = kept[stable_order(table.ids[kept])]
     labels = shard.graph.vertex_data(kept)
@@ -123,7 +128,7 @@ def compact(shard: Shard) -> None:
     edges = edges.renumbered(renumbered)
 
     shard.spu, shard.next_edge, shard.undirected_edges, shard.negative_edges = Spu(), 1, 0, 0
-    shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept])
+    shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept], table.numbers[kept])
     shard.spu.ins_many(VERTEX_INDEX, table.ids[kept], fresh)
     shard.graph.add_vertices(fresh, labels)
     store_edges(shard, edges)

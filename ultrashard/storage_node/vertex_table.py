@@ -1,6 +1,6 @@
-"""For each local vertex id of a shard, the global id and the home shard."""
+"""For each local vertex id, the global id, the home shard, and the key if that is a number."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +12,7 @@ NOWHERE = -1  # the home of local id 0, and of ids that have been given up
 
 @dataclass(frozen=True, slots=True)
 class VertexTable:
-    """An immutable table. `ids` and `homes` are the filled part of buffers with room to grow.
+    """An immutable table. Each column is the filled part of a buffer with room to grow.
 
     Appending writes past the end that any earlier version can see, so versions share the buffers.
     That needs a linear history: of two tables appended to the same parent, only the later is valid.
@@ -20,31 +20,46 @@ class VertexTable:
 
     ids: IntArray
     homes: IntArray
-    _id_buffer: IntArray
-    _home_buffer: IntArray
+    numbers: IntArray
+    _buffers: tuple[IntArray, ...]
 
     @staticmethod
-    def of(ids: IntArray, homes: IntArray) -> "VertexTable":
-        return VertexTable(ids, homes, ids, homes)
+    def of(ids: IntArray, homes: IntArray, numbers: IntArray | None = None) -> "VertexTable":
+        columns = ids, homes, np.zeros_like(ids) if numbers is None else numbers
+        return VertexTable(*columns, columns)
 
     def __len__(self) -> int:
         return len(self.ids)
 
-    def appended(self, ids: IntArray, homes: IntArray) -> "VertexTable":
-        size = len(self) + len(ids)
-        id_buffer = _filled(self._id_buffer, len(self), ids)
-        home_buffer = _filled(self._home_buffer, len(self), homes)
-        return VertexTable(id_buffer[:size], home_buffer[:size], id_buffer, home_buffer)
+    def appended(self, ids: IntArray, homes: IntArray, numbers: IntArray) -> "VertexTable":
+        pairs = zip(self._buffers, (ids, homes, numbers), strict=True)
+        return _table(
+            [_filled(buffer, len(self), new) for buffer, new in pairs], len(self) + len(ids)
+        )
 
     def rehomed(self, vertices: IntArray, homes: IntArray | int) -> "VertexTable":
-        if not len(vertices):
-            return self
-        buffer = self._home_buffer.copy()
-        buffer[vertices] = homes
-        return replace(self, homes=buffer[: len(self)], _home_buffer=buffer)
+        return self._changed(1, vertices, homes)
+
+    def with_numbers(self, vertices: IntArray, numbers: IntArray) -> "VertexTable":
+        return self._changed(2, vertices, numbers)
 
     def export(self) -> Tree:
-        return {"ids": self.ids, "homes": self.homes}
+        return {"ids": self.ids, "homes": self.homes, "numbers": self.numbers}
+
+    def _changed(self, column: int, vertices: IntArray, values: IntArray | int) -> "VertexTable":
+        """The other columns stay the same objects, which a checkpoint may already have saved."""
+        if not len(vertices):
+            return self
+        buffers, columns = list(self._buffers), [self.ids, self.homes, self.numbers]
+        buffers[column] = buffers[column].copy()
+        buffers[column][vertices] = values
+        columns[column] = buffers[column][: len(self)]
+        return VertexTable(columns[0], columns[1], columns[2], tuple(buffers))
+
+
+def _table(buffers: list[IntArray], size: int) -> VertexTable:
+    ids, homes, numbers = (buffer[:size] for buffer in buffers)
+    return VertexTable(ids, homes, numbers, tuple(buffers))
 
 
 def _filled(buffer: IntArray, used: int, values: IntArray) -> IntArray:

@@ -26,7 +26,7 @@ from ultrashard.v1 import columns_pb2 as ultrashard_dot_v1_dot_columns__pb2
 from ultrashard.v1 import store_pb2 as ultrashard_dot_v1_dot_store__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bultrashard/v1/journal.proto\x12\x15ultrashard.journal.v1\x1a\x1bultrashard/v1/columns.proto\x1a\x19ultrashard/v1/store.proto\"F\n\x06Record\x12\r\n\x05graph\x18\x01 \x01(\x03\x12-\n\x06\x63hange\x18\x02 \x01(\x0b\x32\x1d.ultrashard.journal.v1.Change\"\xa4\x07\n\x06\x43hange\x12\x35\n\tcommitted\x18\x01 \x01(\x0b\x32 .ultrashard.journal.v1.CommittedH\x00\x12<\n\rgraph_created\x18\x02 \x01(\x0b\x32#.ultrashard.journal.v1.GraphCreatedH\x00\x12<\n\rgraph_dropped\x18\x03 \x01(\x0b\x32#.ultrashard.journal.v1.GraphDroppedH\x00\x12-\n\x05\x61\x64\x64\x65\x64\x18\x04 \x01(\x0b\x32\x1c.ultrashard.journal.v1.AddedH\x00\x12\x43\n\x11\x65\x64ge_ids_reserved\x18\x05 \x01(\x0b\x32&.ultrashard.journal.v1.EdgeIdsReservedH\x00\x12\x38\n\x0bweights_set\x18\x06 \x01(\x0b\x32!.ultrashard.journal.v1.WeightsSetH\x00\x12<\n\redges_removed\x18\x07 \x01(\x0b\x32#.ultrashard.journal.v1.EdgesRemovedH\x00\x12\x42\n\x10vertices_removed\x18\x08 \x01(\x0b\x32&.ultrashard.journal.v1.VerticesRemovedH\x00\x12>\n\x0evertices_moved\x18\t \x01(\x0b\x32$.ultrashard.journal.v1.VerticesMovedH\x00\x12:\n\x0c\x65\x64ges_copied\x18\n \x01(\x0b\x32\".ultrashard.journal.v1.EdgesCopiedH\x00\x12\x35\n\tcompacted\x18\x0b \x01(\x0b\x32 .ultrashard.journal.v1.CompactedH\x00\x12\x44\n\x11rebalance_planned\x18\x0c \x01(\x0b\x32\'.ultrashard.journal.v1.RebalancePlannedH\x00\x12@\n\x0frebalance_ended\x18\r \x01(\x0b\x32%.ultrashard.journal.v1.RebalanceEndedH\x00\x12\x36\n\npolicy_set\x18\x0e \x01(\x0b\x32 .ultrashard.journal.v1.PolicySetH\x00\x12<\n\rshard_changed\x18\x0f \x01(\x0b\x32#.ultrashard.journal.v1.ShardChangedH\x00\x42\x06\n\x04kind\"X\n\tCommitted\x12\x13\n\x0brequest_ids\x18\x01 \x03(\t\x12(\n\x08receipts\x18\x02 \x03(\x0b\x32\x16.ultrashard.v1.Receipt\x12\x0c\n\x04\x61t_s\x18\x03 \x01(\x01\"/\n\x0cGraphCreated\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tplacement\x18\x02 \x01(\t\"\x0e\n\x0cGraphDropped\"\xcb\x01\n\x05\x41\x64\x64\x65\x64\x12*\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x1b.ultrashard.v1.LocatedEdges\x12$\n\x07\x63reated\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12!\n\x04keys\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Keys\x12(\n\x07updated\x18\x04 \x01(\x0b\x32\x17.ultrashard.v1.Vertices\x12\x0f\n\x07replace\x18\x05 \x01(\x08\x12\x12\n\nnew_labels\x18\x06 \x03(\t\" \n\x0f\x45\x64geIdsReserved\x12\r\n\x05\x63ount\x18\x01 \x01(\x03\"h\n\nWeightsSet\x12\"\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12&\n\x07weights\x18\x02 \x01(\x0b\x32\x15.ultrashard.v1.Floats\x12\x0e\n\x06shards\x18\x03 \x03(\x05\"B\n\x0c\x45\x64gesRemoved\x12\"\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12\x0e\n\x06shards\x18\x02 \x03(\x05\"]\n\x0fVerticesRemoved\x12%\n\x08vertices\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06shards\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\"\x8b\x01\n\rVerticesMoved\x12)\n\x08vertices\x18\x01 \x01(\x0b\x32\x17.ultrashard.v1.Vertices\x12$\n\x07origins\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12)\n\x0c\x64\x65stinations\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Ints\"H\n\x0b\x45\x64gesCopied\x12*\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x1b.ultrashard.v1.LocatedEdges\x12\r\n\x05shard\x18\x02 \x01(\x05\"\x0b\n\tCompacted\"\x80\x02\n\x10RebalancePlanned\x12%\n\x08vertices\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12$\n\x07origins\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12)\n\x0c\x64\x65stinations\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12\x30\n\x07options\x18\x04 \x01(\x0b\x32\x1f.ultrashard.v1.RebalanceOptions\x12\x12\n\ncut_before\x18\x05 \x01(\x01\x12\x14\n\x0cwas_balanced\x18\x06 \x01(\x08\x12\x18\n\x10\x65\x64ge_load_before\x18\x07 \x01(\x01\"<\n\x0eRebalanceEnded\x12\x11\n\tcut_ratio\x18\x01 \x01(\x01\x12\x17\n\x0funmet_edge_load\x18\x02 \x01(\x01\"6\n\tPolicySet\x12)\n\x06policy\x18\x01 \x01(\x0b\x32\x19.ultrashard.v1.AutoPolicy\"?\n\x0cShardChanged\x12\r\n\x05shard\x18\x01 \x01(\x05\x12\r\n\x05state\x18\x02 \x01(\t\x12\x11\n\taddresses\x18\x03 \x03(\tb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bultrashard/v1/journal.proto\x12\x15ultrashard.journal.v1\x1a\x1bultrashard/v1/columns.proto\x1a\x19ultrashard/v1/store.proto\"F\n\x06Record\x12\r\n\x05graph\x18\x01 \x01(\x03\x12-\n\x06\x63hange\x18\x02 \x01(\x0b\x32\x1d.ultrashard.journal.v1.Change\"\x9c\x08\n\x06\x43hange\x12\x35\n\tcommitted\x18\x01 \x01(\x0b\x32 .ultrashard.journal.v1.CommittedH\x00\x12<\n\rgraph_created\x18\x02 \x01(\x0b\x32#.ultrashard.journal.v1.GraphCreatedH\x00\x12<\n\rgraph_dropped\x18\x03 \x01(\x0b\x32#.ultrashard.journal.v1.GraphDroppedH\x00\x12-\n\x05\x61\x64\x64\x65\x64\x18\x04 \x01(\x0b\x32\x1c.ultrashard.journal.v1.AddedH\x00\x12\x43\n\x11\x65\x64ge_ids_reserved\x18\x05 \x01(\x0b\x32&.ultrashard.journal.v1.EdgeIdsReservedH\x00\x12\x38\n\x0bweights_set\x18\x06 \x01(\x0b\x32!.ultrashard.journal.v1.WeightsSetH\x00\x12<\n\redges_removed\x18\x07 \x01(\x0b\x32#.ultrashard.journal.v1.EdgesRemovedH\x00\x12\x42\n\x10vertices_removed\x18\x08 \x01(\x0b\x32&.ultrashard.journal.v1.VerticesRemovedH\x00\x12>\n\x0evertices_moved\x18\t \x01(\x0b\x32$.ultrashard.journal.v1.VerticesMovedH\x00\x12:\n\x0c\x65\x64ges_copied\x18\n \x01(\x0b\x32\".ultrashard.journal.v1.EdgesCopiedH\x00\x12\x35\n\tcompacted\x18\x0b \x01(\x0b\x32 .ultrashard.journal.v1.CompactedH\x00\x12\x44\n\x11rebalance_planned\x18\x0c \x01(\x0b\x32\'.ultrashard.journal.v1.RebalancePlannedH\x00\x12@\n\x0frebalance_ended\x18\r \x01(\x0b\x32%.ultrashard.journal.v1.RebalanceEndedH\x00\x12\x36\n\npolicy_set\x18\x0e \x01(\x0b\x32 .ultrashard.journal.v1.PolicySetH\x00\x12<\n\rshard_changed\x18\x0f \x01(\x0b\x32#.ultrashard.journal.v1.ShardChangedH\x00\x12\x38\n\x0bkeys_shared\x18\x10 \x01(\x0b\x32!.ultrashard.journal.v1.KeysSharedH\x00\x12<\n\rformat_raised\x18\x11 \x01(\x0b\x32#.ultrashard.journal.v1.FormatRaisedH\x00\x42\x06\n\x04kind\"X\n\tCommitted\x12\x13\n\x0brequest_ids\x18\x01 \x03(\t\x12(\n\x08receipts\x18\x02 \x03(\x0b\x32\x16.ultrashard.v1.Receipt\x12\x0c\n\x04\x61t_s\x18\x03 \x01(\x01\"/\n\x0cGraphCreated\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x11\n\tplacement\x18\x02 \x01(\t\"\x0e\n\x0cGraphDropped\"\xcb\x01\n\x05\x41\x64\x64\x65\x64\x12*\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x1b.ultrashard.v1.LocatedEdges\x12$\n\x07\x63reated\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12!\n\x04keys\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Keys\x12(\n\x07updated\x18\x04 \x01(\x0b\x32\x17.ultrashard.v1.Vertices\x12\x0f\n\x07replace\x18\x05 \x01(\x08\x12\x12\n\nnew_labels\x18\x06 \x03(\t\" \n\x0f\x45\x64geIdsReserved\x12\r\n\x05\x63ount\x18\x01 \x01(\x03\"h\n\nWeightsSet\x12\"\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12&\n\x07weights\x18\x02 \x01(\x0b\x32\x15.ultrashard.v1.Floats\x12\x0e\n\x06shards\x18\x03 \x03(\x05\"B\n\x0c\x45\x64gesRemoved\x12\"\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12\x0e\n\x06shards\x18\x02 \x03(\x05\"]\n\x0fVerticesRemoved\x12%\n\x08vertices\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06shards\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\"\xae\x01\n\rVerticesMoved\x12)\n\x08vertices\x18\x01 \x01(\x0b\x32\x17.ultrashard.v1.Vertices\x12$\n\x07origins\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12)\n\x0c\x64\x65stinations\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12!\n\x04keys\x18\x04 \x01(\x0b\x32\x13.ultrashard.v1.Keys\"k\n\x0b\x45\x64gesCopied\x12*\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x1b.ultrashard.v1.LocatedEdges\x12\r\n\x05shard\x18\x02 \x01(\x05\x12!\n\x04keys\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Keys\"\x0b\n\tCompacted\"\x80\x02\n\x10RebalancePlanned\x12%\n\x08vertices\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12$\n\x07origins\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12)\n\x0c\x64\x65stinations\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12\x30\n\x07options\x18\x04 \x01(\x0b\x32\x1f.ultrashard.v1.RebalanceOptions\x12\x12\n\ncut_before\x18\x05 \x01(\x01\x12\x14\n\x0cwas_balanced\x18\x06 \x01(\x08\x12\x18\n\x10\x65\x64ge_load_before\x18\x07 \x01(\x01\"<\n\x0eRebalanceEnded\x12\x11\n\tcut_ratio\x18\x01 \x01(\x01\x12\x17\n\x0funmet_edge_load\x18\x02 \x01(\x01\"6\n\tPolicySet\x12)\n\x06policy\x18\x01 \x01(\x0b\x32\x19.ultrashard.v1.AutoPolicy\"?\n\x0cShardChanged\x12\r\n\x05shard\x18\x01 \x01(\x05\x12\r\n\x05state\x18\x02 \x01(\t\x12\x11\n\taddresses\x18\x03 \x03(\t\"V\n\nKeysShared\x12%\n\x08vertices\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12!\n\x04keys\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Keys\"\x1f\n\x0c\x46ormatRaised\x12\x0f\n\x07version\x18\x01 \x01(\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -36,35 +36,39 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_RECORD']._serialized_start=110
   _globals['_RECORD']._serialized_end=180
   _globals['_CHANGE']._serialized_start=183
-  _globals['_CHANGE']._serialized_end=1115
-  _globals['_COMMITTED']._serialized_start=1117
-  _globals['_COMMITTED']._serialized_end=1205
-  _globals['_GRAPHCREATED']._serialized_start=1207
-  _globals['_GRAPHCREATED']._serialized_end=1254
-  _globals['_GRAPHDROPPED']._serialized_start=1256
-  _globals['_GRAPHDROPPED']._serialized_end=1270
-  _globals['_ADDED']._serialized_start=1273
-  _globals['_ADDED']._serialized_end=1476
-  _globals['_EDGEIDSRESERVED']._serialized_start=1478
-  _globals['_EDGEIDSRESERVED']._serialized_end=1510
-  _globals['_WEIGHTSSET']._serialized_start=1512
-  _globals['_WEIGHTSSET']._serialized_end=1616
-  _globals['_EDGESREMOVED']._serialized_start=1618
-  _globals['_EDGESREMOVED']._serialized_end=1684
-  _globals['_VERTICESREMOVED']._serialized_start=1686
-  _globals['_VERTICESREMOVED']._serialized_end=1779
-  _globals['_VERTICESMOVED']._serialized_start=1782
-  _globals['_VERTICESMOVED']._serialized_end=1921
-  _globals['_EDGESCOPIED']._serialized_start=1923
-  _globals['_EDGESCOPIED']._serialized_end=1995
-  _globals['_COMPACTED']._serialized_start=1997
-  _globals['_COMPACTED']._serialized_end=2008
-  _globals['_REBALANCEPLANNED']._serialized_start=2011
-  _globals['_REBALANCEPLANNED']._serialized_end=2267
-  _globals['_REBALANCEENDED']._serialized_start=2269
-  _globals['_REBALANCEENDED']._serialized_end=2329
-  _globals['_POLICYSET']._serialized_start=2331
-  _globals['_POLICYSET']._serialized_end=2385
-  _globals['_SHARDCHANGED']._serialized_start=2387
-  _globals['_SHARDCHANGED']._serialized_end=2450
+  _globals['_CHANGE']._serialized_end=1235
+  _globals['_COMMITTED']._serialized_start=1237
+  _globals['_COMMITTED']._serialized_end=1325
+  _globals['_GRAPHCREATED']._serialized_start=1327
+  _globals['_GRAPHCREATED']._serialized_end=1374
+  _globals['_GRAPHDROPPED']._serialized_start=1376
+  _globals['_GRAPHDROPPED']._serialized_end=1390
+  _globals['_ADDED']._serialized_start=1393
+  _globals['_ADDED']._serialized_end=1596
+  _globals['_EDGEIDSRESERVED']._serialized_start=1598
+  _globals['_EDGEIDSRESERVED']._serialized_end=1630
+  _globals['_WEIGHTSSET']._serialized_start=1632
+  _globals['_WEIGHTSSET']._serialized_end=1736
+  _globals['_EDGESREMOVED']._serialized_start=1738
+  _globals['_EDGESREMOVED']._serialized_end=1804
+  _globals['_VERTICESREMOVED']._serialized_start=1806
+  _globals['_VERTICESREMOVED']._serialized_end=1899
+  _globals['_VERTICESMOVED']._serialized_start=1902
+  _globals['_VERTICESMOVED']._serialized_end=2076
+  _globals['_EDGESCOPIED']._serialized_start=2078
+  _globals['_EDGESCOPIED']._serialized_end=2185
+  _globals['_COMPACTED']._serialized_start=2187
+  _globals['_COMPACTED']._serialized_end=2198
+  _globals['_REBALANCEPLANNED']._serialized_start=2201
+  _globals['_REBALANCEPLANNED']._serialized_end=2457
+  _globals['_REBALANCEENDED']._serialized_start=2459
+  _globals['_REBALANCEENDED']._serialized_end=2519
+  _globals['_POLICYSET']._serialized_start=2521
+  _globals['_POLICYSET']._serialized_end=2575
+  _globals['_SHARDCHANGED']._serialized_start=2577
+  _globals['_SHARDCHANGED']._serialized_end=2640
+  _globals['_KEYSSHARED']._serialized_start=2642
+  _globals['_KEYSSHARED']._serialized_end=2728
+  _globals['_FORMATRAISED']._serialized_start=2730
+  _globals['_FORMATRAISED']._serialized_end=2761
 # @@protoc_insertion_point(module_scope)

@@ -146,7 +146,7 @@ def dial(
     target, options = f"dns:///{address}", list(dict([*_OPTIONS, *timeouts]).items())
     if not credentials.tls:
         return grpc.insecure_channel(target, options)
-    roots = trusted_roots(credentials.authority)
+    roots = credentials.roots.encode() or trusted_roots(credentials.authority)
     return grpc.secure_channel(target, grpc.ssl_channel_credentials(roots), options)
 
 

@@ -1,5 +1,6 @@
 """Tokens and TLS: what a server demands, and what a client presents."""
 
+import hashlib
 import hmac
 import ipaddress
 import os
@@ -23,6 +24,7 @@ class Credentials:
     token: str | None = field(default=None, repr=False)
     tls: bool = False
     authority: Path | None = None  # without one, TLS trusts the system's roots
+    roots: str = ""  # or these, in PEM
 
     def metadata(self) -> tuple[tuple[str, str], ...] | None:
         return None if self.token is None else ((AUTHORIZATION, _BEARER + self.token),)
@@ -85,6 +87,10 @@ class Guard:
 
 class ReadOnlyError(AccessError):
     """The token is right, but not for this."""
+
+
+def token_digest(token: str) -> bytes:
+    return hashlib.sha256(token.encode(errors="replace")).digest()
 
 
 def bearer_token(header: str | bytes | None) -> str | None:

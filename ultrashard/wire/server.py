@@ -53,6 +53,8 @@ _STATUS_CODES: dict[type[Exception], grpc.StatusCode] = {
 
 # Told each call's RPC, the class of its error or else "ok", and its duration in seconds.
 Observer: TypeAlias = Callable[[str, str, float], None]
+# Told a call's token and whether it writes, and raises `AccessError` to turn it away.
+Admit: TypeAlias = Callable[[str | None, bool], None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,14 +96,18 @@ class Server:
         endpoint: Endpoint,
         healthy: bool = True,
         observer: Observer | None = None,
+        admit: Admit | None = None,
     ) -> None:
+        """`admit` takes the place of the guard's tokens."""
         endpoint.check()
         host, guard, methods = endpoint.host, endpoint.guard, methods_of(protocol, service)
         self._service = service.full_name
         writes = {f"/{service.full_name}/{method.rpc_name}" for method in methods if method.writes}
         self._server = grpc.server(
             ThreadPoolExecutor(MAX_CONCURRENT_CALLS, "rpc"),
-            interceptors=[] if guard.open else [_Doorkeeper(guard, writes)],
+            interceptors=[_Doorkeeper(admit or guard.admit, writes)]
+            if admit or not guard.open
+            else [],
             options=_OPTIONS,
             maximum_concurrent_rpcs=MAX_CONCURRENT_CALLS,
         )
@@ -141,14 +147,14 @@ class Server:
 class _Doorkeeper(grpc.ServerInterceptor):
     """Turns a call away before its request is read."""
 
-    def __init__(self, guard: Guard, writes: set[str]) -> None:
-        self._guard = guard
+    def __init__(self, admit: Admit, writes: set[str]) -> None:
+        self._admit = admit
         self._writes = writes
 
     def intercept_service(self, continuation: Any, handler_call_details: Any) -> Any:
         token = bearer_token(dict(handler_call_details.invocation_metadata).get(AUTHORIZATION))
         try:
-            self._guard.admit(token, handler_call_details.method in self._writes)
+            self._admit(token, handler_call_details.method in self._writes)
         except errors.AccessError as error:
             return grpc.stream_stream_rpc_method_handler(functools.partial(_refuse, error))
         return continuation(handler_call_details)

@@ -15,6 +15,7 @@ from ultrashard.cli.terminal.logs import start_logging
 from ultrashard.cli.terminal.signals import stop_requests
 from ultrashard.client.connections.remote import credentials_for, parse_targets
 from ultrashard.errors import Error, InvalidArgumentError, UnavailableError
+from ultrashard.hosting.node_server import node_server
 from ultrashard.hosting.processes import (
     announce_ready,
     follow_parent,
@@ -26,7 +27,6 @@ from ultrashard.hosting.servers import (
     SharedJournal,
     local_cluster,
     master_server,
-    node_server,
 )
 from ultrashard.persistence.memory import keep_little_free_memory
 from ultrashard.service.interface import DEFAULT_PORT
@@ -49,10 +49,20 @@ _data = click.option(
 @click.command()
 @_data
 @security.listening(DEFAULT_NODE_PORT)
+@click.option("--read-port", default=0, help="The port for clients' reads; 0 takes any free one.")
+@click.option(
+    "--advertise",
+    metavar="HOST[:PORT]",
+    help="Where clients reach that port.  [default: the host that the master dials]",
+)
 @security.bus_secret
-def node(data: Path, **settings: Any) -> None:
+def node(data: Path, read_port: int, advertise: str | None, **settings: Any) -> None:
     """Run one storage node."""
-    _serve("node", settings, lambda: node_server(data, security.node_endpoint(settings)))
+    _serve(
+        "node",
+        settings,
+        lambda: node_server(data, security.node_endpoint(settings), read_port, advertise),
+    )
 
 
 @click.command()

@@ -5,12 +5,14 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import cast
 
+from ultrashard.client.connections.direct import DirectStore, NodeLine
 from ultrashard.client.connections.failover import Failover
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.service.direct import READER_SERVICE, Reader
 from ultrashard.service.interface import DEFAULT_PORT, SERVICE, Store
 from ultrashard.wire.addresses import join_address, split_address
 from ultrashard.wire.channel import Channel
-from ultrashard.wire.security import Credentials, checked_token, read_secrets
+from ultrashard.wire.security import Credentials, checked_token, is_loopback, read_secrets
 
 _FAILOVER_S = 30.0
 
@@ -56,7 +58,25 @@ def open_remote(
         Channel(Store, SERVICE, at, f"the master at {at}", credentials, repeatable=False)
         for at in addresses
     ]
-    if len(channels) == 1 and not failover_s:
-        return cast(Store, channels[0]), channels[0].close
-    failover = Failover(channels, _FAILOVER_S if failover_s is None else failover_s)
-    return cast(Store, failover), failover.close
+    master: Channel | Failover = channels[0]
+    if len(channels) > 1 or failover_s:
+        master = Failover(channels, _FAILOVER_S if failover_s is None else failover_s)
+
+    def dial(address: str) -> NodeLine | None:
+        """The loopback of a master on another machine is not ours, and gets no token."""
+        if _is_local(address) and not all(map(_is_local, addresses)):
+            return None
+        peer = f"the node at {address}"
+        return cast(NodeLine, Channel(Reader, READER_SERVICE, address, peer, credentials))
+
+    store = DirectStore(cast(Store, master), dial)
+
+    def close() -> None:
+        store.close_nodes()
+        master.close()
+
+    return cast(Store, store), close
+
+
+def _is_local(address: str) -> bool:
+    return is_loopback(split_address(address, DEFAULT_PORT)[0])

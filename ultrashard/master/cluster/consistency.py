@@ -4,8 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from ultrashard.bus.lookups import AuditPage, WhoHas
+from ultrashard.bus.interface import IBus
+from ultrashard.bus.lookups import AuditPage, KeysRequest, RollRequest, Snapshot, WhoHas
 from ultrashard.columns.arrays import NO_INTS, IntArray, contains
+from ultrashard.columns.keys import Keys
+from ultrashard.coordinator.listings import key_pages
 from ultrashard.errors import InconsistencyError, UnavailableError
 from ultrashard.limits import CHUNK_ROWS, MAX_SHARDS
 from ultrashard.master.cluster.view import PinnedView
@@ -21,9 +24,16 @@ def check(view: PinnedView) -> None:
     for shard in view.shards:
         _check_presence(view, shard, ids[homes == shard])
         _check_replicas(view, shard)
+        roll = view.ask(shard, lambda bus, at: bus.call_roll(RollRequest(at, listed=False)))
         pages = view.ask(shard, lambda bus, snapshot: list(bus.audit(snapshot)))
         for page in pages:
             _check_homes(view.directory, shard, page)
+            if view.catalog.format > 1:
+                _check_keys(view, shard, page)
+        if view.catalog.format > 1 and roll.count != view.shard_sizes[shard]:
+            raise InconsistencyError(
+                f"shard {shard} has a key of a vertex that does not live there"
+            )
         edges, sharers, digests = (
             np.concatenate([NO_INTS, *(getattr(page, column) for page in pages)])
             for column in ("edges", "sharers", "digests")
@@ -44,7 +54,7 @@ def _check_directory(directory: Directory, ids: IntArray, homes: IntArray) -> No
     lost = ids[index.find(index.keys_of(ids)) != ids]
     if len(lost):
         raise InconsistencyError(f"the directory's key for vertex id {lost[0]} does not lead to it")
-    if len(index.by_number) + len(index.by_text) != len(ids):
+    if len(index) != len(ids):
         raise InconsistencyError("the directory has a key for a vertex that has no shard")
 
 
@@ -79,6 +89,22 @@ def _check_homes(directory: Directory, shard: int, page: AuditPage) -> None:
             f"shard {shard} puts {_name(directory, page.vertices[row : row + 1])} on shard "
             f"{page.shards[row]}, and the directory puts it {verdict}"
         )
+
+
+def _check_keys(view: PinnedView, shard: int, page: AuditPage) -> None:
+    """A node has the directory's key for each vertex, and finds by key only those of its own."""
+    for rows, keys in key_pages(view.directory, page.vertices):
+        ids, own = page.vertices[rows], page.shards[rows] == shard
+
+        def ask(bus: IBus, at: Snapshot, ids: IntArray = ids, keys: Keys = keys) -> IntArray:
+            held = bus.ask_keys(KeysRequest(at, ids)).keys
+            found = bus.ask_who_has(WhoHas(at, NO_INTS, NO_INTS, keys)).found
+            return np.where(view.directory.index.find(held) == ids, found, -1)
+
+        if len(wrong := ids[view.ask(shard, ask) != ids * own]):
+            raise InconsistencyError(
+                f"shard {shard} has a wrong key for {_name(view.directory, wrong[:1])}"
+            )
 
 
 def _compare(first: int, ours: _Shared, second: int, theirs: _Shared) -> None:

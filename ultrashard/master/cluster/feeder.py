@@ -5,10 +5,19 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from ultrashard.bus.membership import Attachment, CopyChunk, CopyRequest, Delivery, NodeStatus
+from ultrashard.bus.leases import Access
+from ultrashard.bus.membership import (
+    Attachment,
+    CopyChunk,
+    CopyOrder,
+    CopyRequest,
+    Delivery,
+    NodeStatus,
+)
 from ultrashard.errors import Error, StorageError, UnavailableError
 from ultrashard.master.cluster.links import Link
 from ultrashard.master.journals.interface import Journal
@@ -33,8 +42,11 @@ class _CatchUp:
 class Feeder:
     """Under its lock, it calls only nodes that are up."""
 
-    def __init__(self, journal: Journal, pins: Pins, checkpointed: Catalog) -> None:
+    def __init__(
+        self, journal: Journal, pins: Pins, checkpointed: Catalog, access: Access | None
+    ) -> None:
         self._journal = journal
+        self._access = access
         self._pins = pins
         self._feeding = threading.Lock()  # orders deliveries, and guards the fields below
         self.committed = pins.published
@@ -122,6 +134,11 @@ class Feeder:
                 status.damage or "its node has lost data that the journal no longer holds"
             )
         _log.info("copying shard %d to replica %d", link.shard, link.replica, extra=link.fields)
+        if self._access is not None:
+            with suppress(Error):  # the nodes may have no way to each other but through the master
+                order = CopyOrder(request.epoch, peer.address, self._access.bus_authority)
+                if (copied := link.bus.fetch_copy(order)).position >= floor:
+                    return copied
         return link.bus.install_copy(peer.bus.send_copy(request))
 
     def _chase(self, link: Link, status: NodeStatus, run: _CatchUp) -> None:

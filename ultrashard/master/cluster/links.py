@@ -5,7 +5,9 @@ import threading
 import time
 from dataclasses import dataclass, field
 
+from ultrashard.bus import leases
 from ultrashard.bus.interface import IBus
+from ultrashard.bus.leases import Report
 from ultrashard.bus.membership import NodeStatus
 from ultrashard.errors import Error, NotLeaderError, StorageError, UnavailableError
 
@@ -32,6 +34,14 @@ class Link:
     silent: bool = False  # it is frozen or cut off, so to dial it is to wait for a timeout
     checkpoint_position: int = 0
     pulsing: threading.Lock = field(default_factory=threading.Lock)
+    report: Report | None = None  # its last
+    outline: int = 0  # the one that it has
+    told_position: int = 0  # of the last header sent to it
+    telling: threading.Lock = field(default_factory=threading.Lock)
+    leased_until: float = 0.0
+    # Until then, a node that missed deliveries may still be serving reads from this address.
+    astray_until: float = 0.0
+    _leasing: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def fields(self) -> dict[str, int]:
@@ -50,7 +60,16 @@ class Link:
                 error,
                 extra=self.fields,
             )
-        self.failure, self.failed_at = error, time.monotonic()
+        with self._leasing:
+            self.failure, self.failed_at = error, time.monotonic()
+            self.astray_until = self.leased_until
+
+    def lease(self) -> bool:
+        """Only a node that is up gets one, since only that has every published write."""
+        with self._leasing:
+            if self.failure is None:
+                self.leased_until = leases.now() + leases.OUTWAITED_S
+            return self.failure is None
 
     def explain(self, error: Error) -> Error:
         """The error for a caller who needed this shard."""

@@ -4,17 +4,20 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar, copy_context
+from contextvars import ContextVar
 from functools import partial
 from typing import TypeVar
 
 from ultrashard.bus.interface import IBus
-from ultrashard.bus.membership import Pulse, Usage
+from ultrashard.bus.leases import Access
+from ultrashard.bus.membership import Usage
 from ultrashard.bus.transport import Transport
+from ultrashard.coordinator.fan_out import fan_out
 from ultrashard.errors import Error, StateLostError, StorageError, UnavailableError
 from ultrashard.master.cluster.feeder import Feeder
+from ultrashard.master.cluster.leases import Leases
 from ultrashard.master.cluster.links import Link
 from ultrashard.master.cluster.revival import Reviver
 from ultrashard.master.journals.interface import Journal
@@ -47,11 +50,16 @@ class Nodes:
     """
 
     def __init__(
-        self, transport: Transport, journal: Journal, pins: Pins, checkpointed: Catalog
+        self,
+        transport: Transport,
+        journal: Journal,
+        pins: Pins,
+        checkpointed: Catalog,
+        access: Access | None,
     ) -> None:
         self.meter = transport.meter
         self.epoch = journal.epoch
-        self.feeder = Feeder(journal, pins, checkpointed)
+        self.feeder = Feeder(journal, pins, checkpointed, access)
         self._reviver = Reviver(self.feeder, transport.remote)
         self._enlisting = threading.Lock()
         self._closed = False
@@ -63,6 +71,9 @@ class Nodes:
         self._heavy_pool = ThreadPoolExecutor(helpers, "bulk")
         self._replicas: dict[int, list[Link]] = {}
         self._link({shard: pins.published.shards[shard].addresses for shard in pins.published.live})
+        self.leases = Leases(
+            access, journal, pins, self.meter, self._pool if transport.remote else None
+        )
 
     def close(self) -> None:
         with self._enlisting:
@@ -181,20 +192,7 @@ class Nodes:
         """Runs calls to different nodes, side by side unless threads would cost more than that."""
         if len(calls) < 2 or not (heavy or self._transport.remote) or _unhurried.get():
             return [call() for call in calls]
-        try:
-            pool = self._heavy_pool if heavy else self._pool
-            futures = [pool.submit(copy_context().run, call) for call in calls[1:]]
-        except RuntimeError:  # the store is closing, or the interpreter is
-            return [call() for call in calls]
-        try:
-            # A call that no thread has begun runs here, so nested calls cannot starve the pool.
-            first = calls[0]()
-            own = {
-                job: call() for call, job in zip(calls[1:], futures, strict=True) if job.cancel()
-            }
-            return [first, *(own[job] if job in own else job.result() for job in futures)]
-        finally:
-            wait([future for future in futures if not future.cancel()])
+        return fan_out(self._heavy_pool if heavy else self._pool, calls)
 
     def deliver(
         self, committed: Catalog, records: Iterable[tuple[int, Record]], heavy: bool
@@ -202,6 +200,18 @@ class Nodes:
         self.feeder.deliver(
             committed, records, self.links(committed), partial(self.together, heavy=heavy)
         )
+
+    def publish(self, catalog: Catalog) -> None:
+        """Shows reads a catalog whose records have been delivered, or could not be."""
+        links = self.links(catalog)
+        self.leases.outwait(links, catalog)
+        self._pins.published = catalog
+        self.leases.announce(links)
+
+    def pulse_now(self) -> None:
+        """Returns with a fresh report from each node that is up, and a lease on it if wanted."""
+        up = [link for link in self.links() if link.failure is None]
+        self.together([partial(self._pulse, link, in_turn=True) for link in up], heavy=False)
 
     def heartbeat(self, waiting: bool = False) -> None:
         """Notices nodes that have gone, and revives those that are back. None holds up another."""
@@ -249,15 +259,15 @@ class Nodes:
         up = [link for link in self._replicas.get(shard, ()) if link.failure is None]
         return up if len(up) < 2 else sorted(up, key=lambda link: link.failed_at)
 
-    def _pulse(self, link: Link) -> None:
-        if not link.pulsing.acquire(blocking=False):
+    def _pulse(self, link: Link, in_turn: bool = False) -> None:
+        if not link.pulsing.acquire(blocking=in_turn):
             return
         asked_at = time.monotonic()
         try:
             if link.failure is None:
-                pulse = Pulse(self.epoch, self._pins.positions(link.shard), self._pins.queries())
-                saved = link.bus.heartbeat(pulse).checkpoint_position
-                link.checkpoint_position = max(link.checkpoint_position, saved)
+                report = link.bus.heartbeat(self.leases.pulse(link, self.links()))
+                link.checkpoint_position = max(link.checkpoint_position, report.checkpoint_position)
+                self.leases.note(link, report)
             else:
                 self._reviver.start(link, next(iter(self._up(link.shard)), None))
         except Error as error:

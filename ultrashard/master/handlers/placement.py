@@ -64,6 +64,8 @@ class PlacementHandlers:
         return Empty()
 
     def get_traffic(self, request: Empty) -> placement.TrafficReply:
-        meter = self.ledger.nodes.meter
+        nodes, meter = self.ledger.nodes, self.ledger.nodes.meter
+        if nodes.leases.wanted:
+            nodes.pulse_now()  # their reports have what passed between them
         meter.start()
         return placement.TrafficReply(*meter.totals())

@@ -10,6 +10,7 @@ from ultrashard.master.state import records
 from ultrashard.master.state.directory import Directory
 from ultrashard.master.state.routing import touched_shards
 from ultrashard.persistence.checkpoints import Tree
+from ultrashard.persistence.files import FORMAT_VERSION
 
 
 class ShardEntry(NamedTuple):
@@ -31,6 +32,7 @@ class Catalog:
     shard_positions: tuple[int, ...]
     graphs: Mapping[int, Directory]
     graph_numbers: Mapping[str, int]
+    format: int = FORMAT_VERSION  # of what the nodes hold
 
     @staticmethod
     def new(shard_count: int) -> "Catalog":
@@ -73,11 +75,16 @@ class Catalog:
         position, change = self.position + 1, record.change
         if isinstance(change, records.Committed):
             return replace(self, position=position)
+        if isinstance(change, records.FormatRaised):
+            return replace(self, position=position, format=change.version)
+        positions = list(self.shard_positions)
+        for shard in touched_shards(change, self.live):
+            positions[shard] = position
         if isinstance(change, records.ShardChanged):
             entry = ShardEntry(change.state, change.addresses)
             shards = (*self.shards[: change.shard], entry, *self.shards[change.shard + 1 :])
-            positions = (*self.shard_positions, 0)[: len(shards)]
-            return replace(self, position=position, shards=shards, shard_positions=positions)
+            grown = (*positions, 0)[: len(shards)]
+            return replace(self, position=position, shards=shards, shard_positions=grown)
         graphs, numbers = dict(self.graphs), self.graph_numbers
         if isinstance(change, records.GraphCreated):
             graphs[record.graph] = Directory(record.graph, change.name, change.placement)
@@ -87,14 +94,14 @@ class Catalog:
             numbers = {name: number for name, number in numbers.items() if number in graphs}
         else:
             graphs[record.graph] = graphs[record.graph].after(change, position)
-        shard_positions = list(self.shard_positions)
-        for shard in touched_shards(change, self.live):
-            shard_positions[shard] = position
-        return Catalog(self.store, position, self.shards, tuple(shard_positions), graphs, numbers)
+        return Catalog(
+            self.store, position, self.shards, tuple(positions), graphs, numbers, self.format
+        )
 
     def export(self) -> Tree:
         return {
             "store": self.store,
+            "format": self.format,
             "position": self.position,
             "shards": self.shards,
             "shard_positions": self.shard_positions,
@@ -111,4 +118,5 @@ class Catalog:
             tuple(tree["shard_positions"]),
             {directory.number: directory for directory in directories},
             {directory.name: directory.number for directory in directories},
+            tree.get("format", 1),
         )

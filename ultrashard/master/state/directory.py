@@ -12,8 +12,8 @@ from ultrashard.columns.keys import Keys
 from ultrashard.errors import NotFoundError
 from ultrashard.limits import MAX_SHARDS
 from ultrashard.master.state import records
-from ultrashard.master.state.key_index import KeyIndex
 from ultrashard.persistence.checkpoints import Tree
+from ultrashard.persistence.key_index import KeyIndex
 from ultrashard.service.placement import AutoPolicy
 from ultrashard.spu_emulator.structure import Structure
 
@@ -111,7 +111,7 @@ class Directory:
             return after
         ids, shards = located.vertices[added.created], located.shards[added.created]
         index, homes = self.index.fork(), self.homes.fork()
-        index.add(ids, added.keys)
+        index.add(ids, added.created_keys)
         homes.insert_many(ids, shards)
         sizes = self.sizes + _tally(shards)
         return replace(after, index=index, homes=homes, sizes=sizes, next_vertex=int(ids[-1]) + 1)

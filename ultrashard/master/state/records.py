@@ -40,6 +40,10 @@ class Added:
     replace: bool = False
     new_labels: tuple[str, ...] = ()
 
+    @property
+    def created_keys(self) -> Keys:
+        return self.keys if len(self.keys) == len(self.created) else self.keys.take(self.created)
+
 
 @dataclass(frozen=True, slots=True)
 class EdgeIdsReserved:
@@ -70,12 +74,14 @@ class VerticesMoved:
     vertices: Vertices
     origins: IntArray
     destinations: IntArray
+    keys: Keys | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class EdgesCopied:
     edges: LocatedEdges
     shard: int
+    keys: Keys | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +121,17 @@ class ShardChanged:
     addresses: tuple[str, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class KeysShared:
+    vertices: IntArray
+    keys: Keys
+
+
+@dataclass(frozen=True, slots=True)
+class FormatRaised:
+    version: int
+
+
 Change: TypeAlias = (
     Committed
     | GraphCreated
@@ -131,6 +148,8 @@ Change: TypeAlias = (
     | RebalanceEnded
     | PolicySet
     | ShardChanged
+    | KeysShared
+    | FormatRaised
 )
 
 

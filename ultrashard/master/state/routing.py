@@ -8,9 +8,18 @@ import numpy as np
 from ultrashard.bus import mutations
 from ultrashard.bus.mutations import Mutation
 from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.keys import Keys
 from ultrashard.columns.rows import Vertices
 from ultrashard.master.state import records
 from ultrashard.master.state.records import Change
+
+_ANNOUNCED = (
+    records.VerticesRemoved,
+    records.VerticesMoved,
+    records.KeysShared,
+    records.Compacted,
+    records.GraphDropped,
+)
 
 
 def needed_shards(change: Change) -> Sequence[int]:
@@ -30,11 +39,14 @@ def needed_shards(change: Change) -> Sequence[int]:
 
 
 def touched_shards(change: Change, live: Sequence[int]) -> Sequence[int]:
-    """The shards that get a part of the record. Announcements go to all."""
-    if isinstance(
-        change,
-        records.VerticesRemoved | records.VerticesMoved | records.Compacted | records.GraphDropped,
-    ):
+    """The shards that get a part of the record. Announcements go to all.
+
+    A change of shards has no parts, but gives the others a new position: that is how a read on an
+    older header finds out that it lacks a shard.
+    """
+    if isinstance(change, records.ShardChanged):
+        return [shard for shard in live if shard != change.shard]
+    if isinstance(change, _ANNOUNCED):
         return live
     return needed_shards(change)
 
@@ -54,8 +66,10 @@ def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
             )
         case records.VerticesMoved():
             return _moves(change, shard)
-        case records.EdgesCopied(located):
-            return (mutations.SendAddEdges(located),)
+        case records.EdgesCopied(located, _, keys):
+            return (mutations.SendAddEdges(located, keys),)
+        case records.KeysShared(vertices, keys):
+            return (mutations.AnnounceKeys(vertices, keys),)
         case records.Compacted():
             return (mutations.SendCompact(),)
         case records.GraphDropped():
@@ -65,16 +79,20 @@ def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
 
 def _additions(added: records.Added, shard: int) -> tuple[Mutation, ...]:
     located, parts = added.edges, list[Mutation]()
+    keys = added.keys if len(added.keys) == len(located.vertices) else None
     created = added.created[located.shards[added.created] == shard]
     if len(created):
-        parts.append(mutations.SendAddNode(Vertices.bare(located.vertices[created])))
+        bare = Vertices.bare(located.vertices[created])
+        parts.append(mutations.SendAddNode(bare, keys=_taken(keys, created)))
     if len(added.updated):
         updated = added.updated.take(np.flatnonzero(located.shards[added.updated.ids] == shard))
         updated = replace(updated, ids=located.vertices[updated.ids])
         parts.append(mutations.SendAddNode(updated, added.replace))
     rows = np.flatnonzero(located.touches(shard))
     if len(rows):
-        parts.append(mutations.SendAddEdges(located.take(rows)))
+        part = replace(located, vertices=np.arange(len(located.vertices))).take(rows)
+        edges = replace(part, vertices=located.vertices[part.vertices])
+        parts.append(mutations.SendAddEdges(edges, _taken(keys, part.vertices)))
     return tuple(parts)
 
 
@@ -83,11 +101,16 @@ def _moves(moved: records.VerticesMoved, shard: int) -> tuple[Mutation, ...]:
     ids, parts = moved.vertices.ids, list[Mutation]()
     arriving, leaving = np.flatnonzero(moved.destinations == shard), moved.origins == shard
     if len(arriving):
-        parts.append(mutations.SendAddNode(moved.vertices.take(arriving)))
+        keys = _taken(moved.keys, arriving)
+        parts.append(mutations.SendAddNode(moved.vertices.take(arriving), keys=keys))
     parts.append(mutations.AnnounceAdd(ids, moved.destinations))
     if leaving.any():
         parts.append(mutations.SendRemoveNode(ids[leaving], moved.destinations[leaving]))
     return tuple(parts)
+
+
+def _taken(keys: Keys | None, rows: IntArray) -> Keys | None:
+    return None if keys is None else keys.take(rows)
 
 
 def _shard_list(shards: IntArray) -> list[int]:

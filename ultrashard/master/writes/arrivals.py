@@ -9,8 +9,8 @@ from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.rows import Edges
 from ultrashard.columns.sides import Side
 from ultrashard.master.state.directory import Directory
-from ultrashard.master.state.key_index import key_words
 from ultrashard.partitioning.hashing import hash_shards
+from ultrashard.persistence.key_index import key_words
 
 RULES: tuple[Literal["fennel", "ldg", "hash"], ...] = ("fennel", "ldg", "hash")
 

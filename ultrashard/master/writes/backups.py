@@ -96,8 +96,8 @@ class Restorer:
             ids, shards = created + graph.next_vertex, self._new_shards(old_shards)
         self._check_edge_ids(graph, fragment.edges.ids)
         new_labels, vertices, edges = relabelled(graph, fragment)
-        keys, located = fragment.keys.take(created), LocatedEdges(edges, ids, shards)
-        added = records.Added(located, created, keys, vertices, False, new_labels)
+        located = LocatedEdges(edges, ids, shards)
+        added = records.Added(located, created, fragment.keys, vertices, False, new_labels)
         self._transaction.append(self._number, added, self._new_ghosts(graph, located))
 
     def _new_ghosts(self, graph: Directory, located: LocatedEdges) -> IntArray | None:

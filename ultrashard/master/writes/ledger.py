@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TypeVar
 
+from ultrashard.bus.leases import Access
+from ultrashard.bus.metering import Meter
 from ultrashard.bus.transport import Transport
 from ultrashard.errors import Error, InvalidArgumentError, StorageError, UnavailableError
 from ultrashard.master.cluster.nodes import Nodes
@@ -35,7 +37,9 @@ _GRACE_FOR_A_REPLICA = 8  # times that, while one is down: replay is cheaper for
 class Ledger:
     """Takes over the journal and the transport, and closes them."""
 
-    def __init__(self, journal: Journal, shards: int | None, transport: Transport) -> None:
+    def __init__(
+        self, journal: Journal, shards: int | None, transport: Transport, access: Access | None
+    ) -> None:
         self.journal = journal
         self._writing = threading.Lock()
         self._saving = threading.Lock()
@@ -51,8 +55,9 @@ class Ledger:
                 actual = len(self._pins.published.serving)
                 raise InvalidArgumentError(f"the store has {actual} shards, not {shards}")
             resources.callback(transport.close)
-            self.nodes = Nodes(transport, journal, self._pins, checkpointed)
+            self.nodes = Nodes(transport, journal, self._pins, checkpointed, access)
             resources.callback(self.nodes.close)
+            self.nodes.leases.take_over(self.nodes.links(), self.nodes.feeder.attach)
             self._resources = resources.pop_all()
 
     @property
@@ -111,7 +116,7 @@ class Ledger:
                     self.nodes.deliver(transaction.catalog, records, heavy)
                 except Error as error:  # the write stands, and nodes that lack it are now down
                     _log.warning("a committed write could not be read back: %s", error)
-                self._pins.published = transaction.catalog
+                self.nodes.publish(transaction.catalog)
             except BaseException:
                 try:
                     self._settle()
@@ -173,8 +178,8 @@ class Ledger:
                 _log.warning("closing without a checkpoint; the journal has every write: %s", error)
 
     def _view(self, catalog: Catalog, graph: Directory, number: int) -> PinnedView:
-        shards = catalog.live, catalog.shard_positions
-        return PinnedView(graph, self.nodes, *shards, number, self._pins.queries, catalog)
+        running = self._pins.queries
+        return PinnedView(graph, self.nodes, catalog.live, number, running, Meter(), catalog)
 
     def _check_open(self) -> None:
         self.journal.check_leadership()
@@ -215,5 +220,5 @@ class Ledger:
         committed = self._replayed(before)
         if committed is not before:
             self.nodes.deliver(committed, (), heavy=False)  # those left behind catch up on demand
-            self._pins.published = committed
+            self.nodes.publish(committed)
         self._settled = True

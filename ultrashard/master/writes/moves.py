@@ -13,7 +13,9 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray, contains, distinct, ints
 from ultrashard.columns.fragment import chunk_rows
+from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.ordering import locate
+from ultrashard.columns.texts import text_sizes
 from ultrashard.coordinator.lookups import request_nodes
 from ultrashard.errors import Error
 from ultrashard.limits import CHUNK_BYTES
@@ -90,7 +92,8 @@ def _move(
     rows = rows[np.argsort(ids[rows])]
     vertices, before = request_nodes(view, ids[rows], edges="all")
     sizes_bytes = np.zeros(covered, np.int64)
-    sizes_bytes[rows] = vertices.sizes_bytes()
+    keys = graph.keys_of(vertices.ids)
+    sizes_bytes[rows] = vertices.sizes_bytes() + text_sizes(keys.texts, len(keys))
     if (
         sizes_bytes.sum() > 2 * CHUNK_BYTES
         and (fitting := len(next(chunk_rows(sizes_bytes)))) < covered
@@ -103,9 +106,20 @@ def _move(
     movers = ids[places] == before.vertices
     shards[movers] = destinations[places[movers]]
     after = replace(before, shards=shards)
-    transaction.append(graph.number, records.VerticesMoved(vertices, origins, destinations))
+    transaction.append(graph.number, records.VerticesMoved(vertices, origins, destinations, keys))
     for shard in distinct(destinations).tolist():
         lacking = np.flatnonzero(after.touches(shard) & ~before.touches(shard))
         for edges in after.take(lacking).chunks():
-            transaction.append(graph.number, records.EdgesCopied(edges, shard))
+            for copied in _with_keys(graph, edges, shard):
+                transaction.append(graph.number, copied)
     return _Batch(covered, len(ids), len(before), int(sizes_bytes.sum()))
+
+
+def _with_keys(graph: Directory, edges: LocatedEdges, shard: int) -> Iterator[records.EdgesCopied]:
+    """Halves the edges until the keys of their members fit a record too."""
+    keys = graph.keys_of(edges.vertices)
+    if len(edges) == 1 or keys.texts is None or keys.texts.nbytes <= CHUNK_BYTES:
+        yield records.EdgesCopied(edges, shard, keys)
+        return
+    for half in np.array_split(np.arange(len(edges)), 2):
+        yield from _with_keys(graph, edges.take(half), shard)

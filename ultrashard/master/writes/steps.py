@@ -8,7 +8,6 @@ import numpy as np
 from ultrashard import limits
 from ultrashard.columns.arrays import IntArray, contains, distinct, group_starts, ints
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.keys import NO_KEYS
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.coordinator.lookups import edge_holders, fetch_edges, missing_edge
@@ -79,8 +78,9 @@ class Writer:
         located = LocatedEdges(edges, ids, shards)
         for row in fragment.edges.ids.nonzero()[0].tolist():
             self._named_edges[int(edges.ids[row])] = located, row
-        keys = fragment.keys.take(created) if len(created) else NO_KEYS
-        self._append(records.Added(located, created, keys, updated, step.replace, new_labels))
+        self._append(
+            records.Added(located, created, fragment.keys, updated, step.replace, new_labels)
+        )
         self._incidences += np.bincount(shards[edges.members()], minlength=len(self._incidences))
         self._receipt = writes.Receipt(
             self._receipt.vertices + len(created),

@@ -1,19 +1,23 @@
 """The state of running queries on a node, with each step applied exactly once."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from ultrashard.bus.lookups import Lessee
 from ultrashard.bus.membership import Holds
 from ultrashard.bus.queries import Turn
 from ultrashard.errors import StateLostError
+from ultrashard.storage_node.shard import Shard
 
+MASTER = 0  # no node has this incarnation
 _Reply = TypeVar("_Reply")
 
 
 @dataclass(slots=True)
 class _Session:
+    shard: Shard | None = None
     state: Any = None
     sequence: int = -1
     reply: Any = None
@@ -21,11 +25,20 @@ class _Session:
 
 
 class Sessions:
+    """Each coordinator numbers its own queries, and says which of them are over."""
+
     def __init__(self) -> None:
-        self._sessions: dict[int, _Session] = {}
+        self._by_coordinator: dict[int, dict[int, _Session]] = {}
 
     def __len__(self) -> int:
-        return len(self._sessions)
+        return sum(map(len, list(self._by_coordinator.values())))
+
+    def hold(self, lessee: Lessee, take: Callable[[], Shard]) -> Shard:
+        """The version that the read was given on first contact."""
+        session = self._session(lessee.coordinator, lessee.query)
+        if session.shard is None:
+            session.shard = take()
+        return session.shard
 
     def step(
         self,
@@ -34,8 +47,9 @@ class Sessions:
         begin: Callable[[], object] | None = None,
     ) -> _Reply:
         """Runs a query's next step on its state. The step last run gets its reply again."""
-        self.keep(turn.queries)
-        session = self._sessions.setdefault(turn.query, _Session())
+        coordinator = turn.snapshot.lessee.coordinator if turn.snapshot.lessee else MASTER
+        self._keep(coordinator, turn.queries)
+        session = self._session(coordinator, turn.query)
         with session.lock:
             if turn.sequence == session.sequence + 1 and (begin or turn.sequence):
                 if begin and not turn.sequence:
@@ -46,7 +60,22 @@ class Sessions:
             reply: _Reply = session.reply
             return reply
 
-    def keep(self, running: Holds) -> None:
-        for query in list(self._sessions):
+    def keep(self, running: Mapping[int, Holds]) -> None:
+        """Ends every other query, and all those of a coordinator that is not named."""
+        for coordinator in list(self._by_coordinator):
+            if coordinator in running:
+                self._keep(coordinator, running[coordinator])
+            else:
+                self._by_coordinator.pop(coordinator, None)
+
+    def end(self, coordinator: int, query: int) -> None:
+        self._by_coordinator.get(coordinator, {}).pop(query, None)
+
+    def _keep(self, coordinator: int, running: Holds) -> None:
+        for query in list(self._by_coordinator.get(coordinator, ())):
             if query not in running:
-                self._sessions.pop(query, None)
+                self.end(coordinator, query)
+
+    def _session(self, coordinator: int, query: int) -> _Session:
+        sessions = self._by_coordinator.setdefault(coordinator, {})
+        return sessions.get(query) or sessions.setdefault(query, _Session())

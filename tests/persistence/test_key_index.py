@@ -2,7 +2,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.keys import Keys
-from ultrashard.master.state import key_index
+from ultrashard.persistence import key_index
 
 
 def test_keys_whose_hashes_collide_stay_apart(monkeypatch):

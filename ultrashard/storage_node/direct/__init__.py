@@ -1,0 +1,1 @@
+"""A node as the coordinator of its clients' reads."""
