@@ -56,7 +56,7 @@ def key_pages(directory: Names, ids: IntArray) -> Iterator[tuple[slice, Keys]]:
 
 
 def _labels(directory: Names, numbers: IntArray) -> tuple[tuple[str, ...], IntArray]:
-    if not numbers.any():
+    if not np.count_nonzero(numbers):
         return (), numbers
     used, places = renumber(np.append(numbers, 0))
     return tuple(directory.labels[number - 1] for number in used[1:].tolist()), places[:-1]

@@ -49,15 +49,18 @@ def get(stack: Stack, key: int) -> int | None:
     probe = np.uint64(key)
     for run in reversed(stack):
         position = run.keys.searchsorted(probe)
-        if position < len(run.keys) and run.keys[position] == probe:
-            return int(run.values[position]) if run.live is None or run.live[position] else None
+        if position < len(run.keys) and run.keys.item(position) == key:
+            return run.values.item(position) if run.live is None or run.live[position] else None
     return None
 
 
 def search(stack: Stack, keys: WordArray) -> tuple[BoolArray, WordArray]:
     """Which keys exist, and their values, 0 where they do not."""
-    if not stack:
-        return np.zeros(len(keys), np.bool_), np.zeros(len(keys), WORD)
+    if not stack or len(keys) < 2:  # a batch's set-up would cost five times the search
+        found, values = np.zeros(len(keys), np.bool_), np.zeros(len(keys), WORD)
+        if len(keys) == 1 and (value := get(stack, keys.item())) is not None:
+            found[0], values[0] = True, value
+        return found, values
     oldest = stack[0]
     positions = oldest.locate(keys)
     found = oldest.keys.take(positions, mode="clip") == keys

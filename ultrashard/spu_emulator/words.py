@@ -51,5 +51,5 @@ def checked_words(values: WordsLike, name: str) -> WordArray:
     if values.dtype.kind != "u" and len(values):
         if values.dtype.kind != "i":
             raise InvalidArgumentError(f"{name}s must be integers, not {values.dtype}")
-        checked_word(values.min(), name)
+        checked_word(values.item(values.argmin()), name)
     return as_words(values)

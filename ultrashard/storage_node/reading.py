@@ -18,7 +18,7 @@ from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, Shard
 
 def request_node(shard: Shard, request: lookups.NodeRequest) -> Iterator[lookups.NodeData]:
     vertices = shard.local_vertices(request.vertices)
-    if not shard.owns(vertices).all():
+    if np.count_nonzero(shard.owns(vertices)) < len(vertices):
         missing = request.vertices[~shard.owns(vertices)][0]
         raise InconsistencyError(f"shard {shard.number} does not hold vertex id {missing}")
     rows = shard.read_vertices(vertices) if request.with_properties else NO_VERTICES
@@ -44,9 +44,10 @@ def stream_edges(shard: Shard, edges: IntArray, with_properties: bool) -> Iterat
 
 
 def who_has(shard: Shard, request: lookups.WhoHas) -> lookups.Holdings:
+    vertices, edges = request.vertices, request.edges
     return lookups.Holdings(
-        request.vertices[shard.owns(shard.local_vertices(request.vertices))],
-        request.edges[shard.local_edges(request.edges) > 0],
+        vertices[shard.owns(shard.local_vertices(vertices))] if len(vertices) else vertices,
+        edges[shard.local_edges(edges) > 0] if len(edges) else edges,
         shard.keys.find(request.keys),
     )
 

@@ -6,6 +6,7 @@ as they are. A mismatch between a class and its message is an error as soon as a
 
 import dataclasses
 import functools
+import operator
 import types
 import typing
 from collections.abc import Callable
@@ -61,12 +62,20 @@ def _converters(kind: Any, descriptor: Descriptor) -> tuple[_Fill, _Read]:
         (field.name, *_field_converters(field, hints[field.name], descriptor)) for field in fields
     ]
 
+    fills = [(name, fill_field, absent) for name, fill_field, _, absent in parts]
+    reads = [read_field for _, _, read_field, _ in parts]
+
     def fill(value: Any, message: Any) -> None:
-        for name, fill_field, _ in parts:
-            fill_field(getattr(value, name), message)
+        for name, fill_field, absent in fills:
+            if (part := getattr(value, name)) is absent:
+                continue
+            if fill_field is None:
+                setattr(message, name, part)
+            else:
+                fill_field(part, message)
 
     def read(message: Any) -> Any:
-        return kind(*[read_field(message) for _, _, read_field in parts])
+        return kind(*[read_field(message) for read_field in reads])
 
     return fill, read
 
@@ -100,50 +109,40 @@ def _union_converters(union: Any, descriptor: Descriptor) -> tuple[_Fill, _Read]
 
 def _field_converters(
     field: "dataclasses.Field[Any]", hint: Any, parent: Descriptor
-) -> tuple[_Fill, _Read]:
+) -> tuple[_Fill | None, _Read, Any]:
+    """No fill for a scalar, which is assigned. Last comes the value that needs no writing."""
     name, declared = field.name, parent.fields_by_name[field.name]
     arguments = typing.get_args(hint)
     optional = types.NoneType in arguments
     if declared.is_repeated:
-        return _repeated_converters(name, arguments[0], declared.message_type)
+        return *_repeated_converters(name, arguments[0], declared.message_type), ()
     if declared.message_type is None:
         if optional != declared.has_presence:
             raise TypeError(f"{parent.full_name}.{name} is optional on one side only")
-        return _scalar_converters(name, optional)
+        get = operator.attrgetter(name)
+        return None, (lambda m: get(m) if m.HasField(name) else None) if optional else get, None
 
     fill_inner, read_inner = _converters(arguments[0] if optional else hint, declared.message_type)
     absent: Any = None if optional else field.default
 
     def fill(value: Any, message: Any) -> None:
-        if value is not absent:
-            inner = getattr(message, name)
-            inner.SetInParent()
-            fill_inner(value, inner)
+        inner = getattr(message, name)
+        inner.SetInParent()
+        fill_inner(value, inner)
 
     def read(message: Any) -> Any:
         if absent is dataclasses.MISSING or message.HasField(name):
             return read_inner(getattr(message, name))
         return absent
 
-    return fill, read
-
-
-def _scalar_converters(name: str, optional: bool) -> tuple[_Fill, _Read]:
-    def fill(value: Any, message: Any) -> None:
-        if value is not None:
-            setattr(message, name, value)
-
-    def read(message: Any) -> Any:
-        return None if optional and not message.HasField(name) else getattr(message, name)
-
-    return fill, read
+    return fill, read, absent
 
 
 def _repeated_converters(name: str, item: Any, declared: Descriptor | None) -> tuple[_Fill, _Read]:
     if declared is None:
         return (
             lambda values, message: getattr(message, name).extend(values),
-            lambda message: tuple(getattr(message, name)),
+            lambda message: tuple(getattr(message, name)[:]),
         )
     fill_item, read_item = _converters(item, declared)
 

@@ -102,18 +102,16 @@ class DirectStore:
         return _Node(line, Reachability(partial(line.fetch, Read(store)), False))
 
     def _call(self, method: Method, request: Any) -> Any:
-        (reply,) = self._download(method, request)
-        return reply
+        if (answers := self._from_a_node(method, request)) is None:
+            return getattr(self._master, method.name)(request)
+        return method.reply.decode(next(answers).replies[0])
 
     def _download(self, method: Method, request: Any) -> Iterator[Any]:
-        answers = self._from_a_node(method, request)
-        if answers is not None:
-            for answer in answers:
-                yield from map(method.reply.decode, answer.replies)
-        elif method.streams_replies:
+        if (answers := self._from_a_node(method, request)) is None:
             yield from getattr(self._master, method.name)(request)
-        else:
-            yield getattr(self._master, method.name)(request)
+            return
+        for answer in answers:
+            yield from map(method.reply.decode, answer.replies)
 
     def _from_a_node(self, method: Method, request: Any) -> Iterator[Answer] | None:
         """None leaves the read to the master. Once this returns, a failure is the caller's."""
