@@ -89,7 +89,7 @@ class IBus(Protocol):
         """This shard's vertices in clusters, and perhaps the edges between those."""
 
     def find_adjacent(self, request: queries.Adjacency) -> queries.Adjacent:
-        """The other vertices one hop from one of this shard's, in order of id."""
+        """The vertices one hop from some of this shard's, or two as far as the boundary."""
 
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
         """Runs one round of a traversal, as far as the boundary."""

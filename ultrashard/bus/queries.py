@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from ultrashard.bus.lookups import Direction, Snapshot
 from ultrashard.bus.membership import Holds
 from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.keys import Keys
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,12 +34,16 @@ class Walk:
 class Adjacency:
     snapshot: Snapshot
     walk: Walk
-    vertex: int
+    vertices: IntArray
+    twice: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Adjacent:
     vertices: IntArray
+    keys: Keys | None
+    handoffs: IntArray
+    shards: IntArray
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,8 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from ultrashard.bus.rows import RowReply
 from ultrashard.columns.arrays import FloatArray, IntArray, renumber
+from ultrashard.columns.keys import Keys
 from ultrashard.coordinator.query import Query
 from ultrashard.limits import PAGE_ROWS
 from ultrashard.service.queries import ResultPage
@@ -13,16 +16,21 @@ Table = tuple[IntArray, FloatArray | None]  # rows of vertex ids, and perhaps a 
 
 
 def table_pages(
-    query: Query, rows: IntArray, values: FloatArray | None = None
+    query: Query, rows: IntArray, values: FloatArray | None = None, keys: Keys | None = None
 ) -> Iterator[ResultPage]:
-    """A finished result. If it is small it takes a single message."""
+    """A finished result. If it is small it takes a single message.
+
+    A result of one column or one row may bring the key of each cell, and none is then looked up.
+    """
     query.check_time()
-    truncated = query.limit is not None and len(rows) > query.limit
-    pages = list(_slices(rows[: query.limit]))
-    for page in pages[:-1]:
-        yield _page(query, rows[page], None if values is None else values[page])
-    last = pages[-1] if pages else slice(0)
-    yield _page(query, rows[last], None if values is None else values[last], True, truncated)
+    truncated, width = query.limit is not None and len(rows) > query.limit, rows.shape[1]
+    pages = list(_slices(rows[: query.limit])) or [slice(0, 0)]
+    for page in pages:
+        last, known = page is pages[-1], keys
+        if keys is not None and page.stop - page.start < len(rows):
+            known = keys.take(np.arange(page.start * width, page.stop * width))
+        part = None if values is None else values[page]
+        yield _page(query, rows[page], part, known, last, last and truncated)
 
 
 def streamed_pages(query: Query, tables: Iterable[IntArray]) -> Iterator[ResultPage]:
@@ -68,10 +76,13 @@ def _page(
     query: Query,
     rows: IntArray,
     values: FloatArray | None,
+    keys: Keys | None = None,
     last: bool = False,
     truncated: bool = False,
 ) -> ResultPage:
     width = rows.shape[1]
     ids, cells = (rows.ravel(), None) if width == 1 or len(rows) == 1 else renumber(rows.ravel())
-    keys, profile = query.view.directory.keys_of(ids), query.profile() if last else None
+    if keys is None:
+        keys = query.view.directory.keys_of(ids)
+    profile = query.profile() if last else None
     return ResultPage(keys, width, cells, values, last=last, truncated=truncated, profile=profile)

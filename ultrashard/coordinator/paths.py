@@ -7,7 +7,7 @@ import numpy as np
 
 from ultrashard.algorithms.frontiers import Frontier
 from ultrashard.bus.interface import IBus
-from ultrashard.bus.queries import Adjacency, Turn
+from ultrashard.bus.queries import Turn
 from ultrashard.bus.searches import (
     BACKWARD,
     FORWARD,
@@ -118,17 +118,9 @@ def _reach(query: Query, start: IntArray, weighted: bool, ceiling: float) -> lis
     return replies
 
 
-def neighbourhood(query: Query, start: IntArray, hops: int) -> IntArray:
-    """The other vertices within so many hops, in order of id."""
-    if hops == 1:  # needs no labels, and no shard but the vertex's own
-        home, vertex = query.view.directory.shards_of(start).tolist(), int(start[0])
-        (reply,) = query.round(
-            home,
-            lambda _, bus, turn: bus.find_adjacent(Adjacency(turn.snapshot, query.walk, vertex)),
-        )
-        return reply.vertices
-    ids = distinct(np.concatenate([reply.reached for reply in _reach(query, start, False, hops)]))
-    return np.delete(ids, ids.searchsorted(start))
+def within(query: Query, start: IntArray, hops: int) -> IntArray:
+    """The vertices within so many hops, in order of id."""
+    return distinct(np.concatenate([reply.reached for reply in _reach(query, start, False, hops)]))
 
 
 def distances(

@@ -11,6 +11,7 @@ from ultrashard.bus.rows import RouteRule
 from ultrashard.columns.arrays import NO_INTS, IntArray
 from ultrashard.coordinator import analytics, paths, routes
 from ultrashard.coordinator.gates import Gate
+from ultrashard.coordinator.neighbours import neighbourhood
 from ultrashard.coordinator.pages import count_page, streamed_pages, table_pages
 from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.view import Host
@@ -66,8 +67,8 @@ class QueryHandlers:
     def neighbors(self, request: queries.NeighborsQuery) -> Iterator[ResultPage]:
         require(request.hops >= 0, f"hops must be 0 or more, not {request.hops}")
         with self._query(request.scope) as query:
-            ids = paths.neighbourhood(query, query.vertices(request.key), request.hops)
-            yield from table_pages(query, ids[:, None])
+            ids, keys = neighbourhood(query, query.vertices(request.key), request.hops)
+            yield from table_pages(query, ids[:, None], keys=keys)
 
     @_admitted
     def shortest_path(self, request: queries.PathQuery) -> Iterator[ResultPage]:

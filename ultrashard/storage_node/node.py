@@ -19,7 +19,7 @@ from ultrashard.storage_node import audit, boundary, reading
 from ultrashard.storage_node.desk import Desk
 from ultrashard.storage_node.history import History, Identity
 from ultrashard.storage_node.lease import Headers, Lease
-from ultrashard.storage_node.queries.hops import adjacent
+from ultrashard.storage_node.queries.adjacency import find_adjacent
 from ultrashard.storage_node.queries.ranking import Ranking
 from ultrashard.storage_node.queries.row_queue import RowQueue
 from ultrashard.storage_node.queries.sessions import MASTER, Sessions
@@ -167,9 +167,7 @@ class StorageNode:
         yield from contract(self._shard(request.snapshot), request)
 
     def find_adjacent(self, request: queries.Adjacency) -> queries.Adjacent:
-        return queries.Adjacent(
-            adjacent(self._shard(request.snapshot), request.vertex, request.walk)
-        )
+        return find_adjacent(self._shard(request.snapshot), request)
 
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
         from ultrashard.storage_node.queries.search import Search

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ultrashard.bus.lookups import Direction
 from ultrashard.bus.queries import Walk
-from ultrashard.columns.arrays import IntArray, distinct, group_starts
+from ultrashard.columns.arrays import IntArray, group_starts
 from ultrashard.errors import LimitError
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
 from ultrashard.storage_node.shard import UNDIRECTED, Shard
@@ -95,13 +95,6 @@ def hop(
             crossed.take(crossed.ends != vertices[crossed.rows]) if undirected else crossed
         )
     return joined(steps)
-
-
-def adjacent(shard: Shard, vertex_id: int, walk: Walk) -> IntArray:
-    """The global ids, in order, of the other vertices one hop away."""
-    vertex = shard.local_vertex(vertex_id)
-    ends = hop(shard, np.array([vertex]), walk).ends
-    return distinct(shard.table.ids[ends[ends != vertex]])
 
 
 def joined(steps: list[Hop]) -> Hop:
