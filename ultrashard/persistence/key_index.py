@@ -77,7 +77,8 @@ class KeyFinder:
             low, high = self.by_number.window(word, size)
             _, words, ids = self.by_number.slice_many(*np.array([[low], [high]], np.uint64))
             return low, high, words, ids.view(np.int64)
-        low, high = (end >> _ID_BITS for end in self.by_text.window(word << _ID_BITS, size))
+        first, last = self.by_text.window(word << _ID_BITS | MAX_VERTEX_ID, size)
+        low, high = first >> _ID_BITS, (last + 1 >> _ID_BITS) - 1
         bounds = [[low << _ID_BITS], [high << _ID_BITS | MAX_VERTEX_ID]]
         _, words, _ = self.by_text.slice_many(*np.array(bounds, np.uint64))
         return low, high, words >> np.uint64(_ID_BITS), (words & _ID_MASK).view(np.int64)

@@ -5,23 +5,30 @@ shard, it names that. The others go on to a smaller table. A word not given gets
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, WordArray
 from ultrashard.service.direct import RoutePage
 
-_MULTIPLIERS = [pow(0x9E3779B97F4A7C15, power, 2**64) for power in range(1, 21)]
+_MOST_TABLES = 20
+
+
+def _mixed(word: Any) -> Any:
+    """One word, or an array of them."""
+    return (word ^ word >> 32) * 0x9E3779B97F4A7C15 & 2**64 - 1
 
 
 def pack_routes(low: int, high: int, words: WordArray, shards: IntArray) -> RoutePage:
-    words, values, tables = words ^ words >> np.uint64(32), shards + 1, []
+    words, values, tables = _mixed(words), shards + 1, []
     bits = int(values.max(initial=1)).bit_length()
-    for multiplier in _MULTIPLIERS:
+    for _ in range(_MOST_TABLES):
         if not len(words):
             break
         table = np.zeros(max(len(words), 16), np.int64)
-        slots = (words * np.uint64(multiplier) >> np.uint64(32)).view(np.int64) % len(table)
+        words = _mixed(words)
+        slots = (words >> 32).view(np.int64) % len(table)
         table[slots] = values
         table[slots[table[slots] != values]] = 0
         tables.append(table)
@@ -37,12 +44,13 @@ class RouteTable:
         self._bits = page.bits
         self._slots = page.slots + bytes(2)
         starts = itertools.accumulate(page.sizes, initial=0)
-        self._tables = list(zip(_MULTIPLIERS, starts, page.sizes, strict=False))
+        self._tables = list(zip(starts, page.sizes, strict=False))
 
     def shard_of(self, word: int) -> int | None:
-        word, bits = word ^ word >> 32, self._bits
-        for multiplier, start, size in self._tables:
-            byte, bit = divmod((start + (word * multiplier % 2**64 >> 32) % size) * bits, 8)
+        word, bits = _mixed(word), self._bits
+        for start, size in self._tables:
+            word = _mixed(word)
+            byte, bit = divmod((start + (word >> 32) % size) * bits, 8)
             if (
                 value := int.from_bytes(self._slots[byte : byte + 3]) >> 24 - bit - bits
                 & 2**bits - 1
