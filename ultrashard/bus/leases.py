@@ -97,3 +97,4 @@ class Report:
     read_port: int
     advertised: str
     totals: Totals
+    cpu_s: float = 0.0

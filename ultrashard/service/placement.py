@@ -136,7 +136,17 @@ class DrainShardRequest:
 
 
 @dataclass(frozen=True, slots=True)
+class NodeWork:
+    incarnation: int
+    cpu_s: float
+    reads: int
+    referred: int
+
+
+@dataclass(frozen=True, slots=True)
 class TrafficReply:
     messages: int
     bytes: int
     rows: int
+    master_cpu_s: float = 0.0
+    nodes: tuple[NodeWork, ...] = ()

@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from functools import partial
@@ -81,6 +82,7 @@ class StorageNode:
             self.desk.port,
             self.desk.advertised,
             self.desk.totals(),
+            time.process_time(),
         )
 
     def publish(self, request: leases.Header) -> Empty:

@@ -106,7 +106,8 @@ class Database:
 
     def traffic(self) -> Traffic:
         """What has crossed the bus since the first call."""
-        return Traffic(*astuple(self._store.get_traffic(Empty())))
+        reply = self._store.get_traffic(Empty())
+        return Traffic(reply.messages, reply.bytes, reply.rows)
 
     def status(self) -> Status:
         """The master's view of its journal and its nodes. It answers whatever is down."""

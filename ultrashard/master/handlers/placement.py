@@ -1,5 +1,6 @@
 """The calls that inspect a placement, or change it by hand."""
 
+import time
 from collections.abc import Iterator
 
 from ultrashard.columns.arrays import distinct, ints
@@ -65,7 +66,18 @@ class PlacementHandlers:
 
     def get_traffic(self, request: Empty) -> placement.TrafficReply:
         nodes, meter = self.ledger.nodes, self.ledger.nodes.meter
-        if nodes.leases.wanted:
-            nodes.pulse_now()  # their reports have what passed between them
+        remote = [link for link in nodes.links() if ":" in link.address]  # not in this process
+        if remote or nodes.leases.wanted:
+            nodes.pulse_now()  # their reports have their work, and what passed between them
         meter.start()
-        return placement.TrafficReply(*meter.totals())
+        work = tuple(
+            placement.NodeWork(
+                report.coordinator.incarnation,
+                report.cpu_s,
+                report.totals.reads,
+                report.totals.referred,
+            )
+            for link in remote
+            if (report := link.report) and not link.failure
+        )
+        return placement.TrafficReply(*meter.totals(), time.process_time(), work)
