@@ -8,7 +8,7 @@ from benchmarks.report import describe_machine
 
 USUAL = [
     *("placement", "cut", "rebalancing", "locality", "loading", "queries", "matching"),
-    *("serving", "scaling", "extremes", "spu", "start-up"),
+    *("serving", "scale-out", "scaling", "extremes", "spu", "start-up"),
 ]
 SUITES = [*USUAL, "large"]
 

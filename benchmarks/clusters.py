@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -17,12 +18,18 @@ class LocalCluster(NamedTuple):
 
 
 @contextmanager
-def cluster(shards: int = 4) -> Iterator[LocalCluster]:
+def cluster(shards: int = 4, replicas: int = 1) -> Iterator[LocalCluster]:
+    shape = "--shards", str(shards), "--replicas", str(replicas)
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(ServerProcess("up", "--db", folder, "--shards", str(shards), "--port", "0")) as up,
+        closing(ServerProcess("up", "--db", folder, *shape, "--port", "0")) as up,
     ):
         yield LocalCluster(f"grpc://{up.address}", up.process.pid, folder)
+
+
+def cpu_s(pid: int) -> float:
+    """Of all its threads, to the nanosecond, and at no cost to the process. Linux only."""
+    return time.clock_gettime(~pid << 3 | 2)  # the clock that clock_getcpuclockid(3) names
 
 
 def memory_bytes(pid: int, field: str = "VmRSS") -> int:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,7 +40,25 @@ def workloads() -> Iterator[Workload]:
         "communities": lambda: _generated(community_graph),
         "power-law": lambda: _generated(power_law_graph),
     }
-    for name in os.environ.get("BENCH_GRAPHS", ",".join(makers)).split(","):
+    return _chosen(makers)
+
+
+def served_workloads() -> Iterator[Workload]:
+    """The graphs on which capacity is measured. BENCH_GRAPHS narrows these too."""
+    makers = {
+        "facebook": lambda: read_pairs(data_path("social/facebook_combined.txt.gz")),
+        "Enron": lambda: read_pairs(data_path("social/email-Enron.txt.gz")),
+        "communities": lambda: community_graph(50_000, 400_000, 1),
+    }
+    return _chosen(makers)
+
+
+def _chosen(makers: Mapping[str, Callable[[], IntArray]]) -> Iterator[Workload]:
+    """A name that only other suites know is passed over."""
+    names = os.environ.get("BENCH_GRAPHS", ",".join(makers)).split(",")
+    if not (known := [name for name in names if name in makers]):
+        sys.exit(f"BENCH_GRAPHS names none of this suite's graphs: {', '.join(makers)}")
+    for name in known:
         yield Workload(name, makers[name]())
 
 

@@ -66,6 +66,10 @@ def verdict(ratio: float, target: float) -> str:
     return f"≤ {target:.3g}: {'met' if ratio <= target else 'MISSED'}"
 
 
+def verdict_at_least(ratio: float, target: float) -> str:
+    return f"≥ {target:.3g}: {'met' if ratio >= target else 'MISSED'}"
+
+
 def _format(cell: object) -> str:
     if isinstance(cell, float):
         return f"{cell:.3f}"

@@ -3,12 +3,9 @@
 import multiprocessing
 import random
 import time
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from multiprocessing.connection import Connection
 from threading import Barrier
 
-import grpc
 import numpy as np
 
 import ultrashard
@@ -38,15 +35,7 @@ def run() -> None:
         g = db.graph()
         g.add_edges(pairs)
         g.compact()
-        idle, empty = _reads_beside_empty_calls(g, keys)
-        compare(
-            "One vertex read over gRPC",
-            "Slashdot",
-            idle.median_s,
-            "an empty call",
-            empty.median_s,
-            3,
-        )
+        idle = _reads(g, keys)
         rounds = [
             [_insert_interval_s(servers.url, clients, len(keys)) for clients in (1, CLIENTS)]
             for _ in range(3)
@@ -82,45 +71,12 @@ def _inserts(pairs: IntArray, keys: list[int]) -> tuple[float, float]:
     return ours.median_s, theirs.median_s
 
 
-def _reads(
-    g: ultrashard.Graph, keys: list[int], between: Callable[[], None] = lambda: None
-) -> Stopwatch:
+def _reads(g: ultrashard.Graph, keys: list[int]) -> Stopwatch:
     stopwatch = Stopwatch()
-    for number, key in enumerate(random.Random(0).sample(keys, CALLS)):
+    for key in random.Random(0).sample(keys, CALLS):
         with stopwatch.lap():
             assert g.vertex(key).key == key
-        if number % TURN == 0:
-            between()
     return stopwatch
-
-
-def _serve_nothing(parent: Connection) -> None:
-    server = grpc.server(ThreadPoolExecutor())
-    handlers = {"Call": grpc.unary_unary_rpc_method_handler(lambda request, _: request)}
-    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler("Empty", handlers)])
-    port = server.add_insecure_port("127.0.0.1:0")
-    server.start()
-    parent.send(port)
-    parent.recv()
-
-
-def _reads_beside_empty_calls(g: ultrashard.Graph, keys: list[int]) -> tuple[Stopwatch, Stopwatch]:
-    (ours, theirs), empty = _SPAWN.Pipe(), Stopwatch()
-    server = _SPAWN.Process(target=_serve_nothing, args=(theirs,))
-    server.start()
-    address = f"127.0.0.1:{ours.recv()}"
-    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
-        call = channel.unary_unary("/Empty/Call")
-
-        def take_turn() -> None:
-            for _ in range(TURN):
-                with empty.lap():
-                    call(b"")
-
-        reads = _reads(g, keys, take_turn)
-    ours.send(None)
-    server.join()
-    return reads, empty
 
 
 def _keep_inserting(url: str, vertices: int, start: Barrier) -> int:
