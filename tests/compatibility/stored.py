@@ -1,6 +1,7 @@
 """The sample of each stored format. `python -m tests.compatibility.stored` makes the current one's.
 
-A sample that has been released must never be made again.
+Until a format is released, run that again whenever it changes. A released sample must never be
+made again.
 """
 
 import shutil

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ultrashard.columns.arrays import IntArray, offsets_of
+from ultrashard.columns.arrays import BoolArray, IntArray, offsets_of
 from ultrashard.columns.texts import Texts, has_text, text_buffers, texts_from_buffers
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.spu_emulator.structure import Structure
@@ -51,6 +51,9 @@ class TextMap:
 
     def ids(self) -> IntArray:
         return self._slots.items()[0].view(np.int64)
+
+    def has(self, ids: IntArray) -> BoolArray:
+        return self._slots.search_many(ids)[0]
 
     def get(self, ids: IntArray) -> Texts | None:
         """Each id's string, or a null."""

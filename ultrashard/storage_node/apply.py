@@ -86,6 +86,8 @@ def _welcome(shard: Shard, ids: IntArray, keys: Keys | None) -> IntArray:
         storing.settle(shard)
         shard.incidences += int(shard.degrees(former_ghosts).sum())
         shard.table = shard.table.rehomed(former_ghosts, shard.number)
+        if keys is not None:
+            _note_keys(shard, vertices, keys)  # a ghost from format 1 has none
     if keys is not None:
         shard.keys.file(ids, keys)
     return vertices
@@ -94,9 +96,18 @@ def _welcome(shard: Shard, ids: IntArray, keys: Keys | None) -> IntArray:
 def _learn_keys(shard: Shard, ids: IntArray, keys: Keys) -> None:
     vertices = shard.local_vertices(ids)
     held, own = np.flatnonzero(vertices), np.flatnonzero(shard.owns(vertices))
-    shard.table = shard.table.with_numbers(vertices[held], keys.numbers[held])
-    shard.keys.texts.put(ids[held], keys.take(held).texts)
+    _note_keys(shard, vertices[held], keys.take(held))
     shard.keys.file(ids[own], keys.take(own))
+
+
+def _note_keys(shard: Shard, vertices: IntArray, keys: Keys) -> None:
+    """Gives local vertices the keys that they lack. A vertex's key never changes."""
+    lacking = shard.table.numbers[vertices] != keys.numbers
+    shard.table = shard.table.with_numbers(vertices[lacking], keys.numbers[lacking])
+    if keys.texts is not None:
+        ids = shard.table.ids[vertices]
+        rows = np.flatnonzero(~shard.keys.texts.has(ids))
+        shard.keys.texts.put(ids[rows], keys.take(rows).texts)
 
 
 def _add_vertices(shard: Shard, rows: Vertices, overwrite: bool) -> None:

@@ -12,7 +12,6 @@ from ultrashard.columns.texts import Texts
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.partitioning.hashing import hash_shards
-from ultrashard.persistence.key_index import key_words
 from ultrashard.storage_node.boundary import external_edges
 from ultrashard.storage_node.reading import stream_edges
 from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, from_records
@@ -32,11 +31,10 @@ def audit(shard: Shard) -> Iterator[AuditPage]:
 
 
 def digest(shard: Shard) -> int:
-    """A hash of all that the shard holds, which does not depend on its local ids."""
+    """A hash of all that the shard holds but its keys, which does not depend on its local ids."""
     held = _check(shard)
     rows = shard.read_vertices(held)
     words = _mix(_mix(_mix(rows.ids) + shard.table.homes[held]) + rows.labels)
-    words = _mix(words + key_words(shard.keys_of(held)))
     total = int(_mix(words + _text_digests(rows.properties, len(rows))).sum())
     for located in stream_edges(shard, shard.graph.edge_ids(), with_properties=True):
         total += int(_mix(_digests(located) + located.edges.ids).sum())

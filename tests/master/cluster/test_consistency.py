@@ -5,6 +5,7 @@ import pytest
 import ultrashard
 from ultrashard.bus import mutations
 from ultrashard.columns.arrays import ints
+from ultrashard.columns.keys import Keys
 from ultrashard.columns.rows import Vertices
 from ultrashard.storage_node.apply import apply
 from ultrashard.storage_node.shard import EDGE_INDEX
@@ -38,6 +39,46 @@ def test_a_shard_that_strays_is_named(damaged, mutation, complaint):
     graphs[number] = apply(graphs[number], [mutation])
     with pytest.raises(ultrashard.InconsistencyError, match=complaint):
         g.check()
+
+
+def rename(shard, vertex, key):
+    shard.keys.texts.put(ints([vertex]), Keys.from_list([key]).texts)
+
+
+def renumber(shard, vertex, key):
+    shard.table = shard.table.with_numbers(shard.local_vertices(ints([vertex])), ints([key]))
+
+
+@pytest.mark.parametrize("replica", [0, 1])
+@pytest.mark.parametrize(
+    ("harm", "complaint"),
+    [
+        (lambda shard: rename(shard, 1, "b"), "wrong key for vertex 'a'"),
+        (lambda shard: rename(shard, 2, "x"), "wrong key for vertex 'b'"),
+        (lambda shard: renumber(shard, 3, 0), "wrong key for vertex 7"),
+        (lambda shard: shard.keys.unfile(ints([3]), Keys.from_list([7])), "wrong key for vertex 7"),
+        (
+            lambda shard: shard.keys.file(ints([1]), Keys.from_list(["a"])),
+            "wrong key for vertex 'a'",
+        ),
+        (lambda shard: shard.keys.file(ints([3]), Keys.from_list([8])), "does not live there"),
+        (lambda shard: rename(shard, 9, "x"), "a key of no vertex"),
+    ],
+)
+def test_a_wrong_key_on_any_replica_is_named(tmp_path, replica, harm, complaint):
+    (tmp_path / "shard-0.1").mkdir()
+    with ultrashard.connect(tmp_path, shards=2) as db:
+        g = db.graph()
+        g.add_edges([("a", "b")])
+        g.add_edge("b", 7)
+        g.move({"a": 0, "b": 1, 7: 1})
+        g.check()
+        (shard,) = db._store.ledger.nodes._transport.nodes[
+            1, replica
+        ]._history._head.graphs.values()
+        harm(readable(shard))
+        with pytest.raises(ultrashard.InconsistencyError, match=complaint):
+            g.check()
 
 
 def test_a_broken_index_is_named(damaged):

@@ -8,7 +8,8 @@ import pytest
 import ultrashard
 from tests.support.cluster import eventually
 from tests.support.nats import TOKEN, Link, NatsCluster
-from ultrashard.hosting.servers import SharedJournal, master_server, node_server
+from ultrashard.hosting.node_server import node_server
+from ultrashard.hosting.servers import SharedJournal, master_server
 from ultrashard.wire.channel import is_healthy
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.server import Endpoint

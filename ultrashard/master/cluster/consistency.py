@@ -1,13 +1,13 @@
 """`check()`: holds the directory, the shards and their shared edges against each other."""
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.lookups import AuditPage, KeysRequest, RollRequest, Snapshot, WhoHas
 from ultrashard.columns.arrays import NO_INTS, IntArray, contains
-from ultrashard.columns.keys import Keys
 from ultrashard.coordinator.listings import key_pages
 from ultrashard.errors import InconsistencyError, UnavailableError
 from ultrashard.limits import CHUNK_ROWS, MAX_SHARDS
@@ -24,16 +24,11 @@ def check(view: PinnedView) -> None:
     for shard in view.shards:
         _check_presence(view, shard, ids[homes == shard])
         _check_replicas(view, shard)
-        roll = view.ask(shard, lambda bus, at: bus.call_roll(RollRequest(at, listed=False)))
         pages = view.ask(shard, lambda bus, snapshot: list(bus.audit(snapshot)))
         for page in pages:
             _check_homes(view.directory, shard, page)
-            if view.catalog.format > 1:
-                _check_keys(view, shard, page)
-        if view.catalog.format > 1 and roll.count != view.shard_sizes[shard]:
-            raise InconsistencyError(
-                f"shard {shard} has a key of a vertex that does not live there"
-            )
+        if view.catalog.format > 1:
+            _check_keys(view, shard, pages)
         edges, sharers, digests = (
             np.concatenate([NO_INTS, *(getattr(page, column) for page in pages)])
             for column in ("edges", "sharers", "digests")
@@ -91,20 +86,30 @@ def _check_homes(directory: Directory, shard: int, page: AuditPage) -> None:
         )
 
 
-def _check_keys(view: PinnedView, shard: int, page: AuditPage) -> None:
+def _check_keys(view: PinnedView, shard: int, pages: list[AuditPage]) -> None:
+    """On one replica for certain, and on the others that are up and still have this snapshot."""
+    check_on = partial(_check_keys_on, view.directory, shard, pages)
+    view.ask(shard, check_on)
+    for link in view.nodes.require(shard)[1:]:
+        with suppress(UnavailableError):
+            check_on(link.bus, view.snapshot(shard))
+
+
+def _check_keys_on(
+    directory: Directory, shard: int, pages: list[AuditPage], bus: IBus, at: Snapshot
+) -> None:
     """A node has the directory's key for each vertex, and finds by key only those of its own."""
-    for rows, keys in key_pages(view.directory, page.vertices):
-        ids, own = page.vertices[rows], page.shards[rows] == shard
-
-        def ask(bus: IBus, at: Snapshot, ids: IntArray = ids, keys: Keys = keys) -> IntArray:
-            held = bus.ask_keys(KeysRequest(at, ids)).keys
+    for page in pages:
+        for rows, keys in key_pages(directory, page.vertices):
+            ids, own = page.vertices[rows], page.shards[rows] == shard
+            held = directory.index.find(bus.ask_keys(KeysRequest(at, ids)).keys)
             found = bus.ask_who_has(WhoHas(at, NO_INTS, NO_INTS, keys)).found
-            return np.where(view.directory.index.find(held) == ids, found, -1)
-
-        if len(wrong := ids[view.ask(shard, ask) != ids * own]):
-            raise InconsistencyError(
-                f"shard {shard} has a wrong key for {_name(view.directory, wrong[:1])}"
-            )
+            if len(wrong := ids[(held != ids) | (found != ids * own)]):
+                raise InconsistencyError(
+                    f"shard {shard} has a wrong key for {_name(directory, wrong[:1])}"
+                )
+    if bus.call_roll(RollRequest(at, listed=False)).count != directory.sizes[shard]:
+        raise InconsistencyError(f"shard {shard} has a key of a vertex that does not live there")
 
 
 def _compare(first: int, ours: _Shared, second: int, theirs: _Shared) -> None:

@@ -83,6 +83,7 @@ class SqliteJournal:
             cut_uncommitted(path)
         for setting in _SETTINGS if version else _LAYOUT + _SETTINGS:
             self._execute(f"PRAGMA {setting}")
+        self._version = version or FORMAT_VERSION
         if not version:
             self._execute(_SCHEMA)
             self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
@@ -107,10 +108,13 @@ class SqliteJournal:
 
     @contextmanager
     def transaction(self) -> Iterator[Callable[[int, bytes], None]]:
+        """An older journal takes this format's version in the same commit as its first record."""
         size_bytes, committing = 0, False
 
         def append(position: int, body: bytes) -> None:
             nonlocal size_bytes
+            if self._version < FORMAT_VERSION and not size_bytes:
+                self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             size_bytes += len(body) + _ROW_BYTES
             self._execute(
                 "INSERT INTO records VALUES (?, ?, ?)", position, _sum(position, body), body
@@ -122,6 +126,8 @@ class SqliteJournal:
             self._require_room(size_bytes)
             committing = True
             self._execute("COMMIT")
+            if size_bytes:
+                self._version = FORMAT_VERSION
         except BaseException as error:
             if self._connection.in_transaction:
                 self._execute("ROLLBACK")

@@ -20,6 +20,7 @@ from ultrashard.master.state.directory import Directory
 from ultrashard.master.state.pins import Pins
 from ultrashard.master.state.receipts import Receipts
 from ultrashard.master.state.records import RECORD_CODEC, Change, Committed, Record
+from ultrashard.master.writes.backoff import Backoff
 from ultrashard.master.writes.transaction import Transaction
 from ultrashard.persistence.memory import release_free_memory
 
@@ -41,6 +42,7 @@ class Ledger:
         self, journal: Journal, shards: int | None, transport: Transport, access: Access | None
     ) -> None:
         self.journal = journal
+        self.migration = Backoff()  # an attempt that does not fit fills the disk for a moment
         self._writing = threading.Lock()
         self._saving = threading.Lock()
         self._unsaved_bytes = 0
