@@ -21,7 +21,14 @@ x-health: &health
 
 x-node: &node
   <<: *server
-  command: [node, --data=/data, --host=0.0.0.0, --port=7401, --log-format=json]
+  command:
+    - node
+    - --data=/data
+    - --host=0.0.0.0
+    - --port=7401
+    - --read-port=7402 # clients are sent to it under the name in the master's --nodes
+    - --metrics-port=7481
+    - --log-format=json
   secrets: [bus-secret, ca.pem, node.pem, node.key]
   environment:
     ULTRASHARD_BUS_SECRET_FILE: /run/secrets/bus-secret

@@ -1,16 +1,19 @@
 """The metrics, as Prometheus parses them."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
-from urllib.request import ProxyHandler, build_opener
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import ultrashard
-from tests.support.cluster import eventually
+from tests.support.cluster import eventually, read_from_nodes
 from ultrashard.errors import NotLeaderError
-from ultrashard.hosting.servers import master_server, node_server
+from ultrashard.hosting.node_server import Front, node_server
+from ultrashard.hosting.servers import master_server
 from ultrashard.service.placement import RebalanceProgress
 from ultrashard.wire.codec import Empty
 from ultrashard.wire.server import Endpoint
@@ -72,11 +75,45 @@ def test_a_rebalance_shows_its_progress_whatever_its_graph_is_called(store, site
     assert values["rebalance_phase", name, "moving"] == values[("rebalance_running",)] == 1
 
 
-def test_the_manual_lists_exactly_the_metrics(store, square, site):
+def test_the_manual_lists_exactly_the_metrics(store, square, site, tmp_path):
     store.status_changes = {"rebalance": RebalanceProgress("square", "planning")}
-    served = set(re.findall(r"# TYPE (ultrashard_\w+)", site.get("/metrics").text))
+    with (
+        node_server(tmp_path / "node", Endpoint(), Front(metrics_port=0)) as node,
+        master_server(tmp_path / "master", [node.address], Endpoint()),
+        build_opener(ProxyHandler({})).open(node.metrics_url) as response,
+    ):
+        text = site.get("/metrics").text + response.read().decode()
+    served = set(re.findall(r"# TYPE (ultrashard_\w+)", text))
     manual = (Path(__file__).parents[2] / "docs/monitoring.md").read_text("utf-8")
-    assert set(re.findall(r"`(ultrashard_\w+)`", manual)) == served
+    documented = set(re.findall(r"`(ultrashard_\w+)`", manual))
+    assert documented == {name for name in served if not name.endswith("_created")}
+
+
+def test_reads_are_counted_by_who_coordinated_them(tmp_path):
+    with (
+        node_server(tmp_path / "node", Endpoint(), Front(metrics_port=0)) as node,
+        master_server(tmp_path / "master", [node.address], Endpoint(), dashboard_port=0) as master,
+        ultrashard.connect(f"grpc://{master.address}") as database,
+    ):
+        graph, opener = database.graph(), build_opener(ProxyHandler({}))
+        graph.add_vertex(1)
+        opener.open(f"{master.dashboard_url}/api/neighborhood?graph={graph.name}").close()
+        assert ("master_read_ratio",) not in scrape(master.dashboard_url)
+        graph.vertex(1)
+        read_from_nodes(database)
+        eventually(lambda: graph.vertex(1) and database.status().node_reads)
+        by_node = scrape(node.metrics_url.removesuffix("/metrics"))[("reads_total",)]
+        eventually(lambda: database.status().node_reads == by_node)
+        status, values = database.status(), scrape(master.dashboard_url)
+        with pytest.raises(HTTPError, match="403") as refused:
+            opener.open(Request(node.metrics_url, headers={"Host": "rebound.test"}))
+        refused.value.close()
+    by_master = values["calls_total", "ok", "GetVertex"]
+    assert status.master_reads == values["coordinated_reads_total", "master"] == by_master
+    assert status.nodes[0].reads == values["node_reads_total", node.address, "0", "0"] == by_node
+    assert values["coordinated_reads_total", "node"] == by_node
+    assert values[("master_read_ratio",)] == by_master / (by_master + by_node)
+    assert replace(status, master_reads=0, nodes=[replace(status.nodes[0], reads=0)]) == status
 
 
 def test_a_master_counts_and_times_its_calls(tmp_path):

@@ -67,6 +67,10 @@ def test_the_page_follows_the_store_behind_a_password(square, serve, store, page
     expect(page.get_by_label("Rebalance")).to_contain_text("30 of 90 moves")
     expect(page.locator(".edge.cut")).to_have_count(0)
 
+    store.status_changes = {"master_reads": 30, "node_reads": 1170}
+    expect(page.get_by_label("Reads by the master")).to_contain_text("2.5%30 of 1,200 reads")
+    expect(page.locator(".node .reads")).to_have_count(3)
+
 
 def test_keys_labels_and_names_stay_text_while_walking(database, square, site, page, expect):
     graph, largest = database.graph(f"z{MARKUP}"), 2**63 - 1

@@ -21,6 +21,7 @@ def assert_guarded(cluster):
     _assert_clients_need_a_token_and_tls(cluster)
     _assert_the_dashboard_needs_a_token(cluster)
     _assert_nodes_need_the_bus_secret_and_tls(cluster)
+    _assert_read_ports_need_a_clients_token(cluster)
 
 
 def _assert_no_process_is_root(cluster):
@@ -91,3 +92,11 @@ def _assert_nodes_need_the_bus_secret_and_tls(cluster):
         run(*health, f"grpcs://{node}")
     with pytest.raises(AssertionError, match="is not serving"):
         run(*health, f"grpc://{node}", "--token-file=/run/secrets/bus-secret")
+
+
+def _assert_read_ports_need_a_clients_token(cluster):
+    master, node = cluster.container(cluster.layout.masters[0]), cluster.layout.nodes[0]
+    health = "docker", "exec", master, "ultrashard", "health", f"grpcs://{node}:7402"
+    run(*health)
+    with pytest.raises(AssertionError, match="the token is wrong"):
+        run(*health, "--token-file=/run/secrets/bus-secret")

@@ -10,6 +10,7 @@ import networkx as nx
 import pytest
 
 from tests.deploy.compose import DEPLOY, FAILOVER, SINGLE, compose_command, run
+from tests.deploy.direct import assert_only_clients_inside_read_from_nodes
 from tests.deploy.guards import assert_guarded
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1200)]  # the first builds the image
@@ -86,6 +87,10 @@ def test_servers_use_the_kernels_compiled_into_the_image(cluster, reports, expec
 
 def test_the_cluster_is_guarded(cluster):
     assert_guarded(cluster)
+
+
+def test_a_client_inside_reads_from_the_nodes_and_one_outside_falls_back(cluster):
+    assert_only_clients_inside_read_from_nodes(cluster)
 
 
 @pytest.mark.parametrize("layout", [SINGLE, FAILOVER], ids=lambda layout: layout.file)

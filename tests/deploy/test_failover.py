@@ -3,6 +3,7 @@
 import pytest
 
 from tests.deploy.compose import wait_until
+from tests.deploy.direct import assert_only_clients_inside_read_from_nodes
 from tests.deploy.guards import assert_guarded
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1200)]  # it may build the image
@@ -30,6 +31,10 @@ except OSError as error:
 @pytest.fixture(scope="module")
 def cluster(failover_cluster):
     return failover_cluster
+
+
+def test_a_client_inside_reads_from_the_nodes_and_one_outside_falls_back(failover_cluster):
+    assert_only_clients_inside_read_from_nodes(failover_cluster)
 
 
 def test_the_cluster_is_guarded(cluster):

@@ -13,8 +13,9 @@ import ultrashard
 from tests.support.cluster import kill
 from ultrashard import AccessError, InvalidArgumentError, UnavailableError
 from ultrashard.bus.interface import SERVICE as BUS
+from ultrashard.hosting.node_server import node_server
 from ultrashard.hosting.processes import ServerProcess
-from ultrashard.hosting.servers import master_server, node_server
+from ultrashard.hosting.servers import master_server
 from ultrashard.service.interface import SERVICE as STORE
 from ultrashard.wire.security import Credentials, Guard
 from ultrashard.wire.server import Endpoint

@@ -9,7 +9,7 @@ from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
 from ultrashard import BusyError, InvalidArgumentError
 from ultrashard.columns.keys import Keys
-from ultrashard.hosting.servers import node_server
+from ultrashard.hosting.node_server import node_server
 from ultrashard.service.placement import Gains
 from ultrashard.v1 import columns_pb2, store_pb2
 from ultrashard.wire import addresses

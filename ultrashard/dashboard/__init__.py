@@ -1,4 +1,4 @@
-"""The read-only dashboard and the Prometheus metrics of a master."""
+"""The read-only dashboard of a master, and the Prometheus metrics of masters and nodes."""
 
 from ultrashard.dashboard.serving import Dashboard, serve_dashboard
 

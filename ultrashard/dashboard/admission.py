@@ -3,6 +3,7 @@
 import base64
 import ipaddress
 from http import HTTPStatus
+from typing import Protocol
 
 from ultrashard.dashboard.listener import Request, Response, refusal
 from ultrashard.errors import AccessError
@@ -13,19 +14,27 @@ from ultrashard.wire.server import Endpoint
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="ultrashard", charset="UTF-8"'}
 
 
+class Tokens(Protocol):
+    @property
+    def open(self) -> bool: ...
+
+    def admit(self, token: str | None, writes: bool) -> None: ...
+
+
 class Door:
     """With no tokens on loopback, only a request that names this machine gets in.
 
     Otherwise any web page could point its own name at 127.0.0.1, and read the store.
     """
 
-    def __init__(self, endpoint: Endpoint) -> None:
-        self._guard = endpoint.guard
+    def __init__(self, endpoint: Endpoint, tokens: Tokens | None = None) -> None:
+        self._guard = tokens or endpoint.guard
         self._local_names = {"localhost", endpoint.host.lower()}
-        self._local_only = endpoint.guard.open and is_loopback(endpoint.host)
+        self._on_loopback = is_loopback(endpoint.host)
 
     def objection(self, request: Request) -> Response | None:
-        if self._local_only and not self._is_local(request.headers.get("host", "")):
+        local_only = self._on_loopback and self._guard.open
+        if local_only and not self._is_local(request.headers.get("host", "")):
             return refusal(HTTPStatus.FORBIDDEN, "with no token, the host must be this machine")
         try:
             self._guard.admit(_token_in(request.headers.get(AUTHORIZATION, "")), writes=False)

@@ -1,6 +1,7 @@
 """A master's Prometheus metrics. A scrape asks no node, so it answers in an outage."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TypeAlias
 
 from prometheus_client import (
     CollectorRegistry,
@@ -10,9 +11,11 @@ from prometheus_client import (
     PlatformCollector,
     ProcessCollector,
 )
-from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 
+from ultrashard.dashboard.listener import Request, Response
 from ultrashard.dashboard.sampling import Sample, Sampler, live_shards
 from ultrashard.errors import Error
 from ultrashard.service.interface import Store
@@ -20,6 +23,8 @@ from ultrashard.service.placement import RebalanceProgress
 from ultrashard.service.upkeep import StatusReply
 from ultrashard.version import __version__
 from ultrashard.wire.codec import Empty
+
+_Values: TypeAlias = Iterable[tuple[dict[str, str], float]]
 
 _BUCKETS_S = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600)
 
@@ -34,6 +39,10 @@ _NODE_GAUGES = {
     "node_position": ("position", "The last journal position that the node has applied."),
     "node_lag": ("lag", "Journal positions behind the last record for the node's shard."),
     "node_checkpoint_position": ("checkpoint_position", "The position of the node's checkpoint."),
+}
+_NODE_COUNTERS = {
+    "node_reads": ("reads", "Reads that the node has coordinated."),
+    "node_referred_reads": ("referred_reads", "Reads that the node has left to the master."),
 }
 _SHARD_GAUGES = {
     "shard_vertices": ("shard_sizes", "Vertices that live on the shard."),
@@ -55,7 +64,9 @@ _REBALANCE_GAUGES = {
 
 
 class Metrics:
-    def __init__(self, store: Store, sampler: Sampler) -> None:
+    """Those of any server's calls and process, and those of its role."""
+
+    def __init__(self, role: Collector) -> None:
         self.registry = CollectorRegistry()
         self._calls = Counter(
             "ultrashard_calls",
@@ -70,7 +81,7 @@ class Metrics:
             buckets=_BUCKETS_S,
             registry=self.registry,
         )
-        self.registry.register(_StoreCollector(store, sampler))
+        self.registry.register(role)
         for collector in (ProcessCollector, PlatformCollector, GCCollector):
             collector(registry=self.registry)
 
@@ -78,8 +89,12 @@ class Metrics:
         self._calls.labels(rpc_name, outcome).inc()
         self._durations.labels(rpc_name).observe(seconds)
 
+    def respond(self, request: Request) -> Response:
+        encode, content_type = choose_encoder(request.headers.get("accept", ""))
+        return Response(encode(self.registry), content_type)
 
-class _StoreCollector(Collector):
+
+class StoreCollector(Collector):
     """A master that does not lead reports only that, and so never contradicts the one that does."""
 
     def __init__(self, store: Store, sampler: Sampler) -> None:
@@ -91,11 +106,12 @@ class _StoreCollector(Collector):
             status = self._store.get_status(Empty())
         except Error:
             status = None
-        yield _gauge("build_info", "The version.", [({"version": __version__}, 1)])
-        yield _gauge("leader", "Whether this master leads.", [({}, status is not None)])
+        yield build_info()
+        yield gauge("leader", "Whether this master leads.", [({}, status is not None)])
         if status is not None:
             yield from _gauges(_JOURNAL_GAUGES, [({}, status)])
             yield from _node_gauges(status)
+            yield from _read_counts(status)
             yield from _shard_gauges(status)
             yield from _cut_gauges(status, self._sampler.findings.samples)
             yield from _rebalance_gauges(status.rebalance)
@@ -107,8 +123,22 @@ def _node_gauges(status: StatusReply) -> Iterator[Metric]:
         for node in status.nodes
     ]
     yield from _gauges(_NODE_GAUGES, nodes)
+    for name, (field, documentation) in _NODE_COUNTERS.items():
+        yield counter(name, documentation, ((at, getattr(node, field)) for at, node in nodes))
     down = set(live_shards(status)) - {node.shard for node in status.nodes if node.up}
-    yield _gauge("shards_down", "Shards with no node up.", [({}, len(down))])
+    yield gauge("shards_down", "Shards with no node up.", [({}, len(down))])
+
+
+def _read_counts(status: StatusReply) -> Iterator[Metric]:
+    counts = {"master": status.master_reads, "node": status.node_reads}
+    yield counter(
+        "coordinated_reads",
+        "Reads, by who coordinated them.",
+        (({"by": by}, count) for by, count in counts.items()),
+    )
+    reads = sum(counts.values())
+    share: _Values = [({}, status.master_reads / reads)] if reads else []
+    yield gauge("master_read_ratio", "The share of reads that needed the master.", share)
 
 
 def _shard_gauges(status: StatusReply) -> Iterator[Metric]:
@@ -119,7 +149,7 @@ def _shard_gauges(status: StatusReply) -> Iterator[Metric]:
             for graph in status.graphs
             for shard in shards
         )
-        yield _gauge(name, documentation, values)
+        yield gauge(name, documentation, values)
 
 
 def _cut_gauges(status: StatusReply, samples: Mapping[str, Sample]) -> Iterator[Metric]:
@@ -129,7 +159,7 @@ def _cut_gauges(status: StatusReply, samples: Mapping[str, Sample]) -> Iterator[
         if graph.name in samples
     ]
     yield from _gauges(_CUT_GAUGES, [(labels, sample.stats) for labels, _, sample in sampled])
-    yield _gauge(
+    yield gauge(
         "cut_stale",
         "Whether the graph has changed since its cut was measured.",
         [(labels, not sample.is_current(graph, status)) for labels, graph, sample in sampled],
@@ -137,12 +167,12 @@ def _cut_gauges(status: StatusReply, samples: Mapping[str, Sample]) -> Iterator[
 
 
 def _rebalance_gauges(progress: RebalanceProgress | None) -> Iterator[Metric]:
-    yield _gauge("rebalance_running", "Whether a rebalance runs.", [({}, progress is not None)])
+    yield gauge("rebalance_running", "Whether a rebalance runs.", [({}, progress is not None)])
     if progress is not None:
         labels = {"graph": progress.graph}
         yield from _gauges(_REBALANCE_GAUGES, [(labels, progress)])
         phase = labels | {"phase": progress.phase}
-        yield _gauge("rebalance_phase", "The phase of the running rebalance.", [(phase, 1)])
+        yield gauge("rebalance_phase", "The phase of the running rebalance.", [(phase, 1)])
 
 
 def _gauges(
@@ -150,11 +180,22 @@ def _gauges(
 ) -> Iterator[Metric]:
     for name, (field, documentation) in table.items():
         values = ((labels, getattr(subject, field)) for labels, subject in subjects)
-        yield _gauge(name, documentation, values)
+        yield gauge(name, documentation, values)
 
 
-def _gauge(name: str, documentation: str, values: Iterable[tuple[dict[str, str], float]]) -> Metric:
+def build_info() -> Metric:
+    return gauge("build_info", "The version.", [({"version": __version__}, 1)])
+
+
+def gauge(name: str, documentation: str, values: _Values) -> Metric:
     family = GaugeMetricFamily(f"ultrashard_{name}", documentation)
     for labels, value in values:
         family.add_sample(family.name, labels, float(value))
+    return family
+
+
+def counter(name: str, documentation: str, values: _Values) -> Metric:
+    family = CounterMetricFamily(f"ultrashard_{name}", documentation)
+    for labels, value in values:
+        family.add_sample(f"{family.name}_total", labels, float(value))
     return family

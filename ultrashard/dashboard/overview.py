@@ -37,6 +37,8 @@ def overview(store: Store, sampler: Sampler, name: str | None) -> Document:
         "position": status.position,
         "checkpoint_position": status.checkpoint_position,
         "nodes": [asdict(node) for node in status.nodes],
+        "master_reads": status.master_reads,
+        "node_reads": status.node_reads,
         "rebalance": status.rebalance and _progress(status.rebalance),
         "graphs": sorted(graphs),
         "graph": None if chosen is None else _graph(graphs[chosen], status, sampler),

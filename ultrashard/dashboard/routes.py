@@ -8,8 +8,6 @@ from http import HTTPStatus
 from importlib.resources import files
 from typing import TypeAlias
 
-from prometheus_client.exposition import choose_encoder
-
 from ultrashard import errors
 from ultrashard.dashboard.admission import Door
 from ultrashard.dashboard.listener import Request, Response, refusal
@@ -71,8 +69,7 @@ class Site:
             self._neighborhoods.release()
 
     def metrics(self, request: Request) -> Response:
-        encode, content_type = choose_encoder(request.headers.get("accept", ""))
-        return Response(encode(self._metrics.registry), content_type)
+        return self._metrics.respond(request)
 
 
 Route: TypeAlias = Callable[[Site, Request], Response]

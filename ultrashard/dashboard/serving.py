@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ultrashard.dashboard.admission import Door
 from ultrashard.dashboard.listener import Listener
-from ultrashard.dashboard.metrics import Metrics
+from ultrashard.dashboard.metrics import Metrics, StoreCollector
 from ultrashard.dashboard.routes import Site
 from ultrashard.dashboard.sampling import Sampler
 from ultrashard.service.interface import Store
@@ -24,7 +24,7 @@ def serve_dashboard(store: Store, endpoint: Endpoint) -> Iterator[Dashboard]:
     """Makes only read-only calls on the store, and goes on answering when they fail."""
     endpoint.check()
     sampler = Sampler(store)
-    metrics = Metrics(store, sampler)
+    metrics = Metrics(StoreCollector(store, sampler))
     site = Site(store, sampler, metrics, Door(endpoint))
     with closing(Listener(endpoint, site.respond)) as listener, sampler.running():
         yield Dashboard(listener.url, metrics.observe_call)

@@ -12,10 +12,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ultrashard import errors
-from ultrashard.bus.over_grpc import GrpcTransport
+from ultrashard.bus.leases import Access
 from ultrashard.bus.transport import End
+from ultrashard.hosting.certificates import loopback_name
 from ultrashard.hosting.layout import node_folder
-from ultrashard.wire.security import Credentials, read_secrets
+from ultrashard.hosting.tally import Tally
+from ultrashard.hosting.transport import ServingTransport
+from ultrashard.wire.security import Credentials, Guard, read_secrets
 
 _log = logging.getLogger(__name__)
 
@@ -90,22 +93,28 @@ class ServerProcess:
                 self.process.kill()
 
 
-class ProcessTransport(GrpcTransport):
+class ProcessTransport(ServingTransport):
     """Starts the nodes of each shard that has no address, and restarts any that dies.
 
-    They listen on loopback, behind a secret that lasts as long as this process.
+    They listen on loopback, behind a secret that lasts as long as this process. Their read ports
+    have the certificate of `guard`, which is the master's.
     """
 
     shares_machine = True
 
-    def __init__(self, store: Path, replicas: int) -> None:
+    def __init__(
+        self, store: Path, replicas: int, guard: Guard, access: Access, tally: Tally
+    ) -> None:
         inherited = {
             name: value
             for name, value in os.environ.items()
             if not name.startswith("ULTRASHARD_") or name == "ULTRASHARD_KERNELS"
         }
         secret = (*read_secrets("ULTRASHARD_BUS_SECRET"), secrets.token_hex())[0]
-        super().__init__(replicas, Credentials(secret))
+        if secret in guard.tokens + guard.read_tokens:
+            raise errors.InvalidArgumentError("the bus secret must differ from the clients' tokens")
+        super().__init__(replicas, Credentials(secret), access, tally)
+        self._options = _read_port_options(guard)
         self._env = inherited | {"ULTRASHARD_BUS_SECRET": secret}
         self._store = store
         self._nodes: dict[tuple[int, int], ServerProcess] = {}  # by shard and replica
@@ -147,7 +156,9 @@ class ProcessTransport(GrpcTransport):
 
     def _start(self, node: tuple[int, int], port: str) -> ServerProcess:
         folder = node_folder(self._store, *node)
-        return ServerProcess("node", "--data", folder, "--port", port, env=self._env)
+        return ServerProcess(
+            "node", "--data", folder, "--port", port, *self._options, env=self._env
+        )
 
     def _supervise(self) -> None:
         while not self._stopping.wait(_RESTART_DELAY_S):
@@ -157,3 +168,15 @@ class ProcessTransport(GrpcTransport):
                         _log.warning("shard %d, replica %d has died; starting it again", *node)
                         child.close()
                         self._nodes[node] = self._start(node, self._ports[node])
+
+
+def _read_port_options(guard: Guard) -> list[str]:
+    if guard.certificate is None:
+        return []
+    options = [f"--read-tls-cert={guard.certificate}", f"--read-tls-key={guard.key}"]
+    if (found := loopback_name(guard)) is None:
+        _log.warning("the certificate fits no loopback name, so reads go through the master")
+        return options
+    name, address = found
+    host = f"[{name}]" if ":" in name else name
+    return [*options, f"--read-host={address}", f"--advertise={host}"]

@@ -18,6 +18,8 @@ class NodeInfo:
     position: int
     lag: int
     checkpoint_position: int
+    reads: int = 0
+    referred_reads: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +40,8 @@ class StatusReply:
     nodes: tuple[NodeInfo, ...]
     graphs: tuple[GraphSummary, ...]
     rebalance: RebalanceProgress | None
+    master_reads: int = 0
+    node_reads: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -105,6 +105,16 @@ def is_loopback(host: str) -> bool:
     return all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found)
 
 
+def addresses_of(host: str) -> list[ipaddress.IPv4Address | ipaddress.IPv6Address]:
+    """Empty if it is unknown. It waits for the resolver. IPv4 written as IPv6 is given as IPv4."""
+    try:
+        found = socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        return []
+    addresses = (ipaddress.ip_address(address[0]) for *_, address in found)
+    return [getattr(address, "ipv4_mapped", None) or address for address in addresses]
+
+
 def read_secrets(variable: str, path: Path | None = None) -> tuple[str, ...]:
     """The lines of the given file, of the one that `VARIABLE_FILE` names, or of `VARIABLE`."""
     source = path or os.environ.get(f"{variable}_FILE")

@@ -15,7 +15,7 @@ from ultrashard.cli.terminal.logs import start_logging
 from ultrashard.cli.terminal.signals import stop_requests
 from ultrashard.client.connections.remote import credentials_for, parse_targets
 from ultrashard.errors import Error, InvalidArgumentError, UnavailableError
-from ultrashard.hosting.node_server import node_server
+from ultrashard.hosting.node_server import Front, node_server
 from ultrashard.hosting.processes import (
     announce_ready,
     follow_parent,
@@ -55,14 +55,24 @@ _data = click.option(
     metavar="HOST[:PORT]",
     help="Where clients reach that port.  [default: the host that the master dials]",
 )
+@click.option("--read-host", help="The interface for reads and metrics.  [default: --host]")
+@security.file_option(
+    "--read-tls-cert", "ULTRASHARD_READ_TLS_CERT", "Their certificate, if not --tls-cert."
+)
+@security.file_option("--read-tls-key", "ULTRASHARD_READ_TLS_KEY", "That certificate's key.")
+@click.option("--metrics-port", type=int, help="Serve Prometheus metrics here.")
 @security.bus_secret
-def node(data: Path, read_port: int, advertise: str | None, **settings: Any) -> None:
+def node(data: Path, **settings: Any) -> None:
     """Run one storage node."""
-    _serve(
-        "node",
-        settings,
-        lambda: node_server(data, security.node_endpoint(settings), read_port, advertise),
+    front = Front(
+        settings["read_port"],
+        settings["advertise"],
+        settings["read_host"],
+        settings["read_tls_cert"],
+        settings["read_tls_key"],
+        settings["metrics_port"],
     )
+    _serve("node", settings, lambda: node_server(data, security.node_endpoint(settings), front))
 
 
 @click.command()
@@ -140,7 +150,8 @@ def health(address: str) -> None:
     """Exit with 0 if a master or a node is serving.
 
     ADDRESS is host:port, grpc://host:port or grpcs://host:port. A master serves while each of its
-    shards has a node up, and so does a standby. A node's token is the bus secret.
+    shards has a node up, and so does a standby. A node's token is the bus secret, or on its
+    read port a client's.
     """
     tls, (address, *_) = parse_targets([address if "://" in address else f"grpc://{address}"])
     if not is_healthy(address, credentials_for(tls, **options.given_access())):
@@ -179,4 +190,6 @@ def _serve(
         announce_ready(role, scheme + serving.address)
         if serving.dashboard_url is not None:
             print(f"dashboard at {serving.dashboard_url}", flush=True)
+        if serving.metrics_url is not None:
+            print(f"metrics at {serving.metrics_url}", flush=True)
         stop.wait()

@@ -28,10 +28,12 @@ def status(db: str, as_json: bool) -> None:
     """
     with existing_store(db) as database:
         state = database.status()
-    rows: list[tuple[str, ...]] = [("address", "shard", "replica", "state", "position", "lag")]
+    rows: list[tuple[str, ...]] = [
+        ("address", "shard", "replica", "state", "position", "lag", "reads")
+    ]
     for node in state.nodes:
         cells = node.shard, node.replica, node.state if node.up else "DOWN", node.position, node.lag
-        rows.append((node.address, *map(str, cells)))
+        rows.append((node.address, *map(str, cells), f"{node.reads:,}"))
     lines = [
         f"ultrashard {state.version}; {state.journal} journal in epoch {state.epoch}, at position "
         f"{state.position:,}, checkpointed at {state.checkpoint_position:,}",
@@ -43,6 +45,9 @@ def status(db: str, as_json: bool) -> None:
             for name, count in state.vertices.items()
         ),
     ]
+    if reads := state.master_reads + state.node_reads:
+        share = state.master_reads / reads
+        lines.append(f"{share:.1%} of {counted(reads, 'read', 'reads')} needed the master")
     print_result(state, as_json, *lines)
     if not state.healthy:
         raise UnavailableError("a shard has no node up")

@@ -123,6 +123,8 @@ class Database:
             nodes,
             vertices,
             None if reply.rebalance is None else reply.rebalance.graph,
+            reply.master_reads,
+            reply.node_reads,
         )
 
     def backup(self, path: str | os.PathLike[str]) -> int:

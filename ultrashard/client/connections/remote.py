@@ -7,12 +7,13 @@ from typing import cast
 
 from ultrashard.client.connections.direct import DirectStore, NodeLine
 from ultrashard.client.connections.failover import Failover
+from ultrashard.client.connections.vetting import VettedLine
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.service.direct import READER_SERVICE, Reader
 from ultrashard.service.interface import DEFAULT_PORT, SERVICE, Store
 from ultrashard.wire.addresses import join_address, split_address
 from ultrashard.wire.channel import Channel
-from ultrashard.wire.security import Credentials, checked_token, is_loopback, read_secrets
+from ultrashard.wire.security import Credentials, checked_token, read_secrets
 
 _FAILOVER_S = 30.0
 
@@ -62,12 +63,10 @@ def open_remote(
     if len(channels) > 1 or failover_s:
         master = Failover(channels, _FAILOVER_S if failover_s is None else failover_s)
 
-    def dial(address: str) -> NodeLine | None:
-        """The loopback of a master on another machine is not ours, and gets no token."""
-        if _is_local(address) and not all(map(_is_local, addresses)):
-            return None
-        peer = f"the node at {address}"
-        return cast(NodeLine, Channel(Reader, READER_SERVICE, address, peer, credentials))
+    def dial(address: str) -> NodeLine:
+        """Neither connects nor resolves. A node gets the master's token under the same checks."""
+        channel = Channel(Reader, READER_SERVICE, address, f"the node at {address}", credentials)
+        return VettedLine(cast(NodeLine, channel), address, addresses)
 
     store = DirectStore(cast(Store, master), dial)
 
@@ -76,7 +75,3 @@ def open_remote(
         master.close()
 
     return cast(Store, store), close
-
-
-def _is_local(address: str) -> bool:
-    return is_loopback(split_address(address, DEFAULT_PORT)[0])

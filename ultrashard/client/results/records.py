@@ -102,6 +102,8 @@ class NodeStatus:
     position: int
     lag: int  # in journal positions
     checkpoint_position: int
+    reads: int = field(default=0, compare=False)  # that it has coordinated since it started
+    referred_reads: int = field(default=0, compare=False)  # that it has left to the master
 
 
 @dataclass(frozen=True, slots=True)
@@ -115,6 +117,9 @@ class Status:
     nodes: list[NodeStatus]
     vertices: dict[str, int]  # by graph
     rebalancing: str | None  # the graph that is being rebalanced
+    # Reads of a served store by who coordinated them, while this master has led.
+    master_reads: int = field(default=0, compare=False)
+    node_reads: int = field(default=0, compare=False)
 
 
 def vertices_in(fragment: Fragment) -> Iterator[Vertex]:

@@ -5,7 +5,8 @@ import { brief, counted, percent, precise, whole } from "./wording.js";
 
 const MAX_NUMBERED_SHARDS = 10; // in a larger matrix, only a cell's tooltip has its number
 
-export function figures({ graph: { shards, cut }, rebalance }) {
+export function figures({ graph: { shards, cut }, rebalance, master_reads, node_reads }) {
+  const reads = master_reads + node_reads;
   const vertices = shards.reduce((sum, shard) => sum + shard.vertices, 0);
   const storedEdges = shards.reduce((sum, shard) => sum + shard.edges, 0);
   return [
@@ -18,6 +19,11 @@ export function figures({ graph: { shards, cut }, rebalance }) {
     ),
     figure("Maximum load", cut && `${cut.max_load.toFixed(2)}×`, "an even share of vertices"),
     figure("Edge load", cut && `${cut.max_edge_load.toFixed(2)}×`, "an even share of incidences"),
+    figure(
+      "Reads by the master",
+      reads ? percent(master_reads / reads) : null,
+      `${whole(master_reads)} of ${counted(reads, "read")}`,
+    ),
     rebalance ? progress(rebalance) : figure("Rebalance", "Idle", "no vertex is being moved"),
   ];
 }
@@ -122,6 +128,14 @@ export function nodeCards(nodes) {
         html("b", {}, whole(node.position)),
         " · lag ",
         html("b", {}, whole(node.lag)),
+      ),
+      html(
+        "p",
+        { class: "reads", title: "since the node started" },
+        "reads ",
+        html("b", {}, whole(node.reads)),
+        " · left to the master ",
+        html("b", {}, whole(node.referred_reads)),
       ),
       node.up ? null : html("p", { class: "error" }, node.error),
     );

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
+from ultrashard.bus.leases import Totals
 from ultrashard.master.cluster.links import Link
 from ultrashard.master.rebalancing.jobs import Jobs
 from ultrashard.master.state.catalog import Catalog
@@ -53,6 +54,7 @@ class UpkeepHandlers:
 
 def _node_info(catalog: Catalog, link: Link) -> upkeep.NodeInfo:
     failure, position = link.failure, link.status.position
+    totals = Totals() if link.report is None else link.report.totals
     return upkeep.NodeInfo(
         link.shard,
         link.replica,
@@ -63,4 +65,6 @@ def _node_info(catalog: Catalog, link: Link) -> upkeep.NodeInfo:
         position,
         max(catalog.shard_positions[link.shard] - position, 0),
         link.checkpoint_position,
+        totals.reads,
+        totals.referred,
     )
