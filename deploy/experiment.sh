@@ -7,6 +7,7 @@ python=$1
 shift
 project=ultrashard-experiment-$$
 file=$(dirname "$0")/docker-compose.yml
+nodes_file=$(dirname "$0")/experiment.yml
 start_timeout_s=120
 
 if ! docker info >/dev/null 2>&1; then
@@ -17,9 +18,12 @@ fi
 # Free ports, so that a cluster that is already running is neither disturbed nor measured.
 ports=$("$python" -c '
 import socket
-listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(2)]
+listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(6)]
 print(*(listener.getsockname()[1] for listener in listeners))')
-export ULTRASHARD_PORT="${ports% *}" ULTRASHARD_DASHBOARD_PORT="${ports#* }"
+read -r ULTRASHARD_PORT ULTRASHARD_DASHBOARD_PORT READ_PORT_0 READ_PORT_1 READ_PORT_2 READ_PORT_3 <<END
+$ports
+END
+export ULTRASHARD_PORT ULTRASHARD_DASHBOARD_PORT READ_PORT_0 READ_PORT_1 READ_PORT_2 READ_PORT_3
 export ULTRASHARD_IMAGE="${ULTRASHARD_IMAGE:-ultrashard:experiment}"
 # Each of Docker's probes starts a Python process, which would show in the latencies.
 export ULTRASHARD_HEALTH_INTERVAL=24h
@@ -27,9 +31,9 @@ master=grpcs://127.0.0.1:$ULTRASHARD_PORT
 
 compose() {
     if docker compose version >/dev/null 2>&1; then
-        docker compose --project-name "$project" --file "$file" "$@"
+        docker compose --project-name "$project" --file "$file" --file "$nodes_file" "$@"
     else
-        docker-compose --project-name "$project" --file "$file" "$@"
+        docker-compose --project-name "$project" --file "$file" --file "$nodes_file" "$@"
     fi
 }
 

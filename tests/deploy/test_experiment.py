@@ -1,12 +1,13 @@
 """An experiment across the containers of the compose cluster."""
 
 import csv
+import os
 import sys
 
 import pytest
 
 import ultrashard
-from tests.deploy.compose import run
+from tests.deploy.compose import DEPLOY, run
 from ultrashard.experiments import run_experiment
 
 pytestmark = [pytest.mark.containers, pytest.mark.timeout(1200)]  # it may build the image
@@ -41,7 +42,19 @@ def test_an_experiment_runs_across_containers_and_leaves_no_trace(cluster, tmp_p
         assert int(refined["cut_edges"]) < int(fennel["cut_edges"]) < int(hashed["cut_edges"])
         assert int(refined["rebalance_bytes"]) > int(refined["moved"]) > 0
         assert float(refined["two_hops_rows"]) < float(hashed["two_hops_rows"])
+    assert all(float(row["capacity"]) > 0 for row in (hashed, fennel, multilevel, metis))
     assert cluster.target in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_the_script_reads_from_the_nodes_of_its_own_cluster(image, tmp_path):
+    (tmp_path / "sweep.toml").write_text(SETTINGS)
+    command = "sh", DEPLOY / "experiment.sh", sys.executable, tmp_path / "sweep.toml"
+    environment = os.environ | {"ULTRASHARD_IMAGE": image}
+    run(*command, "--strategies", "hash,multilevel", environment=environment)
+    with (tmp_path / "out" / "results.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [float(row["direct_share"]) for row in rows] == [1, 1]
+    assert all(float(row["capacity"]) > 0 for row in rows)
 
 
 def test_a_shard_count_that_the_cluster_lacks_is_refused(cluster):

@@ -1,5 +1,6 @@
 """The HTML report."""
 
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import networkx as nx
@@ -8,7 +9,10 @@ import pytest
 
 from ultrashard.experiments import run_experiment
 from ultrashard.experiments.charts import Axis
-from ultrashard.experiments.summary import duration, size
+from ultrashard.experiments.plan import make_plan
+from ultrashard.experiments.report import render_report
+from ultrashard.experiments.summary import duration, overview, size
+from ultrashard.experiments.sweep import sweep
 
 NAME = '<script>alert("&é")</script>'
 
@@ -83,7 +87,24 @@ def test_a_cut_bought_with_crowded_edges_is_flagged_unless_allowed(tmp_path, unr
         assert row["max_edge_load"] == pytest.approx(381 / 210) and "1.814" in halved
         assert ("unbalanced" in halved) == ("1.814" not in planned) == (edge_imbalance < 1)
     assert seen == [(0.25, 420), (1, 420)]
-    assert "max_load,max_edge_load," in (tmp_path / "results.csv").read_text()
+
+
+def test_capacity_stands_beside_the_cut_and_the_highest_is_best(metis_file, unrehearsed):
+    plan = make_plan(None, {"graphs": [metis_file], "strategies": ["fennel"], "queries": 1})
+    (run,) = sweep(plan)
+    assert "queries/CPU s" not in render_report(plan, [run]) + str(overview([run]))
+
+    runs = [
+        replace(run, strategy=name, capacity=capacity, direct_share=1.0)
+        for name, capacity in (("slow", 1234.0), ("quick", 5678.0))
+    ]
+    text = render_report(plan, runs)
+    assert "<th>edges cut</th><th>queries/CPU s</th>" in text and "Capacity against cut" in text
+    assert "<b>5,678</b>" in text and "<b>1,234</b>" not in text
+    assert [row[2] for row in overview(runs)] == ["queries/CPU s", "1,234", "5,678"]
+    assert "went through the master" not in text
+    runs[0] = replace(runs[0], direct_share=0.0)
+    assert "50% of the queries went through the master" in render_report(plan, runs)
 
 
 @pytest.mark.parametrize(

@@ -166,7 +166,15 @@ def test_local_processes_agree_with_the_embedded_store(metis_file, tmp_path, mon
     )
     for column in ("cut_edges", "max_load", "two_hops_rows", "path_rows"):
         assert embedded[column] == processes[column] > 0
+    assert embedded["capacity"] is embedded["direct_share"] is None
+    assert processes["capacity"] > 0 and processes["direct_share"] == 1
     assert list((tmp_path / "scratch").iterdir()) == []
+
+
+def test_later_columns_come_last(metis_file):
+    (row,) = run_experiment(graphs=[metis_file], strategies=["hash"], queries=0)
+    assert list(row)[10:12] == ["max_load", "moved"]
+    assert list(row)[-4:] == ["path_bytes", "max_edge_load", "capacity", "direct_share"]
 
 
 def test_the_command_sweeps_its_flags(metis_file, tmp_path, monkeypatch, capsys):

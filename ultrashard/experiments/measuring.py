@@ -55,7 +55,7 @@ def measure(database: Database, trial: Trial, mix: QueryMix) -> Run:
         rebalance = database.traffic() - before
 
         stats = graph.stats()
-        queries = mix.run(database, graph, str(trial))
+        asked = mix.run(database, graph, str(trial))
     return Run(
         graph=stream.dataset.name,
         shards=trial.shards,
@@ -77,7 +77,9 @@ def measure(database: Database, trial: Trial, mix: QueryMix) -> Run:
         rebalance_messages=rebalance.messages,
         rebalance_bytes=rebalance.bytes,
         function_s=change.function_s,
-        queries=queries,
+        queries=asked.costs,
+        capacity=asked.capacity,
+        direct_share=asked.direct_share,
     )
 
 

@@ -5,36 +5,46 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from itertools import islice
+from statistics import fmean
 from typing import TypeAlias
 
 from ultrashard.experiments.charts import Axis, Point, Series, chart
 from ultrashard.experiments.plan import Plan
 from ultrashard.experiments.runs import Run
 from ultrashard.experiments.summary import (
+    BYTES,
+    CAPACITY,
     CUT,
     EDGE_LOAD,
     LOAD,
+    MESSAGES,
     MOVED,
-    PLACEMENT_METRICS,
     QUERY_METRICS,
     QUERY_ROWS,
     TIME,
     Metric,
     by_strategy,
     grouped,
+    have_capacity,
+    placement_metrics,
 )
 from ultrashard.version import __version__
 
 _COLOURS = 12  # in report.css
 _CHARTS = 4  # for each graph
 _LEAST_TOLERANCE = 0.05
+_MOST_THROUGH_MASTER = 0.1
 _STORES = {"embedded": "an embedded store", "processes": "local processes"}
 _KEY = (
-    "Lower is better everywhere, and the lowest is in bold. A bar is a mean, and the line under it"
+    "The best is in bold, and unless noted it is the lowest. A bar is a mean, and the line under it"
     " spans the runs. Time and bus traffic cover loading the graph and then applying the strategy;"
     " all but hash and LDG load with Fennel. Max load is the largest shard over an even share of"
     " the vertices, and max edge load the same for incidences. Piling either onto one shard lowers"
     " any cut, so an unbalanced strategy is never in bold."
+)
+_CAPACITY_KEY = (
+    "Queries/CPU s is capacity: the queries of the mix for each CPU second of the busiest server"
+    " process. Higher is better."
 )
 
 _Colours: TypeAlias = Mapping[str, str]  # the CSS class of each strategy
@@ -51,6 +61,7 @@ def render_report(plan: Plan, runs: Sequence[Run]) -> str:
         f'<link rel="icon" href="data:,"><style>{style}</style></head><body>',
         *_heading(plan, runs),
         f'<section><h2>All runs</h2><p class="note">{_KEY}</p>',
+        *_capacity_notes(runs),
         *_comparison(plan, runs, colours),
         "</section>",
         *(part for group in graphs.values() for part in _graph_section(plan, group, colours)),
@@ -86,6 +97,16 @@ def _heading(plan: Plan, runs: Sequence[Run]) -> Iterator[str]:
     yield "</dl></header>"
 
 
+def _capacity_notes(runs: Sequence[Run]) -> Iterator[str]:
+    if shares := [run.direct_share for run in runs if run.direct_share is not None]:
+        yield f'<p class="note">{_CAPACITY_KEY}</p>'
+        if (through_master := 1 - fmean(shares)) > _MOST_THROUGH_MASTER:
+            yield (
+                f'<p class="warning">{through_master:.0%} of the queries went through the master,'
+                " so capacity may be the master's. Can the client reach the nodes?</p>"
+            )
+
+
 def _graph_section(plan: Plan, runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
     first = runs[0]
     yield f"<section><h2>{escape(first.graph)}</h2>"
@@ -108,6 +129,8 @@ def _charts(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
     """The most telling first."""
     yield from _trend(sorted(runs, key=lambda run: run.shards), colours, "shard count", _shards_of)
     yield from _trend(runs, colours, "stream order", lambda run: run.order)
+    if have_capacity(runs):
+        yield _scatter("Capacity against cut", runs, colours, CUT, CAPACITY)
     yield _scatter("Cut against edge load", runs, colours, EDGE_LOAD, CUT)
     yield _scatter("Cut against time", runs, colours, TIME, CUT)
     if runs[0].queries:
@@ -177,7 +200,8 @@ def _balanced(plan: Plan, runs: Sequence[Run]) -> set[str]:
 
 def _comparison(plan: Plan, runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
     balanced = _balanced(plan, runs)
-    yield _bar_table("Placement", PLACEMENT_METRICS, runs, colours, balanced)
+    metrics = [*placement_metrics(runs), MESSAGES, BYTES]
+    yield _bar_table("Placement", metrics, runs, colours, balanced)
     if queried := [run for run in runs if run.queries]:
         caption = "Queries: the median latency of each kind, and the traffic of an average query"
         yield _bar_table(caption, QUERY_METRICS, queried, colours, balanced)
@@ -208,7 +232,7 @@ def _bars(metric: Metric, groups: Mapping[str, Sequence[Run]], balanced: set[str
     """A cell for each strategy, all to one scale."""
     span = max(metric.of(run) for group in groups.values() for run in group) - metric.floor
     contenders = [metric.mean(group) for name, group in groups.items() if name in balanced]
-    lowest = metric.text(min(contenders, default=0))
+    best = metric.text((max if metric.higher_is_better else min)(contenders, default=0))
 
     def percent(value: float) -> float:
         return 100 * max(value - metric.floor, 0) / span if span > 0 else 0
@@ -218,7 +242,7 @@ def _bars(metric: Metric, groups: Mapping[str, Sequence[Run]], balanced: set[str
         low, high, text = percent(values[0]), percent(values[-1]), metric.text(mean)
         yield (
             f'<td title="from {metric.text(values[0])} to {metric.text(values[-1])}">'
-            f"{f'<b>{text}</b>' if name in balanced and text == lowest else text}"
+            f"{f'<b>{text}</b>' if name in balanced and text == best else text}"
             f'<div class="bar" style="width:{percent(mean):.1f}%"></div>'
             f'<div class="range" style="margin-left:{low:.1f}%;width:{high - low:.1f}%"></div></td>'
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 QUERY_KINDS = {"one_hop": "1 hop", "two_hops": "2 hops", "path": "shortest path"}
 _DECIMALS = 6
+_LAST_COLUMNS = "max_edge_load", "capacity", "direct_share"  # so that no released column shifts
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +47,8 @@ class Run:
     rebalance_bytes: int
     function_s: float | None
     queries: Mapping[str, QueryCost]
+    capacity: float | None = None
+    direct_share: float | None = None
 
     def columns(self) -> dict[str, Any]:
         """Every run has the same columns. What was not measured is None."""
@@ -54,6 +57,8 @@ class Run:
         for kind in QUERY_KINDS:
             for field in fields(QueryCost):
                 row[f"{kind}_{field.name}"] = costs.get(kind, {}).get(field.name)
+        for name in _LAST_COLUMNS:
+            row[name] = row.pop(name)
         return {
             name: round(value, _DECIMALS) if isinstance(value, float) else value
             for name, value in row.items()

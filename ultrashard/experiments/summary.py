@@ -16,7 +16,8 @@ class Metric:
     title: str
     of: Callable[[Run], float]
     text: Callable[[float], str]
-    floor: float = 0  # the best conceivable value, where a bar starts
+    floor: float = 0  # the least conceivable value, where a bar starts
+    higher_is_better: bool = False
 
     def mean(self, runs: Iterable[Run]) -> float:
         return fmean(map(self.of, runs))
@@ -61,8 +62,10 @@ MESSAGES = Metric(
 )
 BYTES = Metric("bus bytes", lambda run: run.ingest_bytes + run.rebalance_bytes, size)
 QUERY_ROWS = Metric("rows across shards", _over_mix(lambda cost: cost.rows), three_figures)
+CAPACITY = Metric(
+    "queries/CPU s", lambda run: run.capacity or 0, three_figures, higher_is_better=True
+)
 
-PLACEMENT_METRICS = (CUT, LOAD, EDGE_LOAD, MOVED, TIME, MESSAGES, BYTES)
 QUERY_METRICS = (
     *map(_latency, QUERY_KINDS),
     QUERY_ROWS,
@@ -83,10 +86,19 @@ def by_strategy(runs: Iterable[Run]) -> dict[str, list[Run]]:
     return grouped(runs, lambda run: run.strategy)
 
 
+def have_capacity(runs: Iterable[Run]) -> bool:
+    return all(run.capacity is not None for run in runs)
+
+
+def placement_metrics(runs: Sequence[Run]) -> list[Metric]:
+    """Capacity stands beside the cut, unless a mean of it would cover only some of the runs."""
+    return [CUT, *([CAPACITY] if have_capacity(runs) else []), LOAD, EDGE_LOAD, MOVED, TIME]
+
+
 def overview(runs: Sequence[Run]) -> list[list[str]]:
     """A heading, and then each strategy's means over the whole sweep."""
     traffic = [QUERY_ROWS] if any(run.queries for run in runs) else []
-    metrics = [CUT, LOAD, EDGE_LOAD, MOVED, TIME, *traffic]
+    metrics = [*placement_metrics(runs), *traffic]
     rows = [["strategy", *(metric.title for metric in metrics)]]
     for name, group in by_strategy(runs).items():
         rows.append([name, *(metric.text(metric.mean(group)) for metric in metrics)])

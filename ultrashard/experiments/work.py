@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ultrashard.client.calls.database import Database
+from ultrashard.client.results.records import Traffic
 from ultrashard.service.placement import NodeWork
 from ultrashard.wire.codec import Empty
 
@@ -12,16 +13,16 @@ from ultrashard.wire.codec import Empty
 class Work:
     """An embedded store lists no node, and nor does a master that is too old to."""
 
+    traffic: Traffic
     master_cpu_s: float
     nodes: Mapping[int, NodeWork]  # by incarnation
 
     def reads_since(self, earlier: "Work") -> int:
         """Those that nodes answered without the master."""
-        return sum(self.reads_of_each_since(earlier))
-
-    def reads_of_each_since(self, earlier: "Work") -> list[int]:
         known = earlier.nodes
-        return [now.reads - (known[n].reads if n in known else 0) for n, now in self.nodes.items()]
+        return sum(
+            now.reads - (known[n].reads if n in known else 0) for n, now in self.nodes.items()
+        )
 
     def busiest_s_since(self, earlier: "Work") -> float | None:
         """None if the servers are unknown, or are not the same ones."""
@@ -33,4 +34,5 @@ class Work:
 
 def work_of(database: Database) -> Work:
     reply = database._store.get_traffic(Empty())
-    return Work(reply.master_cpu_s, {node.incarnation: node for node in reply.nodes})
+    traffic = Traffic(reply.messages, reply.bytes, reply.rows)
+    return Work(traffic, reply.master_cpu_s, {node.incarnation: node for node in reply.nodes})
