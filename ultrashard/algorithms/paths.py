@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.kernels import kernel, step
-from ultrashard.limits import MAX_SHARDS
 
 TIE, PARENT = range(2)
 PENDING, IMPROVED = range(2)
@@ -66,8 +65,12 @@ def accept(
     parents: IntArray,
     ceiling: float,
 ) -> None:
+    """Takes offers, which are then not reported back."""
     for row in range(len(vertices)):
         _offer(labels, end, vertices[row], costs[row], ties[row], parents[row], ceiling)
+    for vertex in labels.lists[end, IMPROVED, : labels.lengths[end, IMPROVED]]:
+        labels.flags[end, vertex] ^= 1 << IMPROVED
+    labels.lengths[end, IMPROVED] = 0
 
 
 @kernel
@@ -93,7 +96,7 @@ def pop(labels: Labels, end: int, ceiling: float) -> tuple[IntArray, FloatArray,
         if cost + labels.least_step <= min(ceiling, labels.meeting[0]):
             batch[taken], costs[taken] = vertex, cost
             ties[taken], taken = (
-                labels.details[end, vertex, TIE] + _tie_break(labels.ids[vertex]),
+                labels.details[end, vertex, TIE] + tie_break(labels.ids[vertex]),
                 taken + 1,
             )
     labels.lengths[end, PENDING] = kept
@@ -130,27 +133,21 @@ def report(
 ) -> tuple[IntArray, IntArray, float]:
     """What has improved since the last report, what to hand on, and the lowest pending cost.
 
-    Hand-offs are ghosts, in order of shard. One that leads no further counts only if it may meet.
+    Hand-offs are ghosts. One that leads no further counts only if it may meet.
     """
     improved = labels.lists[end, IMPROVED, : labels.lengths[end, IMPROVED]].copy()
     labels.lengths[end, IMPROVED] = 0
-    leaving, starts = np.zeros(len(improved), np.bool_), np.zeros(MAX_SHARDS + 1, np.int64)
-    for row, vertex in enumerate(improved):
+    handoffs, count = np.empty(len(improved), np.int64), 0
+    for vertex in improved:
         labels.flags[end, vertex] ^= 1 << IMPROVED
-        if labels.homes[vertex] != labels.shard:
-            leaving[row] = meets or labels.costs[end, vertex] + labels.least_step <= ceiling
-            starts[labels.homes[vertex] + 1] += leaving[row]
-    for shard in range(1, len(starts)):
-        starts[shard] += starts[shard - 1]
-    handoffs = np.empty(starts[-1], np.int64)
-    for row, vertex in enumerate(improved):
-        if leaving[row]:
-            handoffs[starts[labels.homes[vertex]]] = vertex
-            starts[labels.homes[vertex]] += 1
+        if labels.homes[vertex] != labels.shard and (
+            meets or labels.costs[end, vertex] + labels.least_step <= ceiling
+        ):
+            handoffs[count], count = vertex, count + 1
     floor = math.inf
     for vertex in labels.lists[end, PENDING, : labels.lengths[end, PENDING]]:
         floor = min(floor, labels.costs[end, vertex])
-    return improved, handoffs, floor
+    return improved, handoffs[:count], floor
 
 
 @step
@@ -181,7 +178,7 @@ def _offer(
         _enlist(labels, end, PENDING, vertex)
     if len(labels.flags) == 2 and labels.flags[1 - end, vertex]:
         total = cost + labels.costs[1 - end, vertex]
-        ties = float(tie + labels.details[1 - end, vertex, TIE] + _tie_break(labels.ids[vertex]))
+        ties = float(tie + labels.details[1 - end, vertex, TIE] + tie_break(labels.ids[vertex]))
         if (total, ties) < (labels.meeting[0], labels.meeting[1]):
             labels.meeting[0], labels.meeting[1], labels.meeting[2] = (
                 total,
@@ -199,7 +196,7 @@ def _enlist(labels: Labels, end: int, which: int, vertex: int) -> None:
 
 
 @step
-def _tie_break(vertex_id: int) -> int:
+def tie_break(vertex_id: int) -> int:
     """From 1 to 2²⁸, so that a float holds the sum over any path exactly."""
     mixed = np.uint64(vertex_id) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ mixed >> np.uint64(32)) * np.uint64(0xBF58476D1CE4E5B9)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ultrashard.algorithms.frontiers import Frontier
 from ultrashard.bus.queries import Turn, Walk
 from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.keys import Keys
 
 FORWARD, BACKWARD = 0, 1
 
@@ -21,7 +22,7 @@ class SearchStep:
     turn: Turn
     rule: SearchRule
     offers: tuple[Frontier, ...]
-    expand: int | None
+    expand: tuple[int, ...]
     ceiling: float
     budget: int
 
@@ -36,11 +37,18 @@ class Meeting:
 
 
 @dataclass(frozen=True, slots=True)
-class SearchReply:
-    handoffs: Frontier
+class Progress:
+    end: int
+    labels: Frontier
     shards: IntArray
-    floors: tuple[float, ...]
-    pending: tuple[int, ...]
+    floor: float
+    pending: int
+    withholds: bool
+
+
+@dataclass(frozen=True, slots=True)
+class SearchReply:
+    progress: tuple[Progress, ...]
     meeting: Meeting | None
     reached: IntArray
     reached_costs: FloatArray
@@ -57,4 +65,5 @@ class TraceRequest:
 @dataclass(frozen=True, slots=True)
 class Trail:
     vertices: IntArray
-    next_shard: int | None
+    last_shard: int
+    keys: Keys | None

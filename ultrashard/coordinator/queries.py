@@ -73,7 +73,7 @@ class QueryHandlers:
     @_admitted
     def shortest_path(self, request: queries.PathQuery) -> Iterator[ResultPage]:
         with self._query(request.scope) as query:
-            found = paths.shortest_path(query, query.vertices(request.ends, 2), request.weighted)
+            found = paths.shortest_path(query, request.ends, request.weighted)
             yield from _one_or_none(query, found)
 
     @_admitted
@@ -144,10 +144,10 @@ class QueryHandlers:
                 )
 
 
-def _one_or_none(query: Query, found: tuple[IntArray, float] | None) -> Iterator[ResultPage]:
+def _one_or_none(query: Query, found: paths.Found | None) -> Iterator[ResultPage]:
     if found is None:
         return table_pages(query, NO_INTS[:, None])
-    return table_pages(query, found[0][None, :], np.array([found[1]]))
+    return table_pages(query, found.vertices[None, :], np.array([found.cost]), found.keys)
 
 
 def _rotated(tables: Iterator[IntArray]) -> Iterator[IntArray]:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ultrashard.bus.rows import RouteRule, RouteStart, RowBlock, RowReply
-from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.columns.arrays import ints
 from ultrashard.columns.ordering import stable_order
+from ultrashard.coordinator.paths import Found
 from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.rows import RowPassing
 from ultrashard.limits import CHUNK_ROWS
@@ -47,9 +48,7 @@ def find_routes(
         size = max(1, min(8 * size, size * wanted_closers // (len(closers) + size)))
 
 
-def cheapest_cycle(
-    query: Query, rule: RouteRule, start: int | None
-) -> tuple[IntArray, float] | None:
+def cheapest_cycle(query: Query, rule: RouteRule, start: int | None) -> Found | None:
     """Branch and bound. Short cycles are tried first, to have a bound before the routes multiply.
 
     Of equally cheap cycles it returns the shortest, and of those the one with the oldest vertices.
@@ -62,5 +61,5 @@ def cheapest_cycle(
                 found = float(block.values[0]), block.width, block.vertices.tolist()
                 best = min(found, best or found)
         if length >= rule.max_length:
-            return None if best is None else (ints(best[2]), best[0])
+            return None if best is None else Found(ints(best[2]), best[0])
         rule, length = replace(rule, min_length=length + 1), length + 1 + length // 4

@@ -12,7 +12,7 @@ from ultrashard.bus.lookups import Snapshot
 from ultrashard.bus.membership import Holds
 from ultrashard.bus.metering import Meter
 from ultrashard.columns.arrays import IntArray
-from ultrashard.columns.keys import Keys
+from ultrashard.columns.keys import Key, Keys
 
 _Result = TypeVar("_Result")
 
@@ -37,6 +37,16 @@ class Names(Protocol):
     def keys_of(self, ids: IntArray) -> Keys: ...
     def shards_of(self, ids: IntArray) -> IntArray: ...
     def all_vertices(self) -> tuple[IntArray, IntArray]: ...
+
+
+class PartialNames(ABC):
+    """Names whose host must ask other nodes for some keys."""
+
+    @abstractmethod
+    def keys_along(
+        self, path: Sequence[int], homes: Sequence[int], known: Mapping[int, Key]
+    ) -> Keys:
+        """`keys_of` in fewer calls, for vertices of which each shares an edge with the next."""
 
 
 class Replicas(Protocol):

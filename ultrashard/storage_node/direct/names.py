@@ -1,6 +1,6 @@
 """Keys, ids and homes for a read on a node: from its own shard if it can, or else from peers."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TypeVar
 
@@ -9,8 +9,9 @@ import numpy as np
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.lookups import KeysRequest, KnownKeys, RollRequest, Snapshot, WhoHas
 from ultrashard.columns.arrays import NO_INTS, IntArray, ints
-from ultrashard.columns.keys import Keys
+from ultrashard.columns.keys import Key, Keys
 from ultrashard.columns.ordering import locate, stable_order
+from ultrashard.coordinator.view import PartialNames
 from ultrashard.errors import InconsistencyError, NotFoundError
 from ultrashard.limits import MAX_EDGE_ID
 from ultrashard.storage_node.direct.peers import Peers
@@ -20,7 +21,7 @@ _Result = TypeVar("_Result")
 _MOST_ASKED = 32  # among more shards than this, the master finds a stray key for less
 
 
-class NearbyNames:
+class NearbyNames(PartialNames):
     """Implements `Names`. It never says that a key does not exist: only the directory does."""
 
     next_edge = MAX_EDGE_ID + 1
@@ -64,6 +65,28 @@ class NearbyNames:
 
     def keys_of(self, ids: IntArray) -> Keys:
         return self._identify(ids).keys
+
+    def keys_along(
+        self, path: Sequence[int], homes: Sequence[int], known: Mapping[int, Key]
+    ) -> Keys:
+        """A vertex's shard has the keys of those before and after it too."""
+        keys = dict(known)
+
+        def learn(shards: list[int]) -> None:
+            ids = ints([vertex for vertex in path if vertex not in keys])
+            for part in self._ask(shards, lambda _, bus, at: bus.ask_keys(KeysRequest(at, ids))):
+                keys.update(zip(ids[part.rows].tolist(), part.keys.to_list(), strict=True))
+
+        learn(self._own)
+        shards: set[int] = set()
+        for place, vertex in enumerate(path):
+            near = homes[max(place - 1, 0) : place + 2]
+            if vertex not in keys and shards.isdisjoint(near):
+                shards.add(near[-1])
+        learn(sorted(shards))
+        if missing := [vertex for vertex in path if vertex not in keys]:
+            raise InconsistencyError(f"no shard has a key for vertex id {missing[0]}")
+        return Keys.from_list([keys[vertex] for vertex in path])
 
     def shards_of(self, ids: IntArray) -> IntArray:
         if self._all is not None:

@@ -4,7 +4,7 @@ import math
 
 from ultrashard.algorithms import paths
 from ultrashard.algorithms.frontiers import NO_FRONTIER, NO_PARENT, Frontier
-from ultrashard.bus.searches import FORWARD, Meeting, SearchReply, SearchStep, Trail
+from ultrashard.bus.searches import FORWARD, Meeting, Progress, SearchReply, SearchStep, Trail
 from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, IntArray, ints
 from ultrashard.columns.bulk import frozen
 from ultrashard.errors import InvalidArgumentError, LimitError
@@ -12,6 +12,7 @@ from ultrashard.storage_node.queries.hops import backwards, hop
 from ultrashard.storage_node.shard import Shard
 
 _BYTES_PER_LABEL = 41
+_WORTH_A_CALL = 256  # labels: sending fewer costs less than a call to meet or trace them would
 
 
 class Search:
@@ -26,7 +27,8 @@ class Search:
         self._labels = paths.no_labels(
             len(first.offers), frozen(table.ids), frozen(table.homes), shard.number, rule.weighted
         )
-        self._floors = [math.inf] * len(first.offers)
+        self._withholds = [rule.report] * len(first.offers)
+        self._keyed = first.turn.snapshot.lessee is not None
 
     def step(self, step: SearchStep) -> SearchReply:
         shard, labels, ceiling = self._shard, self._labels, float(step.ceiling)
@@ -36,25 +38,21 @@ class Search:
                 paths.accept(
                     labels, end, vertices, offers.costs, offers.ties, offers.parents, ceiling
                 )
-        if step.expand is not None:
-            self._expand(step.expand, ceiling, step.budget)
+        for end in step.expand:
+            self._expand(end, ceiling, step.budget)
 
-        leaving, homes, reached, reached_costs = NO_FRONTIER, NO_INTS, NO_INTS, NO_FLOATS
+        progress, reached, reached_costs = [], NO_INTS, NO_FLOATS
         for end, offers in enumerate(step.offers):
-            if len(offers) or end == step.expand:
-                improved, handoffs, self._floors[end] = paths.report(
+            if len(offers) or end in step.expand:
+                improved, handoffs, floor = paths.report(
                     labels, end, ceiling, not self._rule.report
                 )
-                if len(handoffs):
-                    leaving, homes = self._offers(end, handoffs), shard.table.homes[handoffs]
+                progress.append(self._progress(end, improved, handoffs, floor))
                 if self._rule.report:
                     reached, reached_costs = shard.table.ids[improved], labels.costs[end][improved]
         cost, tie, vertex = labels.meeting.tolist()
         return SearchReply(
-            leaving,
-            homes,
-            tuple(self._floors),
-            tuple(labels.lengths[:, paths.PENDING].tolist()),
+            tuple(progress),
             None if cost == math.inf else Meeting(cost, int(tie), int(vertex)),
             reached,
             reached_costs,
@@ -62,13 +60,32 @@ class Search:
         )
 
     def trace(self, end: int, vertex_id: int) -> Trail:
-        shard, trail = self._shard, list[int]()
-        while (home := shard.table.homes[vertex := shard.local_vertex(vertex_id)]) == shard.number:
-            vertex_id = int(self._labels.details[end, vertex, paths.PARENT])
-            if vertex_id == NO_PARENT:
-                return Trail(ints(trail), None)
-            trail.append(vertex_id)
-        return Trail(ints(trail), int(home))
+        shard = self._shard
+        trail = [shard.local_vertex(vertex_id)]
+        while (home := shard.table.homes[trail[-1]]) == shard.number:
+            parent = int(self._labels.details[end, trail[-1], paths.PARENT])
+            if parent == NO_PARENT:
+                break
+            trail.append(shard.local_vertex(parent))
+        vertices = ints(trail)
+        keys = shard.keys_of(vertices) if self._keyed else None
+        return Trail(shard.table.ids[vertices[1:]], int(home), keys)
+
+    def _progress(self, end: int, improved: IntArray, handoffs: IntArray, floor: float) -> Progress:
+        """Tells of its own labels too, until they would outweigh the hand-offs.
+
+        So a reply is in proportion to the cut, and where that is high no call need follow it.
+        """
+        self._withholds[end] |= len(improved) > 2 * len(handoffs) + _WORTH_A_CALL
+        told = handoffs if self._withholds[end] else improved
+        return Progress(
+            end,
+            self._offers(end, told) if len(told) else NO_FRONTIER,
+            self._shard.table.homes[told],
+            float(floor),
+            int(self._labels.lengths[end, paths.PENDING]),
+            self._withholds[end],
+        )
 
     def _expand(self, end: int, ceiling: float, budget: int) -> None:
         """Extends one batch, and more while the budget lasts."""
