@@ -46,6 +46,7 @@ def test_two_hops_take_memory_by_their_answer(new_graph):
         g.neighbors(0, hops=2, memory_mib=1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sent_freely", [-1000, 2, 256])
 @pytest.mark.parametrize("weighted", [False, True])
 def test_a_path_is_the_same_whatever_the_shards_withhold(

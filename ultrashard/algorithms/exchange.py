@@ -74,8 +74,8 @@ class Exchange:
         """Hands over what is held for these shards."""
         if not shards:
             return {}
-        *columns, bounds = _collect(self._table, end, ints(shards))
-        offers, bounds = Frontier(*columns), bounds.tolist()
+        vertices, costs, ties, parents, starts = _collect(self._table, end, ints(shards))
+        offers, bounds = Frontier(vertices, costs, ties, parents), starts.tolist()
         return {s: offers.take(slice(bounds[n], bounds[n + 1])) for n, s in enumerate(shards)}
 
     def home(self, vertex: int) -> int:
