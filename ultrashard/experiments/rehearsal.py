@@ -22,6 +22,7 @@ from ultrashard.experiments.strategies import BUILT_IN, Computed, Strategy
 from ultrashard.kernels import always_compile
 
 _VERTICES, _EDGES, _HYPEREDGE_MEMBERS = 2048, 8192, 8
+_IMBALANCE = 0.03  # of incidences too: a plan is annealed only where shards are full of them
 
 # A user's function sees only the user's graphs. This one makes moves in its place.
 _STAND_IN = Computed("stand-in", lambda problem: problem.arrival % problem.shards)
@@ -38,4 +39,4 @@ def rehearse(database: Database, strategies: Iterable[Strategy], *, hyperedges: 
     stream, mix = stream_of(dataset, "file", 0), QueryMix(dataset, 1)
     built_in = list(BUILT_IN.values())
     for strategy in dict.fromkeys(s if s in built_in else _STAND_IN for s in strategies):
-        measure(database, Trial(stream, database.shards, strategy, imbalance=0.03), mix)
+        measure(database, Trial(stream, database.shards, strategy, _IMBALANCE, _IMBALANCE), mix)
