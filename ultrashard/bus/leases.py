@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from ultrashard.bus.membership import Holds
 
 TERM_S = 2.0
-OUTWAITED_S = TERM_S * 1.25  # by the master's clock, which may be a fifth slower on a node
+OUTWAITED_S = TERM_S * 1.25  # by the master's clock, since a node's may run a fifth slower
 _CLOCK = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
 
 

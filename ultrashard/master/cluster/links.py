@@ -61,8 +61,8 @@ class Link:
                 extra=self.fields,
             )
         with self._leasing:
+            self.astray_until = self.leased_until  # first: a write that skips the node must wait
             self.failure, self.failed_at = error, time.monotonic()
-            self.astray_until = self.leased_until
 
     def lease(self) -> bool:
         """Only a node that is up gets one, since only that has every published write."""
