@@ -42,7 +42,8 @@ test-long: $(VENV)/.installed-test ## Run the slow tests: crashes, failovers, sl
 
 test-simulation: $(VENV)/.installed-test ## Inject faults in one process; SEEDS=... says how many runs
 	$(BIN)/ultrashard compile
-	ULTRASHARD_FAULT_SEEDS=$(SEEDS) $(BIN)/pytest -n $(WORKERS) tests/master/test_faults.py
+	ULTRASHARD_FAULT_SEEDS=$(SEEDS) $(BIN)/pytest -n $(WORKERS) tests/master/test_faults.py \
+		tests/master/test_leased_reads.py
 
 test-containers: $(VENV)/.installed-test $(WHEELS) ## Test the image and both compose clusters
 	$(BIN)/pytest -m containers tests/deploy

@@ -159,8 +159,11 @@ class Simulation:
                 self.master.ledger._resources.close()
             self.master, self.master_is_dead = None, False
             with contextlib.suppress(MasterCrash, StorageError if self.fault_rate else MasterCrash):
-                self.master = Master(master_folder(self.folder), self.shards, self)
+                self.master = self._new_master()
                 return Database(self.master, lambda: None)
+
+    def _new_master(self):
+        return Master(master_folder(self.folder), self.shards, self)
 
     def stop(self):
         for name in list(self.nodes):

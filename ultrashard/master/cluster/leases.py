@@ -45,6 +45,8 @@ class Leases:
         self._outlining = threading.Lock()
         self._outline: Outline | None = None
         self._outline_number = time.time_ns()  # not one that an earlier master used
+        # By retired shard: the reads that may have begun on it, as (coordinator, query).
+        self._earlier_reads: dict[int, set[tuple[int, int]] | None] = {}
 
     @property
     def wanted(self) -> bool:
@@ -80,7 +82,8 @@ class Leases:
         held = self._journal.epoch, self._pins.positions(link.shard), self._pins.queries()
         if not self.wanted or (report := link.report) is None:
             return Pulse(*held)
-        grant = report.lease_request if self._leads() and link.lease() else 0
+        live = link.shard in self._pins.published.live  # no write waits for any other
+        grant = report.lease_request if live and self._leads() and link.lease() else 0
         running = (each.report.coordinator for each in links if each.report and not each.failure)
         return Pulse(*held, tuple(running), grant, self._header(link, links))
 
@@ -95,6 +98,17 @@ class Leases:
             pairs = zip(astuple(report.totals), astuple(before), strict=True)
             _, _, messages, size_bytes, rows = (new - old for new, old in pairs)
             self._meter.add(messages, size_bytes, rows)
+
+    def may_need(self, retired: int, links: Sequence[Link]) -> bool:
+        """Whether a read on a node may still use a retired shard. Ask once for each heartbeat."""
+        if self.wanted and retired not in self._earlier_reads:
+            self._earlier_reads[retired] = None  # the next reports have every read begun so far
+            return True
+        reporting = [link.report.coordinator for link in links if link.report and not link.failure]
+        running = {(each.incarnation, query) for each in reporting for query in each.queries.held}
+        earlier = self._earlier_reads.get(retired)
+        left = self._earlier_reads[retired] = running if earlier is None else running & earlier
+        return self.wanted and bool(left)
 
     def outwait(self, links: Sequence[Link], catalog: Catalog) -> None:
         """Returns once no node that lacks the catalog's records can answer a read."""
@@ -130,11 +144,13 @@ class Leases:
         assert self._access is not None
         with self._outlining:
             catalog = self._pins.published
+            live = catalog.live
+            up = (link for link in links if link.failure is None and link.shard in live)
             outline = Outline(
                 catalog.store,
-                tuple(catalog.live),
+                tuple(live),
                 tuple(GraphNames(g.number, g.name, g.labels) for g in catalog.graphs.values()),
-                tuple(Peer(n.shard, n.replica, n.address) for n in links if n.failure is None),
+                tuple(Peer(n.shard, n.replica, n.address) for n in up),
                 self._access,
             )
             if outline != self._outline:
