@@ -15,7 +15,7 @@ pytestmark = pytest.mark.long
 AFTER_WARM_UP = """
 import ultrashard
 from numba.core import event
-from ultrashard.experiments.generators import community_graph
+from ultrashard.experiments.generators import community_graph, power_law_graph
 from ultrashard.client.calls.warm_up import warm_up
 
 warm_up()
@@ -24,6 +24,8 @@ with event.install_recorder("numba:compiler_lock") as loads, ultrashard.connect(
     graph.add_edges(community_graph(10_000, 40_000, seed=0), directed=False)
     graph.rebalance()
     graph.check()
+    (skewed := db.graph("skewed")).add_edges(power_law_graph(4000, 30_000, seed=0))
+    skewed.rebalance()
 print(len(loads.buffer))
 """
 

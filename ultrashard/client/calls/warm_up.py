@@ -53,6 +53,9 @@ def _exercise(graph: Graph) -> None:
     graph.rebalance("weight", max_moves=_VERTICES // 2, progress=False)
     graph.move(dict.fromkeys(range(1, _VERTICES, _REACH), 0))
     graph.rebalance(max_moves=_REACH, memory_mib=1, progress=False)  # too little for the whole
+    hubs = random.integers(_REACH, size=len(sources))  # they fill their shard with edges
+    graph.add_edges(np.column_stack([sources, hubs]))
+    graph.rebalance(edge_imbalance=0.01, progress=False)
 
     graph.neighbors(0, hops=2)
     for weighted in (False, True):
