@@ -13,12 +13,13 @@ from contextlib import suppress
 
 import grpc
 
-# A peer is given up at most 4.8 s after its last answer.
+# A silent peer is given up at most 4.8 s into a call: two ticks, a ping's turn, and its timeout.
 PULSE_OPTIONS = [
+    ("grpc.keepalive_time_ms", 500),
     ("grpc.keepalive_timeout_ms", 3800),
     ("grpc.http2.ping_timeout_ms", 3800),
 ]
-_INTERVAL_S = 0.5
+_TICK_S = 0.25
 _PATIENCE_S = 2.9  # over a stopping server's grace, and under the time allowed to connect
 _FORK_WAIT_S = 0.2
 # gRPC pings only while a call is open. No server has this method, so it takes no server's thread.
@@ -29,7 +30,10 @@ _forking: set[int] = set()  # threads
 
 
 class Pulse:
-    """Watches the peer while there are `calls`, and tells `on_silence` if it stops answering."""
+    """Asks after the peer while one of `calls` lingers, and tells `on_silence` if it is silent.
+
+    Calls that end within a tick cost the peer nothing more.
+    """
 
     def __init__(self, channel: grpc.Channel, on_silence: Callable[[], None]) -> None:
         self.calls: set[object] = set()
@@ -63,13 +67,12 @@ class Pulse:
     def _watch_while_wanted(self) -> None:
         silent_s = 0.0
         while self._is_wanted():
-            self._called, asked_at = False, time.monotonic()
-            answered = self._is_answered()
-            silent_s = 0.0 if answered else silent_s + time.monotonic() - asked_at
+            self._called, earlier, began_at = False, self.calls.copy(), time.monotonic()
+            self._closed.wait(_TICK_S)
+            silent = bool(earlier & self.calls) and not self._is_answered()
+            silent_s = silent_s + time.monotonic() - began_at if silent else 0.0
             if silent_s > _PATIENCE_S and not self._closed.is_set():
                 self._on_silence()
-            self._closed.wait(_INTERVAL_S)
-            silent_s += 0.0 if answered else _INTERVAL_S
 
     def _is_wanted(self) -> bool:
         return bool(self.calls or self._called) and not self._closed.is_set()
