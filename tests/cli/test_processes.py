@@ -108,3 +108,16 @@ def test_an_interrupt_is_quiet(listing):
     listing.send_signal(signal.SIGINT)
     outcome = listing.finish()
     assert (outcome.status, outcome.err.strip()) == (128 + signal.SIGINT, "")
+
+
+@pytest.mark.parametrize("options", [(), ("--metrics-port=0",)])
+def test_a_node_loads_the_web_server_only_for_metrics(start, options):
+    program = (
+        "import sys; from ultrashard.cli import main; main(sys.argv[1:]); "
+        "print(sorted({'tornado', 'prometheus_client'} & set(sys.modules)))"
+    )
+    node = start("node", "--data=node", "--port=0", *options, python=("-c", program))
+    node.address()
+    node.terminate()
+    loaded = node.finish().out.splitlines()[-1]
+    assert loaded == str(["prometheus_client", "tornado"] if options else [])

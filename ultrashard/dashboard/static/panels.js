@@ -131,10 +131,10 @@ export function nodeCards(nodes) {
       ),
       html(
         "p",
-        { class: "reads", title: "since the node started" },
+        { class: "reads", title: "coordinated, and left to the master, since it started" },
         "reads ",
         html("b", {}, whole(node.reads)),
-        " · left to the master ",
+        " · referred ",
         html("b", {}, whole(node.referred_reads)),
       ),
       node.up ? null : html("p", { class: "error" }, node.error),
