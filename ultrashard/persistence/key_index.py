@@ -1,6 +1,6 @@
 """Keys to global vertex ids and back, in sorted arrays."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +31,7 @@ class KeyFinder:
     texts: TextMap = field(default_factory=TextMap)  # by id, of at least the keys that are filed
 
     def fork(self) -> Self:
-        return type(self)(*(part.fork() for part in self._parts().values()))
+        return type(self)(*(getattr(self, name).fork() for name in self.__match_args__))
 
     def find(self, keys: Keys) -> IntArray:
         """Each key's id, or 0."""
@@ -54,11 +54,14 @@ class KeyFinder:
         return ids
 
     def file(self, ids: IntArray, keys: Keys) -> None:
-        numeric = ~has_text(keys.texts, len(keys))
-        self.by_number.insert_many(keys.numbers[numeric].view(np.uint64), ids[numeric])
-        if keys.texts is not None:
-            words = _text_words(ids[~numeric], keys.texts.drop_null())
-            self.by_text.insert_many(words, np.zeros(len(words), np.uint64))
+        if (texts := keys.texts) is None:
+            self.by_number.insert_many(keys.numbers.astype(np.uint64), ids.copy())
+            return
+        if texts.null_count:
+            textual = has_text(texts, len(keys))
+            self.by_number.insert_many(keys.numbers[~textual].view(np.uint64), ids[~textual])
+            ids, texts = ids[textual], texts.drop_null()
+        self.by_text.insert_many(_text_words(ids, texts), np.zeros(len(ids), np.uint64))
 
     def unfile(self, ids: IntArray, keys: Keys) -> None:
         numeric = ~has_text(keys.texts, len(keys))
@@ -95,7 +98,7 @@ class KeyFinder:
         return cls(*(type(part).restore(tree[name]) for name, part in cls()._parts().items()))
 
     def _parts(self) -> dict[str, Any]:
-        return {part.name: getattr(self, part.name) for part in fields(self)}
+        return {name: getattr(self, name) for name in self.__match_args__}
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,7 +114,7 @@ class KeyIndex(KeyFinder):
         numeric = ~has_text(keys.texts, len(keys))
         self.file(ids, keys)
         self.numbers.insert_many(ids[numeric], keys.numbers[numeric].view(np.uint64))
-        self.texts.put(ids, keys.texts)
+        self.texts.add(ids, keys.texts)
 
     def remove(self, ids: IntArray) -> None:
         keys = self.keys_of(ids)

@@ -26,10 +26,14 @@ class _Segment:
 
     @property
     def size_bytes(self) -> int:
-        return len(self.data) + _SLOT_BYTES * len(self)
+        return len(self.data) + _SLOT_BYTES * (len(self.offsets) - 1)
 
     def texts(self) -> Texts:
         return texts_from_buffers(self.offsets, self.data)
+
+    def followed_by(self, other: "_Segment") -> "_Segment":
+        offsets = np.concatenate([self.offsets, other.offsets[1:] + len(self.data)])
+        return _Segment(offsets, np.concatenate([self.data, other.data]))
 
 
 class TextMap:
@@ -78,16 +82,22 @@ class TextMap:
 
     def put(self, ids: IntArray, texts: Texts | None) -> None:
         """Stores the strings of distinct ids. Null rows are skipped."""
-        rows = np.flatnonzero(has_text(texts, len(ids)))
-        if texts is None or not len(rows):
+        if texts is not None:
+            self.delete(ids[has_text(texts, len(ids))] if texts.null_count else ids)
+            self.add(ids, texts)
+
+    def add(self, ids: IntArray, texts: Texts | None) -> None:
+        """`put` for ids that have no string yet."""
+        if texts is None or texts.null_count == len(ids):
             return
-        self.delete(ids[rows])
+        if texts.null_count:
+            ids, texts = ids[has_text(texts, len(ids))], texts.drop_null()
+        offsets, data = text_buffers(texts)
         first = sum(len(segment) for segment in self._segments)
-        self._slots.insert_many(ids[rows], np.arange(first, first + len(rows)))
-        segments = [*self._segments, _Segment(*text_buffers(texts.take(rows)))]
+        self._slots.insert_many(ids.copy(), np.arange(first, first + len(ids)))
+        segments = [*self._segments, _Segment(offsets, data.copy())]
         while len(segments) > 1 and segments[-2].size_bytes < _TIER_RATIO * segments[-1].size_bytes:
-            joined = pa.concat_arrays([segment.texts() for segment in segments[-2:]])
-            segments[-2:] = [_Segment(*text_buffers(joined))]
+            segments[-2:] = [segments[-2].followed_by(segments[-1])]
         self._segments = tuple(segments)
 
     def delete(self, ids: IntArray) -> None:
@@ -105,7 +115,7 @@ class TextMap:
         ids = self.ids()
         texts = self.get(ids)
         self._slots, self._segments, self._garbage_bytes = Structure(), (), 0
-        self.put(ids, texts)
+        self.add(ids, texts)
 
     def export(self) -> Tree:
         return {

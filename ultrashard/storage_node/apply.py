@@ -107,7 +107,7 @@ def _note_keys(shard: Shard, vertices: IntArray, keys: Keys) -> None:
     if keys.texts is not None:
         ids = shard.table.ids[vertices]
         rows = np.flatnonzero(~shard.keys.texts.has(ids))
-        shard.keys.texts.put(ids[rows], keys.take(rows).texts)
+        shard.keys.texts.add(ids[rows], keys.take(rows).texts)
 
 
 def _add_vertices(shard: Shard, rows: Vertices, overwrite: bool) -> None:
@@ -144,6 +144,7 @@ def _add_edges(shard: Shard, located: LocatedEdges, keys: Keys | None) -> None:
     storing.make_room(shard, len(located.vertices), len(located))
     vertices = storing.admit_vertices(shard, located.vertices, located.shards, keys)
     shard.unstored += (edges := located.edges.renumbered(vertices),)
+    shard.unstored_edges += len(edges)
     shard.incidences += shard.incidences_in(edges)
 
 

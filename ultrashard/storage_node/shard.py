@@ -64,12 +64,9 @@ class Shard:
     tidy: bool = False  # nothing has changed since it was compacted
     # Work that is put off. No reader sees a shard that has any.
     unstored: tuple[Edges, ...] = ()
+    unstored_edges: int = 0
     overgrown: bool = False  # it still has edges that no longer touch it
     readable: "Shard | None" = None  # a cache: the same with that work done
-
-    @property
-    def unstored_edges(self) -> int:
-        return sum(map(len, self.unstored))
 
     @property
     def settled(self) -> bool:

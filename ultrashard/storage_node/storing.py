@@ -21,9 +21,12 @@ def admit_vertices(shard: Shard, ids: IntArray, homes: IntArray, keys: Keys | No
     if len(new):
         fresh = np.arange(len(shard.table), len(shard.table) + len(new))
         vertices[new] = fresh
-        keys = Keys(np.zeros_like(new)) if keys is None else keys.take(new)
+        if keys is None:
+            keys = Keys(np.zeros_like(new))
+        elif len(new) < len(keys):
+            keys = keys.take(new)
         shard.table = shard.table.appended(ids[new], homes[new], keys.numbers)
-        shard.keys.texts.put(ids[new], keys.texts)
+        shard.keys.texts.add(ids[new], keys.texts)
         shard.spu.ins_many(VERTEX_INDEX, ids[new], fresh)
         shard.graph.add_vertices(fresh, np.zeros(len(new), np.int64))
     return vertices
@@ -73,7 +76,7 @@ def readable(shard: Shard) -> Shard:
 
 def _with_unstored(shard: Shard, *first: Edges) -> Edges:
     edges = Edges.concatenate([*first, *shard.unstored])
-    shard.unstored = ()
+    shard.unstored, shard.unstored_edges = (), 0
     return edges
 
 

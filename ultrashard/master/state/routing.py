@@ -110,7 +110,8 @@ def _moves(moved: records.VerticesMoved, shard: int) -> tuple[Mutation, ...]:
 
 
 def _taken(keys: Keys | None, rows: IntArray) -> Keys | None:
-    return None if keys is None else keys.take(rows)
+    """The rows ascend."""
+    return keys if keys is None or len(rows) == len(keys) else keys.take(rows)
 
 
 def _shard_list(shards: IntArray) -> list[int]:
