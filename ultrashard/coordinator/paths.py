@@ -13,7 +13,7 @@ from ultrashard.coordinator.search import FIRST_BUDGET, LARGEST_BUDGET, Search
 from ultrashard.coordinator.trails import path_through
 
 _FEW_HOPS = 3  # within which running ahead costs less than a round
-_WORTH_A_ROUND = 512  # vertices: extending fewer than this costs less than a round's calls
+_WORTH_A_CALL = 64  # vertices: extending fewer than this costs less than a call
 
 
 class Found(NamedTuple):
@@ -90,11 +90,12 @@ def _search_by_hops(search: Search) -> None:
         settled, unseen = sum(lowest) >= best, search.unseen(best)
         if settled and not unseen:
             return
-        if settled or sum(unseen.values()) >= _WORTH_A_ROUND:
+        if settled or sum(unseen.values()) > _WORTH_A_CALL * len(search.query.view.shards):
             search.round({}, best, unseen)
             continue
         ends = sorted((FORWARD, BACKWARD), key=search.backlog)
-        if sum(lowest) + 1 >= best or search.backlog(ends[1]) >= _WORTH_A_ROUND:
+        cheap = search.backlog(ends[1]) < _WORTH_A_CALL * len(floors[ends[1]])
+        if not cheap or sum(lowest) + 1 >= best:
             del ends[1]
         due = {
             end: [shard for shard, floor in floors[end].items() if floor + lowest[1 - end] < best]
