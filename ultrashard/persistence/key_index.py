@@ -49,6 +49,7 @@ class KeyFinder:
             candidates = (words & _ID_MASK).view(np.int64)
             askers = np.arange(len(rows)).repeat(counts)
             same = pc.equal(self.texts.get(candidates), wanted.take(askers))
+            same = same.fill_null(False) if same.null_count else same  # check() names that damage
             same = same.to_numpy(zero_copy_only=False)
             ids[rows[askers[same]]] = candidates[same]
         return ids
