@@ -7,6 +7,7 @@ import os
 import random
 import shutil
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 
 import networkx as nx
@@ -403,4 +404,5 @@ def test_the_simulation_notices_a_broken_protocol(tmp_path, monkeypatch, sabotag
     sabotage(monkeypatch)
     with pytest.raises(WrongRead):
         for seed in range(60):
-            play(tmp_path / str(seed), seed)
+            with suppress(IndexError):  # of a label that the header lacks: go on to a wrong answer
+                play(tmp_path / str(seed), seed)
