@@ -136,8 +136,6 @@ class LeasedSimulation(Simulation):
     def stop_node(self, name):
         super().stop_node(name)
         self.readers.pop(name, None)
-        # An attachment is lost with its connection, and so cannot reach the node's next process.
-        self.late = [sent for sent in self.late if (sent[0], sent[1].name) != (name, "attach")]
 
     def _new_master(self):
         self.time += 1e-3

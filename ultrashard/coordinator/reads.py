@@ -66,4 +66,4 @@ class ReadHandlers:
         with self.host.read(request.graph) as view:
             vertex = view.directory.require(request.key)
             _, located = lookups.request_nodes(view, vertex, edges, direction)
-        yield from listings.edge_fragments(view.directory, located)
+            yield from listings.edge_fragments(view.directory, located)

@@ -64,9 +64,11 @@ class StorageNode:
 
     def heartbeat(self, request: leases.Pulse) -> leases.Report:
         self._serving(request.epoch).keep(request.positions)
-        if request.header is not None:
-            self.publish(request.header)
-        self._lease.accept(request.grant)
+        if (header := request.header) is not None and (shard := self.shard_number) is not None:
+            self.publish(header)
+            # The master may believe that a node is up which has restarted, and was attached late.
+            if request.grant and self._history.status().position >= header.shard_positions[shard]:
+                self._lease.accept(request.grant)
         own = leases.Coordinator(self.desk.incarnation, self.desk.reads.holds())
         running = {each.incarnation: each.queries for each in (*request.coordinators, own)}
         self._sessions.keep(running | {MASTER: request.queries})
