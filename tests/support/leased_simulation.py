@@ -12,6 +12,7 @@ from types import SimpleNamespace
 from tests.support.simulation import Simulation
 from ultrashard.bus import leases
 from ultrashard.bus.interface import SERVICE, IBus
+from ultrashard.bus.membership import Access
 from ultrashard.bus.transport import End
 from ultrashard.client.calls.database import Database
 from ultrashard.client.connections import direct
@@ -142,11 +143,11 @@ class LeasedSimulation(Simulation):
         self._patch.setattr(SqliteJournal, "epoch", SqliteJournal.epoch + self._has_epochs)
         founded = master_folder(self.folder).exists()
         shards = None if founded else self.shards
-        return Master(master_folder(self.folder), shards, self, access=leases.Access())
+        return Master(master_folder(self.folder), shards, self, access=Access())
 
     # Calls between nodes
 
-    def _dial_peer(self, address, _authority):
+    def _dial_peer(self, address):
         calls = {m.name: partial(self._call_peer, _name_at(address), m) for m in _BUS_METHODS}
         return SimpleNamespace(**calls)
 

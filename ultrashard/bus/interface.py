@@ -119,4 +119,4 @@ class Line(IBus, Protocol):
     def close(self) -> None: ...
 
 
-Dial: TypeAlias = Callable[[str, str], Line]  # from an address, and the authority to trust if any
+Dial: TypeAlias = Callable[[str], Line]  # from an address

@@ -25,13 +25,6 @@ def sleep_until(moment: float) -> None:
 
 
 @dataclass(frozen=True, slots=True)
-class Access:
-    token_digests: tuple[bytes, ...] = ()
-    beyond_loopback: bool = False
-    bus_authority: str = ""
-
-
-@dataclass(frozen=True, slots=True)
 class Peer:
     shard: int
     replica: int
@@ -51,7 +44,6 @@ class Outline:
     live: tuple[int, ...]
     graphs: tuple[GraphNames, ...]
     peers: tuple[Peer, ...]
-    access: Access
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,10 +6,21 @@ from ultrashard.bus.mutations import Mutation
 
 
 @dataclass(frozen=True, slots=True)
+class Access:
+    """Whom a node admits as clients, and trusts as peers."""
+
+    token_digests: tuple[bytes, ...] = ()
+    beyond_loopback: bool = False
+    bus_authority: str = ""
+
+
+@dataclass(frozen=True, slots=True)
 class Attachment:
     store: str
     shard: int
     epoch: int
+    access: Access | None = None
+    replica: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,7 +77,6 @@ class CopyRequest:
 class CopyOrder:
     epoch: int
     address: str
-    bus_authority: str
 
 
 @dataclass(frozen=True, slots=True)

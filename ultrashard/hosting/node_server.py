@@ -55,7 +55,8 @@ def node_server(path: Path, endpoint: Endpoint, front: Front | None = None) -> I
     with ExitStack() as running:
         node = running.enter_context(closing(StorageNode(path)))
 
-        def dial(address: str, authority: str) -> Line:
+        def dial(address: str) -> Line:
+            authority = node.desk.authority
             credentials = Credentials(secret, bool(authority), roots=authority)
             peer, count = f"the node at {address}", node.desk.meter.count_message
             return cast(Line, Channel(IBus, SERVICE, address, peer, credentials, count))
@@ -63,7 +64,7 @@ def node_server(path: Path, endpoint: Endpoint, front: Front | None = None) -> I
         node.dial = dial
         bus = running.enter_context(closing(serve_bus(node, endpoint)))
         reader = running.enter_context(closing(NodeReader(node, dial)))
-        clients, url, observer = Clients(node.headers, reading.host), None, None
+        clients, url, observer = Clients(node.desk, reading.host), None, None
         if scraping is not None:
             from ultrashard.dashboard.node_metrics import serve_node_metrics
 

@@ -12,12 +12,10 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from ultrashard import errors
-from ultrashard.bus.leases import Access
+from ultrashard.bus.over_grpc import GrpcTransport
 from ultrashard.bus.transport import End
 from ultrashard.hosting.certificates import loopback_name
 from ultrashard.hosting.layout import node_folder
-from ultrashard.hosting.tally import Tally
-from ultrashard.hosting.transport import ServingTransport
 from ultrashard.wire.security import Credentials, Guard, read_secrets
 
 _log = logging.getLogger(__name__)
@@ -93,7 +91,7 @@ class ServerProcess:
                 self.process.kill()
 
 
-class ProcessTransport(ServingTransport):
+class ProcessTransport(GrpcTransport):
     """Starts the nodes of each shard that has no address, and restarts any that dies.
 
     They listen on loopback, behind a secret that lasts as long as this process. Their read ports
@@ -102,9 +100,7 @@ class ProcessTransport(ServingTransport):
 
     shares_machine = True
 
-    def __init__(
-        self, store: Path, replicas: int, guard: Guard, access: Access, tally: Tally
-    ) -> None:
+    def __init__(self, store: Path, replicas: int, guard: Guard) -> None:
         inherited = {
             name: value
             for name, value in os.environ.items()
@@ -113,7 +109,7 @@ class ProcessTransport(ServingTransport):
         secret = (*read_secrets("ULTRASHARD_BUS_SECRET"), secrets.token_hex())[0]
         if secret in guard.tokens + guard.read_tokens:
             raise errors.InvalidArgumentError("the bus secret must differ from the clients' tokens")
-        super().__init__(replicas, Credentials(secret), access, tally)
+        super().__init__(replicas, Credentials(secret))
         self._options = _read_port_options(guard)
         self._env = inherited | {"ULTRASHARD_BUS_SECRET": secret}
         self._store = store

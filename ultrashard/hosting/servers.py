@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import cast
 
 from ultrashard.bus.interface import DEFAULT_NODE_PORT
-from ultrashard.bus.leases import Access
+from ultrashard.bus.membership import Access
+from ultrashard.bus.over_grpc import GrpcTransport
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.layout import master_folder, replicas_in
 from ultrashard.hosting.processes import ProcessTransport
-from ultrashard.hosting.tally import TalliedStore, Tally
-from ultrashard.hosting.transport import ServingTransport
 from ultrashard.master.journals.addresses import check_urls
 from ultrashard.master.journals.interface import Journal
 from ultrashard.master.master import Master
@@ -68,16 +67,15 @@ def master_server(
         raise InvalidArgumentError("the bus secret must differ from the clients' tokens")
     endpoint.check()
     groups = [tuple(nodes[start : start + replicas]) for start in range(0, len(nodes), replicas)]
-    access, tally = _access(endpoint, bus), Tally()
+    access = _access(endpoint, bus)
 
     def open_master(shared: Journal | None = None) -> Master:
-        transport = ServingTransport(replicas, bus, access, tally, groups)
-        return Master(path, len(groups), transport, shared, access)
+        return Master(path, len(groups), GrpcTransport(replicas, bus, groups), shared, access)
 
     serving = (
-        _serve_alone(open_master(), endpoint, dashboard_port, tally)
+        _serve_alone(open_master(), endpoint, dashboard_port)
         if journal is None
-        else _stand(open_master, path, journal, endpoint, dashboard_port, tally)
+        else _stand(open_master, path, journal, endpoint, dashboard_port)
     )
     with serving as addresses:
         yield addresses
@@ -94,10 +92,9 @@ def local_cluster(
 ) -> Iterator[Serving]:
     """Serves a store's folder: its master in this process, and each node in a child process."""
     endpoint.check()  # before a folder is made, or a process started
-    access, tally = _access(endpoint, Credentials()), Tally()
-    transport = ProcessTransport(path, replicas_in(path, replicas), endpoint.guard, access, tally)
-    master = Master(master_folder(path), shards, transport, None, access)
-    with _serve_alone(master, endpoint, dashboard_port, tally) as serving:
+    transport = ProcessTransport(path, replicas_in(path, replicas), endpoint.guard)
+    master = Master(master_folder(path), shards, transport, None, _access(endpoint, Credentials()))
+    with _serve_alone(master, endpoint, dashboard_port) as serving:
         yield serving
 
 
@@ -115,12 +112,12 @@ def _node_address(node: str) -> str:
 
 @contextmanager
 def _serve_alone(
-    master: Master, endpoint: Endpoint, dashboard_port: int | None, tally: Tally
+    master: Master, endpoint: Endpoint, dashboard_port: int | None
 ) -> Iterator[Serving]:
     with closing(master):
         master.ledger.nodes.heartbeat(waiting=True)
         with _serve(
-            master, lambda: not master.ledger.nodes.down_shards(), endpoint, dashboard_port, tally
+            master, lambda: not master.ledger.nodes.down_shards(), endpoint, dashboard_port
         ) as serving:
             yield serving
 
@@ -132,7 +129,6 @@ def _stand(
     journal: SharedJournal,
     endpoint: Endpoint,
     dashboard_port: int | None,
-    tally: Tally,
 ) -> Iterator[Serving]:
     check_urls(journal.servers)
     if not re.fullmatch(r"[A-Za-z0-9_-]+", journal.stream):
@@ -148,22 +144,15 @@ def _stand(
         closing(
             Candidate(journal.servers, journal.stream, journal.credentials, open_master)
         ) as candidate,
-        _serve(
-            cast(Store, candidate), candidate.is_well, endpoint, dashboard_port, tally
-        ) as serving,
+        _serve(cast(Store, candidate), candidate.is_well, endpoint, dashboard_port) as serving,
     ):
         yield serving
 
 
 @contextmanager
 def _serve(
-    store: Store,
-    is_well: Callable[[], bool],
-    endpoint: Endpoint,
-    dashboard_port: int | None,
-    tally: Tally,
+    store: Store, is_well: Callable[[], bool], endpoint: Endpoint, dashboard_port: int | None
 ) -> Iterator[Serving]:
-    store = cast(Store, TalliedStore(store, tally))
     with ExitStack() as running:
         url = observer = None
         if dashboard_port is not None:
@@ -173,14 +162,8 @@ def _serve(
                 serve_dashboard(store, replace(endpoint, port=dashboard_port))
             )
             url, observer = dashboard.url, dashboard.observe_call
-
-        def observe(rpc_name: str, outcome: str, seconds: float) -> None:
-            tally.observe_call(rpc_name, outcome)
-            if observer is not None:
-                observer(rpc_name, outcome, seconds)
-
         server = running.enter_context(
-            closing(Server(store, Store, SERVICE, endpoint, is_well(), observe))
+            closing(Server(store, Store, SERVICE, endpoint, is_well(), observer))
         )
         stopping = threading.Event()
         running.callback(stopping.set)

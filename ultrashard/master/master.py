@@ -5,13 +5,14 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from ultrashard.bus.leases import Access
+from ultrashard.bus.membership import Access
 from ultrashard.bus.transport import Transport
 from ultrashard.coordinator.gates import Gate
 from ultrashard.coordinator.queries import QueryHandlers
 from ultrashard.coordinator.reads import ReadHandlers
 from ultrashard.errors import Error, InvalidArgumentError, NotLeaderError
 from ultrashard.limits import MAX_CONCURRENT_LOADS, MAX_CONCURRENT_QUERIES, MAX_SHARDS
+from ultrashard.master.handlers.host import MasterHost
 from ultrashard.master.handlers.placement import PlacementHandlers
 from ultrashard.master.handlers.rebalancing import RebalanceHandlers
 from ultrashard.master.handlers.routes import RouteHandlers
@@ -58,7 +59,8 @@ class Master(
         self._path = path
         self._queries = Gate("queries", MAX_CONCURRENT_QUERIES)
         self._loads = Gate("loads", MAX_CONCURRENT_LOADS)
-        self.host = self.ledger = Ledger(journal or SqliteJournal(path), shards, transport, access)
+        self.ledger = Ledger(journal or SqliteJournal(path), shards, transport, access)
+        self.host: MasterHost = MasterHost(self.ledger)
         self._groups = GroupCommit(self.ledger)
         self.jobs = Jobs()
         self._stopping = threading.Event()

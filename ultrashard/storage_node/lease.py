@@ -62,7 +62,6 @@ class Layout:
         self.number = number
         self.store = outline.store
         self.live = list(outline.live)
-        self.access = outline.access
         self.graphs = {names.name: Graph(names) for names in outline.graphs}
         self.peers: dict[int, list[Peer]] = {}
         for peer in outline.peers:

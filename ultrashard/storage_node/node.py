@@ -60,6 +60,7 @@ class StorageNode:
             self._check_epoch(request.epoch)
             self._lease.give_up()
             self.headers.forget()
+            self.desk.access, self.desk.replica = request.access, request.replica
         return self._history.status()
 
     def heartbeat(self, request: leases.Pulse) -> leases.Report:
@@ -105,7 +106,7 @@ class StorageNode:
         self._check_epoch(request.epoch)
         if self.dial is None:
             raise UnavailableError("the node cannot call its peers")
-        with closing(self.dial(request.address, request.bus_authority)) as peer:
+        with closing(self.dial(request.address)) as peer:
             return self.install_copy(peer.send_copy(membership.CopyRequest(request.epoch)))
 
     def install_copy(self, requests: Iterable[membership.CopyChunk]) -> membership.NodeStatus:

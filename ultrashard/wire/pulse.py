@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import grpc
 
@@ -21,10 +22,13 @@ PULSE_OPTIONS = [
 ]
 _TICK_S = 0.25
 _PATIENCE_S = 2.9  # over a stopping server's grace, and under the time allowed to connect
+_IDLE_TICKS = 40  # after which the ticking thread ends
 _FORK_WAIT_S = 0.2
 # gRPC pings only while a call is open. No server has this method, so it takes no server's thread.
 _METHOD = "/ultrashard.Pulse/Take"
 
+_busy: set["Pulse"] = set()
+_ticking = threading.Lock()
 _asking: set["Pulse"] = set()
 _forking: set[int] = set()  # threads
 
@@ -40,42 +44,40 @@ class Pulse:
         self._channel = channel
         self._ask: Callable[..., object] = channel.unary_unary(_METHOD)
         self._on_silence = on_silence
+        self._earlier: set[object] = set()  # the calls at the last tick
         self._watching = threading.Lock()
-        self._called = False
         self._closed = threading.Event()
 
     def watch(self, call: object) -> None:
         """Lasts until the call is taken out of `calls`."""
         self.calls.add(call)
-        self._called = True
-        if not self._watching.locked():
-            with suppress(RuntimeError):  # the interpreter is exiting
-                threading.Thread(target=self._watch, name="pulse", daemon=True).start()
+        _busy.add(self)
+        if not _ticking.locked():
+            _start(_tick)
 
     def close(self) -> None:
         self._closed.set()
         self._channel.close()
 
-    def _watch(self) -> None:
-        """Looks again after letting go, since a call that began just before started no thread."""
-        while self._is_wanted() and self._watching.acquire(blocking=False):
-            try:
-                self._watch_while_wanted()
-            finally:
-                self._watching.release()
+    def tick(self) -> None:
+        _busy.discard(self)  # first, since a call may begin meanwhile
+        lingering, self._earlier = self._earlier & self.calls, self.calls.copy()
+        if self._earlier and not self._closed.is_set():
+            _busy.add(self)
+            if lingering and self._watching.acquire(blocking=False):
+                _start(partial(self._watch, lingering))
 
-    def _watch_while_wanted(self) -> None:
-        silent_s = 0.0
-        while self._is_wanted():
-            self._called, earlier, began_at = False, self.calls.copy(), time.monotonic()
-            self._closed.wait(_TICK_S)
-            silent = bool(earlier & self.calls) and not self._is_answered()
-            silent_s = silent_s + time.monotonic() - began_at if silent else 0.0
-            if silent_s > _PATIENCE_S and not self._closed.is_set():
-                self._on_silence()
-
-    def _is_wanted(self) -> bool:
-        return bool(self.calls or self._called) and not self._closed.is_set()
+    def _watch(self, lingering: set[object]) -> None:
+        try:
+            answered_at = time.monotonic()
+            while lingering & self.calls and not self._closed.is_set():
+                if self._is_answered():
+                    answered_at = time.monotonic()
+                elif time.monotonic() > answered_at + _PATIENCE_S and not self._closed.is_set():
+                    self._on_silence()
+                self._closed.wait(_TICK_S)
+        finally:
+            self._watching.release()
 
     def _is_answered(self) -> bool:
         _asking.add(self)
@@ -94,6 +96,25 @@ class Pulse:
         return True
 
 
+def _start(work: Callable[[], None]) -> None:
+    with suppress(RuntimeError):  # the interpreter is exiting
+        threading.Thread(target=work, name="pulse", daemon=True).start()
+
+
+def _tick() -> None:
+    """Looks again after letting go, since a call that began just before started no thread."""
+    while _busy and _ticking.acquire(blocking=False):
+        try:
+            idle_ticks = 0
+            while idle_ticks < _IDLE_TICKS:
+                idle_ticks = 0 if _busy else idle_ticks + 1
+                for pulse in _busy.copy():
+                    pulse.tick()
+                time.sleep(_TICK_S)
+        finally:
+            _ticking.release()
+
+
 def _pause() -> None:
     """gRPC prepares for a fork only if no thread is inside it."""
     _forking.add(threading.get_ident())
@@ -103,6 +124,9 @@ def _pause() -> None:
 
 
 def _forget() -> None:
+    global _ticking
+    _ticking = threading.Lock()
+    _busy.clear()
     _forking.clear()
     _asking.clear()
 

@@ -5,6 +5,7 @@ the background. A client that only reads a few times never starts on that.
 """
 
 import itertools
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -40,11 +41,24 @@ class _Node:
     reachability: Reachability
 
 
+class _Rota(list[_Node]):
+    """Nodes that take turns. Each client begins at another."""
+
+    def __init__(self) -> None:
+        self._turns = itertools.count(os.getpid())
+
+    def next_reachable(self) -> _Node | None:
+        for _ in self:
+            if (node := self[next(self._turns) % len(self)]).reachability.check():
+                return node
+        return None
+
+
 @dataclass(frozen=True, slots=True)
 class _Listing:
     store: str = ""
-    by_shard: dict[int, list[_Node]] = field(default_factory=dict)
-    nodes: list[_Node] = field(default_factory=list)
+    by_shard: dict[int, _Rota] = field(default_factory=dict)
+    nodes: _Rota = field(default_factory=_Rota)
 
 
 class DirectStore:
@@ -56,7 +70,7 @@ class DirectStore:
         self._routes = Routes(master)
         self._listing = _Listing()
         self._nodes: dict[tuple[str, str], _Node] = {}  # by store and address
-        self._turns = itertools.count()
+        self._reads = itertools.count()
         self._lock = threading.Lock()
         self._closed = False
         self._listed_at, self._pause_s = -_LISTED_FOR_S, _RELISTED_AFTER_S
@@ -90,7 +104,7 @@ class DirectStore:
                 name = reply.store, reader.address
                 if (node := old.pop(name, None) or self._node(*name)) is not None:
                     self._nodes[name] = node
-                    listing.by_shard.setdefault(reader.shard, []).append(node)
+                    listing.by_shard.setdefault(reader.shard, _Rota()).append(node)
                     listing.nodes.append(node)
             self._listing = listing
         for node in old.values():
@@ -115,8 +129,8 @@ class DirectStore:
 
     def _from_a_node(self, method: Method, request: Any) -> Iterator[Answer] | None:
         """None leaves the read to the master. Once this returns, a failure is the caller's."""
-        turn, listing = next(self._turns), self._listing
-        if turn >= _FIRST_READS - 1:
+        listing = self._listing
+        if next(self._reads) >= _FIRST_READS - 1:
             self._relist(_LISTED_FOR_S)
         if not listing.nodes:
             return None
@@ -126,8 +140,8 @@ class DirectStore:
             guesses = [self._routes.guess(graph, key) for key in _keys_in(request)]
             pages = [page for _, page in guesses]
             shards = tuple(shard for shard, _ in guesses if shard is not None)
-            nodes = listing.by_shard.get(shards[0], []) if shards else listing.nodes
-            if (node := _reachable(nodes, turn)) is None:
+            nodes = listing.by_shard.get(shards[0]) if shards else listing.nodes
+            if not nodes or (node := nodes.next_reachable()) is None:
                 self._relist_soon()
                 return None
             read = Read(listing.store, method.rpc_name, method.request.encode(request), shards)
@@ -162,14 +176,6 @@ def _keys_in(request: Any) -> list[Key]:
         if (keys := getattr(request, name, None)) is not None:
             return list(keys.to_list())
     return []
-
-
-def _reachable(nodes: list[_Node], turn: int) -> _Node | None:
-    """Replicas take turns."""
-    for step in range(len(nodes)):
-        if (node := nodes[(turn + step) % len(nodes)]).reachability.check():
-            return node
-    return None
 
 
 def _begin(line: Reader, read: Read, small: bool) -> tuple[Answer, Iterator[Answer]]:

@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from ultrashard.bus.leases import Access
 from ultrashard.bus.membership import (
+    Access,
     Attachment,
     CopyChunk,
     CopyOrder,
@@ -88,7 +88,8 @@ class Feeder:
                 )
 
     def attach(self, link: Link) -> NodeStatus:
-        return link.bus.attach(Attachment(self.committed.store, link.shard, self._journal.epoch))
+        store, epoch = self.committed.store, self._journal.epoch
+        return link.bus.attach(Attachment(store, link.shard, epoch, self._access, link.replica))
 
     def catch_up(self, link: Link, status: NodeStatus, peer: Link | None) -> None:
         """Brings an attached node up, from the journal or else from a copy of a peer that is up."""
@@ -136,7 +137,7 @@ class Feeder:
         _log.info("copying shard %d to replica %d", link.shard, link.replica, extra=link.fields)
         if self._access is not None:
             with suppress(Error):  # the nodes may have no way to each other but through the master
-                order = CopyOrder(request.epoch, peer.address, self._access.bus_authority)
+                order = CopyOrder(request.epoch, peer.address)
                 if (copied := link.bus.fetch_copy(order)).position >= floor:
                     return copied
         return link.bus.install_copy(peer.bus.send_copy(request))

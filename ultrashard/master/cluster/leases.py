@@ -13,7 +13,7 @@ from dataclasses import astuple
 from functools import partial
 
 from ultrashard.bus import leases
-from ultrashard.bus.leases import Access, GraphNames, Header, Outline, Peer, Pulse, Report, Totals
+from ultrashard.bus.leases import GraphNames, Header, Outline, Peer, Pulse, Report, Totals
 from ultrashard.bus.metering import Meter
 from ultrashard.errors import Error
 from ultrashard.master.cluster.links import Link
@@ -26,23 +26,24 @@ _WANTED_FOR_S = 60.0  # after the last sign of a client
 
 
 class Leases:
-    """Without `access`, nodes have no clients. Without a pool, they are called on this thread."""
+    """Unless `served`, nodes have no clients. Without a pool, they are called on this thread."""
 
     def __init__(
         self,
-        access: Access | None,
+        served: bool,
         journal: Journal,
         pins: Pins,
         meter: Meter,
         pool: Executor | None,
     ) -> None:
-        self._access = access
+        self.reads = 0  # that nodes have answered under this master
+        self._served = served
         self._journal = journal
         self._pins = pins
         self._meter = meter
         self._pool = pool
         self._wanted_until = 0.0
-        self._outlining = threading.Lock()
+        self._lock = threading.Lock()
         self._outline: Outline | None = None
         self._outline_number = time.time_ns()  # not one that an earlier master used
         # By retired shard: the reads that may have begun on it, as (coordinator, query).
@@ -50,7 +51,7 @@ class Leases:
 
     @property
     def wanted(self) -> bool:
-        ready = self._access is not None and self._pins.published.format == FORMAT_VERSION
+        ready = self._served and self._pins.published.format == FORMAT_VERSION
         return ready and leases.now() < self._wanted_until
 
     def want(self) -> None:
@@ -65,7 +66,7 @@ class Leases:
                 return True
             return False
 
-        if self._access is None or not self._pins.published.position:
+        if not self._served or not self._pins.published.position:
             return
         ends_at = leases.now() + leases.OUTWAITED_S
         if self._pool is None:
@@ -96,8 +97,10 @@ class Leases:
         if before != report.totals or report.coordinator.queries.held:
             self.want()
             pairs = zip(astuple(report.totals), astuple(before), strict=True)
-            _, _, messages, size_bytes, rows = (new - old for new, old in pairs)
+            reads, _, messages, size_bytes, rows = (new - old for new, old in pairs)
             self._meter.add(messages, size_bytes, rows)
+            with self._lock:
+                self.reads += reads
 
     def may_need(self, retired: int, links: Sequence[Link]) -> bool:
         """Whether a read on a node may still use a retired shard. Ask once for each heartbeat."""
@@ -141,8 +144,7 @@ class Leases:
                 link.telling.release()
 
     def _header(self, link: Link, links: Sequence[Link]) -> Header:
-        assert self._access is not None
-        with self._outlining:
+        with self._lock:
             catalog = self._pins.published
             live = catalog.live
             up = (link for link in links if link.failure is None and link.shard in live)
@@ -151,7 +153,6 @@ class Leases:
                 tuple(live),
                 tuple(GraphNames(g.number, g.name, g.labels) for g in catalog.graphs.values()),
                 tuple(Peer(n.shard, n.replica, n.address) for n in up),
-                self._access,
             )
             if outline != self._outline:
                 self._outline, self._outline_number = outline, self._outline_number + 1

@@ -11,8 +11,7 @@ from functools import partial
 from typing import TypeVar
 
 from ultrashard.bus.interface import IBus
-from ultrashard.bus.leases import Access
-from ultrashard.bus.membership import Usage
+from ultrashard.bus.membership import Access, Usage
 from ultrashard.bus.transport import Transport
 from ultrashard.coordinator.fan_out import fan_out
 from ultrashard.errors import Error, StateLostError, StorageError, UnavailableError
@@ -72,7 +71,7 @@ class Nodes:
         self._replicas: dict[int, list[Link]] = {}
         self._link({shard: pins.published.shards[shard].addresses for shard in pins.published.live})
         self.leases = Leases(
-            access, journal, pins, self.meter, self._pool if transport.remote else None
+            access is not None, journal, pins, self.meter, self._pool if transport.remote else None
         )
 
     def close(self) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from ultrashard.bus.leases import Totals
 from ultrashard.master.cluster.links import Link
+from ultrashard.master.handlers.host import MasterHost
 from ultrashard.master.rebalancing.jobs import Jobs
 from ultrashard.master.state.catalog import Catalog
 from ultrashard.master.state.directory import Directory
@@ -17,6 +18,7 @@ from ultrashard.wire.codec import Empty
 class UpkeepHandlers:
     ledger: Ledger
     jobs: Jobs
+    host: MasterHost
 
     def get_status(self, request: Empty) -> upkeep.StatusReply:
         """Asks no node, so it answers whatever is down."""
@@ -31,6 +33,8 @@ class UpkeepHandlers:
             tuple(_node_info(catalog, link) for link in ledger.nodes.links(catalog)),
             tuple(self._summary(catalog, graph) for graph in catalog.graphs.values()),
             None if job is None else job.progress,
+            self.host.reads,
+            ledger.nodes.leases.reads,
         )
 
     def backup(self, request: Empty) -> Iterator[upkeep.BackupPage]:

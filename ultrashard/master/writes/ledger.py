@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TypeVar
 
-from ultrashard.bus.leases import Access
+from ultrashard.bus.membership import Access
 from ultrashard.bus.metering import Meter
 from ultrashard.bus.transport import Transport
 from ultrashard.errors import Error, InvalidArgumentError, StorageError, UnavailableError
@@ -82,9 +82,6 @@ class Ledger:
                 catalog.position,
                 [self._view(catalog, g, number) for g in catalog.graphs.values()],
             )
-
-    def without_waiting(self, work: Callable[[], _Result]) -> _Result:
-        return self.nodes.without_waiting(work) if self.nodes.down_shards() else work()
 
     def write(self, plan: Callable[[Transaction], _Result], repeatable: bool = False) -> _Result:
         """Runs `plan` alone, and commits its records, all or none.

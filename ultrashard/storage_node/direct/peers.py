@@ -12,7 +12,7 @@ from ultrashard.bus.lookups import Lessee, RollRequest, Snapshot
 from ultrashard.bus.metering import Meter, metered
 from ultrashard.coordinator.fan_out import fan_out
 from ultrashard.errors import AccessError, StaleHeaderError, UnavailableError
-from ultrashard.storage_node.lease import Layout, Published
+from ultrashard.storage_node.lease import Published
 from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.channel import ConnectionLostError
 from ultrashard.wire.reachability import Reachability
@@ -34,11 +34,11 @@ class Connections:
         self._lock = threading.Lock()
         self._open: dict[tuple[str, str], _Connection] = {}
 
-    def to(self, peer: Peer, layout: Layout) -> _Connection:
-        name = peer.address, layout.access.bus_authority
+    def to(self, peer: Peer, authority: str) -> _Connection:
+        name = peer.address, authority
         with self._lock:
             if name not in self._open:
-                bus = self._dial(*name)
+                bus = self._dial(peer.address)
                 self._open[name] = _Connection(bus, Reachability(partial(_knock, bus), True))
             return self._open[name]
 
@@ -92,7 +92,7 @@ class Peers:
             return call(self._node, at)
         failure = UnavailableError(f"no node of shard {shard} is within reach")
         for peer in self._candidates(shard):
-            bus, reachability = self._connections.to(peer, self._layout)
+            bus, reachability = self._connections.to(peer, self._node.desk.authority)
             if not reachability.check():
                 continue
             try:
@@ -112,9 +112,8 @@ class Peers:
             del failure  # or its traceback would keep the read's versions until a collection
 
     def _candidates(self, shard: int) -> list[Peer]:
-        """Reads take turns over the replicas."""
+        """The replica of this node's own number comes first: clients spread the load already."""
         if shard in self.chosen:
             return [self.chosen[shard]]
-        peers = self._layout.peers.get(shard, [])
-        first = self._query % (len(peers) or 1)
-        return peers[first:] + peers[:first]
+        own = self._node.desk.replica
+        return sorted(self._layout.peers.get(shard, ()), key=lambda peer: peer.replica != own)

@@ -1,0 +1,29 @@
+"""The master as the host of a coordinator."""
+
+import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TypeVar
+
+from ultrashard.coordinator.view import View
+from ultrashard.master.writes.ledger import Ledger
+
+_Result = TypeVar("_Result")
+
+
+class MasterHost:
+    """Implements `Host`, and counts the reads."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.reads = 0
+        self._ledger = ledger
+        self._counting = threading.Lock()
+
+    def read(self, graph: str) -> AbstractContextManager[View]:
+        with self._counting:
+            self.reads += 1
+        return self._ledger.read(graph)
+
+    def without_waiting(self, work: Callable[[], _Result]) -> _Result:
+        nodes = self._ledger.nodes
+        return nodes.without_waiting(work) if nodes.down_shards() else work()
