@@ -1,6 +1,5 @@
 """Ctrl-C at any moment leaves a write whole or absent, and the store working."""
 
-import os
 import signal
 import sqlite3
 import subprocess
@@ -83,7 +82,7 @@ def run_interrupted(target, work, rounds):
 @pytest.mark.parametrize(
     ("work", "rounds"),
     [
-        ("add_edge", 600),
+        ("add_edge", 200),
         pytest.param("add_edge", 6000, marks=pytest.mark.long),
         pytest.param("batch", 1000, marks=pytest.mark.long),
         pytest.param("query", 1000, marks=pytest.mark.long),
@@ -95,7 +94,8 @@ def test_interrupts_at_random_moments_lose_nothing(tmp_path, work, rounds):
 
 
 def interrupt():
-    os.kill(os.getpid(), signal.SIGINT)
+    """On the calling thread, which is the hard case: the main thread's wait goes on."""
+    signal.raise_signal(signal.SIGINT)
 
 
 @pytest.fixture

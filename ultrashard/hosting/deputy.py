@@ -13,8 +13,9 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from ultrashard.errors import CancelledError
@@ -22,6 +23,7 @@ from ultrashard.wire.callers import caller_is_waiting
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+_WAKE_S = 0.05
 _END: Any = object()
 _ABANDONED: Any = object()
 _WANTS_MORE: Any = object()
@@ -43,6 +45,12 @@ class _Errand:
         except BaseException as error:
             self.replies.put([None, error])
             del self
+
+    def next_reply(self) -> Any:
+        """Wakes often: a signal that lands on another thread, or just before a wait, ends none."""
+        while True:
+            with suppress(Empty):
+                return self.replies.get(timeout=_WAKE_S)
 
 
 def _unwrapped(outcome: list[Any]) -> Any:
@@ -66,7 +74,7 @@ class Deputy:
         errand = _Errand(work)
         try:
             self._inbox.put(errand)
-            result: _Result = _unwrapped(errand.replies.get())
+            result: _Result = _unwrapped(errand.next_reply())
             return result
         finally:
             errand.waiting.clear()
@@ -117,7 +125,7 @@ class Deputy:
         try:
             try:
                 self._inbox.put(errand)
-                while (reply := errand.replies.get()) is _WANTS_MORE:
+                while (reply := errand.next_reply()) is _WANTS_MORE:
                     self._inbox.put(partial(drawn.append, next(remaining, _END)))
                 result: _Result = _unwrapped(reply)
                 return result
