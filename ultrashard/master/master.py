@@ -60,7 +60,7 @@ class Master(
         self._queries = Gate("queries", MAX_CONCURRENT_QUERIES)
         self._loads = Gate("loads", MAX_CONCURRENT_LOADS)
         self.ledger = Ledger(journal or SqliteJournal(path), shards, transport, access)
-        self.host: MasterHost = MasterHost(self.ledger)
+        self.host: MasterHost = MasterHost(self.ledger, served=access is not None)
         self._groups = GroupCommit(self.ledger)
         self.jobs = Jobs()
         self._stopping = threading.Event()

@@ -117,7 +117,7 @@ class Status:
     nodes: list[NodeStatus]
     vertices: dict[str, int]  # by graph
     rebalancing: str | None  # the graph that is being rebalanced
-    # Reads by who coordinated them, while this master has led.
+    # Reads of a served store by who coordinated them, while this master has led.
     master_reads: int = field(default=0, compare=False)
     node_reads: int = field(default=0, compare=False)
 
