@@ -51,6 +51,7 @@ def brute_force(model, direction, label):
 
 
 @pytest.mark.parametrize("seed", range(18))
+@pytest.mark.long
 def test_cycles_agree_with_brute_force(new_graph, seed):
     rng, shards = random.Random(seed), 1 + seed % 4
     walk = {"direction": rng.choice(["out", "out", "in", "both"]), "label": rng.choice([None, "a"])}

@@ -64,6 +64,7 @@ def test_counts_stop_at_their_limit(g):
 
 
 @pytest.mark.parametrize("query", ENDLESS)
+@pytest.mark.long
 def test_a_timeout_ends_a_query_and_the_store_serves_on(g, query):
     with pytest.raises(QueryTimeoutError, match=r"timeout of 0\.2 s"):
         ENDLESS[query](clique(g, 30), timeout=0.2)

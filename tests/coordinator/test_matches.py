@@ -66,6 +66,7 @@ def pattern_from(model, rng):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.long
 def test_matches_agree_with_brute_force(new_graph, seed):
     rng, shards = random.Random(seed), 1 + seed % 4
     g = new_graph(shards)

@@ -22,6 +22,7 @@ def exchange(site, request):
 
 
 @pytest.mark.parametrize("secure", [False, True])
+@pytest.mark.long
 def test_silent_clients_make_way_for_others(serve, monkeypatch, tmp_path, secure):
     monkeypatch.setattr(listener, "MAX_CONNECTIONS", 4)
     monkeypatch.setattr(listener, "PATIENCE_S", 3600)

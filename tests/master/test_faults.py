@@ -233,6 +233,7 @@ def skip_the_masters_replay(patch):
     "sabotage",
     [forget_request_ids, apply_repeated_deliveries, skip_a_nodes_replay, skip_the_masters_replay],
 )
+@pytest.mark.long
 def test_the_simulation_notices_broken_replay_and_idempotence(tmp_path, monkeypatch, sabotage):
     sabotage(monkeypatch)
     with pytest.raises((AssertionError, Error, IndexError)):

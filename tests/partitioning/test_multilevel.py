@@ -49,6 +49,7 @@ def test_the_published_example_reaches_its_optimum(six_vertices):
     ("preset", "largest_side"),
     [("fast", 1), ("fast", 4), ("fast", 150), ("default", 1), ("default", 4)],
 )
+@pytest.mark.long
 def test_a_placement_that_fits_stays_within_every_limit_and_never_worsens(
     sample, preset, largest_side
 ):

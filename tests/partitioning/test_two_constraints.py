@@ -59,6 +59,7 @@ def skewed(sample):
 
 @pytest.mark.parametrize("imbalance", [0, 0.03])
 @pytest.mark.parametrize("count", [2, 5, 12])
+@pytest.mark.long
 def test_a_lopsided_placement_is_evened_out(skewed, plan, count, imbalance):
     capacities, limits = limits_of(skewed, count, imbalance)
     start = lopsided(skewed, count)
@@ -93,6 +94,7 @@ def test_tiny_graphs_fit_whenever_a_fit_is_easy(sample, plan):
     assert easy >= 15
 
 
+@pytest.mark.long
 def test_no_degree_capacities_cost_the_vertex_capacity_or_the_limit_on_moves(sample, plan):
     random = np.random.default_rng(3)
     for _ in range(40):
@@ -108,6 +110,7 @@ def test_no_degree_capacities_cost_the_vertex_capacity_or_the_limit_on_moves(sam
         assert (shards != start).sum() <= moves
 
 
+@pytest.mark.long
 def test_a_placement_that_fits_never_gets_worse(sample, plan):
     random = np.random.default_rng(4)
     for _ in range(25):

@@ -20,6 +20,7 @@ def backed_up(db, tmp_path):
 
 
 @pytest.mark.parametrize("shards", [1, 3, 5])
+@pytest.mark.long
 def test_a_backup_restores_onto_any_number_of_shards(backed_up, shards):
     original, model, path = backed_up
     with ultrashard.connect(":memory:", shards=shards) as db:

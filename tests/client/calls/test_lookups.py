@@ -32,6 +32,7 @@ def test_extreme_edges_tell_close_weights_apart(g):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.long
 def test_neighbors_agree_with_networkx(g, seed):
     model = random_graph(g, random.Random(seed), 30, 36, hyperedges=0.15, shards=3)
     for direction, hops in itertools.product(DIRECTIONS, [0, 1, 2, 50]):
@@ -44,6 +45,7 @@ def test_neighbors_agree_with_networkx(g, seed):
 
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.long
 def test_shortest_paths_agree_with_networkx_under_any_placement(g, seed, weighted):
     rng = random.Random(seed)
     model = random_graph(g, rng, 60, 100, hyperedges=0.1, shards=3)

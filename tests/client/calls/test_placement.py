@@ -73,6 +73,7 @@ def test_a_bad_move_moves_nothing(g):
 
 
 @pytest.mark.parametrize("rule", ["fennel", "ldg"])
+@pytest.mark.long
 def test_streaming_rules_beat_hash_within_the_cap(db, rule):
     """Over many graphs, since one greedy pass over so few vertices varies by a tenth."""
     cuts = {"hash": 0, rule: 0}

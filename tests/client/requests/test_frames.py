@@ -186,6 +186,7 @@ def written(table, path):
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 @settings(max_examples=60, deadline=None)
 @given(data=st.data())
+@pytest.mark.long
 def test_edges_are_those_of_the_same_columns_in_a_file(suffix, data):
     others = IN_TEXT if suffix == "csv" else IN_TEXT | TYPED
     table = data.draw(tables(ENDS[:-1] if suffix == "csv" else ENDS, others))

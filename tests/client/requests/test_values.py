@@ -61,6 +61,7 @@ def graph():
 
 
 @pytest.mark.parametrize("port", PORTS, ids=lambda port: type(port).__name__)
+@pytest.mark.long
 def test_a_kind_of_string_is_its_value_everywhere(db, port):
     g = db.graph(port, placement="hash")
     g.add_vertex(port, port, {port: [port, Rank.HIGH]})

@@ -15,6 +15,8 @@ from ultrashard import InvalidArgumentError
 from ultrashard.master.rebalancing.automatic import Autopilot
 from ultrashard.service.placement import RebalanceOptions, RebalanceRequest
 
+pytestmark = pytest.mark.long
+
 
 def lopsided(g, third=100):
     """A dense third and two sparse ones in a row, each on a shard: the least cut, on three."""

@@ -175,6 +175,7 @@ def test_the_automatic_mode_follows_drift_and_survives_a_restart(tmp_path):
         assert db._store.ledger.catalog.graph("default").policy is None
 
 
+@pytest.mark.long
 def test_readers_and_writers_see_no_error_and_no_wrong_answer(cluster):
     with ultrashard.connect(cluster.url) as db, ThreadPoolExecutor() as pool:
         g, oracle = scattered_caves(db.graph("busy")), nx.ring_of_cliques(CAVES, CAVE_SIZE)
