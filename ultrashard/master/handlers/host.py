@@ -13,7 +13,7 @@ _Result = TypeVar("_Result")
 
 
 class MasterHost:
-    """Implements `Host`, and if it is served, counts its clients' reads, but not the dashboard's."""
+    """Implements `Host`. If it is served, it counts its clients' reads, but not the dashboard's."""
 
     def __init__(self, ledger: Ledger, served: bool) -> None:
         self._served = served
