@@ -66,9 +66,8 @@ class Exchange:
             self._table = _Table(*_room(room, len(old.heads)), *old[4:])
             for new, filled in zip(self._table[1:4], old[1:4], strict=True):
                 new[:size] = filled[:size]
-            _index(self._table, size)
         columns = labels.vertices, labels.costs, labels.ties, labels.parents
-        self._size = _post(self._table, size, end, columns, homes, senders)
+        self._size = _post(self._table, size, self._table is not old, end, columns, homes, senders)
 
     def collect(self, end: int, shards: list[int]) -> dict[int, Frontier]:
         """Hands over what is held for these shards."""
@@ -96,7 +95,7 @@ def _room(rows: int, ends: int) -> tuple[IntArray, IntArray, FloatArray, IntArra
     )
 
 
-@kernel
+@step
 def _index(table: _Table, size: int) -> None:
     for row in range(size):
         table.slots[_slot(table.slots, table.vertices, table.vertices[row, _ID])] = row + 1
@@ -111,12 +110,15 @@ def _find(table: _Table, vertex: int) -> int:
 def _post(
     table: _Table,
     size: int,
+    grown: bool,
     end: int,
     labels: tuple[IntArray, FloatArray, IntArray, IntArray],
     homes: IntArray,
     senders: IntArray,
 ) -> int:
     """Returns the new number of rows."""
+    if grown:
+        _index(table, size)
     slots, vertices, costs, details, heads, counts, floors, meeting = table
     for place in range(len(homes)):
         vertex, cost, tie = labels[0][place], labels[1][place], labels[2][place]

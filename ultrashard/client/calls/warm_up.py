@@ -60,7 +60,6 @@ def _exercise(graph: Graph) -> None:
     graph.neighbors(0, hops=2)
     for weighted in (False, True):
         graph.shortest_path(0, _REACH, weighted)
-    graph.distances(0, direction="both")
     graph.components()
     graph.count_cycles(3)
     graph.first_match("(a)-->(b)")
