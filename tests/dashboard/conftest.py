@@ -12,7 +12,7 @@ import pytest
 from ultrashard.client.calls.database import Database
 from ultrashard.dashboard import sampling, serve_dashboard
 from ultrashard.errors import UnavailableError
-from ultrashard.hosting.embedded import open_embedded
+from ultrashard.hosting.embedded import Embedded
 from ultrashard.service.interface import SERVICE, Store
 from ultrashard.wire.contract import methods_of
 from ultrashard.wire.server import Endpoint
@@ -86,7 +86,8 @@ class Visitor:
 
 @pytest.fixture
 def store():
-    with closing(open_embedded(None, 3)) as master:
+    with closing(Embedded()) as master:
+        master.open(None, 3)
         yield WatchedStore(master)
 
 

@@ -110,7 +110,9 @@ def test_the_page_says_what_is_wrong_and_recovers(database, store, site, page, e
     store.down_shard = 1
     database.graph().add_edge(1, 2)
     expect(page.locator("#health")).to_have_text("1 shard down")
-    expect(page.locator(".node.down")).to_contain_text("lag 7connection refused")
+    expect(page.locator(".node.down")).to_contain_text(
+        "lag 7reads 0 · referred 0connection refused"
+    )
     expect(page.locator("#matrix")).to_have_text("shard 1 is down")
     expect(page.locator("#neighborhood")).to_have_text("shard 1 is down")
 

@@ -7,15 +7,16 @@ import pytest
 import ultrashard
 from ultrashard import StorageError, UnavailableError, UnknownOutcomeError
 from ultrashard.errors import UnacknowledgedWriteError, UnsyncedWriteError
-from ultrashard.hosting.embedded import open_embedded
+from ultrashard.hosting.embedded import Embedded
 from ultrashard.service.interface import SERVICE, Store
 from ultrashard.wire.server import Endpoint, Server
 
 
 @pytest.fixture(params=[None, 0.01], ids=["one attempt", "with failover"])
 def served(request):
+    (store := Embedded()).open(None, 1)
     with (
-        closing(open_embedded(None, 1)) as store,
+        closing(store),
         closing(Server(store, Store, SERVICE, Endpoint())) as server,
         ultrashard.connect(f"grpc://{server.address}", failover_s=request.param) as db,
     ):

@@ -32,6 +32,14 @@ class Embedded:
             return partial(self._download, name)
         return partial(self._upload if "requests" in types else self._call, name)
 
+    def open(self, path: Path | None, shards: int | None) -> None:
+        """Returns once every shard is up to date. With no path, nothing touches the disk."""
+        try:
+            self._deputy.call(partial(self._open, path and path.absolute(), shards))
+        except BaseException:
+            self._deputy.leave(self._close)
+            raise
+
     def close(self) -> None:
         self._deputy.call(self._close)
 
@@ -71,14 +79,3 @@ class Embedded:
             yield from self._run(name, request)
 
         return self._deputy.download(replies())
-
-
-def open_embedded(path: Path | None, shards: int | None) -> Embedded:
-    """Returns once every shard is up to date. With no path, nothing touches the disk."""
-    store = Embedded()
-    try:
-        deputy().call(partial(store._open, path and path.absolute(), shards))
-    except BaseException:
-        deputy().leave(store._close)
-        raise
-    return store

@@ -181,8 +181,10 @@ def connect(
     if not isinstance(target, str | os.PathLike) or not os.fspath(target):
         raise arguments.wrong_type("target", 'a folder, ":memory:" or "grpc://host:port"', target)
 
-    from ultrashard.hosting.embedded import open_embedded
+    from ultrashard.hosting.embedded import Embedded
 
     path = None if target == ":memory:" else Path(target).expanduser()
-    store = open_embedded(path, shards)
-    return Database(cast(Store, store), store.close, "memory" if path is None else "folder")
+    store = Embedded()
+    database = Database(cast(Store, store), store.close, "memory" if path is None else "folder")
+    store.open(path, shards)  # last, so that an interrupt never leaves it open with no owner
+    return database
