@@ -7,6 +7,7 @@ from types import MappingProxyType
 from ultrashard.errors import InvalidArgumentError
 
 _BISECTION_WORK = 10_000  # a bisection takes about as long as a round over a topology of this size
+_SIZE_FOR_A_ROUND = 128  # a tiny graph has few plans to find, and runs as Python
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +29,7 @@ class Preset:
     def rounds(self, size: int, shard_count: int) -> int:
         """How many fresh plans to make."""
         affordable = self.work // (size + _BISECTION_WORK * shard_count)
+        affordable = min(affordable, max(size // _SIZE_FOR_A_ROUND, 2))
         return min(max(affordable, self.least_rounds), self.most_rounds)
 
 
