@@ -64,6 +64,7 @@ def test_distinct_keeps_negative_numbers_first():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_large_merges_agree_with_a_dict(seed):
     rng, structure, model = np.random.default_rng(seed), Structure(), {}
     for _ in range(14):

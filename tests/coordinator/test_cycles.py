@@ -23,6 +23,7 @@ def test_published_table_on_one_shard(new_graph):
     check_published_table(new_graph(1))
 
 
+@pytest.mark.long
 def test_published_table_on_three_shards(g):
     check_published_table(g)
     assert all(g.stats().shard_sizes)

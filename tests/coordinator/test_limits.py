@@ -40,6 +40,7 @@ def clique(g, size):
 
 
 @pytest.mark.parametrize("query", LISTS)
+@pytest.mark.long
 def test_a_result_says_whether_its_limit_cut_it_short(g, query):
     profile = QueryProfile()
     whole = list(LISTS[query](clique(g, 4), profile=profile))

@@ -91,6 +91,7 @@ def store(g, graph):
 
 
 @pytest.mark.parametrize("induced", [False, True])
+@pytest.mark.long
 def test_flowcharts_agree_with_networkx(g, induced):
     rng = random.Random(induced)
     graph = flowchart(150, 30, 2, rng)

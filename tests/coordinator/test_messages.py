@@ -11,6 +11,7 @@ from ultrashard import LimitError, QueryProfile
 
 
 @pytest.mark.parametrize(("direction", "label"), [("out", None), ("in", "a"), ("both", None)])
+@pytest.mark.long
 def test_neighbours_agree_with_networkx_under_any_placement(g, direction, label):
     rng = random.Random(1)
     model = random_graph(g, rng, 40, 70, hyperedges=0.2, labels=(None, "a", "a"), shards=3)

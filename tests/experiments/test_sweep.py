@@ -26,6 +26,7 @@ def untimed(rows):
     return [{k: v for k, v in row.items() if not k.endswith(("_s", "_ms"))} for row in rows]
 
 
+@pytest.mark.long
 def test_every_built_in_strategy_is_measured():
     graphs = ["community:vertices=400,edges=3000,communities=4"]
     rows = run_experiment(graphs=graphs, strategies=list(BUILT_IN), queries=3)

@@ -120,6 +120,7 @@ def test_planted_communities_are_found(sample, preset, members):
         ("strong", 1.05, 4, 96),
     ],
 )
+@pytest.mark.long
 def test_a_grid_is_cut_nearly_as_well_as_by_straight_lines(
     sample, preset, margin, shard_count, straight_cut
 ):
@@ -150,6 +151,7 @@ def test_a_small_budget_goes_to_a_group_that_pays_only_as_a_whole(sample):
 
 
 @pytest.mark.parametrize("change", ["add", "drain"])
+@pytest.mark.long
 def test_a_shard_is_added_or_drained_by_structure(sample, change):
     graph, n = grid(sample, 48), 48 * 48
     shards = plan(graph, np.arange(n) % 8, even(n, 8))

@@ -79,6 +79,7 @@ def test_evening_out_may_raise_the_cut(sample, plan):
     assert np.bincount(shards).tolist() == [8, 8]
 
 
+@pytest.mark.long
 def test_tiny_graphs_fit_whenever_a_fit_is_easy(sample, plan):
     """Easy means that a twentieth of the placements within the vertex capacities fit."""
     random, easy = np.random.default_rng(2), 0

@@ -32,6 +32,7 @@ def test_a_backup_restores_onto_any_number_of_shards(backed_up, shards):
         assert g.add_edge(1, 1) == original.add_edge(1, 1)
 
 
+@pytest.mark.long
 def test_a_restore_is_all_or_nothing(db, backed_up):
     _, model, path = backed_up
     db.drop_graph("first")

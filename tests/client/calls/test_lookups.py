@@ -67,6 +67,7 @@ def test_shortest_paths_agree_with_networkx_under_any_placement(g, seed, weighte
     assert [g.shortest_path(*pair, weighted=weighted) for pair in pairs] == paths
 
 
+@pytest.mark.long
 def test_equal_paths_in_a_grid_are_settled_alike_under_any_placement(g):
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(14, 14))
     g.add_edges(grid.edges, directed=False)
@@ -107,6 +108,7 @@ def test_bad_options_are_named(g):
         g.neighbors(1, hops=-1)
 
 
+@pytest.mark.long
 def test_a_long_read_keeps_its_snapshot(g):
     rows = [(n, n + 1) for n in range(70_000)]
     ids = g.add_edges(rows)

@@ -46,6 +46,7 @@ def test_export_is_one_snapshot(db, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("library", ["arrow", "pandas", "polars", "xgi", "networkx"])
+@pytest.mark.long
 def test_what_goes_out_comes_back(store, library):
     for seed in range(1, 6):
         graph, copy = (store.graph(f"{name}{seed}", placement="hash") for name in "ab")

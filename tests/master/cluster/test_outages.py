@@ -58,6 +58,7 @@ def test_a_call_that_dials_a_node_holds_nothing_that_others_need(stage, monkeypa
 
 
 @each_call
+@pytest.mark.long
 def test_a_call_does_not_wait_out_a_node_that_has_timed_out(stage, monkeypatch, call):
     monkeypatch.setattr("ultrashard.master.cluster.links._SILENCE_S", 0, raising=False)
     stage = stage()

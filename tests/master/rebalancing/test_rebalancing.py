@@ -47,6 +47,7 @@ def test_the_fast_preset_breaks_no_community(local):
     assert len({(key // CAVE_SIZE, shard) for key, shard in local.placement().items()}) == CAVES
 
 
+@pytest.mark.long
 def test_a_dry_run_foretells_the_real_run_of_the_same_seed(g):
     random_graph(g, random.Random(0), 150, 500, hyperedges=0.2, shards=3)
     before = g.placement()
@@ -63,6 +64,7 @@ def test_a_dry_run_foretells_the_real_run_of_the_same_seed(g):
 
 @pytest.mark.parametrize("hyperedges", [0, 0.3])
 @pytest.mark.parametrize("max_moves", [None, 200])
+@pytest.mark.long
 def test_a_graph_over_the_memory_budget_is_planned_in_windows(
     local, monkeypatch, hyperedges, max_moves
 ):

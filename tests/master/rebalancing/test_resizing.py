@@ -52,6 +52,7 @@ def test_impossible_resizes_are_named():
         assert db.shards == 1
 
 
+@pytest.mark.long
 def test_a_drain_can_be_cancelled_and_carries_on_after_a_crash(tmp_path):
     with ultrashard.connect(tmp_path / "db", shards=3) as db, ThreadPoolExecutor() as pool:
         g = caves(db)
@@ -92,6 +93,7 @@ def test_a_running_cluster_takes_a_node_and_lets_one_go(tmp_path):
         assert g.shortest_path(0, 355).cost == nx.shortest_path_length(CAVES, 0, 355)
 
 
+@pytest.mark.long
 def test_a_local_cluster_starts_the_new_node_itself(tmp_path):
     with (
         local_cluster(tmp_path, 1, Endpoint()) as serving,

@@ -180,6 +180,7 @@ def test_a_full_disk_refuses_the_write_and_the_store_goes_on(tmp_path):
         assert g.stats().edges == 1
 
 
+@pytest.mark.long
 def test_readers_never_see_half_a_batch_or_half_a_move(g):
     ring = [(n, (n + 1) % 30) for n in range(30)]
     g.add_edges(ring)
