@@ -9,10 +9,11 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 
 import grpc
+
+from ultrashard.wire.reachability import in_background
 
 # A silent peer is given up at most 4.8 s into a call: two ticks, a ping's turn, and its timeout.
 PULSE_OPTIONS = [
@@ -53,7 +54,7 @@ class Pulse:
         self.calls.add(call)
         _busy.add(self)
         if not _ticking.locked():
-            _start(_tick)
+            in_background(_tick, "pulse")
 
     def close(self) -> None:
         self._closed.set()
@@ -65,7 +66,7 @@ class Pulse:
         if self._earlier and not self._closed.is_set():
             _busy.add(self)
             if lingering and self._watching.acquire(blocking=False):
-                _start(partial(self._watch, lingering))
+                in_background(partial(self._watch, lingering), "pulse")
 
     def _watch(self, lingering: set[object]) -> None:
         try:
@@ -94,11 +95,6 @@ class Pulse:
         finally:
             _asking.discard(self)
         return True
-
-
-def _start(work: Callable[[], None]) -> None:
-    with suppress(RuntimeError):  # the interpreter is exiting
-        threading.Thread(target=work, name="pulse", daemon=True).start()
 
 
 def _tick() -> None:

@@ -42,6 +42,6 @@ class Reachability:
                 self._probing.release()
 
 
-def in_background(work: Callable[[], object]) -> None:
+def in_background(work: Callable[[], object], name: str = "probe") -> None:
     with suppress(RuntimeError):  # the interpreter is exiting
-        threading.Thread(target=work, name="probe", daemon=True).start()
+        threading.Thread(target=work, name=name, daemon=True).start()
