@@ -62,9 +62,9 @@ class _Listing:
 
 
 class DirectStore:
-    """Has the methods of `Store`. `dial` gives None for an address that is not to be trusted."""
+    """Has the methods of `Store`."""
 
-    def __init__(self, master: Store, dial: Callable[[str], NodeLine | None]) -> None:
+    def __init__(self, master: Store, dial: Callable[[str], NodeLine]) -> None:
         self._master = master
         self._dial = dial
         self._routes = Routes(master)
@@ -102,17 +102,15 @@ class DirectStore:
             old, self._nodes = self._nodes, {}
             for reader in reply.readers:
                 name = reply.store, reader.address
-                if (node := old.pop(name, None) or self._node(*name)) is not None:
-                    self._nodes[name] = node
-                    listing.by_shard.setdefault(reader.shard, _Rota()).append(node)
-                    listing.nodes.append(node)
+                node = self._nodes[name] = old.pop(name, None) or self._node(*name)
+                listing.by_shard.setdefault(reader.shard, _Rota()).append(node)
+                listing.nodes.append(node)
             self._listing = listing
         for node in old.values():
             node.line.close()
 
-    def _node(self, store: str, address: str) -> _Node | None:
-        if (line := self._dial(address)) is None:
-            return None
+    def _node(self, store: str, address: str) -> _Node:
+        line = self._dial(address)
         return _Node(line, Reachability(partial(line.fetch, Read(store)), False))
 
     def _call(self, method: Method, request: Any) -> Any:
@@ -131,7 +129,7 @@ class DirectStore:
         """None leaves the read to the master. Once this returns, a failure is the caller's."""
         listing = self._listing
         if next(self._reads) >= _FIRST_READS - 1:
-            self._relist(_LISTED_FOR_S)
+            self._relist_if_old()
         if not listing.nodes:
             return None
         node, pages = None, list[Page]()
@@ -157,14 +155,17 @@ class DirectStore:
             _blame(pages)
         return itertools.chain([first], rest)
 
+    def _relist_if_old(self) -> None:
+        """Unless the pause is at its longest, a list grows old only while nothing fails."""
+        if self._relist(_LISTED_FOR_S) and self._pause_s < _LISTED_FOR_S:
+            self._pause_s = _RELISTED_AFTER_S
+
     def _relist_soon(self) -> None:
         if self._relist(self._pause_s):
             self._pause_s = min(2 * self._pause_s, _LISTED_FOR_S)
 
     def _relist(self, after_s: float) -> bool:
         if due := time.monotonic() >= self._listed_at + after_s:
-            if after_s == _LISTED_FOR_S > self._pause_s:
-                self._pause_s = _RELISTED_AFTER_S
             self._listed_at = time.monotonic()
             reachability.in_background(self.list_nodes)
         return due
