@@ -102,7 +102,7 @@ class DirectStore:
             old, self._nodes = self._nodes, {}
             for reader in reply.readers:
                 name = reply.store, reader.address
-                node = self._nodes[name] = old.pop(name, None) or self._node(*name)
+                node = self._nodes[name] = old.pop(name) if name in old else self._node(*name)
                 listing.by_shard.setdefault(reader.shard, _Rota()).append(node)
                 listing.nodes.append(node)
             self._listing = listing
