@@ -8,7 +8,13 @@ from typing import Any, get_origin
 from ultrashard.bus.in_process import InProcessTransport
 from ultrashard.errors import UnavailableError
 from ultrashard.hosting.deputy import deputy
-from ultrashard.hosting.layout import master_folder, node_folder, replicas_in
+from ultrashard.hosting.layout import (
+    is_missing,
+    master_folder,
+    node_folder,
+    replicas_in,
+    require_store,
+)
 from ultrashard.master.master import Master
 from ultrashard.service.interface import Store
 from ultrashard.storage_node.node import StorageNode
@@ -32,10 +38,13 @@ class Embedded:
             return partial(self._download, name)
         return partial(self._upload if "requests" in types else self._call, name)
 
-    def open(self, path: Path | None, shards: int | None) -> None:
-        """Returns once every shard is up to date. With no path, nothing touches the disk."""
+    def open(self, path: Path | None, shards: int | None, read_only: bool = False) -> None:
+        """Returns once every shard is up to date. With no path, nothing touches the disk.
+
+        With `read_only`, whatever it takes to bring them up to date stays in memory.
+        """
         try:
-            self._deputy.call(partial(self._open, path and path.absolute(), shards))
+            self._deputy.call(partial(self._open, path and path.absolute(), shards, read_only))
         except BaseException:
             self._deputy.leave(self._close)
             raise
@@ -43,12 +52,17 @@ class Embedded:
     def close(self) -> None:
         self._deputy.call(self._close)
 
-    def _open(self, path: Path | None, shards: int | None) -> None:
+    def _open(self, path: Path | None, shards: int | None, read_only: bool) -> None:
         def open_node(shard: int, replica: int) -> StorageNode:
-            return StorageNode(path and node_folder(path, shard, replica))
+            folder = path and node_folder(path, shard, replica)
+            if read_only and folder and is_missing(folder):
+                folder = None  # the journal or a replica may yet fill it
+            return StorageNode(folder, read_only)
 
+        if read_only and path:
+            require_store(path)
         transport = InProcessTransport(open_node, replicas_in(path, None))
-        self._master = Master(path and master_folder(path), shards, transport)
+        self._master = Master(path and master_folder(path), shards, transport, read_only=read_only)
         try:
             self._master.ledger.nodes.require_all()
         except BaseException:

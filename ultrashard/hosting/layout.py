@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ultrashard.errors import InvalidArgumentError
+from ultrashard.errors import InvalidArgumentError, NotFoundError
 from ultrashard.limits import MAX_REPLICAS
 
 
@@ -12,6 +12,20 @@ def master_folder(store: Path) -> Path:
 
 def node_folder(store: Path, shard: int, replica: int) -> Path:
     return store / (f"shard-{shard}.{replica}" if replica else f"shard-{shard}")
+
+
+def require_store(store: Path) -> None:
+    if is_missing(master_folder(store)):
+        raise NotFoundError(f"there is no store in {store}")
+
+
+def is_missing(folder: Path) -> bool:
+    """A folder that is there but unreadable is not missing: opening it names the cause."""
+    try:
+        folder.stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError | NotADirectoryError)
+    return False
 
 
 def replicas_in(store: Path | None, wanted: int | None) -> int:

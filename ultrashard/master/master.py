@@ -19,6 +19,7 @@ from ultrashard.master.handlers.routes import RouteHandlers
 from ultrashard.master.handlers.upkeep import UpkeepHandlers
 from ultrashard.master.handlers.writes import WriteHandlers
 from ultrashard.master.journals.interface import Journal
+from ultrashard.master.journals.read_only import ReadOnlyJournal
 from ultrashard.master.journals.sqlite import SqliteJournal
 from ultrashard.master.rebalancing.automatic import Autopilot
 from ultrashard.master.rebalancing.jobs import Jobs
@@ -43,7 +44,8 @@ class Master(
     """Takes over the transport, and a journal if it is given one.
 
     Otherwise its journal is in the folder at `path`, or with no path, in memory. With `access`,
-    its nodes may serve reads to the clients that it describes.
+    its nodes may serve reads to the clients that it describes. With `read_only`, it leaves the
+    folder as it is, and starts no work of its own; refusing writes is up to its caller.
     """
 
     def __init__(
@@ -53,9 +55,13 @@ class Master(
         transport: Transport,
         journal: Journal | None = None,
         access: Access | None = None,
+        read_only: bool = False,
     ) -> None:
         if shards is not None and not 1 <= shards <= MAX_SHARDS:
             raise InvalidArgumentError(f"shards must be from 1 to {MAX_SHARDS}, not {shards}")
+        if read_only:
+            assert path is not None
+            journal, path = ReadOnlyJournal(path), None
         self._path = path
         self._queries = Gate("queries", MAX_CONCURRENT_QUERIES)
         self._loads = Gate("loads", MAX_CONCURRENT_LOADS)
@@ -65,12 +71,12 @@ class Master(
         self.jobs = Jobs()
         self._stopping = threading.Event()
         self._do(self._migrate)
-        chores = (
+        writing = (
             self._migrate,
-            self.ledger.nodes.heartbeat,
             self.ledger.checkpoint_if_due,
             Autopilot(self.ledger, self.jobs).rebalance_if_due,
         )
+        chores = (self.ledger.nodes.heartbeat, *(() if read_only else writing))
         self._chores = [
             threading.Thread(target=self._repeat, args=(chore,), name=chore.__name__, daemon=True)
             for chore in chores

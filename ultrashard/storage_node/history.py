@@ -41,7 +41,7 @@ class History:
     the journal from there.
     """
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, read_only: bool = False) -> None:
         self._checkpoints = None if folder is None else Checkpoints(folder)
         self._folder = folder
         self._applying = threading.Lock()
@@ -56,6 +56,8 @@ class History:
         except StorageError as error:
             _log.warning("waiting for a replacement: %s", error)
             tree, self.damage = None, str(error)
+        if read_only:
+            self._checkpoints = None  # from here on, it lives in memory
         if tree is not None:
             if "shard" not in tree:
                 raise StorageError(f"{folder} is a master's folder, not a storage node's")

@@ -33,10 +33,10 @@ _Reply = TypeVar("_Reply")
 class StorageNode:
     """Implements `IBus`, where each method is described. With no path it lives in memory."""
 
-    def __init__(self, path: Path | None) -> None:
-        self._folder = None if path is None else Folder(path)
+    def __init__(self, path: Path | None, read_only: bool = False) -> None:
+        self._folder = None if path is None else Folder(path, read_only)
         try:
-            self._history = History(path)
+            self._history = History(path, read_only)
         except BaseException:
             self.close()
             raise

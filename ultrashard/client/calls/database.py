@@ -23,8 +23,15 @@ from ultrashard.wire.codec import Empty
 class Database:
     """An open store, made by `connect`. Threads may share it, and processes each connect anew."""
 
-    def __init__(self, store: Store, close: Callable[[], None], _place: Place = "folder") -> None:
-        owned = OwnedStore(store, close, _place)
+    def __init__(
+        self,
+        store: Store,
+        close: Callable[[], None],
+        _place: Place = "folder",
+        _read_only: bool = False,
+    ) -> None:
+        owned = OwnedStore(store, close, _place, _read_only)
+        self._read_only = _read_only
         self._store = cast(Store, owned)
         self._close = owned.close  # not the finalizer, which an interrupt could use up
         weakref.finalize(self, owned.close)
@@ -51,13 +58,16 @@ class Database:
         *,
         create: bool = True,
     ) -> Graph:
-        """A graph, made on first use. Its rule for placing new vertices is fixed then."""
+        """A graph, made on first use. Its rule for placing new vertices is fixed then.
+
+        A store that was opened read-only makes none, and raises `NotFoundError`.
+        """
         rule = None if placement is None else arguments.text("placement", placement)
         name = arguments.text("a graph's name", name)
         try:
             info = self._store.get_graph(writes.GraphName(name))
         except NotFoundError:
-            if not arguments.flag("create", create):
+            if not arguments.flag("create", create) or self._read_only:
                 raise
             info = self._store.create_graph(writes.GraphOptions(name, rule))
         if rule not in (None, info.placement):
@@ -153,14 +163,19 @@ def connect(
     token: str | None = None,
     tls_ca: str | os.PathLike[str] | None = None,
     failover_s: float | None = None,
+    read_only: bool = False,
 ) -> Database:
     """Opens a folder, `":memory:"`, `"grpc://host:port"`, or with TLS `"grpcs://host:port"`.
 
     A new store has `shards` shards, 4 by default. For an existing one, `shards` must be right if
     it is given. Several masters go in a list, or between commas; a call then looks for the one that
     leads for up to `failover_s`, 30 by default.
+
+    With `read_only`, every write raises `AccessError`. A folder must then hold a store already. It
+    is left untouched, and any number of readers may have it open while no writer does.
     """
     shards = arguments.optional(arguments.integer, "shards", shards)
+    read_only = arguments.flag("read_only", read_only)
     if isinstance(target, str) and "://" in target:
         target = [target]
     if isinstance(target, list | tuple) and target:
@@ -174,6 +189,7 @@ def connect(
                 arguments.optional(arguments.finite, "failover_s", failover_s),
             ),
             "remote",
+            read_only,
         )
         if shards not in (None, actual := database.shards):
             raise InvalidArgumentError(f"the store has {actual} shards, not {shards}")
@@ -184,7 +200,10 @@ def connect(
     from ultrashard.hosting.embedded import Embedded
 
     path = None if target == ":memory:" else Path(target).expanduser()
+    if read_only and path is None:
+        raise InvalidArgumentError('":memory:" starts empty, so it cannot be opened read-only')
     store = Embedded()
-    database = Database(cast(Store, store), store.close, "memory" if path is None else "folder")
-    store.open(path, shards)  # last, so that an interrupt never leaves it open with no owner
+    place: Place = "memory" if path is None else "folder"
+    database = Database(cast(Store, store), store.close, place, read_only)
+    store.open(path, shards, read_only)  # last, so that no interrupt leaves it open with no owner
     return database

@@ -1,4 +1,4 @@
-"""Keeps an open store to the process that opened it.
+"""Keeps an open store to the process that opened it, and a read-only one to its reads.
 
 A forked child has a copy of the store's objects, with its parent's files and sockets and none of
 its threads. The child never uses, closes or frees that copy: even freeing SQLite's connection would
@@ -9,19 +9,20 @@ import ctypes
 import os
 import weakref
 from collections.abc import Callable, Generator, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any, Literal, NoReturn, TypeAlias
 
-from ultrashard.errors import UnavailableError
+from ultrashard.errors import AccessError, UnavailableError
 from ultrashard.service.interface import Store
 
 Place: TypeAlias = Literal["folder", "memory", "remote"]
 
 _SERVE = "serve it with `ultrashard up`, and call ultrashard.connect() anew in each process"
+_CONNECT_ANEW = "Call ultrashard.connect() anew in each process"
 _ADVICE: dict[Place, str] = {
     "folder": f"A folder is open in one process at a time; to share it, {_SERVE}",
     "memory": f"To share a store, keep it in a folder, {_SERVE}",
-    "remote": "Call ultrashard.connect() anew in each process",
+    "remote": _CONNECT_ANEW,
 }
 _END: Any = object()
 
@@ -34,12 +35,19 @@ class OwnedStore:
 
     A store in memory is the exception: the child may read its copy, unless the fork caught a call
     halfway. It may not write, because nobody else would see that.
+
+    With `read_only`, it refuses each call that the contract does not declare free of side effects,
+    before any of the request is read or sent.
     """
 
-    def __init__(self, store: Store, close: Callable[[], None], place: Place) -> None:
+    def __init__(
+        self, store: Store, close: Callable[[], None], place: Place, read_only: bool = False
+    ) -> None:
         self._store = store
         self._close = close
         self._place = place
+        self._read_only = read_only
+        self._advice = _CONNECT_ANEW if read_only else _ADVICE[place]
         self._pid = os.getpid()
         self._calls: set[object] = set()  # in progress
         self._readable_copy = False
@@ -53,7 +61,7 @@ class OwnedStore:
     def __reduce__(self) -> NoReturn:
         raise TypeError(
             "an open store and its graphs cannot be pickled, or sent to another process. "
-            + _ADVICE[self._place]
+            + self._advice
         )
 
     def close(self) -> None:
@@ -70,12 +78,14 @@ class OwnedStore:
         if os.getpid() != pid:
             raise UnavailableError(
                 f"this store was opened by process {self._pid}, and cannot be used after a fork. "
-                + _ADVICE[self._place]
+                + self._advice
             )
 
     def _call(self, name: str, request: Any) -> Any:
         if not (self._readable_copy and _only_reads(name)):
             self.check_owner()
+        if self._read_only and not _only_reads(name):
+            raise AccessError("the store was opened read-only, and this call writes")
         if isinstance(request, Iterator):
             request = self._requests(request)
         reply = self._counted(getattr(self._store, name), request)
@@ -111,6 +121,7 @@ class OwnedStore:
                 replies.close()
 
 
+@cache
 def _only_reads(name: str) -> bool:
     from ultrashard.service.interface import SERVICE
     from ultrashard.wire.contract import methods_of

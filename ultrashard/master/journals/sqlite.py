@@ -16,6 +16,8 @@ from ultrashard.persistence.checkpoints import Checkpoints, Tree
 from ultrashard.persistence.files import FORMAT_VERSION, check_version, storage_errors, sync_folder
 from ultrashard.persistence.folder import Folder
 
+FILE_NAME = "journal.sqlite"
+
 _LAYOUT = ("page_size = 8192", "auto_vacuum = INCREMENTAL")  # setting these is itself a write
 _SETTINGS = (
     "journal_mode = WAL",
@@ -45,7 +47,7 @@ class SqliteJournal:
     checkpoint_bytes = 0  # only new arrays are written
 
     def __init__(self, folder: Path | None) -> None:
-        path = folder and folder / "journal.sqlite"
+        path = folder and folder / FILE_NAME
         self.name = str(path or ":memory:")
         self.durable = folder is not None
         self.full = False
@@ -60,11 +62,7 @@ class SqliteJournal:
                 if locked.inherited:  # SQLite would wait for its copy of the parent's connection
                     uri = f"{Path(self.name).absolute().as_uri()}?vfs=unix-none"
                 self._checkpoints = Checkpoints(folder)
-                self._loaded = self._checkpoints.load()
-            if self._loaded is not None and "catalog" not in self._loaded:
-                raise StorageError(f"{folder} is a storage node's folder, not a master's")
-            if self._loaded is not None and not (path and path.exists() and path.stat().st_size):
-                raise StorageError(f"the journal {path} is missing")
+                self._loaded = self._load(self._checkpoints, folder)
             with self._sqlite_errors():
                 self._connection = sqlite3.connect(
                     uri or self.name, isolation_level=None, check_same_thread=False, uri=bool(uri)
@@ -72,6 +70,16 @@ class SqliteJournal:
             resources.callback(self._connection.close)
             self._prepare(path)
             self._resources = resources.pop_all()
+
+    @staticmethod
+    def _load(checkpoints: Checkpoints, folder: Path) -> Tree | None:
+        """The checkpoint, if it is a master's and has its journal beside it."""
+        tree, path = checkpoints.load(), folder / FILE_NAME
+        if tree is not None and "catalog" not in tree:
+            raise StorageError(f"{folder} is a storage node's folder, not a master's")
+        if tree is not None and not (path.exists() and path.stat().st_size):
+            raise StorageError(f"the journal {path} is missing")
+        return tree
 
     def _prepare(self, path: Path | None) -> None:
         """Takes no space if the journal exists, so it opens on a full disk."""
