@@ -27,7 +27,7 @@ graph = click.option(
 json = click.option("--json", "as_json", is_flag=True, help="Print one JSON value.")
 
 
-def _remember(context: click.Context, parameter: click.Parameter, value: Path | None) -> None:
+def _remember(context: click.Context, parameter: click.Parameter, value: object) -> None:
     context.meta[f"ultrashard.{parameter.name}"] = value
 
 
@@ -55,8 +55,19 @@ def given_access() -> dict[str, Any]:
     return {"token": token, "tls_ca": given.get("ultrashard.tls_ca")}
 
 
+def given_read_only() -> bool:
+    return bool(click.get_current_context().meta.get("ultrashard.read_only"))
+
+
 def db(command: _Function) -> _Function:
-    return _target(access(command))
+    read_only = click.option(
+        "--read-only",
+        is_flag=True,
+        callback=_remember,
+        expose_value=False,
+        help="Refuse any write, and share the folder with other readers.",
+    )
+    return _target(read_only(access(command)))
 
 
 def on_graph(command: _Function) -> _Function:
