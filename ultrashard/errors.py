@@ -18,6 +18,18 @@ class PatternError(InvalidArgumentError):
         self.column = column
 
 
+class ConstraintError(InvalidArgumentError):
+    """Two vertices or edges would share a value of a unique index. Nothing was changed."""
+
+
+class ConflictError(Error):
+    """A transaction was not committed, since what it read has changed. It is safe to run again."""
+
+
+class ExpiredError(Error):
+    """A transaction or a snapshot has ended, or was left idle for too long."""
+
+
 class NotFoundError(Error, KeyError):
     """A vertex, edge or graph does not exist."""
 

@@ -4,9 +4,13 @@ MAX_SHARDS = 1024
 MAX_GRAPH_NAME_BYTES = 255
 MAX_KEY_BYTES = 4096
 MAX_LABEL_BYTES = 255
-MAX_LABELS = 2**20 - 1  # distinct labels in one graph
-MAX_PROPERTIES_BYTES = 2**20  # the JSON text written to one vertex or edge
+MAX_LABELS = 2**20 - 1  # distinct labels, and combinations of them, in one graph
+MAX_VERTEX_LABELS = 256
+MAX_PROPERTIES_BYTES = 2**20  # the text that one write gives one vertex or edge
+MAX_STORED_PROPERTIES_BYTES = 2**28  # that many writes leave on one
 MAX_PROPERTIES_DEPTH = 64
+MAX_INDEXES = 256  # of one graph
+MAX_INDEX_PROPERTIES = 16
 MAX_HYPEREDGE_MEMBERS = 2**22
 MAX_VERTEX_ID = 2**36 - 1  # ids are never reused, so these two count removed ones too
 MAX_EDGE_ID = 2**40 - 1
@@ -39,6 +43,12 @@ MAX_CONCURRENT_CALLS = 256  # on one server; one more is refused at once
 MAX_WRITE_BYTES = 2**36  # of one batch or load
 MIN_TOKEN_CHARACTERS = 16
 MAX_REPLICAS = 9
+
+MAX_OPEN_TRANSACTIONS = 4096  # snapshots included
+MAX_TRANSACTION_BYTES = 2**30  # of its writes, which the master holds in memory
+TRANSACTION_IDLE_S = 60.0  # unless it asks for another time, up to the next
+MAX_TRANSACTION_IDLE_S = 86_400.0
+RECENT_WRITES_BYTES = 2**27  # against which open transactions can still be checked
 
 REMEMBERED_REQUESTS = 2**14  # how many later writes a retry may trail and still apply once
 

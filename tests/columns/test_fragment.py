@@ -9,9 +9,10 @@ from ultrashard.columns import fragment as fragment_module
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.fragment import Fragment, chunk_rows, coalesce_fragments, merge_fragments
 from ultrashard.columns.keys import Keys
+from ultrashard.columns.properties import from_documents
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
-from ultrashard.columns.texts import text_list, texts_of
+from ultrashard.columns.texts import text_list
 
 
 def random_fragment(generator):
@@ -27,7 +28,7 @@ def random_fragment(generator):
 
     def described(count):
         numbers = ints(generator.choices(range(len(labels) + 1), k=count))
-        texts = texts_of(generator.choices([None, '{"a":1}', '{"b":2}'], k=count))
+        texts = from_documents(generator.choices([None, '{"a":1}', '{"b":2}'], k=count))
         return {"labels": numbers, "properties": texts}
 
     count = generator.randint(0, 4)
@@ -50,7 +51,12 @@ def meaning(fragments):
         ):
             members = [[[keys[v] for v in row] for row in side.to_lists()] for side in sides]
             names = [labels[label] for label in rows.labels]
-            found += zip(*members, names, text_list(rows.properties, len(rows)), strict=True)
+            found += zip(
+                *members,
+                names,
+                text_list(rows.properties and rows.properties.documents, len(rows)),
+                strict=True,
+            )
     return all_keys, vertices, edges
 
 

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from ultrashard.columns.arrays import ints
+from ultrashard.columns.properties import from_documents
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
-from ultrashard.columns.texts import text_list, texts_of
+from ultrashard.columns.texts import text_list
 
 
 def random_edges(generator):
@@ -38,13 +39,13 @@ def edges_of(rows):
         np.array(weights),
         np.array(directed, bool),
         ints(labels),
-        texts_of(texts),
+        from_documents(texts),
     )
 
 
 def rows_of(edges):
     sides = edges.sources.to_lists(), edges.targets.to_lists()
-    texts = text_list(edges.properties, len(edges))
+    texts = text_list(edges.properties and edges.properties.documents, len(edges))
     return list(
         zip(edges.ids, *sides, edges.weights, edges.directed, edges.labels, texts, strict=True)
     )
@@ -80,9 +81,9 @@ def test_members_and_properties_add_to_the_size_of_an_edge():
 
 
 def test_vertices():
-    described = Vertices(ints([5, 6]), ints([1, 2]), texts_of(["{}", None]))
+    described = Vertices(ints([5, 6]), ints([1, 2]), from_documents(["{}", None]))
     parts = [Vertices.bare(ints([4])), Vertices.concatenate([]), described]
     taken = Vertices.concatenate(parts).take(ints([2, 0, 1]))
     assert (taken.ids.tolist(), taken.labels.tolist()) == ([6, 4, 5], [2, 0, 1])
-    assert text_list(taken.properties, 3) == [None, None, "{}"]
+    assert text_list(taken.properties and taken.properties.documents, 3) == [None, None, "{}"]
     assert np.diff(taken.sizes_bytes()).tolist() == [0, 2]

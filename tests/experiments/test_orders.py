@@ -13,11 +13,11 @@ from ultrashard.experiments.stores import write_chunks
 from ultrashard.formats import read_graph
 
 WRITES = [
-    steps.NewVertex("alone", "Hermit", '{"age":3}', False),
+    steps.NewVertex("alone", ("Hermit",), '{"age":3}', False),
     *(steps.NewEdge(0, [n], [n * 7 % 30], n / 2, n % 2 == 0, None, None) for n in range(30)),
     steps.NewEdge(0, [1, 2, "x"], [2, "y"], 2.0, True, "reaction", '{"rate":1}'),
     steps.NewEdge(0, [5, "z", 20, 11], [], 1.0, False, None, None),
-    steps.NewVertex("z", "Last", None, False),
+    steps.NewVertex("z", ("Last", "Also"), None, False),
 ]
 
 

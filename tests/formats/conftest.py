@@ -4,8 +4,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from ultrashard.columns.properties import decode_properties
-from ultrashard.columns.texts import text_list
+from ultrashard.columns.properties import property_dicts
 from ultrashard.errors import FormatError
 from ultrashard.formats import read_graph
 from ultrashard.formats.inputs import sources
@@ -36,9 +35,9 @@ class Graph:
             self.pairs.append(tuple(side[0] if plain else side for side in sides))
         self.weights += edges.weights.tolist()
         self.labels += [labels[label] for label in edges.labels]
-        self.properties += map(decode_properties, text_list(edges.properties, len(edges)))
-        for row, text in enumerate(text_list(vertices.properties, len(vertices))):
-            described = labels[vertices.labels[row]], decode_properties(text)
+        self.properties += property_dicts(edges.properties, len(edges))
+        for row, values in enumerate(property_dicts(vertices.properties, len(vertices))):
+            described = labels[vertices.labels[row]], values
             self.vertices[keys[vertices.ids[row]]] = described
 
 

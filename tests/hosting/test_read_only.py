@@ -129,11 +129,11 @@ def test_a_stopped_cluster_opens(tmp_path):
     assert_opens_whole(tmp_path, expected)
 
 
-def test_only_the_heartbeat_runs_in_the_background(small):
+def test_no_chore_that_writes_runs_in_the_background(small):
     before = set(threading.enumerate())
     with ultrashard.connect(small, read_only=True):
         started = {thread.name for thread in set(threading.enumerate()) - before}
-    assert started - {"deputy"} == {"heartbeat"}
+    assert started - {"deputy"} == {"heartbeat", "expire"}
 
 
 @pytest.mark.parametrize("remote", [False, True])

@@ -97,7 +97,7 @@ class Run:
         for _ in range(rng.choice([1, 1, 5])):
             ends = rng.sample(KEYS, rng.choice([1, 1, 3])), rng.sample(KEYS, 1)
             edges.append(steps.NewEdge(0, *ends, float(rng.randrange(4)), True, "e", '{"p":1}'))
-        vertex = steps.NewVertex(rng.choice(KEYS), request_id, None, False)
+        vertex = steps.NewVertex(rng.choice(KEYS), (request_id,), None, False)
         first = self.commit(request_id, [*edges, vertex]).first_edge_id
         for id_, edge in enumerate(edges, first):
             self.model.add_edge(id_, edge.sources, edge.targets, edge.weight, True, "e", {"p": 1})

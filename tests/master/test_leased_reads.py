@@ -95,7 +95,7 @@ class Run:
         self.db.graph(placement="hash")
         self.clients += [self.world.new_client() for _ in range(2)]
         self.graphs = [client.graph() for client in self.clients]
-        self.commit([steps.NewVertex(key, "first", None, False) for key in KEYS])
+        self.commit([steps.NewVertex(key, ("first",), None, False) for key in KEYS])
         self.heal()
 
     def play(self):
@@ -197,7 +197,7 @@ class Run:
         model = self.states[-1].copy()
         for write in writes:
             if isinstance(write, steps.NewVertex):
-                model.add_vertex(write.key, write.label)
+                model.add_vertex(write.key, *write.labels)
             elif isinstance(write, steps.NewEdge):
                 model.add_edge(write.weight, write.sources, write.targets, write.weight)
             else:
@@ -216,7 +216,7 @@ class Run:
             steps.NewEdge(0, [self.hot_key], [other], number + place / 4, True, None, None)
             for place, other in enumerate(others)
         ]
-        self.commit([*edges, steps.NewVertex(self.hot_key, f"label {number}", None, False)])
+        self.commit([*edges, steps.NewVertex(self.hot_key, (f"label {number}",), None, False)])
 
     def remove(self):
         if self.states[-1].vertices:
@@ -258,7 +258,7 @@ class Run:
             world.seen["added shard"] += 1
             serving, keys = world.master.ledger.catalog.serving, np.arange(100 * shard, 1000)
             key = int(keys[hash_shards(keys, len(serving)) == serving.index(shard)][0])
-            self.commit([steps.NewVertex(key, "new", None, False)])
+            self.commit([steps.NewVertex(key, ("new",), None, False)])
             for _ in range(4):
                 self.read(all_vertices)
 
@@ -336,7 +336,7 @@ def test_a_crash_delays_one_write_by_one_term_and_only_while_clients_read_from_n
 
     def delay_s():
         began_at = world.time
-        calm.commit([steps.NewVertex(key, "again", None, False) for key in KEYS])
+        calm.commit([steps.NewVertex(key, ("again",), None, False) for key in KEYS])
         return world.time - began_at
 
     for shard in range(world.shards):

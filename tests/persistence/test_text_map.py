@@ -18,7 +18,8 @@ def test_it_agrees_with_a_dict_and_stays_small_under_churn():
         ids = rng.sample(IDS, rng.randint(0, 10))
         if rng.random() < 0.7:
             values = [rng.choice([None, "", "ø" * rng.randrange(400) + str(step)]) for _ in ids]
-            texts.put(ints(ids), texts_of(values))
+            texts.delete(ints([i for i, v in zip(ids, values, strict=True) if v is not None]))
+            texts.add(ints(ids), texts_of(values))
             model |= {i: value for i, value in zip(ids, values, strict=True) if value is not None}
         else:
             texts.delete(ints(ids))

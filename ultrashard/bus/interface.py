@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, TypeAlias
 
-from ultrashard.bus import leases, lookups, membership, queries, rows, searches
+from ultrashard.bus import drafts, leases, lookups, membership, queries, rows, searches, selections
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
 from ultrashard.v1 import bus_pb2
@@ -44,11 +44,29 @@ class IBus(Protocol):
     def deliver(self, request: membership.Delivery) -> membership.NodeStatus:
         """Applies `send_add_node`, `send_remove_node`, `announce_add` and the like, once."""
 
+    def amend(self, request: drafts.Amendment) -> Empty:
+        """Applies a transaction's own writes to its private version of the shard."""
+
+    def recall(self, request: lookups.Snapshot) -> drafts.Recollection:
+        """Where a transaction's queries have been."""
+
     def request_node(self, request: lookups.NodeRequest) -> Iterator[lookups.NodeData]:
         """Vertices of this shard, with their labels, properties and edges."""
 
     def request_one_node(self, request: lookups.NodeRequest) -> lookups.NodeData:
         """`request_node` for one vertex without edges. A stream takes twice as long to set up."""
+
+    def select(self, request: selections.SelectRequest) -> selections.Selected:
+        """The vertices or edges here with some labels and values, by an index if one helps."""
+
+    def probe(self, request: selections.ProbeRequest) -> selections.Hits:
+        """Who has each of many values of an index."""
+
+    def count_edges(self, request: selections.PairRequest) -> selections.Tally:
+        """A vertex's degree."""
+
+    def request_edges_between(self, request: selections.PairRequest) -> Iterator[LocatedEdges]:
+        """The edges that lead from a vertex to another."""
 
     def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
         """Which of these vertices, keys and edges are here."""

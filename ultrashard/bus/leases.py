@@ -8,6 +8,7 @@ import time
 from dataclasses import dataclass
 
 from ultrashard.bus.membership import Holds
+from ultrashard.columns.labels import LabelSet
 
 TERM_S = 2.0
 OUTWAITED_S = TERM_S * 1.25  # by the master's clock, since a node's may run a fifth slower
@@ -36,6 +37,7 @@ class GraphNames:
     number: int
     name: str
     labels: tuple[str, ...]
+    label_sets: tuple[LabelSet, ...]
 
 
 @dataclass(frozen=True, slots=True)

@@ -24,11 +24,21 @@ class Lessee:
 
 
 @dataclass(frozen=True, slots=True)
+class DraftVersion:
+    """A transaction's private version of a shard. Version 0 is the snapshot itself."""
+
+    number: int
+    version: int
+    opening: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Snapshot:
     epoch: int
     graph: int
     position: int
     lessee: Lessee | None = None  # without one, the master has pinned the position
+    draft: DraftVersion | None = None
 
 
 @dataclass(frozen=True, slots=True)

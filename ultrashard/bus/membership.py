@@ -45,6 +45,7 @@ class Usage:
     vertices: int
     edges: int
     incidences: int = 0
+    widest: int = 0  # no row has more bytes of properties
 
 
 @dataclass(frozen=True, slots=True)

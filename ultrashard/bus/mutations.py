@@ -6,6 +6,7 @@ from typing import TypeAlias
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.patches import Patch
 from ultrashard.columns.rows import Vertices
 
 
@@ -76,6 +77,28 @@ class SendWeights:
 
 
 @dataclass(frozen=True, slots=True)
+class SendPatch:
+    """Changes vertices that live on the shard, or those of some edges that it holds."""
+
+    of_edges: bool
+    patch: Patch
+
+
+@dataclass(frozen=True, slots=True)
+class ShardIndex:
+    of_edges: bool
+    labels: tuple[int, ...]
+    names: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class AnnounceIndexes:
+    """All of the graph's indexes. No result depends on a shard knowing them, only its speed."""
+
+    indexes: tuple[ShardIndex, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class SendCompact:
     """Reclaims space. The contents do not change."""
 
@@ -94,6 +117,8 @@ Mutation: TypeAlias = (
     | SendAddEdges
     | SendRemoveEdges
     | SendWeights
+    | SendPatch
+    | AnnounceIndexes
     | SendCompact
     | SendDropGraph
 )

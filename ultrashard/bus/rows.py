@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ultrashard.bus.queries import Turn, Walk
+from ultrashard.bus.selections import Selection
 from ultrashard.columns.arrays import FloatArray, IntArray
-from ultrashard.columns.texts import Texts
 
 ALL_SHARDS = -1
 
@@ -79,18 +79,10 @@ class RouteOpening:
 
 
 @dataclass(frozen=True, slots=True)
-class Tests:
-    """Distinct demands on a label, where 0 is any, and on properties."""
-
-    labels: IntArray
-    properties: Texts | None
-
-
-@dataclass(frozen=True, slots=True)
 class MatchStart:
     turn: Turn
-    vertex_tests: Tests
-    edge_tests: Texts | None
+    vertex_tests: tuple[Selection, ...]
+    edge_tests: tuple[Selection, ...]
     tests: IntArray
     degrees: IntArray
 

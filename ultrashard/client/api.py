@@ -2,7 +2,9 @@
 
 from ultrashard.client.calls.database import Database, connect
 from ultrashard.client.calls.graph import Graph
+from ultrashard.client.calls.transactions import Snapshot, Transaction
 from ultrashard.client.calls.writes import Batch
+from ultrashard.client.requests.conditions import Prefix, Range
 from ultrashard.client.results.exports import Adjacency, ExportReport, Tables
 from ultrashard.client.results.loads import FileReport, LoadReport
 from ultrashard.client.results.queries import (
@@ -24,6 +26,8 @@ from ultrashard.client.results.records import (
     Traffic,
     Vertex,
 )
+from ultrashard.columns.temporal import Date, DateTime, Duration, Time
+from ultrashard.service.indexes import Index
 
 __all__ = [
     "Adjacency",
@@ -31,23 +35,32 @@ __all__ = [
     "Count",
     "Counts",
     "Database",
+    "Date",
+    "DateTime",
+    "Duration",
     "Edge",
     "ExportReport",
     "FileReport",
     "Graph",
+    "Index",
     "LoadReport",
     "NodeStatus",
     "Path",
+    "Prefix",
     "QueryProfile",
+    "Range",
     "RebalanceProgress",
     "RebalanceReport",
     "ResultDict",
     "ResultList",
     "ResultStream",
+    "Snapshot",
     "Stats",
     "Status",
     "Tables",
+    "Time",
     "Traffic",
+    "Transaction",
     "Vertex",
     "connect",
 ]

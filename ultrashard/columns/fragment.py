@@ -7,6 +7,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray, ints, renumber
 from ultrashard.columns.keys import NO_KEYS, Key, Keys, encode_keys
+from ultrashard.columns.labels import NO_LABELS, LabelSet, LabelTable
 from ultrashard.columns.rows import NO_EDGES, NO_VERTICES, Edges, Vertices
 from ultrashard.columns.texts import text_sizes
 from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
@@ -18,25 +19,40 @@ _FEW_KEYS = 1024  # a dict numbers so many sooner than Arrow
 class Fragment:
     """What readers produce, what clients write, and what reads return.
 
-    `keys` are distinct, and vertex numbers in `vertices` and `edges` are rows of it. Label `n` is
-    `labels[n - 1]`. Writing a fragment creates every key, so `vertices` only needs the rows that
-    have a label or properties; a later row for the same key overrides an earlier one.
+    `keys` are distinct, and vertex numbers in `vertices` and `edges` are rows of it. Label numbers
+    are those of `label_table`. Writing a fragment creates every key, so `vertices` only needs the
+    rows that have labels or properties; a later row for the same key overrides an earlier one.
     """
 
     keys: Keys = NO_KEYS
     vertices: Vertices = NO_VERTICES
     edges: Edges = NO_EDGES
     labels: tuple[str, ...] = ()
+    label_sets: tuple[LabelSet, ...] = ()
+
+    @property
+    def label_table(self) -> LabelTable:
+        return LabelTable(self.labels, self.label_sets)
+
+    def relabelled(self, table: LabelTable) -> tuple[LabelTable, Vertices, Edges]:
+        """The table with whatever labels it lacked, and the rows with its numbers."""
+        vertices, edges = self.vertices, self.edges
+        if not self.labels and not self.label_sets:
+            return table, vertices, edges
+        table, numbers = table.including(self.label_table.entries())
+        vertices = replace(vertices, labels=numbers[vertices.labels])
+        return table, vertices, replace(edges, labels=numbers[edges.labels])
 
     def row_count(self) -> int:
         return max(len(self.edges), len(self.vertices), len(self.keys) // 2)
 
     def size_bytes(self) -> int:
         """Roughly what the fragment weighs in a message."""
-        texts = (self.keys.texts, self.vertices.properties, self.edges.properties)
         members = len(self.edges.sources.vertices) + len(self.edges.targets.vertices)
         numbers = len(self.keys) + len(self.vertices) + len(self.edges) + members
-        return 8 * numbers + sum(column.nbytes for column in texts if column is not None)
+        tables = self.vertices.properties, self.edges.properties
+        key_bytes = 0 if self.keys.texts is None else int(self.keys.texts.nbytes)
+        return 8 * numbers + key_bytes + sum(t.size_bytes for t in tables if t is not None)
 
 
 def merge_fragments(fragments: Sequence[Fragment]) -> Fragment:
@@ -44,18 +60,13 @@ def merge_fragments(fragments: Sequence[Fragment]) -> Fragment:
     if len(fragments) == 1:
         return fragments[0]
     keys, key_rows = _merged_keys([fragment.keys for fragment in fragments])
-    labels = tuple(dict.fromkeys(label for fragment in fragments for label in fragment.labels))
-    label_numbers = {label: number for number, label in enumerate(labels, 1)}
-    vertices, edges = [], []
+    table, vertices, edges = NO_LABELS, [], []
     for fragment, rows in zip(fragments, key_rows, strict=True):
-        old, moved = fragment.vertices, fragment.edges.renumbered(rows)
-        if fragment.labels:
-            relabel = ints([0, *(label_numbers[label] for label in fragment.labels)])
-            old = replace(old, labels=relabel[old.labels])
-            moved = replace(moved, labels=relabel[moved.labels])
-        vertices.append(replace(old, ids=rows[old.ids]) if len(old) else old)
-        edges.append(moved)
-    return Fragment(keys, Vertices.concatenate(vertices), Edges.concatenate(edges), labels)
+        table, described, linked = fragment.relabelled(table)
+        vertices.append(replace(described, ids=rows[described.ids]) if described else described)
+        edges.append(linked.renumbered(rows))
+    joined = Vertices.concatenate(vertices), Edges.concatenate(edges)
+    return Fragment(keys, *joined, table.singles, table.sets)
 
 
 def _merged_keys(columns: Sequence[Keys]) -> tuple[Keys, list[IntArray]]:

@@ -1,7 +1,7 @@
 """Vertices and edges as columns.
 
 A vertex number in them is a row of a `Fragment`'s keys between client and master, and a global
-vertex id on the bus. A label is a number too, and 0 is no label. Properties are JSON objects.
+vertex id on the bus. Labels are numbers too, as `labels` describes.
 """
 
 from collections.abc import Sequence
@@ -10,15 +10,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ultrashard.columns.arrays import NO_INTS, BoolArray, FloatArray, IntArray
+from ultrashard.columns.properties import (
+    Properties,
+    concatenate_properties,
+    property_sizes,
+    take_properties,
+)
 from ultrashard.columns.sides import Side
-from ultrashard.columns.texts import Texts, concatenate_texts, take_texts, text_sizes
 
 
 @dataclass(frozen=True, slots=True)
 class Vertices:
     ids: IntArray
     labels: IntArray
-    properties: Texts | None = None
+    properties: Properties | None = None
 
     @staticmethod
     def bare(ids: IntArray) -> "Vertices":
@@ -32,18 +37,18 @@ class Vertices:
         return Vertices(
             np.concatenate([part.ids for part in parts]),
             np.concatenate([part.labels for part in parts]),
-            concatenate_texts([part.properties for part in parts], [len(p) for p in parts]),
+            concatenate_properties([part.properties for part in parts], [len(p) for p in parts]),
         )
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def take(self, rows: IntArray) -> "Vertices":
-        return Vertices(self.ids[rows], self.labels[rows], take_texts(self.properties, rows))
+        return Vertices(self.ids[rows], self.labels[rows], take_properties(self.properties, rows))
 
     def sizes_bytes(self) -> IntArray:
         """Roughly what each row weighs in a message."""
-        return 16 + text_sizes(self.properties, len(self))
+        return 16 + property_sizes(self.properties, len(self))
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +65,7 @@ class Edges:
     weights: FloatArray
     directed: BoolArray
     labels: IntArray
-    properties: Texts | None = None
+    properties: Properties | None = None
 
     @staticmethod
     def new(
@@ -84,7 +89,7 @@ class Edges:
             np.concatenate([part.weights for part in parts]),
             np.concatenate([part.directed for part in parts]),
             np.concatenate([part.labels for part in parts]),
-            concatenate_texts([part.properties for part in parts], [len(p) for p in parts]),
+            concatenate_properties([part.properties for part in parts], [len(p) for p in parts]),
         )
 
     def __len__(self) -> int:
@@ -103,7 +108,7 @@ class Edges:
             self.weights[rows],
             self.directed[rows],
             self.labels[rows],
-            take_texts(self.properties, rows),
+            take_properties(self.properties, rows),
         )
 
     def members(self) -> IntArray:
@@ -140,7 +145,7 @@ class Edges:
     def sizes_bytes(self) -> IntArray:
         """Roughly what each row weighs in a message."""
         members = self.sources.counts() + self.targets.counts()
-        sizes: IntArray = 24 + 8 * members + text_sizes(self.properties, len(self))
+        sizes: IntArray = 24 + 8 * members + property_sizes(self.properties, len(self))
         return sizes
 
 

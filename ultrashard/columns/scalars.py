@@ -1,4 +1,4 @@
-"""What a value of another type stands for, as a key, a label, a weight or a property."""
+"""What a value of another type stands for, as a key, a label, a weight or an untyped cell."""
 
 import datetime
 import re
@@ -46,7 +46,7 @@ def plain_value(value: Any) -> Any:
         case np.datetime64():
             return None if np.isnat(value) else _iso_text(value)
         case np.timedelta64():
-            return None if np.isnat(value) else _seconds(value)
+            return None if np.isnat(value) else float(seconds_in(value))
         case np.generic():
             return value.item()
         case uuid.UUID():
@@ -55,7 +55,7 @@ def plain_value(value: Any) -> Any:
             return value.isoformat() if value == value else None  # pandas' NaT is a date
         case datetime.timedelta():
             exact = getattr(value, "asm8", None)  # pandas counts nanoseconds too
-            return value.total_seconds() if exact is None else _seconds(exact)
+            return value.total_seconds() if exact is None else float(seconds_in(exact))
     return value
 
 
@@ -70,8 +70,9 @@ def _iso_text(moment: np.datetime64) -> str:
     return f"{whole}.{fraction:0<6}" if fraction else whole
 
 
-def _seconds(duration: np.timedelta64) -> float:
-    unit, step = np.datetime_data(duration.dtype)
+def seconds_in(value: np.timedelta64 | np.datetime64) -> int | Fraction:
+    """Exactly. Those of a moment are since 1970."""
+    unit, step = np.datetime_data(value.dtype)
     if unit not in _UNIT_SECONDS:
-        raise InvalidArgumentError(f"{duration!r} is no fixed number of seconds")
-    return float(int(duration.astype(np.int64)) * step * _UNIT_SECONDS[unit])
+        raise InvalidArgumentError(f"{value!r} is no fixed number of seconds")
+    return int(value.astype(np.int64)) * step * _UNIT_SECONDS[unit]

@@ -1,14 +1,18 @@
 """Columns of optional strings: Arrow `large_string` arrays, or None for a column of nulls."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import BoolArray, IntArray
 
 Texts: TypeAlias = pa.LargeStringArray
+
+_NARROW_TYPES = pa.string(), pa.binary()
+_WIDE_TYPES = pa.large_string(), pa.large_binary()
 
 
 def texts_of(values: Sequence[str | None]) -> Texts | None:
@@ -44,11 +48,19 @@ def concatenate_texts(columns: Sequence[Texts | None], lengths: Sequence[int]) -
 
 
 def text_buffers(texts: Texts) -> tuple[IntArray, np.ndarray[tuple[int], np.dtype[np.uint8]]]:
-    """The offsets, from 0, and the UTF-8 bytes of a column. The bytes are not copied."""
+    """The offsets, from 0, and the bytes of any column of strings. The bytes are not copied."""
     _, offset_buffer, data_buffer = texts.buffers()
-    offsets = np.frombuffer(offset_buffer, np.int64, len(texts) + 1, texts.offset * 8)
+    width = 4 if texts.type in _NARROW_TYPES else 8
+    offsets = np.frombuffer(offset_buffer, f"i{width}", len(texts) + 1, texts.offset * width)
     data = np.frombuffer(data_buffer or b"", np.uint8)
-    return offsets - offsets[0], data[offsets[0] : offsets[-1]]
+    return np.subtract(offsets, offsets[0], dtype=np.int64), data[offsets[0] : offsets[-1]]
+
+
+def strings_from_buffers(offsets: NDArray[Any], data: NDArray[np.uint8], binary: bool) -> pa.Array:
+    """Strings without nulls, of the type that the offsets call for. Nothing is copied."""
+    kind = (_NARROW_TYPES if offsets.itemsize == 4 else _WIDE_TYPES)[binary]
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(kind, len(offsets) - 1, buffers)
 
 
 def texts_from_buffers(

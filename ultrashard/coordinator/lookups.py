@@ -26,9 +26,10 @@ def request_nodes(
     edges: lookups.EdgeChoice = "none",
     direction: lookups.Direction = "both",
     with_properties: bool = True,
+    homes: IntArray | None = None,
 ) -> tuple[Vertices, LocatedEdges]:
     """Existing vertices in order of id, and the chosen edges at them, each once."""
-    homes = view.directory.shards_of(ids)
+    homes = view.directory.shards_of(ids) if homes is None else homes
 
     def request(shard: int, bus: IBus, snapshot: lookups.Snapshot) -> list[lookups.NodeData]:
         wanted = lookups.NodeRequest(

@@ -10,12 +10,18 @@ from ultrashard.algorithms.matching.compatibility import count_degrees
 from ultrashard.algorithms.matching.graph import build_graph, name_vertices
 from ultrashard.algorithms.matching.ordering import order_pattern
 from ultrashard.algorithms.matching.waves import no_waves, spread_all_waves
-from ultrashard.bus.rows import MatchPlan, MatchStart, RowBlock, RowReply, Tests
+from ultrashard.bus.rows import MatchPlan, MatchStart, RowBlock, RowReply
+from ultrashard.bus.selections import Selection
 from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.columns.collation import Condition
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.texts import Texts, text_list, texts_of
+from ultrashard.columns.properties import property_dicts
+from ultrashard.columns.rows import Edges, Vertices
+from ultrashard.columns.values import dump_value
 from ultrashard.coordinator.query import Query
+from ultrashard.coordinator.readings import SawSelection
 from ultrashard.coordinator.rows import RowPassing
+from ultrashard.coordinator.selections import numbered
 from ultrashard.errors import LimitError
 from ultrashard.service.queries import MatchQuery
 from ultrashard.service.validation import check_fragment, choose, require
@@ -29,8 +35,11 @@ def find_matches(query: Query, request: MatchQuery) -> Iterator[RowReply]:
     pattern, count = request.pattern, len(request.pattern.keys)
     credit = _WAVE_CREDITS[choose("waves", request.waves or "auto", tuple(_WAVE_CREDITS))]
     _check_pattern(pattern)
-    labels = ints([0, *map(query.label_number, pattern.labels)])
-    vertex_tests, tests = _vertex_tests(pattern, labels)
+    labels = ints([0, *map(query.view.edge_label, pattern.labels)])
+    wanted, tests = _vertex_tests(pattern)
+    for demand in wanted:
+        query.view.note(demand)
+    vertex_tests = tuple(numbered(query.view.directory, demand) for demand in wanted)
     edge_tests, marks = _edge_tests(pattern)
     edges, roles = replace(pattern.edges, labels=labels[pattern.edges.labels]), np.arange(count)
     unordered = build_graph(edges, marks, name_vertices(roles, 0), roles)
@@ -73,31 +82,36 @@ def _check_pattern(pattern: Fragment) -> None:
         if size > limit:
             raise LimitError(f"the pattern has {size:,} {what}; the limit is {limit:,}")
     check_fragment(pattern)
+    require(not pattern.label_sets, "a pattern's vertex has at most one label")
 
 
-def _vertex_tests(pattern: Fragment, labels: IntArray) -> tuple[Tests, IntArray]:
+def _vertex_tests(pattern: Fragment) -> tuple[list[SawSelection], IntArray]:
     """The distinct demands on vertices, and which one each makes."""
-    rows = pattern.vertices
-    demands = zip(labels[rows.labels].tolist(), text_list(rows.properties, len(rows)), strict=True)
-    by_role, numbers = (
-        dict(zip(rows.ids.tolist(), demands, strict=True)),
-        dict[tuple[int, str | None], int](),
-    )
-    tests = [
-        numbers.setdefault(by_role.get(role, (0, None)), len(numbers))
-        for role in range(len(pattern.keys))
-    ]
-    return Tests(
-        ints([label for label, _ in numbers]), texts_of([text for _, text in numbers])
-    ), ints(tests)
+    rows, names = pattern.vertices, (None, *pattern.labels)
+    by_role = {
+        role: SawSelection(False, names[label], conditions)
+        for role, label, conditions in zip(
+            rows.ids.tolist(), rows.labels.tolist(), _equalities(rows), strict=True
+        )
+    }
+    demands = [by_role.get(role, SawSelection(False)) for role in range(len(pattern.keys))]
+    numbers = {demand: number for number, demand in enumerate(dict.fromkeys(demands))}
+    return list(numbers), ints([numbers[demand] for demand in demands])
 
 
-def _edge_tests(pattern: Fragment) -> tuple[Texts | None, IntArray]:
+def _edge_tests(pattern: Fragment) -> tuple[tuple[Selection, ...], IntArray]:
     """The distinct demands on edges' properties, and each edge's as a bit."""
-    texts = text_list(pattern.edges.properties, len(pattern.edges))
-    bits = {text: 1 << place for place, text in enumerate(dict.fromkeys(filter(None, texts)))}
+    demands = _equalities(pattern.edges)
+    bits = {each: 1 << place for place, each in enumerate(dict.fromkeys(filter(None, demands)))}
     if len(bits) > limits.MAX_PATTERN_EDGE_TESTS:
         raise LimitError(
             f"a pattern's edges can have {limits.MAX_PATTERN_EDGE_TESTS} sets of properties"
         )
-    return texts_of(list(bits)), ints([bits[text] if text else 0 for text in texts])
+    return tuple(Selection(None, each) for each in bits), ints([bits.get(d, 0) for d in demands])
+
+
+def _equalities(rows: Vertices | Edges) -> list[tuple[Condition, ...]]:
+    return [
+        tuple(Condition(name, "=", dump_value(value)) for name, value in values.items())
+        for values in property_dicts(rows.properties, len(rows))
+    ]

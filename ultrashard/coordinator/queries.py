@@ -89,11 +89,13 @@ class QueryHandlers:
     @_admitted
     def components(self, request: queries.QueryScope) -> Iterator[ResultPage]:
         with self._query(request) as query:
+            query.note_whole_graph()
             yield from table_pages(query, np.stack(analytics.components(query), axis=1))
 
     @_admitted
     def page_rank(self, request: queries.PageRankQuery) -> Iterator[ResultPage]:
         with self._query(request.scope) as query:
+            query.note_whole_graph()
             ids, ranks = analytics.pagerank(query, request)
             yield from table_pages(query, ids[:, None], ranks)
 
@@ -103,6 +105,8 @@ class QueryHandlers:
         require(length >= 1, f"a route's length must be 1 or more, not {length}")
         with self._query(request.scope) as query:
             source, target = query.vertex(request.source), query.vertex(request.target)
+            if source is None:
+                query.note_whole_graph()
             rule = RouteRule(query.walk, False, length, length, "rows", False, target)
             replies = routes.find_routes(query, rule, source)
             yield from streamed_pages(query, (block.rows for r in replies for block in r.results))
@@ -115,6 +119,8 @@ class QueryHandlers:
         require(longest is None or longest >= 1, f"max_length must be 1 or more, not {longest}")
         with self._query(request.scope) as query:
             start, count = query.vertex(request.through), query.view.directory.vertex_count
+            if start is None or request.hamiltonian:
+                query.note_whole_graph()
             longest = min(longest or count, count)
             if request.hamiltonian and count:
                 shortest = max(shortest, count)

@@ -11,6 +11,7 @@ from ultrashard.bus.lookups import DIRECTIONS, Snapshot
 from ultrashard.bus.queries import Turn, Walk
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Keys
+from ultrashard.coordinator.readings import SawSelection, SawWalks
 from ultrashard.coordinator.view import View
 from ultrashard.errors import CancelledError, LimitError, QueryTimeoutError
 from ultrashard.limits import QUERY_MEMORY_MIB
@@ -19,7 +20,6 @@ from ultrashard.service.validation import check_keys, choose, require
 from ultrashard.wire.callers import caller_has_gone
 
 _Reply = TypeVar("_Reply")
-NO_SUCH_LABEL = -1
 
 
 class Query:
@@ -36,7 +36,9 @@ class Query:
         )
         self.view = view
         self.limit = scope.limit
-        label = None if scope.label is None else self.label_number(scope.label)
+        self.label = scope.label
+        label = view.edge_label(scope.label)
+        view.note(SawWalks())
         self.walk = Walk(choose("direction", scope.direction or "out", DIRECTIONS), label)
         self.memory_bytes = min(memory_mib or QUERY_MEMORY_MIB, 2**40) * 2**20
         self.search_counters = [0, 0, 0]
@@ -47,12 +49,14 @@ class Query:
         self._turns: Counter[int] = Counter()
         self._rounds = self._rows = 0
 
-    def label_number(self, label: str) -> int:
-        return self.view.directory.label_numbers.get(label, NO_SUCH_LABEL)
+    def note_whole_graph(self) -> None:
+        """For a query with no start, whose result any new vertex or edge could change."""
+        self.view.note(SawSelection(of_edges=False))
+        self.view.note(SawSelection(True, self.label))
 
     def vertices(self, keys: Keys, count: int = 1) -> IntArray:
         check_keys(keys, count)
-        return self.view.directory.require(keys)
+        return self.view.require(keys)
 
     def vertex(self, key: Keys | None) -> int | None:
         return None if key is None else int(self.vertices(key)[0])

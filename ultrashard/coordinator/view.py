@@ -13,8 +13,11 @@ from ultrashard.bus.membership import Holds
 from ultrashard.bus.metering import Meter
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Key, Keys
+from ultrashard.columns.labels import LabelTable
+from ultrashard.coordinator.readings import Reading, SawKeys
 
 _Result = TypeVar("_Result")
+NO_SUCH_LABEL = -1
 
 
 class Names(Protocol):
@@ -25,9 +28,7 @@ class Names(Protocol):
     @property
     def name(self) -> str: ...
     @property
-    def labels(self) -> tuple[str, ...]: ...
-    @property
-    def label_numbers(self) -> Mapping[str, int]: ...
+    def labels(self) -> LabelTable: ...
     @property
     def next_edge(self) -> int: ...
     @property
@@ -70,6 +71,17 @@ class View(ABC):
     @abstractmethod
     def ask(self, shard: int, call: Callable[[IBus, Snapshot], _Result]) -> _Result:
         """A call may be repeated, so one that streams must collect its replies itself."""
+
+    def note(self, reading: Reading) -> None:  # noqa: B027
+        """A read says what it is about to look at. Only a transaction cares."""
+
+    def require(self, keys: Keys) -> IntArray:
+        """The ids of keys that must all exist."""
+        self.note(SawKeys(keys))
+        return self.directory.require(keys)
+
+    def edge_label(self, label: str | None) -> int | None:
+        return None if label is None else self.directory.labels.number((label,)) or NO_SUCH_LABEL
 
     def ask_each(
         self,

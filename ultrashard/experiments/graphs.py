@@ -56,7 +56,7 @@ class Dataset:
         edges = merged.edges.with_members(self.file_order[merged.edges.members()])
         vertices = replace(merged.vertices, ids=self.file_order[merged.vertices.ids])
         sorted_keys = merged.keys.take(np.argsort(self.file_order))
-        self.whole = Fragment(sorted_keys, vertices, edges, merged.labels)
+        self.whole = Fragment(sorted_keys, vertices, edges, merged.labels, merged.label_sets)
         self.offsets = offsets_of(edges.sources.counts() + edges.targets.counts())
         self.members = edges.members()[np.argsort(edges.member_rows(), kind="stable")]
 

@@ -79,6 +79,7 @@ def _chunks(dataset: Dataset, arrival: IntArray) -> list[Fragment]:
                 replace(new, ids=present.searchsorted(new.ids)),
                 part.with_members(rows[: len(members)]),
                 whole.labels,
+                whole.label_sets,
             )
         )
     return chunks

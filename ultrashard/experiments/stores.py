@@ -61,4 +61,4 @@ def scratch_graph(database: Database, rule: Literal["fennel", "ldg", "hash"]) ->
 
 def write_chunks(graph: Graph, chunks: Iterable[Fragment]) -> None:
     """One transaction, as in `Graph.load`."""
-    graph._commit(map(writes.Add, chunks))
+    graph._send(map(writes.Add, chunks))

@@ -10,6 +10,7 @@ import pyarrow as pa
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, ints, offsets_of
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys, encode_keys
+from ultrashard.columns.properties import Properties, have_properties
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.columns.texts import Texts, concatenate_texts, text_sizes
@@ -91,7 +92,7 @@ def vertex_fragments(records: Iterable[Records]) -> Iterator[Fragment]:
         keys, (rows,) = _encode([_keys(chunk, 0)])
         labels, names = _labels(chunk)
         vertices = Vertices(rows, labels, _properties(chunk))
-        described = (labels > 0) | (text_sizes(vertices.properties, len(rows)) > 0)
+        described = (labels > 0) | have_properties(vertices.properties, len(rows))
         yield Fragment(keys, vertices.take(np.flatnonzero(described)), labels=names)
 
 
@@ -164,5 +165,6 @@ def _labels(chunk: list[Records]) -> tuple[IntArray, tuple[str, ...]]:
     return numbers, tuple(encoded.dictionary.to_pylist())
 
 
-def _properties(chunk: list[Records]) -> Texts | None:
-    return concatenate_texts([part.properties for part in chunk], [len(part) for part in chunk])
+def _properties(chunk: list[Records]) -> Properties | None:
+    texts = concatenate_texts([part.properties for part in chunk], [len(part) for part in chunk])
+    return None if texts is None else Properties(len(texts), texts)

@@ -13,9 +13,11 @@ from ultrashard.coordinator.reads import ReadHandlers
 from ultrashard.errors import Error, InvalidArgumentError, NotLeaderError
 from ultrashard.limits import MAX_CONCURRENT_LOADS, MAX_CONCURRENT_QUERIES, MAX_SHARDS
 from ultrashard.master.handlers.host import MasterHost
+from ultrashard.master.handlers.indexes import IndexHandlers
 from ultrashard.master.handlers.placement import PlacementHandlers
 from ultrashard.master.handlers.rebalancing import RebalanceHandlers
 from ultrashard.master.handlers.routes import RouteHandlers
+from ultrashard.master.handlers.transactions import TransactionHandlers
 from ultrashard.master.handlers.upkeep import UpkeepHandlers
 from ultrashard.master.handlers.writes import WriteHandlers
 from ultrashard.master.journals.interface import Journal
@@ -23,6 +25,7 @@ from ultrashard.master.journals.read_only import ReadOnlyJournal
 from ultrashard.master.journals.sqlite import SqliteJournal
 from ultrashard.master.rebalancing.automatic import Autopilot
 from ultrashard.master.rebalancing.jobs import Jobs
+from ultrashard.master.writes.drafts import Drafts
 from ultrashard.master.writes.group_commit import GroupCommit
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.migration import migrate_if_due
@@ -34,6 +37,8 @@ _CHORE_INTERVAL_S = 0.5
 
 class Master(
     WriteHandlers,
+    TransactionHandlers,
+    IndexHandlers,
     ReadHandlers,
     QueryHandlers,
     PlacementHandlers,
@@ -66,7 +71,8 @@ class Master(
         self._queries = Gate("queries", MAX_CONCURRENT_QUERIES)
         self._loads = Gate("loads", MAX_CONCURRENT_LOADS)
         self.ledger = Ledger(journal or SqliteJournal(path), shards, transport, access)
-        self.host: MasterHost = MasterHost(self.ledger, served=access is not None)
+        self.drafts = Drafts(self.ledger)
+        self.host: MasterHost = MasterHost(self.ledger, self.drafts, served=access is not None)
         self._groups = GroupCommit(self.ledger)
         self.jobs = Jobs()
         self._stopping = threading.Event()
@@ -76,7 +82,7 @@ class Master(
             self.ledger.checkpoint_if_due,
             Autopilot(self.ledger, self.jobs).rebalance_if_due,
         )
-        chores = (self.ledger.nodes.heartbeat, *(() if read_only else writing))
+        chores = (self.drafts.expire, self.ledger.nodes.heartbeat, *(() if read_only else writing))
         self._chores = [
             threading.Thread(target=self._repeat, args=(chore,), name=chore.__name__, daemon=True)
             for chore in chores
@@ -90,6 +96,7 @@ class Master(
             if thread is not threading.current_thread():
                 thread.join()
         self.jobs.close()
+        self.drafts.close()
         self.ledger.close()
 
     def _migrate(self) -> None:

@@ -80,14 +80,8 @@ class TextMap:
             return pieces[0]
         return pa.concat_arrays(pieces).take(pa.array(places, mask=~found))
 
-    def put(self, ids: IntArray, texts: Texts | None) -> None:
-        """Stores the strings of distinct ids. Null rows are skipped."""
-        if texts is not None:
-            self.delete(ids[has_text(texts, len(ids))] if texts.null_count else ids)
-            self.add(ids, texts)
-
     def add(self, ids: IntArray, texts: Texts | None) -> None:
-        """`put` for ids that have no string yet."""
+        """Stores the strings of distinct ids that have none yet. Null rows are skipped."""
         if texts is None or texts.null_count == len(ids):
             return
         if texts.null_count:

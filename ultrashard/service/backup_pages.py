@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ultrashard import limits
 from ultrashard.columns.fragment import Fragment, split_edges
-from ultrashard.columns.properties import Properties, decode_properties, dump_properties
-from ultrashard.columns.texts import text_list, texts_of
+from ultrashard.columns.properties import from_dicts, property_dicts
+from ultrashard.columns.values import Values, dump_value
 from ultrashard.service.upkeep import BackupPage
 from ultrashard.service.validation import check_fragment
 
@@ -33,15 +33,15 @@ def fitting_pages(page: BackupPage) -> Iterator[BackupPage]:
 
 
 def _split_vertex(fragment: Fragment) -> Iterator[Fragment]:
-    def holding(properties: Properties) -> Fragment:
-        texts = texts_of([dump_properties(properties)])
-        return replace(fragment, vertices=replace(fragment.vertices, properties=texts))
+    def holding(values: Values) -> Fragment:
+        properties = from_dicts([values])
+        return replace(fragment, vertices=replace(fragment.vertices, properties=properties))
 
-    (text,) = text_list(fragment.vertices.properties, 1)
-    held: Properties = {}
+    (whole,) = property_dicts(fragment.vertices.properties, 1)
+    held: Values = {}
     held_bytes = 0
-    for name, value in decode_properties(text).items():
-        size_bytes = len(dump_properties({name: value}).encode())
+    for name, value in whole.items():
+        size_bytes = len(dump_value({name: value}).encode())
         if held and held_bytes + size_bytes > limits.CHUNK_BYTES:
             yield holding(held)
             held, held_bytes = {}, 0

@@ -9,7 +9,10 @@ from ultrashard.v1 import store_pb2
 READER_SERVICE = store_pb2.DESCRIPTOR.services_by_name["Reader"]
 
 # The calls of `Store` that a node coordinates. The first kind usually fits one message.
-FETCHED = frozenset({"get_vertex", "get_edge", "list_incident_edges", "neighbors", "shortest_path"})
+FETCHED = frozenset(
+    {"get_vertex", "get_edge", "list_incident_edges", "find", "get_degree", "list_edges_between"}
+    | {"neighbors", "shortest_path"}
+)
 STREAMED = frozenset(
     {"list_vertices", "list_edges", "dump_graph", "distances", "components", "page_rank"}
     | {"routes", "cycles", "match"}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ultrashard.columns.collation import Condition
 from ultrashard.columns.keys import Keys
 
 
@@ -9,12 +10,14 @@ from ultrashard.columns.keys import Keys
 class VertexQuery:
     graph: str
     key: Keys
+    typed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class EdgeQuery:
     graph: str
     edge: int
+    typed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +26,42 @@ class IncidenceQuery:
     key: Keys
     direction: str
     edges: str
+    typed: bool = False
+    label: str | None = None
+    conditions: tuple[Condition, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class FindQuery:
+    graph: str
+    of_edges: bool
+    label: str | None
+    conditions: tuple[Condition, ...]
+
+    @property
+    def likely_few(self) -> bool:
+        return any(condition.test == "=" for condition in self.conditions)
+
+
+@dataclass(frozen=True, slots=True)
+class DegreeQuery:
+    graph: str
+    key: Keys
+    direction: str
+    label: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Degree:
+    edges: int
+
+
+@dataclass(frozen=True, slots=True)
+class BetweenQuery:
+    graph: str
+    ends: Keys
+    direction: str
+    label: str | None
 
 
 @dataclass(frozen=True, slots=True)

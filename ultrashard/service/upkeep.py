@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.fragment import Fragment
+from ultrashard.service.indexes import Index
 from ultrashard.service.placement import AutoPolicy, RebalanceProgress
 
 
@@ -57,6 +58,7 @@ class GraphHeader:
     next_edge_id: int
     policy: AutoPolicy | None
     shards: tuple[int, ...]
+    indexes: tuple[Index, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

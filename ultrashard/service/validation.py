@@ -1,6 +1,5 @@
 """Checks of what clients send. A server relies on no client to have made them."""
 
-import json
 import math
 import sys
 from collections.abc import Collection
@@ -12,14 +11,16 @@ from ultrashard import limits
 from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, ints
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys, check_text
-from ultrashard.columns.properties import encode_properties
+from ultrashard.columns.properties import Properties
 from ultrashard.columns.rows import Edges
 from ultrashard.columns.sides import Side
 from ultrashard.columns.texts import Texts, has_text, text_sizes
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.partitioning.presets import PRESETS
 from ultrashard.service import writes
+from ultrashard.service.indexes import Index
 from ultrashard.service.placement import AutoPolicy, RebalanceOptions
+from ultrashard.service.value_checks import check_properties
 
 _Choice = TypeVar("_Choice", bound=str)
 OBJECTIVES = "edges", "weight"
@@ -89,6 +90,10 @@ def check_policy(policy: AutoPolicy | None) -> None:
             require(0 <= value < math.inf, f"{name} must be 0 or more, not {value}")
 
 
+def check_request_id(request: writes.WriteRequest) -> None:
+    require(len(request.request_id) <= 128, "a request id has at most 128 characters")
+
+
 def check_step(step: writes.Step) -> None:
     match step:
         case writes.Add(fragment):
@@ -98,6 +103,42 @@ def check_step(step: writes.Step) -> None:
             _check_weights(weights)
         case writes.RemoveVertices(keys):
             check_keys(keys)
+        case writes.UpdateVertices(keys, properties, remove, add_labels, remove_labels):
+            check_keys(keys)
+            _check_update(properties, len(keys), remove)
+            check_labels(add_labels)
+            for label in set(add_labels).intersection(remove_labels):
+                raise InvalidArgumentError(f"the label {label!r} is both added and removed")
+        case writes.UpdateEdges(edges, properties, remove):
+            _check_update(properties, len(edges), remove)
+
+
+def check_labels(labels: tuple[str, ...]) -> None:
+    """Of one vertex."""
+    if len(labels) > limits.MAX_VERTEX_LABELS:
+        raise LimitError(f"a vertex can have {limits.MAX_VERTEX_LABELS} labels")
+    require(len(set(labels)) == len(labels), "a vertex's labels must be distinct")
+    for label in labels:
+        check_text("label", label, limits.MAX_LABEL_BYTES)
+
+
+def check_index(index: Index) -> None:
+    require(index.name.isprintable(), f"an index's name is printable text, not {index.name!r:.60}")
+    check_text("index name", index.name, limits.MAX_GRAPH_NAME_BYTES)
+    check_text("label", index.label, limits.MAX_LABEL_BYTES)
+    names = index.properties
+    require(0 < len(set(names)) == len(names), "an index needs one or more distinct properties")
+    if len(names) > limits.MAX_INDEX_PROPERTIES:
+        raise LimitError(f"an index can have {limits.MAX_INDEX_PROPERTIES} properties")
+    for name in names:
+        check_text("an indexed property's name", name, limits.MAX_KEY_BYTES)
+
+
+def _check_update(properties: Properties | None, count: int, remove: tuple[str, ...]) -> None:
+    check_properties(properties, count, limits.MAX_PROPERTIES_BYTES)
+    if properties is not None and remove and (both := properties.only(remove)) is not None:
+        for name in (name for row in both.to_dicts() for name in row):
+            raise InvalidArgumentError(f"the property {name!r:.60} is both set and removed")
 
 
 def check_fragment(fragment: Fragment, *, merged: bool = False) -> None:
@@ -107,13 +148,16 @@ def check_fragment(fragment: Fragment, *, merged: bool = False) -> None:
     _check_distinct_and_canonical(keys)
     for label in fragment.labels:
         check_text("label", label, limits.MAX_LABEL_BYTES)
+    for each in fragment.label_sets:
+        check_labels(each.names)
     _check_numbers("vertex", vertices.ids, len(keys))
     for rows in (vertices, edges):
         require(len(rows.labels) == len(rows), "there must be one label for each row")
-        _check_numbers("label", rows.labels, len(fragment.labels) + 1)
+        sets = len(fragment.label_sets) if rows is vertices else 0
+        _check_numbers("label", rows.labels + sets, len(fragment.labels) + 1 + sets)
         unbounded = merged and rows is vertices
         limit_bytes = sys.maxsize if unbounded else limits.MAX_PROPERTIES_BYTES
-        _check_properties(rows.properties, len(rows), limit_bytes)
+        check_properties(rows.properties, len(rows), limit_bytes)
     _check_edges(edges, len(keys))
 
 
@@ -175,28 +219,3 @@ def _check_sizes(what: str, texts: Texts, limit_bytes: int) -> None:
     largest = int(text_sizes(texts, len(texts)).max(initial=0))
     if largest > limit_bytes:
         raise LimitError(f"{what} has {largest:,} bytes; the limit is {limit_bytes:,}")
-
-
-def _check_properties(texts: Texts | None, count: int, limit_bytes: int) -> None:
-    """A node merges properties after the commit, when it is too late to find them unreadable."""
-    if texts is None:
-        return
-    require(len(texts) == count, "there must be one properties text for each row")
-    _check_sizes("a set of properties", texts, limit_bytes)
-    for text in texts.drop_null().unique().to_pylist():
-        try:
-            value = _STRICT_JSON.decode(text)
-            if "\\u" in text or text.count("[") + text.count("{") > limits.MAX_PROPERTIES_DEPTH:
-                encode_properties(value, limit_bytes)  # finds lone surrogates and deep nesting
-        except (ValueError, RecursionError) as error:
-            raise InvalidArgumentError(f"properties are not JSON: {error}") from None
-        require(isinstance(value, dict), "properties must be a JSON object")
-
-
-def _finite(text: str) -> float:
-    if not math.isfinite(number := float(text)):
-        raise ValueError(f"{text} is not a finite number")
-    return number
-
-
-_STRICT_JSON = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)

@@ -6,11 +6,16 @@ from typing import TypeAlias
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys
+from ultrashard.columns.properties import Properties
+
+HANDLE_MARK = "\x01"  # begins the handle of a transaction, and no graph's name
+_STEP_BYTES = 1024
 
 
 @dataclass(frozen=True, slots=True)
 class GraphName:
     graph: str
+    typed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +59,47 @@ class RemoveVertices:
     keys: Keys
 
 
-Step: TypeAlias = Add | SetWeights | RemoveEdges | RemoveVertices
+@dataclass(frozen=True, slots=True)
+class UpdateVertices:
+    keys: Keys
+    properties: Properties | None = None
+    remove: tuple[str, ...] = ()
+    add_labels: tuple[str, ...] = ()
+    remove_labels: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class UpdateEdges:
+    edges: IntArray
+    properties: Properties | None = None
+    remove: tuple[str, ...] = ()
+
+
+Step: TypeAlias = Add | SetWeights | RemoveEdges | RemoveVertices | UpdateVertices | UpdateEdges
+
+
+def size_bytes(step: Step) -> int:
+    """Roughly what a step takes in memory."""
+    match step:
+        case Add(fragment):
+            return _STEP_BYTES + fragment.size_bytes()
+        case RemoveVertices(keys) | UpdateVertices(keys):
+            rows_bytes = Fragment(keys).size_bytes()
+        case _:
+            rows_bytes = 16 * len(step.edges)
+    properties = step.properties if isinstance(step, UpdateVertices | UpdateEdges) else None
+    return _STEP_BYTES + rows_bytes + (properties.size_bytes if properties else 0)
+
+
+def is_handle(graph: str) -> bool:
+    return graph.startswith(HANDLE_MARK)
+
+
+@dataclass(frozen=True, slots=True)
+class Beginning:
+    graph: str
+    read_only: bool
+    idle_s: float | None
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,9 +10,9 @@ from ultrashard.bus import mutations
 from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, ints
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.columns.properties import decode_properties, dump_properties
+from ultrashard.columns.patches import Patch
 from ultrashard.columns.rows import Edges, Vertices
-from ultrashard.columns.texts import text_list, texts_of
+from ultrashard.persistence.levels import Indexed
 from ultrashard.storage_node import storing
 from ultrashard.storage_node.shard import Shard
 from ultrashard.storage_node.vertex_table import NOWHERE
@@ -46,6 +46,10 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
                 _add_edges(shard, edges, keys)
             case mutations.AnnounceKeys(ids, keys):
                 _learn_keys(shard, ids, keys)
+            case mutations.SendPatch(of_edges, patch):
+                (_patch_edges if of_edges else _patch_vertices)(shard, patch)
+            case mutations.AnnounceIndexes(indexes):
+                _set_indexes(shard, indexes)
             case mutations.SendWeights(ids, weights):
                 _set_weights(shard, ids, weights)
             case mutations.AnnounceAdd(ids, homes):
@@ -64,8 +68,8 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
                     storing.compact(shard)
                 shard.tidy = True
                 shard.keys.squeeze()
-                shard.vertex_properties.squeeze()
-                shard.edge_properties.squeeze()
+                shard.vertex_properties = shard.vertex_properties.squeezed()
+                shard.edge_properties = shard.edge_properties.squeezed()
             case mutations.SendDropGraph():
                 return None
             case _:
@@ -111,33 +115,33 @@ def _note_keys(shard: Shard, vertices: IntArray, keys: Keys) -> None:
 
 
 def _add_vertices(shard: Shard, rows: Vertices, overwrite: bool) -> None:
-    if rows.properties is not None or rows.labels.any():
-        rows = _merged(shard, rows, overwrite)
-    elif not (rows.ids[1:] > rows.ids[:-1]).all():
-        rows = Vertices.bare(distinct(rows.ids))
-    vertices = _welcome(shard, rows.ids, None)
-    labelled = np.arange(len(rows)) if overwrite else np.flatnonzero(rows.labels)
-    if len(labelled):
-        shard.graph.set_vertex_data(vertices[labelled], rows.labels[labelled])
-    if overwrite:
-        shard.vertex_properties.delete(rows.ids)
-    shard.vertex_properties.put(rows.ids, rows.properties)
+    ascending = (rows.ids[1:] > rows.ids[:-1]).all()
+    _welcome(shard, rows.ids if ascending else distinct(rows.ids), None)
+    if overwrite or rows.properties is not None or rows.labels.any():
+        _patch_vertices(
+            shard, Patch(rows.ids, rows.labels, rows.properties, (), overwrite, overwrite)
+        )
 
 
-def _merged(shard: Shard, rows: Vertices, overwrite: bool) -> Vertices:
-    """One row for each vertex: later rows laid over earlier ones, and those over what is stored."""
-    stored = None if overwrite or rows.properties is None else shard.vertex_properties.get(rows.ids)
-    if stored is None and len(distinct(rows.ids)) == len(rows):
-        return rows
-    merged: dict[int, tuple[int, str | None]] = {}
-    texts = zip(text_list(stored, len(rows)), text_list(rows.properties, len(rows)), strict=True)
-    for id_, label, (old, new) in zip(rows.ids.tolist(), rows.labels.tolist(), texts, strict=True):
-        old_label, old = (0, None) if overwrite else merged.get(id_, (0, old))
-        if old is not None and new is not None:
-            new = dump_properties(decode_properties(old) | decode_properties(new))
-        merged[id_] = label or old_label, new or old
-    labels, properties = zip(*merged.values(), strict=True)
-    return Vertices(ints(list(merged)), ints(labels), texts_of(properties))
+def _patch_vertices(shard: Shard, patch: Patch) -> None:
+    shard.vertex_properties, rows = shard.vertex_properties.patched(patch)
+    if patch.relabels or patch.labels.any():
+        shard.graph.set_vertex_data(shard.local_vertices(rows.ids), rows.labels)
+
+
+def _patch_edges(shard: Shard, patch: Patch) -> None:
+    held = np.flatnonzero(shard.local_edges(patch.ids))
+    patch = patch if len(held) == len(patch) else patch.take(held)
+    shard.edge_properties, _ = shard.edge_properties.patched(patch)
+
+
+def _set_indexes(shard: Shard, indexes: tuple[mutations.ShardIndex, ...]) -> None:
+    shard.vertex_properties, shard.edge_properties = (
+        shard.properties(of_edges).indexed_by(
+            tuple(Indexed(n, i.names) for i in indexes if i.of_edges == of_edges for n in i.labels)
+        )
+        for of_edges in (False, True)
+    )
 
 
 def _add_edges(shard: Shard, located: LocatedEdges, keys: Keys | None) -> None:
@@ -175,7 +179,7 @@ def _send_away(shard: Shard, ids: IntArray, destinations: IntArray) -> None:
     """The vertices become ghosts, and edges that no longer touch this shard go."""
     vertices = shard.local_vertices(ids)
     shard.graph.set_vertex_data(vertices, np.zeros(len(vertices), np.int64))
-    shard.vertex_properties.delete(ids)
+    shard.vertex_properties = shard.vertex_properties.without(ids)
     shard.keys.unfile(ids, shard.keys_of(vertices))
     shard.table = shard.table.rehomed(vertices, destinations)
     vertices = np.sort(vertices)
@@ -213,8 +217,8 @@ def _remove_vertices(shard: Shard, ids: IntArray) -> None:
     shard.incidences += shard.incidences_in(rest) - shard.incidences_in(edges)
     storing.erase_edges(shard, local_ids, edges)
     storing.store_edges(shard, rest, local_ids[survives])
-    shard.edge_properties.delete(edges.ids[~survives])
-    shard.vertex_properties.delete(ids)
+    shard.edge_properties = shard.edge_properties.without(edges.ids[~survives])
+    shard.vertex_properties = shard.vertex_properties.without(ids)
     own = vertices[shard.owns(vertices)]
     shard.keys.unfile(shard.table.ids[own], shard.keys_of(own))
     shard.table = shard.table.rehomed(vertices, NOWHERE)
@@ -223,4 +227,4 @@ def _remove_vertices(shard: Shard, ids: IntArray) -> None:
 
 def _discard(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
     storing.erase_edges(shard, local_ids, edges)
-    shard.edge_properties.delete(edges.ids)
+    shard.edge_properties = shard.edge_properties.without(edges.ids)

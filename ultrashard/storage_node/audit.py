@@ -8,10 +8,12 @@ import xxhash
 from ultrashard.bus.lookups import AuditPage
 from ultrashard.columns.arrays import NO_INTS, IntArray, contains, ints
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.columns.texts import Texts
+from ultrashard.columns.properties import Properties
+from ultrashard.columns.values import dump_value
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.partitioning.hashing import hash_shards
+from ultrashard.storage_node import hubs
 from ultrashard.storage_node.boundary import external_edges
 from ultrashard.storage_node.reading import stream_edges
 from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, from_records
@@ -35,7 +37,7 @@ def digest(shard: Shard) -> int:
     held = _check(shard)
     rows = shard.read_vertices(held)
     words = _mix(_mix(_mix(rows.ids) + shard.table.homes[held]) + rows.labels)
-    total = int(_mix(words + _text_digests(rows.properties, len(rows))).sum())
+    total = int(_mix(words + _property_digests(rows.properties, len(rows))).sum())
     for located in stream_edges(shard, shard.graph.edge_ids(), with_properties=True):
         total += int(_mix(_digests(located) + located.edges.ids).sum())
     return total % 2**63
@@ -49,6 +51,11 @@ def _check(shard: Shard) -> IntArray:
         _check_vertices(shard, held)
         _check_edges(shard)
         _require(shard.incidences == shard.count_incidences(), "its incidences are miscounted")
+        _require(hubs.are_sound(shard), "its records of hubs disagree with their edges")
+        _require(
+            shard.vertex_properties.is_sound() and shard.edge_properties.is_sound(),
+            "an index disagrees with the properties",
+        )
     except InconsistencyError as error:
         raise InconsistencyError(f"shard {shard.number}: {error}") from None
     return held
@@ -76,6 +83,10 @@ def _check_vertices(shard: Shard, held: IntArray) -> None:
         contains(np.sort(ids[shard.owned()]), shard.vertex_properties.ids()).all(),
         "there are properties of a vertex that does not live here",
     )
+    _require(
+        np.array_equal(shard.vertex_properties.labels(ids[held]), shard.graph.vertex_data(held)),
+        "the index of labels disagrees with the vertices",
+    )
 
 
 def _check_edges(shard: Shard) -> None:
@@ -94,6 +105,10 @@ def _check_edges(shard: Shard) -> None:
         "there are properties of an edge that is not stored here",
     )
     _require(
+        np.array_equal(shard.edge_properties.labels(edges.ids), edges.labels),
+        "the index of labels disagrees with the edges",
+    )
+    _require(
         shard.undirected_edges == np.count_nonzero(~edges.directed)
         and shard.negative_edges == np.count_nonzero(edges.weights < 0),
         "the count of undirected or of negative edges is wrong",
@@ -106,15 +121,15 @@ def _digests(located: LocatedEdges) -> IntArray:
     digests = _mix(_mix(edges.weights.view(np.int64)) + 2 * edges.labels + edges.directed)
     for salt, side in enumerate((edges.sources, edges.targets)):
         np.add.at(digests, side.rows(), _mix(2 * located.vertices[side.vertices] + salt))
-    return digests + _text_digests(edges.properties, len(edges))
+    return digests + _property_digests(edges.properties, len(edges))
 
 
-def _text_digests(texts: Texts | None, count: int) -> IntArray:
-    if texts is None:
+def _property_digests(properties: Properties | None, count: int) -> IntArray:
+    """They depend neither on how the rows are held, nor on the order of their names."""
+    if properties is None:
         return np.zeros(count, np.int64)
-    return ints(
-        [xxhash.xxh32_intdigest(text.encode()) if text else 0 for text in texts.to_pylist()]
-    )
+    texts = (dump_value(dict(sorted(row.items()))) if row else "" for row in properties.to_dicts())
+    return ints([xxhash.xxh32_intdigest(text.encode()) if text else 0 for text in texts])
 
 
 def _mix(words: IntArray) -> IntArray:

@@ -13,6 +13,7 @@ from ultrashard.errors import StaleHeaderError, StateLostError, StorageError, Un
 from ultrashard.persistence.checkpoints import Checkpoints, Tree
 from ultrashard.persistence.files import NewerFormatError
 from ultrashard.persistence.memory import release_free_memory
+from ultrashard.storage_node import format_1
 from ultrashard.storage_node.apply import apply
 from ultrashard.storage_node.shard import Shard
 from ultrashard.storage_node.storing import readable
@@ -183,7 +184,9 @@ class History:
     @staticmethod
     def _restore(tree: Tree) -> _Version:
         graphs = {
-            int(graph): Shard.restore(tree["shard"], shard)
+            int(graph): (format_1 if format_1.is_format_1(shard) else Shard).restore(
+                tree["shard"], shard
+            )
             for graph, shard in tree["graphs"].items()
         }
         usage = {graph: _usage(graph, shard) for graph, shard in graphs.items()}
@@ -192,4 +195,5 @@ class History:
 
 def _usage(graph: int, shard: Shard) -> Usage:
     edges = shard.graph.edge_count() + shard.unstored_edges
-    return Usage(graph, shard.graph.vertex_count(), edges, shard.incidences)
+    widest = max(shard.vertex_properties.widest, shard.edge_properties.widest)
+    return Usage(graph, shard.graph.vertex_count(), edges, shard.incidences, widest)

@@ -3,12 +3,12 @@
 import itertools
 import secrets
 import threading
-from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 from ultrashard.bus import leases
-from ultrashard.bus.leases import GraphNames, Header, Outline, Peer
+from ultrashard.bus.leases import Header, Outline, Peer
+from ultrashard.columns.labels import LabelTable
 from ultrashard.errors import UnavailableError
 
 _OPEN_REQUESTS = 8
@@ -46,13 +46,10 @@ class Lease:
             raise UnavailableError("a node has no read lease")
 
 
-@dataclass(frozen=True)
-class Graph:
-    names: GraphNames
-
-    @cached_property
-    def label_numbers(self) -> Mapping[str, int]:
-        return {label: number for number, label in enumerate(self.names.labels, 1)}
+class Graph(NamedTuple):
+    number: int
+    name: str
+    labels: LabelTable
 
 
 class Layout:
@@ -62,7 +59,10 @@ class Layout:
         self.number = number
         self.store = outline.store
         self.live = list(outline.live)
-        self.graphs = {names.name: Graph(names) for names in outline.graphs}
+        self.graphs = {
+            g.name: Graph(g.number, g.name, LabelTable(g.labels, g.label_sets))
+            for g in outline.graphs
+        }
         self.peers: dict[int, list[Peer]] = {}
         for peer in outline.peers:
             self.peers.setdefault(peer.shard, []).append(peer)

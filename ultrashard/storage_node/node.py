@@ -9,15 +9,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ultrashard.bus import leases, lookups, membership, queries, rows, searches
+from ultrashard.bus import drafts, leases, lookups, membership, queries, rows, searches, selections
 from ultrashard.bus.interface import Dial
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
 from ultrashard.errors import NotLeaderError, UnavailableError
 from ultrashard.persistence.folder import Folder
 from ultrashard.persistence.streaming import gather_tree, stream_tree
-from ultrashard.storage_node import audit, boundary, reading
+from ultrashard.storage_node import audit, boundary, reading, selecting
 from ultrashard.storage_node.desk import Desk
+from ultrashard.storage_node.drafts import Draft
 from ultrashard.storage_node.history import History, Identity
 from ultrashard.storage_node.lease import Headers, Lease
 from ultrashard.storage_node.queries.adjacency import find_adjacent
@@ -123,11 +124,31 @@ class StorageNode:
         self._serving(request.epoch).apply(request)
         return self._history.status()
 
+    def amend(self, request: drafts.Amendment) -> Empty:
+        assert request.snapshot.draft is not None
+        self._draft(request.snapshot).amend(request.snapshot.draft.version, request)
+        return Empty()
+
+    def recall(self, request: lookups.Snapshot) -> drafts.Recollection:
+        return self._draft(request).recall()
+
     def request_node(self, request: lookups.NodeRequest) -> Iterator[lookups.NodeData]:
         yield from reading.request_node(self._shard(request.snapshot), request)
 
     def request_one_node(self, request: lookups.NodeRequest) -> lookups.NodeData:
         return next(self.request_node(request))
+
+    def select(self, request: selections.SelectRequest) -> selections.Selected:
+        return selecting.select(self._shard(request.snapshot), request)
+
+    def probe(self, request: selections.ProbeRequest) -> selections.Hits:
+        return selecting.probe(self._shard(request.snapshot), request)
+
+    def count_edges(self, request: selections.PairRequest) -> selections.Tally:
+        return reading.count_edges(self._shard(request.snapshot), request)
+
+    def request_edges_between(self, request: selections.PairRequest) -> Iterator[LocatedEdges]:
+        yield from reading.request_edges_between(self._shard(request.snapshot), request)
 
     def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
         return reading.who_has(self._shard(request.snapshot), request)
@@ -243,7 +264,14 @@ class StorageNode:
             raise UnavailableError(self._history.damage)
         return self._history
 
+    def _draft(self, snapshot: lookups.Snapshot) -> Draft:
+        assert snapshot.draft is not None
+        take = partial(self._serving(snapshot.epoch).shard_at, snapshot)
+        return self._sessions.draft(snapshot.draft, take)
+
     def _shard(self, snapshot: lookups.Snapshot) -> Shard:
+        if snapshot.draft is not None:
+            return self._draft(snapshot).shard(snapshot.draft.version)
         history = self._serving(snapshot.epoch)
         if (lessee := snapshot.lessee) is None:
             return history.shard_at(snapshot)

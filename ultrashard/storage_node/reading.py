@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ultrashard.bus import lookups
+from ultrashard.bus.selections import PairRequest, Tally
 from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
 from ultrashard.columns.fragment import chunk_rows
 from ultrashard.columns.located import LocatedEdges
@@ -13,6 +14,7 @@ from ultrashard.columns.rows import NO_VERTICES
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
+from ultrashard.storage_node import hubs
 from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, Shard
 
 
@@ -22,7 +24,7 @@ def request_node(shard: Shard, request: lookups.NodeRequest) -> Iterator[lookups
         missing = request.vertices[~shard.owns(vertices)][0]
         raise InconsistencyError(f"shard {shard.number} does not hold vertex id {missing}")
     rows = shard.read_vertices(vertices) if request.with_properties else NO_VERTICES
-    if rows.properties is None:
+    if rows.properties is None or len(rows) == 1:
         yield lookups.NodeData(rows)
     else:
         for chunk in chunk_rows(rows.sizes_bytes()):
@@ -41,6 +43,18 @@ def stream_edges(shard: Shard, edges: IntArray, with_properties: bool) -> Iterat
     for start in range(0, len(edges), CHUNK_ROWS):
         rows = shard.read_edges(edges[start : start + CHUNK_ROWS])
         yield from shard.locate(rows, with_properties).chunks()
+
+
+def count_edges(shard: Shard, request: PairRequest) -> Tally:
+    vertex = shard.local_vertex(request.vertex)
+    return Tally(hubs.degree(shard, vertex, request.direction, request.label))
+
+
+def request_edges_between(shard: Shard, request: PairRequest) -> Iterator[LocatedEdges]:
+    if other := shard.local_vertex(request.other):
+        vertex = shard.local_vertex(request.vertex)
+        edges = hubs.edges_between(shard, vertex, other, request.direction, request.label)
+        yield from shard.locate(edges, with_properties=True).chunks()
 
 
 def who_has(shard: Shard, request: lookups.WhoHas) -> lookups.Holdings:

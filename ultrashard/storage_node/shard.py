@@ -1,19 +1,20 @@
 """One graph's shard: its state, and the translation between global and local ids."""
 
 from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from ultrashard import limits
-from ultrashard.bus.lookups import Census
-from ultrashard.columns.arrays import BoolArray, IntArray, distinct
+from ultrashard.bus.lookups import Census, Direction
+from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, distinct
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.ordering import BULK, locate
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.key_index import KeyFinder
-from ultrashard.persistence.text_map import TextMap
+from ultrashard.persistence.property_map import PropertyMap
 from ultrashard.spu_emulator import Spu
 from ultrashard.spu_emulator.models.weighted_ultragraph import (
     INCOMING,
@@ -27,6 +28,9 @@ from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, VertexTable
 # Structures 1 and 2 are the ultragraph. These two map global ids to local ones.
 VERTEX_INDEX = 3
 EDGE_INDEX = 4
+# And `hubs` describes these.
+HUB_COUNTS = 5
+HUB_PAIRS = 6
 
 # An edge's tag is its label, then this bit. Its data is its tag, then its global id.
 UNDIRECTED = 1
@@ -37,6 +41,9 @@ _SCAN_SPEEDUP = 6  # reading all edges in order, over reading each by its id
 _FORMAT = UltragraphFormat(
     limits.SHARD_VERTEX_BITS, limits.SHARD_WEIGHT_BITS, limits.SHARD_EDGE_BITS, compact=True
 )
+
+# By direction and label, the global ids of vertices whose edges were followed.
+Walks: TypeAlias = dict[tuple[Direction, int | None], list[IntArray]]
 
 
 @dataclass(slots=True)
@@ -54,12 +61,15 @@ class Shard:
     spu: Spu = field(default_factory=Spu)
     table: VertexTable = NO_VERTEX_TABLE
     keys: KeyFinder = field(default_factory=KeyFinder)  # finds its own; has the ghosts' texts too
-    vertex_properties: TextMap = field(default_factory=TextMap)  # both by global id
-    edge_properties: TextMap = field(default_factory=TextMap)
+    # Both by global id. They have the labels too, since an index is of a label.
+    vertex_properties: PropertyMap = field(default_factory=PropertyMap)
+    edge_properties: PropertyMap = field(default_factory=PropertyMap)
     next_edge: int = 1
     undirected_edges: int = 0
     negative_edges: int = 0
     incidences: int = 0  # of its own vertices, in edges that wait too
+    hubs: IntArray = field(default_factory=lambda: NO_INTS)  # local ids, in order
+    walks: Walks | None = None  # kept for a transaction
     census: Census | None = None  # a cache
     tidy: bool = False  # nothing has changed since it was compacted
     # Work that is put off. No reader sees a shard that has any.
@@ -77,15 +87,15 @@ class Shard:
         return WeightedUltragraph(self.spu, _FORMAT)
 
     def fork(self) -> "Shard":
-        return replace(
-            self,
-            spu=self.spu.fork(),
-            keys=self.keys.fork(),
-            vertex_properties=self.vertex_properties.fork(),
-            edge_properties=self.edge_properties.fork(),
-            census=None,
-            readable=None,
-        )
+        return replace(self, spu=self.spu.fork(), keys=self.keys.fork(), census=None, readable=None)
+
+    def properties(self, of_edges: bool) -> PropertyMap:
+        return self.edge_properties if of_edges else self.vertex_properties
+
+    def note_walk(self, vertices: IntArray, direction: Direction, label: int | None) -> None:
+        """Whatever follows edges for a query says so here."""
+        if self.walks is not None:
+            self.walks.setdefault((direction, label), []).append(self.table.ids[vertices])
 
     def local_vertices(self, ids: IntArray) -> IntArray:
         """The local id of each global one, or 0."""
@@ -163,24 +173,24 @@ class Shard:
             "undirected_edges": self.undirected_edges,
             "negative_edges": self.negative_edges,
             "incidences": self.incidences,
+            "hubs": self.hubs,
         }
 
     @staticmethod
     def restore(number: int, tree: Tree) -> "Shard":
-        """Format 1 has no keys, which the master then sends, and no count of incidences."""
-        shard = Shard(
+        return Shard(
             number,
             Spu.restore(tree["spu"]),
             VertexTable.of(**tree["table"]),
-            KeyFinder.restore(tree["keys"]) if "keys" in tree else KeyFinder(),
-            TextMap.restore(tree["vertex_properties"]),
-            TextMap.restore(tree["edge_properties"]),
+            KeyFinder.restore(tree["keys"]),
+            PropertyMap.restore(tree["vertex_properties"]),
+            PropertyMap.restore(tree["edge_properties"]),
             tree["next_edge"],
             tree["undirected_edges"],
             tree["negative_edges"],
+            tree["incidences"],
+            tree["hubs"],
         )
-        shard.incidences = tree["incidences"] if "incidences" in tree else shard.count_incidences()
-        return shard
 
 
 def to_records(local_ids: IntArray, edges: Edges) -> EdgeRecords:

@@ -1,14 +1,18 @@
 """Stores and erases vertices and edges, keeping a shard's indexes and counts in step."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ultrashard import limits
-from ultrashard.columns.arrays import IntArray, distinct
+from ultrashard.columns.arrays import NO_INTS, IntArray, distinct
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Edges
+from ultrashard.persistence.levels import Rows
 from ultrashard.spu_emulator import Spu
-from ultrashard.storage_node.shard import EDGE_INDEX, VERTEX_INDEX, Shard, to_records
+from ultrashard.storage_node import hubs
+from ultrashard.storage_node.shard import EDGE_INDEX, HUB_PAIRS, VERTEX_INDEX, Shard, to_records
 from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, NOWHERE
 
 _SPARE_IDS = 4096  # so that a small shard is not renumbered at every removal
@@ -44,7 +48,7 @@ def drop_idle_ghosts(shard: Shard, candidates: IntArray) -> None:
 
 
 def store_edges(shard: Shard, edges: Edges, local_ids: IntArray | None = None) -> None:
-    """Stores edges whose members are local ids, under the given local ids or new ones."""
+    """Puts edges whose members are local ids in the SPU, under the given local ids or new ones."""
     if not len(edges):
         return
     if local_ids is None:
@@ -52,8 +56,7 @@ def store_edges(shard: Shard, edges: Edges, local_ids: IntArray | None = None) -
         shard.next_edge += len(edges)
     shard.graph.add_edges(to_records(local_ids, edges))
     shard.spu.ins_many(EDGE_INDEX, edges.ids, local_ids)
-    shard.edge_properties.put(edges.ids, edges.properties)
-    _tally(shard, edges, +1)
+    _tally(shard, local_ids, edges, +1)
 
 
 def settle(shard: Shard) -> None:
@@ -75,9 +78,11 @@ def readable(shard: Shard) -> Shard:
 
 
 def _with_unstored(shard: Shard, *first: Edges) -> Edges:
-    edges = Edges.concatenate([*first, *shard.unstored])
+    """Stores the properties of the edges that wait. The edges are the caller's to store."""
+    new = Edges.concatenate(shard.unstored)
+    shard.edge_properties = shard.edge_properties.put(Rows(new.ids, new.labels, new.properties))
     shard.unstored, shard.unstored_edges = (), 0
-    return edges
+    return Edges.concatenate([*first, replace(new, properties=None)])
 
 
 def erase_edges(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
@@ -85,10 +90,11 @@ def erase_edges(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
     if len(edges):
         shard.graph.remove_known_edges(to_records(local_ids, edges))
         shard.spu.delete_many(EDGE_INDEX, edges.ids)
-        _tally(shard, edges, -1)
+        _tally(shard, local_ids, edges, -1)
 
 
-def _tally(shard: Shard, edges: Edges, sign: int) -> None:
+def _tally(shard: Shard, local_ids: IntArray, edges: Edges, sign: int) -> None:
+    hubs.note_edges(shard, local_ids, edges, sign)
     shard.undirected_edges += sign * (len(edges) - int(np.count_nonzero(edges.directed)))
     shard.negative_edges += sign * int(np.count_nonzero(edges.weights < 0))
 
@@ -117,7 +123,7 @@ def compact(shard: Shard) -> None:
     """
     table, edges, shard.overgrown = shard.table, _with_unstored(shard, shard.all_edges()), False
     ours = edges.any_member(shard.owns(edges.members()))
-    shard.edge_properties.delete(edges.ids[~ours])
+    shard.edge_properties = shard.edge_properties.without(edges.ids[~ours])
     edges = edges.take(np.flatnonzero(ours)[stable_order(edges.ids[ours])])
 
     needed = table.homes == shard.number
@@ -131,10 +137,11 @@ def compact(shard: Shard) -> None:
     edges = edges.renumbered(renumbered)
 
     shard.spu, shard.next_edge, shard.undirected_edges, shard.negative_edges = Spu(), 1, 0, 0
+    shard.hubs = NO_INTS
     shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept], table.numbers[kept])
     shard.spu.ins_many(VERTEX_INDEX, table.ids[kept], fresh)
     shard.graph.add_vertices(fresh, labels)
     store_edges(shard, edges)
-    for structure in range(1, EDGE_INDEX + 1):
+    for structure in range(1, HUB_PAIRS + 1):
         shard.spu.sq(structure)
     shard.tidy = True

@@ -1,5 +1,6 @@
 """For each local vertex id, the global id, the home shard, and the key if that is a number."""
 
+import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,27 +16,32 @@ class VertexTable:
     """An immutable table. Each column is the filled part of a buffer with room to grow.
 
     Appending writes past the end that any earlier version can see, so versions share the buffers.
-    That needs a linear history: of two tables appended to the same parent, only the later is valid.
+    Where history branches, as for a transaction, the second to append copies them.
     """
 
     ids: IntArray
     homes: IntArray
     numbers: IntArray
     _buffers: tuple[IntArray, ...]
+    _tail: "_Tail"
 
     @staticmethod
     def of(ids: IntArray, homes: IntArray, numbers: IntArray | None = None) -> "VertexTable":
         columns = ids, homes, np.zeros_like(ids) if numbers is None else numbers
-        return VertexTable(*columns, columns)
+        return VertexTable(*columns, columns, _Tail(len(ids)))
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def appended(self, ids: IntArray, homes: IntArray, numbers: IntArray) -> "VertexTable":
-        pairs = zip(self._buffers, (ids, homes, numbers), strict=True)
-        return _table(
-            [_filled(buffer, len(self), new) for buffer, new in pairs], len(self) + len(ids)
-        )
+        if not len(ids):
+            return self
+        used, size, buffers, tail = len(self), len(self) + len(ids), self._buffers, self._tail
+        if size > len(buffers[0]) or not tail.claim(used, size):
+            buffers, tail = tuple(_grown(buffer[:used], size) for buffer in buffers), _Tail(size)
+        for buffer, new in zip(buffers, (ids, homes, numbers), strict=True):
+            buffer[used:size] = new
+        return VertexTable(buffers[0][:size], buffers[1][:size], buffers[2][:size], buffers, tail)
 
     def rehomed(self, vertices: IntArray, homes: IntArray | int) -> "VertexTable":
         return self._changed(1, vertices, homes)
@@ -54,22 +60,27 @@ class VertexTable:
         buffers[column] = buffers[column].copy()
         buffers[column][vertices] = values
         columns[column] = buffers[column][: len(self)]
-        return VertexTable(columns[0], columns[1], columns[2], tuple(buffers))
+        return VertexTable(columns[0], columns[1], columns[2], tuple(buffers), self._tail)
 
 
-def _table(buffers: list[IntArray], size: int) -> VertexTable:
-    ids, homes, numbers = (buffer[:size] for buffer in buffers)
-    return VertexTable(ids, homes, numbers, tuple(buffers))
+class _Tail:
+    """How far the buffers that some tables share are filled."""
+
+    def __init__(self, filled: int) -> None:
+        self._filled = filled
+        self._lock = threading.Lock()
+
+    def claim(self, start: int, stop: int) -> bool:
+        with self._lock:
+            if free := self._filled == start:
+                self._filled = stop
+            return free
 
 
-def _filled(buffer: IntArray, used: int, values: IntArray) -> IntArray:
-    size = used + len(values)
-    if size > len(buffer):
-        grown = np.empty(size + size // 8 + 16, np.int64)
-        grown[:used] = buffer[:used]
-        buffer = grown
-    buffer[used:size] = values
-    return buffer
+def _grown(values: IntArray, size: int) -> IntArray:
+    grown = np.empty(size + size // 8 + 16, np.int64)
+    grown[: len(values)] = values
+    return grown
 
 
 NO_VERTEX_TABLE = VertexTable.of(np.zeros(1, np.int64), np.full(1, NOWHERE, np.int64))

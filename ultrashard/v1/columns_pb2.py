@@ -24,7 +24,7 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bultrashard/v1/columns.proto\x12\rultrashard.v1\"\x07\n\x05\x45mpty\"3\n\x04Ints\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\r\n\x05width\x18\x02 \x01(\r\x12\x0e\n\x06repeat\x18\x03 \x01(\r\"&\n\x06\x46loats\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0e\n\x06repeat\x18\x02 \x01(\r\"%\n\x05\x42ools\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0e\n\x06repeat\x18\x02 \x01(\r\"9\n\x05Texts\x12\"\n\x05sizes\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\"Q\n\x04Keys\x12$\n\x07numbers\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x05texts\x18\x02 \x01(\x0b\x32\x14.ultrashard.v1.Texts\"S\n\x04Side\x12%\n\x08vertices\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12$\n\x07offsets\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\"{\n\x08Vertices\x12 \n\x03ids\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06labels\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12(\n\nproperties\x18\x03 \x01(\x0b\x32\x14.ultrashard.v1.Texts\"\x94\x02\n\x05\x45\x64ges\x12 \n\x03ids\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12$\n\x07sources\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Side\x12$\n\x07targets\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Side\x12&\n\x07weights\x18\x04 \x01(\x0b\x32\x15.ultrashard.v1.Floats\x12&\n\x08\x64irected\x18\x05 \x01(\x0b\x32\x14.ultrashard.v1.Bools\x12#\n\x06labels\x18\x06 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12(\n\nproperties\x18\x07 \x01(\x0b\x32\x14.ultrashard.v1.Texts\"\x8d\x01\n\x08\x46ragment\x12!\n\x04keys\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Keys\x12)\n\x08vertices\x18\x02 \x01(\x0b\x32\x17.ultrashard.v1.Vertices\x12#\n\x05\x65\x64ges\x18\x03 \x01(\x0b\x32\x14.ultrashard.v1.Edges\x12\x0e\n\x06labels\x18\x04 \x03(\t\"\x7f\n\x0cLocatedEdges\x12#\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x14.ultrashard.v1.Edges\x12%\n\x08vertices\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06shards\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Ints\"O\n\x05Pairs\x12!\n\x04keys\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06values\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Intsb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1bultrashard/v1/columns.proto\x12\rultrashard.v1\"\x07\n\x05\x45mpty\"3\n\x04Ints\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\r\n\x05width\x18\x02 \x01(\r\x12\x0e\n\x06repeat\x18\x03 \x01(\r\"&\n\x06\x46loats\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0e\n\x06repeat\x18\x02 \x01(\r\"%\n\x05\x42ools\x12\x0c\n\x04\x64\x61ta\x18\x01 \x01(\x0c\x12\x0e\n\x06repeat\x18\x02 \x01(\r\"9\n\x05Texts\x12\"\n\x05sizes\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12\x0c\n\x04\x64\x61ta\x18\x02 \x01(\x0c\"Q\n\x04Keys\x12$\n\x07numbers\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x05texts\x18\x02 \x01(\x0b\x32\x14.ultrashard.v1.Texts\"S\n\x04Side\x12%\n\x08vertices\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12$\n\x07offsets\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\"\xe0\x01\n\x0ePropertyColumn\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12%\n\x07present\x18\x03 \x01(\x0b\x32\x14.ultrashard.v1.Bools\x12$\n\x07numbers\x18\x04 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12%\n\x06\x66loats\x18\x05 \x01(\x0b\x32\x15.ultrashard.v1.Floats\x12\"\n\x05sizes\x18\x06 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12\x0c\n\x04\x64\x61ta\x18\x07 \x01(\x0c\x12\x0c\n\x04zone\x18\x08 \x01(\t\"b\n\rPropertyBlock\x12!\n\x04rows\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12.\n\x07\x63olumns\x18\x02 \x03(\x0b\x32\x1d.ultrashard.v1.PropertyColumn\"M\n\x0ePropertyBlocks\x12\r\n\x05\x63ount\x18\x01 \x01(\x03\x12,\n\x06\x62locks\x18\x02 \x03(\x0b\x32\x1c.ultrashard.v1.PropertyBlock\"\x19\n\x08LabelSet\x12\r\n\x05names\x18\x01 \x03(\t\"\xb3\x01\n\x08Vertices\x12 \n\x03ids\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06labels\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12(\n\nproperties\x18\x03 \x01(\x0b\x32\x14.ultrashard.v1.Texts\x12\x36\n\x0fproperty_blocks\x18\x04 \x01(\x0b\x32\x1d.ultrashard.v1.PropertyBlocks\"\xcc\x02\n\x05\x45\x64ges\x12 \n\x03ids\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12$\n\x07sources\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Side\x12$\n\x07targets\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Side\x12&\n\x07weights\x18\x04 \x01(\x0b\x32\x15.ultrashard.v1.Floats\x12&\n\x08\x64irected\x18\x05 \x01(\x0b\x32\x14.ultrashard.v1.Bools\x12#\n\x06labels\x18\x06 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12(\n\nproperties\x18\x07 \x01(\x0b\x32\x14.ultrashard.v1.Texts\x12\x36\n\x0fproperty_blocks\x18\x08 \x01(\x0b\x32\x1d.ultrashard.v1.PropertyBlocks\"\xba\x01\n\x08\x46ragment\x12!\n\x04keys\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Keys\x12)\n\x08vertices\x18\x02 \x01(\x0b\x32\x17.ultrashard.v1.Vertices\x12#\n\x05\x65\x64ges\x18\x03 \x01(\x0b\x32\x14.ultrashard.v1.Edges\x12\x0e\n\x06labels\x18\x04 \x03(\t\x12+\n\nlabel_sets\x18\x05 \x03(\x0b\x32\x17.ultrashard.v1.LabelSet\"\x7f\n\x0cLocatedEdges\x12#\n\x05\x65\x64ges\x18\x01 \x01(\x0b\x32\x14.ultrashard.v1.Edges\x12%\n\x08vertices\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06shards\x18\x03 \x01(\x0b\x32\x13.ultrashard.v1.Ints\"O\n\x05Pairs\x12!\n\x04keys\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06values\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\"\xe5\x01\n\x05Patch\x12 \n\x03ids\x18\x01 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12#\n\x06labels\x18\x02 \x01(\x0b\x32\x13.ultrashard.v1.Ints\x12(\n\nproperties\x18\x03 \x01(\x0b\x32\x14.ultrashard.v1.Texts\x12\x36\n\x0fproperty_blocks\x18\x04 \x01(\x0b\x32\x1d.ultrashard.v1.PropertyBlocks\x12\x0f\n\x07removed\x18\x05 \x03(\t\x12\x10\n\x08relabels\x18\x06 \x01(\x08\x12\x10\n\x08replaces\x18\x07 \x01(\x08\"6\n\tCondition\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04test\x18\x02 \x01(\t\x12\r\n\x05value\x18\x03 \x01(\tb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -45,14 +45,26 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_KEYS']._serialized_end=327
   _globals['_SIDE']._serialized_start=329
   _globals['_SIDE']._serialized_end=412
-  _globals['_VERTICES']._serialized_start=414
-  _globals['_VERTICES']._serialized_end=537
-  _globals['_EDGES']._serialized_start=540
-  _globals['_EDGES']._serialized_end=816
-  _globals['_FRAGMENT']._serialized_start=819
-  _globals['_FRAGMENT']._serialized_end=960
-  _globals['_LOCATEDEDGES']._serialized_start=962
-  _globals['_LOCATEDEDGES']._serialized_end=1089
-  _globals['_PAIRS']._serialized_start=1091
-  _globals['_PAIRS']._serialized_end=1170
+  _globals['_PROPERTYCOLUMN']._serialized_start=415
+  _globals['_PROPERTYCOLUMN']._serialized_end=639
+  _globals['_PROPERTYBLOCK']._serialized_start=641
+  _globals['_PROPERTYBLOCK']._serialized_end=739
+  _globals['_PROPERTYBLOCKS']._serialized_start=741
+  _globals['_PROPERTYBLOCKS']._serialized_end=818
+  _globals['_LABELSET']._serialized_start=820
+  _globals['_LABELSET']._serialized_end=845
+  _globals['_VERTICES']._serialized_start=848
+  _globals['_VERTICES']._serialized_end=1027
+  _globals['_EDGES']._serialized_start=1030
+  _globals['_EDGES']._serialized_end=1362
+  _globals['_FRAGMENT']._serialized_start=1365
+  _globals['_FRAGMENT']._serialized_end=1551
+  _globals['_LOCATEDEDGES']._serialized_start=1553
+  _globals['_LOCATEDEDGES']._serialized_end=1680
+  _globals['_PAIRS']._serialized_start=1682
+  _globals['_PAIRS']._serialized_end=1761
+  _globals['_PATCH']._serialized_start=1764
+  _globals['_PATCH']._serialized_end=1993
+  _globals['_CONDITION']._serialized_start=1995
+  _globals['_CONDITION']._serialized_end=2049
 # @@protoc_insertion_point(module_scope)

@@ -17,11 +17,12 @@ from google.protobuf.descriptor import Descriptor
 from google.protobuf.message import DecodeError
 
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.wire.packing import PACKED
+from ultrashard.wire.packing import PACKED, pack_properties, unpack_properties
 
 _Value = TypeVar("_Value")
 _Fill = Callable[[Any, Any], None]  # writes a value into a message
 _Read = Callable[[Any], Any]
+_BLOCKS = "property_blocks"  # this and `properties` are one field in a dataclass
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -55,7 +56,7 @@ def _converters(kind: Any, descriptor: Descriptor) -> tuple[_Fill, _Read]:
     if "kind" in descriptor.oneofs_by_name:
         return _union_converters(kind, descriptor)
     fields = dataclasses.fields(kind)
-    if {field.name for field in fields} != set(descriptor.fields_by_name):
+    if {field.name for field in fields} != set(descriptor.fields_by_name) - {_BLOCKS}:
         raise TypeError(f"{kind.__name__} and {descriptor.full_name} have different fields")
     hints = typing.get_type_hints(kind)
     parts = [
@@ -112,6 +113,8 @@ def _field_converters(
 ) -> tuple[_Fill | None, _Read, Any]:
     """No fill for a scalar, which is assigned. Last comes the value that needs no writing."""
     name, declared = field.name, parent.fields_by_name[field.name]
+    if name == "properties" and _BLOCKS in parent.fields_by_name:
+        return pack_properties, unpack_properties, None
     arguments = typing.get_args(hint)
     optional = types.NoneType in arguments
     if declared.is_repeated:

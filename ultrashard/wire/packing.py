@@ -8,7 +8,15 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, offsets_of
-from ultrashard.columns.texts import Texts, has_text, text_buffers, texts_from_buffers
+from ultrashard.columns.properties import Block, Properties
+from ultrashard.columns.texts import (
+    Texts,
+    has_text,
+    strings_from_buffers,
+    text_buffers,
+    texts_from_buffers,
+)
+from ultrashard.columns.typed import KINDS, STRING_KINDS, Column
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import MAX_MESSAGE_BYTES
 
@@ -87,9 +95,69 @@ def _unpack_texts(message: Any) -> Texts:
     return texts
 
 
+def _pack_column(column: Column, message: Any) -> None:
+    message.name, message.kind, message.zone = column.name, column.kind, column.zone
+    if column.present is not None:
+        _pack_fixed(column.present, message.present)
+    if column.kind in STRING_KINDS:
+        offsets, data = text_buffers(column.values)
+        _pack_ints(np.diff(offsets), message.sizes)
+        message.data = data.tobytes()
+    elif column.kind == "float":
+        _pack_floats(column.values, message.floats)
+    else:
+        _pack_ints(column.values, message.numbers)
+
+
+def _unpack_column(message: Any) -> Column:
+    if (kind := message.kind) not in KINDS:
+        raise InvalidArgumentError(f"a column of properties has the unknown kind {kind!r:.60}")
+    if kind in STRING_KINDS:
+        offsets, data = offsets_of(_unpack_ints(message.sizes)), np.frombuffer(message.data, "u1")
+        try:
+            values = strings_from_buffers(offsets, data, kind == "bytes")
+            values.validate(full=True)
+        except pa.ArrowException as error:
+            raise InvalidArgumentError(f"a column of properties is malformed: {error}") from None
+    else:
+        values = (
+            _unpack_floats(message.floats) if kind == "float" else _unpack_ints(message.numbers)
+        )
+    present = _unpack_bools(message.present) if message.HasField("present") else None
+    return Column(message.name, kind, values, present, message.zone)
+
+
+def pack_properties(properties: Properties, parent: Any) -> None:
+    """Into two fields of the parent, of which a client from before there were types knows one."""
+    if properties.documents is not None:
+        _pack_texts(properties.documents, parent.properties)
+    for block in properties.blocks:
+        parent.property_blocks.count = properties.count
+        message = parent.property_blocks.blocks.add()
+        if block.rows is not None:
+            _pack_ints(block.rows, message.rows)
+        for column in block.columns:
+            _pack_column(column, message.columns.add())
+
+
+def unpack_properties(parent: Any) -> Properties | None:
+    documents = _unpack_texts(parent.properties) if parent.HasField("properties") else None
+    if not parent.HasField("property_blocks"):
+        return None if documents is None else Properties(len(documents), documents)
+    blocks = (
+        Block(
+            _unpack_ints(block.rows) if block.HasField("rows") else None,
+            tuple(map(_unpack_column, block.columns)),
+        )
+        for block in parent.property_blocks.blocks
+    )
+    return Properties(max(parent.property_blocks.count, 0), documents, tuple(blocks))
+
+
 PACKED: dict[str, tuple[Callable[[Any, Any], None], Callable[[Any], Any]]] = {
     "ultrashard.v1.Ints": (_pack_ints, _unpack_ints),
     "ultrashard.v1.Floats": (_pack_floats, _unpack_floats),
     "ultrashard.v1.Bools": (_pack_fixed, _unpack_bools),
     "ultrashard.v1.Texts": (_pack_texts, _unpack_texts),
+    "ultrashard.v1.PropertyColumn": (_pack_column, _unpack_column),
 }

@@ -42,6 +42,8 @@ _STATUS_CODES: dict[type[Exception], grpc.StatusCode] = {
     errors.QueryTimeoutError: grpc.StatusCode.DEADLINE_EXCEEDED,
     errors.LimitError: grpc.StatusCode.RESOURCE_EXHAUSTED,
     errors.BusyError: grpc.StatusCode.ABORTED,
+    errors.ConflictError: grpc.StatusCode.ABORTED,
+    errors.ExpiredError: grpc.StatusCode.FAILED_PRECONDITION,
     errors.CancelledError: grpc.StatusCode.CANCELLED,
     errors.NotLeaderError: grpc.StatusCode.UNAVAILABLE,
     errors.StateLostError: grpc.StatusCode.UNAVAILABLE,

@@ -9,7 +9,7 @@ import ultrashard
 from tests.support.cluster import Cluster, eventually, kill
 from ultrashard import InvalidArgumentError, LimitError, StorageError
 from ultrashard.client.calls import backups
-from ultrashard.columns.texts import texts_of
+from ultrashard.columns.properties import from_documents
 from ultrashard.service.writes import Reservation
 from ultrashard.wire.codec import Empty
 
@@ -84,11 +84,14 @@ def test_a_page_that_outgrows_a_message_is_cut(store, tmp_path, monkeypatch, fil
     """First in a file that was written with whole pages, and then as the master sends it."""
     fill(graph := store.graph(placement="hash"))
     before = state(graph)
-    header, *pages = store._store.backup(Empty())
+    header, *pages = store._store.take_backup(Empty())
     assert max(page.fragment.size_bytes() for page in pages[:-1]) > SMALL_MESSAGE_BYTES
     backups.write_backup(tmp_path / "whole", [header, *pages])
     shrink_messages(monkeypatch)
-    for cut in list(backups.read_backup(tmp_path / "whole")), list(store._store.backup(Empty())):
+    for cut in (
+        list(backups.read_backup(tmp_path / "whole")),
+        list(store._store.take_backup(Empty())),
+    ):
         counted = (
             cut[1:-1] if fill is many_properties else [p for p in cut[1:-1] if p.shards is None]
         )
@@ -135,11 +138,11 @@ def test_what_no_writes_could_make_is_refused(store, tmp_path, monkeypatch, rows
     def spoiled(page):
         if page.fragment is None or not len(held := getattr(page.fragment, rows)):
             return page
-        changed = {rows: replace(held, properties=texts_of([text]))}
+        changed = {rows: replace(held, properties=from_documents([text]))}
         return replace(page, fragment=replace(page.fragment, **changed))
 
     store.graph(placement="hash").add_edge(1, 1)
-    backups.write_backup(tmp_path / "backup", map(spoiled, store._store.backup(Empty())))
+    backups.write_backup(tmp_path / "backup", map(spoiled, store._store.take_backup(Empty())))
     store.drop_graph("default")
     if cut:
         monkeypatch.setattr("ultrashard.limits.CHUNK_BYTES", SMALL_CHUNK_BYTES)

@@ -126,7 +126,6 @@ REFUSED = {
         lambda g: g.add_vertex(8, properties={"a": {1}}),
         r"properties\['a'\] is a set",
     ),
-    "NaN property": (lambda g: g.add_vertex(8, properties={"a": math.nan}), "JSON cannot hold"),
     "empty side": (lambda g: g.add_hyperedge([8], []), "targets must not be empty"),
     "text side": (lambda g: g.add_hyperedge("abc"), "a list of keys"),
     "short row": (lambda g: g.add_edges([(8, 9), (8,)]), "row 1 is not"),

@@ -42,7 +42,8 @@ def test_a_shard_that_strays_is_named(damaged, mutation, complaint):
 
 
 def rename(shard, vertex, key):
-    shard.keys.texts.put(ints([vertex]), Keys.from_list([key]).texts)
+    shard.keys.texts.delete(ints([vertex]))
+    shard.keys.texts.add(ints([vertex]), Keys.from_list([key]).texts)
 
 
 def renumber(shard, vertex, key):

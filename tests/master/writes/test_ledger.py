@@ -7,7 +7,6 @@ from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 import pytest
 
 import ultrashard
@@ -16,6 +15,7 @@ from ultrashard import InvalidArgumentError, LimitError
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys
+from ultrashard.columns.properties import from_documents
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.service.writes import Add, WriteRequest
@@ -52,9 +52,7 @@ def with_edges(**columns):
 
 
 def with_properties(text):
-    return replace(
-        ONE_EDGE, vertices=Vertices(ints([0]), ints([0]), pa.array([text], "large_string"))
-    )
+    return replace(ONE_EDGE, vertices=Vertices(ints([0]), ints([0]), from_documents([text])))
 
 
 @pytest.mark.parametrize(

@@ -139,7 +139,7 @@ class Database:
 
     def backup(self, path: str | os.PathLike[str]) -> int:
         """Writes every graph, as of one journal position, to a file here. Returns that position."""
-        return write_backup(Path(path), self._store.backup(Empty()))
+        return write_backup(Path(path), self._store.take_backup(Empty()))
 
     def restore(self, path: str | os.PathLike[str], *, progress: Watcher = None) -> list[str]:
         """Adds a backup's graphs, all or none, and returns their names. None may exist already.

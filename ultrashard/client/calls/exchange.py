@@ -7,7 +7,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any, Literal
 
 from ultrashard.client.calls.handle import GraphHandle
-from ultrashard.client.calls.writes import commit
+from ultrashard.client.calls.writes import SentWrites
 from ultrashard.client.requests import arguments
 from ultrashard.client.requests.libraries import require
 from ultrashard.client.results.exports import Adjacency, ExportReport, Tables
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     from ultrashard.formats.writers.snapshot import Snapshot
 
 
-class Exchanging(GraphHandle):
-    """What goes out is one snapshot. What comes in is all or nothing. See docs/export.md."""
+class Exporting(GraphHandle):
+    """What goes out is one snapshot. See docs/export.md."""
 
     def export(
         self, path: str | os.PathLike[str], format: str | None = None, *, allow_loss: bool = False
@@ -69,6 +69,19 @@ class Exchanging(GraphHandle):
         with self._spooled() as snapshot:
             return to_tables(convert, snapshot)
 
+    def _dump(self) -> Iterator[Fragment]:
+        """Asks for nothing until it is read, so a bad argument costs no snapshot."""
+        yield from self._store.dump_graph(writes.GraphName(self._target, typed=True))
+
+    def _spooled(self) -> AbstractContextManager["Snapshot"]:
+        from ultrashard.formats.writers.snapshot import spooled
+
+        return spooled(self._dump())
+
+
+class Importing(SentWrites):
+    """What comes in is all or nothing."""
+
     def add_graph(
         self, graph: Any, directed: bool | None = None, weight: str | None = None
     ) -> range:
@@ -82,14 +95,5 @@ class Exchanging(GraphHandle):
         directed = arguments.optional(arguments.flag, "directed", directed)
         weight = arguments.optional(arguments.text, "weight", weight)
         fragments = coalesce_fragments(graph_fragments(graph, directed, weight))
-        receipt = commit(self._store, self.name, map(writes.Add, fragments))
+        receipt = self._send(map(writes.Add, fragments))
         return range(receipt.first_edge_id, receipt.first_edge_id + receipt.edges)
-
-    def _dump(self) -> Iterator[Fragment]:
-        """Asks for nothing until it is read, so a bad argument costs no snapshot."""
-        yield from self._store.dump_graph(writes.GraphName(self.name))
-
-    def _spooled(self) -> AbstractContextManager["Snapshot"]:
-        from ultrashard.formats.writers.snapshot import spooled
-
-        return spooled(self._dump())

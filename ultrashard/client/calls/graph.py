@@ -1,142 +1,64 @@
 """A graph of a store."""
 
-import os
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+import random
+import time
+from collections.abc import Callable
+from typing import TypeVar
 
-from ultrashard.client.calls.cycles import Cycles
-from ultrashard.client.calls.exchange import Exchanging
-from ultrashard.client.calls.lookups import Reads
-from ultrashard.client.calls.matches import Matching
-from ultrashard.client.calls.paths import Traversals
+from ultrashard.client.calls.indexes import Indexing
 from ultrashard.client.calls.placement import Placing
-from ultrashard.client.calls.progress import progress_bar
 from ultrashard.client.calls.rebalancing import Rebalancing
-from ultrashard.client.calls.writes import Batch, Writes, commit
-from ultrashard.client.requests import arguments, steps
-from ultrashard.client.requests.libraries import is_table
-from ultrashard.client.results.loads import FileReport, LoadReport
-from ultrashard.columns.fragment import Fragment, coalesce_fragments
-from ultrashard.columns.scalars import plain_value
-from ultrashard.errors import InvalidArgumentError
-from ultrashard.service import writes
+from ultrashard.client.calls.transactions import Snapshot, Transaction, WritableGraph
+from ultrashard.client.calls.writes import Batch
+from ultrashard.client.requests import arguments
+from ultrashard.errors import ConflictError
+from ultrashard.service.validation import require
 
-if TYPE_CHECKING:
-    from ultrashard.formats.reader import OpenFile, Reading
-
-_Path: TypeAlias = str | os.PathLike[str]
+_Result = TypeVar("_Result")
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.002, 0.5
+_JITTER = random.SystemRandom()  # which leaves the caller's seeded numbers alone
 
 
-class _Table(Protocol):
-    def __arrow_c_stream__(self) -> object: ...
-
-
-class Graph(Writes, Reads, Traversals, Cycles, Matching, Placing, Rebalancing, Exchanging):
+class Graph(WritableGraph, Indexing, Placing, Rebalancing):
     """Made by `Database.graph`. A write is durable when it returns. Threads may share a graph."""
 
     def batch(self) -> Batch:
         """The same writes, all or none: `with g.batch() as b: ...`."""
         return Batch(self._store, self.name)
 
-    def load(
-        self,
-        path: _Path | Iterable[_Path] | _Table,
-        vertices: _Path | Iterable[_Path] | _Table | None = None,
-        directed: bool | None = None,
-        format: str | None = None,
-        weight: str | int | None = None,
-        *,
-        source: str | int | None = None,
-        target: str | int | None = None,
-        label: str | int | None = None,
-        header: bool | None = None,
-        delimiter: str | None = None,
-        decimal: str | None = None,
-        encoding: str | None = None,
-        skip_bad_rows: bool = False,
-        rejected: _Path | None = None,
-        progress: bool | None = None,
-    ) -> LoadReport:
-        """Adds the graph in files on this machine, all or nothing.
+    def snapshot(self, *, idle_s: float | None = None) -> Snapshot:
+        """The graph as it is now, for many reads: `with g.snapshot() as s: ...`.
 
-        `path` is a file, a folder, `"-"` for standard input, or a list of those; or a table in
-        memory. An option that is None is detected. docs/formats.md describes formats and options.
+        It ends by itself once it has not been used for `idle_s`, 60 by default.
         """
-        if directed is not None:
-            directed = arguments.flag("directed", directed)
-        with progress_bar(progress, "reading", "B") as bar:
+        return Snapshot(self, idle_s)
 
-            def show(done_bytes: int, total_bytes: int) -> None:
-                if done_bytes < total_bytes:
-                    bar.update("reading", done_bytes, total_bytes)
-                else:
-                    bar.update("placing and storing")
+    def transaction(self, *, idle_s: float | None = None) -> Transaction:
+        """Reads and writes that count as one step: `with g.transaction() as tx: ...`.
 
-            reading = _read(
-                path,
-                vertices,
-                show,
-                directed=directed,
-                format=plain_value(format),
-                weight=plain_value(weight),
-                source=plain_value(source),
-                target=plain_value(target),
-                label=plain_value(label),
-                header=header,
-                delimiter=delimiter,
-                decimal=decimal,
-                encoding=encoding,
-                skip_bad_rows=skip_bad_rows,
-                rejected=rejected,
-            )
-            receipt = self._commit(map(writes.Add, coalesce_fragments(reading)))
-        rejects = reading.rejects
-        return LoadReport(
-            receipt.vertices,
-            receipt.edges,
-            reading.format,
-            reading.directed,
-            list(map(_file_report, reading.files)),
-            rejects.count if rejects else 0,
-            str(rejects.path) if rejects and rejects.count else None,
-        )
+        The commit raises `ConflictError` if another write has changed what it read.
+        """
+        return Transaction(self, idle_s)
 
-    def _write(self, write: steps.Write) -> int:
-        return self._commit([steps.step_of([write])]).first_edge_id
+    def run_transaction(
+        self,
+        function: Callable[[Transaction], _Result],
+        *,
+        retry_s: float = 30.0,
+        idle_s: float | None = None,
+    ) -> _Result:
+        """Calls `function(tx)` and commits, again after each conflict, for up to `retry_s`.
 
-    def _write_edges(self, fragments: Iterable[Fragment]) -> range:
-        receipt = self._commit(map(writes.Add, fragments))
-        return range(receipt.first_edge_id, receipt.first_edge_id + receipt.edges)
-
-    def _commit(self, all_steps: Iterable[writes.Step]) -> writes.Receipt:
-        return commit(self._store, self.name, all_steps)
-
-
-def _read(
-    path: Any, vertices: Any, progress: Callable[[int, int], None], **given: Any
-) -> "Reading":
-    from ultrashard.formats.inputs.options import COLUMN_ROLES, Options
-    from ultrashard.formats.reader import read_graph
-
-    if not is_table(path) and not is_table(vertices):
-        return read_graph(path, vertices=vertices, progress=progress, **given)
-    from ultrashard.client.requests.tables import read_tables
-
-    options = Options(**{name: given.pop(name) for name in ("directed", *COLUMN_ROLES)})
-    for name, value in given.items():
-        if value is not None and value is not False:
-            raise InvalidArgumentError(f"`{name}` is for files, not for a table in memory")
-    return read_tables(path, vertices, options)
-
-
-def _file_report(file: "OpenFile") -> FileReport:
-    return FileReport(
-        file.source.name,
-        file.dialect.format,
-        file.source.encoding,
-        file.dialect.delimiter,
-        file.part.decimal,
-        dict(file.part.columns),
-        list(file.part.properties),
-        file.source.warnings,
-    )
+        The function may run many times, so it should have no other effects.
+        """
+        require(arguments.finite("retry_s", retry_s) >= 0, f"retry_s cannot be {retry_s}")
+        ends_at, pause_s = time.monotonic() + retry_s, _FIRST_PAUSE_S
+        while True:
+            try:
+                with self.transaction(idle_s=idle_s) as transaction:
+                    return function(transaction)
+            except ConflictError:
+                if time.monotonic() >= ends_at:
+                    raise
+            time.sleep(_JITTER.uniform(0, pause_s))
+            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)

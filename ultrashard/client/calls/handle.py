@@ -7,6 +7,7 @@ class GraphHandle:
     def __init__(self, store: Store, name: str, owner: object) -> None:
         self._store = store
         self._name = name
+        self._target = name  # what requests call it: a transaction has a handle instead
         self._owner = owner  # a database closes when it is collected, so its graphs keep it alive
 
     @property
@@ -14,4 +15,4 @@ class GraphHandle:
         return self._name
 
     def __repr__(self) -> str:
-        return f"<ultrashard.Graph {self._name!r}>"
+        return f"<ultrashard.{type(self).__name__} {self._name!r}>"

@@ -35,7 +35,7 @@ class Querying(GraphHandle):
         if not isinstance(profile, QueryProfile | None):
             raise arguments.wrong_type("profile", "an ultrashard.QueryProfile", profile)
         scope = QueryScope(
-            self.name,
+            self._target,
             arguments.text("direction", direction),
             arguments.label(label),
             arguments.optional(arguments.integer, "limit", options.get("limit")),

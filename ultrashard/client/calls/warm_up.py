@@ -64,3 +64,9 @@ def _exercise(graph: Graph) -> None:
     graph.count_cycles(3)
     graph.first_match("(a)-->(b)")
     graph.stats()
+
+    graph.create_index("Warm", "number", unique=True)
+    with graph.batch() as batch:
+        for key in range(_VERTICES // _REACH):
+            batch.add_vertex(key, "Warm", {"number": key})
+    graph.create_index("Warm", "number", unique=True, name="checked")

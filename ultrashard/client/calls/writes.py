@@ -9,15 +9,17 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from ultrashard.client.calls.handle import GraphHandle
 from ultrashard.client.connections.ownership import OwnedStore
 from ultrashard.client.requests import arguments, steps
 from ultrashard.client.requests.edges import fragments_of
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Key, KeyLike, canonical_key
-from ultrashard.columns.properties import encode_properties
+from ultrashard.columns.values import encode_properties
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.service import writes
 from ultrashard.service.interface import Store
+from ultrashard.service.validation import check_labels
 
 _FIRST_RESERVATION = 64
 
@@ -29,15 +31,41 @@ class Writes(abc.ABC):
         label: str | None = None,
         properties: Mapping[str, Any] | None = None,
         *,
+        labels: Iterable[str] = (),
         replace: bool = False,
     ) -> None:
-        """Creates a vertex, or updates one.
+        """Creates a vertex, or updates one. If both are given, `label` comes before `labels`.
 
-        An update keeps the label unless one is given, and lays the properties over the stored
+        An update keeps the labels unless some are given, and lays the properties over the stored
         ones. With `replace`, it sets both to exactly what is given.
         """
-        fields = canonical_key(key), arguments.label(label), encode_properties(properties)
+        first = () if (checked := arguments.label(label)) is None else (checked,)
+        all_labels = arguments.labels("labels", (*first, *arguments.labels("labels", labels)))
+        check_labels(all_labels)
+        fields = canonical_key(key), all_labels, encode_properties(properties)
         self._write(steps.NewVertex(*fields, arguments.flag("replace", replace)))
+
+    def update_vertex(
+        self,
+        key: KeyLike,
+        properties: Mapping[str, Any] | None = None,
+        remove: Iterable[str] = (),
+        *,
+        add_labels: Iterable[str] = (),
+        remove_labels: Iterable[str] = (),
+    ) -> None:
+        """Changes a vertex that exists. Removing what it does not have is no error."""
+        changes = encode_properties(properties), arguments.names("remove", remove)
+        added = arguments.labels("add_labels", add_labels)
+        removed = arguments.labels("remove_labels", remove_labels)
+        self._write(steps.VertexUpdate(canonical_key(key), *changes, added, removed))
+
+    def update_edge(
+        self, edge: int, properties: Mapping[str, Any] | None = None, remove: Iterable[str] = ()
+    ) -> None:
+        """Sets some of an edge's properties, and removes others."""
+        changes = encode_properties(properties), arguments.names("remove", remove)
+        self._write(steps.EdgeUpdate(arguments.integer("an edge id", edge), *changes))
 
     def add_edge(
         self,
@@ -105,6 +133,27 @@ class Writes(abc.ABC):
 
     @abc.abstractmethod
     def _write_edges(self, fragments: Iterable[Fragment]) -> range: ...
+
+    @abc.abstractmethod
+    def _write_steps(self, all_steps: Iterable[writes.Step]) -> None:
+        """All or none. They add no edges."""
+
+
+class SentWrites(Writes, GraphHandle):
+    """Each is sent at once."""
+
+    def _write(self, write: steps.Write) -> int:
+        return self._send([steps.step_of([write])]).first_edge_id
+
+    def _write_edges(self, fragments: Iterable[Fragment]) -> range:
+        receipt = self._send(map(writes.Add, fragments))
+        return range(receipt.first_edge_id, receipt.first_edge_id + receipt.edges)
+
+    def _write_steps(self, all_steps: Iterable[writes.Step]) -> None:
+        self._send(all_steps)
+
+    def _send(self, all_steps: Iterable[writes.Step]) -> writes.Receipt:
+        return commit(self._store, self._target, all_steps)
 
 
 def commit(store: Store, graph: str, all_steps: Iterable[writes.Step]) -> writes.Receipt:
@@ -174,6 +223,12 @@ class Batch(Writes):
             builder.add_step(writes.Add(replace(fragment, edges=edges)))
             start += len(edges)
         return ids
+
+    def _write_steps(self, all_steps: Iterable[writes.Step]) -> None:
+        cast(OwnedStore, self._store).check_owner()
+        builder = self._open_builder()
+        for step in list(all_steps):
+            builder.add_step(step)
 
     def _take_ids(self, count: int) -> range:
         """Ids are reserved ahead, in growing blocks, so that `add_edge` can return one at once."""

@@ -18,6 +18,7 @@ from ultrashard.columns.keys import Key
 from ultrashard.errors import AccessError, BusyError, Error, NotFoundError, UnavailableError
 from ultrashard.service.direct import FETCHED, STREAMED, Answer, Read, Reader
 from ultrashard.service.interface import SERVICE, Store
+from ultrashard.service.writes import is_handle
 from ultrashard.wire import reachability
 from ultrashard.wire.channel import ConnectionLostError
 from ultrashard.wire.codec import Empty
@@ -130,11 +131,10 @@ class DirectStore:
         listing = self._listing
         if next(self._reads) >= _FIRST_READS - 1:
             self._relist_if_old()
-        if not listing.nodes:
+        if not listing.nodes or is_handle(graph := getattr(request, "scope", request).graph):
             return None
         node, pages = None, list[Page]()
         try:
-            graph = getattr(request, "scope", request).graph
             guesses = [self._routes.guess(graph, key) for key in _keys_in(request)]
             pages = [page for _, page in guesses]
             shards = tuple(shard for shard, _ in guesses if shard is not None)
@@ -143,7 +143,8 @@ class DirectStore:
                 self._relist_soon()
                 return None
             read = Read(listing.store, method.rpc_name, method.request.encode(request), shards)
-            first, rest = _begin(node.line, read, method.name in FETCHED)
+            small = method.name in FETCHED and getattr(request, "likely_few", True)
+            first, rest = _begin(node.line, read, small)
         except _FOR_THE_MASTER as error:
             if isinstance(error, NotFoundError):
                 _blame(pages)

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.properties import encode_properties
 from ultrashard.columns.scalars import plain_value
+from ultrashard.columns.values import encode_properties
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.documents.assembly import REFUSALS, Assembly, add_hyperedge
 from ultrashard.formats.writers.records import edge_records, hyperedge_records, vertex_records

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ultrashard.client.requests import steps
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.properties import Properties, encode_properties
+from ultrashard.columns.values import Values, encode_properties
 from ultrashard.errors import LimitError
 from ultrashard.limits import MAX_PATTERN_VERTICES
 
@@ -25,7 +25,7 @@ class PatternBuilder:
 
     def __init__(self) -> None:
         self.labels: list[str | None] = []
-        self.properties: list[Properties] = []
+        self.properties: list[Values] = []
         self._names: list[Hashable | None] = []
         self._numbers: dict[Hashable, int] = {}
         self._edges: list[steps.NewEdge] = []
@@ -46,7 +46,7 @@ class PatternBuilder:
         targets: list[int],
         directed: bool,
         label: str | None,
-        properties: Properties | None,
+        properties: Values | None,
     ) -> None:
         self._edges.append(
             steps.NewEdge(0, sources, targets, 1.0, directed, label, encode_properties(properties))
@@ -54,7 +54,12 @@ class PatternBuilder:
 
     def finish(self) -> Pattern:
         vertices = [
-            steps.NewVertex(number, label, encode_properties(properties or None), False)
+            steps.NewVertex(
+                number,
+                () if label is None else (label,),
+                encode_properties(properties or None),
+                False,
+            )
             for number, (label, properties) in enumerate(
                 zip(self.labels, self.properties, strict=True)
             )

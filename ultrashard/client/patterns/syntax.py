@@ -17,7 +17,8 @@ from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from ultrashard.client.patterns.building import Pattern, PatternBuilder
 from ultrashard.client.requests import arguments
-from ultrashard.columns.properties import Properties, has_properties
+from ultrashard.columns.collation import sort_key
+from ultrashard.columns.values import Values
 from ultrashard.errors import PatternError
 from ultrashard.limits import MAX_PROPERTIES_DEPTH
 
@@ -35,7 +36,7 @@ _CONTEXT = 40  # characters shown on each side of an error
 class _Demands(NamedTuple):
     name: str | None = None
     label: str | None = None
-    properties: Properties | None = None
+    properties: Values | None = None
 
 
 class _End(NamedTuple):
@@ -104,7 +105,7 @@ class _Parser:
         if label is not None and builder.labels[number] not in (None, label):
             self._fail(f"{name} already has the label {builder.labels[number]}", start)
         merged = builder.properties[number] | (properties or {})
-        if not has_properties(merged, builder.properties[number]):
+        if sort_key(merged) != sort_key(merged | builder.properties[number]):
             self._fail(f"{name} already has another value for one of these properties", start)
         builder.labels[number], builder.properties[number] = label or builder.labels[number], merged
         return number

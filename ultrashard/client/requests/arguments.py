@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
 from typing import TypeVar
 
@@ -11,7 +11,7 @@ import numpy as np
 from ultrashard.columns.keys import Key, Keys, canonical_key, check_text
 from ultrashard.columns.scalars import plain_value
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.limits import MAX_KEY_BYTES, MAX_LABEL_BYTES
+from ultrashard.limits import MAX_KEY_BYTES, MAX_LABEL_BYTES, MAX_PROPERTIES_BYTES
 
 _Value = TypeVar("_Value")
 
@@ -62,6 +62,23 @@ def optional(convert: Callable[[str, object], _Value], what: str, value: object)
 
 def label(value: object) -> str | None:
     return None if value is None else text("label", value, MAX_LABEL_BYTES)
+
+
+def labels(what: str, values: object) -> tuple[str, ...]:
+    """One label, or several."""
+    return _texts(what, "label", values, MAX_LABEL_BYTES)
+
+
+def names(what: str, values: object) -> tuple[str, ...]:
+    """One property's name, or several."""
+    return _texts(what, "a property's name", values, MAX_PROPERTIES_BYTES)
+
+
+def _texts(what: str, each: str, values: object, limit_bytes: int) -> tuple[str, ...]:
+    listed = [values] if isinstance(plain_value(values), str) else values
+    if isinstance(listed, bytes | Mapping) or not isinstance(listed, Iterable):
+        raise wrong_type(what, "a list of strings", values)
+    return tuple(dict.fromkeys(text(each, value, limit_bytes) for value in listed))
 
 
 def keys(*values: object) -> Keys:

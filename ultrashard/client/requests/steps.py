@@ -8,9 +8,10 @@ import numpy as np
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Key, Keys
+from ultrashard.columns.labels import Labels, LabelSet
+from ultrashard.columns.properties import from_documents
 from ultrashard.columns.rows import NO_EDGES, NO_VERTICES, Edges, Vertices
 from ultrashard.columns.sides import Side
-from ultrashard.columns.texts import texts_of
 from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
 from ultrashard.service import writes
 
@@ -19,7 +20,7 @@ _ROW_BYTES = CHUNK_BYTES // CHUNK_ROWS
 
 class NewVertex(NamedTuple):
     key: Key
-    label: str | None
+    labels: Labels
     properties: str | None
     replace: bool
 
@@ -32,6 +33,20 @@ class NewEdge(NamedTuple):
     directed: bool
     label: str | None
     properties: str | None
+
+
+class VertexUpdate(NamedTuple):
+    key: Key
+    properties: str | None
+    remove: tuple[str, ...]
+    add_labels: Labels
+    remove_labels: Labels
+
+
+class EdgeUpdate(NamedTuple):
+    edge: int
+    properties: str | None
+    remove: tuple[str, ...]
 
 
 class NewWeight(NamedTuple):
@@ -47,7 +62,7 @@ class VertexRemoval(NamedTuple):
     key: Key
 
 
-Write = NewVertex | NewEdge | NewWeight | EdgeRemoval | VertexRemoval
+Write = NewVertex | NewEdge | VertexUpdate | EdgeUpdate | NewWeight | EdgeRemoval | VertexRemoval
 
 
 class StepBuilder:
@@ -80,6 +95,13 @@ class StepBuilder:
 
 def step_of(run: Sequence[Write]) -> writes.Step:
     match run[0]:
+        case VertexUpdate(_, _, remove, add_labels, remove_labels):
+            updated, documents, *_ = zip(*run, strict=True)
+            changes = from_documents(documents), remove, add_labels, remove_labels
+            return writes.UpdateVertices(Keys.from_list(updated), *changes)
+        case EdgeUpdate(_, _, remove):
+            edges, documents, _ = zip(*run, strict=True)
+            return writes.UpdateEdges(ints(edges), from_documents(documents), remove)
         case NewWeight():
             edges, weights = zip(*run, strict=True)
             return writes.SetWeights(ints(edges), np.array(weights))
@@ -94,14 +116,16 @@ def step_of(run: Sequence[Write]) -> writes.Step:
 def _kind(write: Write) -> object:
     if isinstance(write, NewVertex) and write.replace:
         return "replace"
+    if isinstance(write, VertexUpdate | EdgeUpdate):
+        return write[2:]
     return "add" if isinstance(write, NewVertex | NewEdge) else type(write)
 
 
 def _size_bytes(write: Write) -> int:
     if isinstance(write, NewEdge):
         keys, text = [*write.sources, *write.targets], write.properties
-    elif isinstance(write, NewVertex):
-        keys, text = [write.key], write.properties
+    elif isinstance(write, NewVertex | VertexUpdate | EdgeUpdate):
+        keys, text = [write[0]], write.properties
     else:
         keys, text = [write[0]], None
     return _ROW_BYTES + len(text or "") + sum(len(k) if isinstance(k, str) else 8 for k in keys)
@@ -109,7 +133,13 @@ def _size_bytes(write: Write) -> int:
 
 def fragment_of(run: Sequence[Write]) -> Fragment:
     key_rows: dict[Key, int] = {}
-    label_numbers: dict[str | None, int] = {None: 0}
+    singles: dict[str, int] = {}
+    sets: dict[Labels, int] = {}
+
+    def number(labels: Labels) -> int:
+        if len(labels) > 1:
+            return sets.setdefault(labels, -1 - len(sets))
+        return singles.setdefault(labels[0], len(singles) + 1) if labels else 0
 
     def rows(keys: Sequence[Key]) -> list[int]:
         return [key_rows.setdefault(key, len(key_rows)) for key in keys]
@@ -117,10 +147,10 @@ def fragment_of(run: Sequence[Write]) -> Fragment:
     vertex_rows, edge_rows = [], []
     for write in run:
         assert isinstance(write, NewVertex | NewEdge)
-        label = label_numbers.setdefault(write.label, len(label_numbers))
         if isinstance(write, NewVertex):
-            vertex_rows.append((*rows([write.key]), label, write.properties))
+            vertex_rows.append((*rows([write.key]), number(write.labels), write.properties))
         else:
+            label = number(() if write.label is None else (write.label,))
             ends = rows(write.sources), rows(write.targets)
             edge_rows.append(
                 (write.id, *ends, write.weight, write.directed, label, write.properties)
@@ -129,7 +159,7 @@ def fragment_of(run: Sequence[Write]) -> Fragment:
     vertices, edges = NO_VERTICES, NO_EDGES
     if vertex_rows:
         ids, labels, properties = zip(*vertex_rows, strict=True)
-        vertices = Vertices(ints(ids), ints(labels), texts_of(properties))
+        vertices = Vertices(ints(ids), ints(labels), from_documents(properties))
     if edge_rows:
         ids, sources, targets, weights, directed, labels, properties = zip(*edge_rows, strict=True)
         edges = Edges(
@@ -139,7 +169,7 @@ def fragment_of(run: Sequence[Write]) -> Fragment:
             np.array(weights),
             np.array(directed),
             ints(labels),
-            texts_of(properties),
+            from_documents(properties),
         )
-    names = tuple(label for label in label_numbers if label is not None)
-    return Fragment(Keys.from_list(list(key_rows)), vertices, edges, names)
+    keys = Keys.from_list(list(key_rows))
+    return Fragment(keys, vertices, edges, tuple(singles), tuple(map(LabelSet, sets)))

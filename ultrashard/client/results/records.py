@@ -1,21 +1,47 @@
 """What the SDK returns."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import InitVar, dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Key
-from ultrashard.columns.properties import Properties, decode_properties
+from ultrashard.columns.properties import property_dicts
 from ultrashard.columns.sides import Side
-from ultrashard.columns.texts import text_list
+from ultrashard.columns.values import Values
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Vertex:
+    """`label` is the first of its `labels`. Their order does not count in comparisons."""
+
     key: Key
     label: str | None
-    properties: Properties
+    properties: Values
+    if TYPE_CHECKING:
+        labels: tuple[str, ...] = ()
+    else:  # it is no field, so that `astuple` and `asdict` give what they always have
+        labels: InitVar[tuple[str, ...]] = ()
+
+        def __post_init__(self, labels):
+            if self.label is not None and self.label not in labels:
+                labels = (self.label, *labels[1:])  # as after `replace(vertex, label=...)`
+            if labels and labels[0] != self.label:
+                labels = sorted(labels, key=lambda label: label != self.label)
+                vars(self)["label"] = labels[0]
+            vars(self)["labels"] = tuple(labels)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Vertex):
+            return NotImplemented
+        same = self.key == other.key and set(self.labels) == set(other.labels)
+        return same and self.properties == other.properties
+
+    def __repr__(self) -> str:
+        more = f", labels={self.labels!r}" if len(self.labels) > 1 else ""
+        return (
+            f"Vertex(key={self.key!r}, label={self.label!r}, properties={self.properties!r}{more})"
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +54,7 @@ class Edge:
     weight: float
     directed: bool
     label: str | None
-    properties: Properties
+    properties: Values
 
 
 class Path(NamedTuple):
@@ -123,10 +149,11 @@ class Status:
 
 
 def vertices_in(fragment: Fragment) -> Iterator[Vertex]:
-    keys, names, rows = fragment.keys.to_list(), (None, *fragment.labels), fragment.vertices
-    texts = text_list(rows.properties, len(rows))
-    for row, label, text in zip(rows.ids.tolist(), rows.labels.tolist(), texts, strict=True):
-        yield Vertex(keys[row], names[label], decode_properties(text))
+    keys, names, rows = fragment.keys.to_list(), fragment.label_table.entries(), fragment.vertices
+    dicts = property_dicts(rows.properties, len(rows))
+    for row, number, values in zip(rows.ids.tolist(), rows.labels.tolist(), dicts, strict=True):
+        labels = names[number]
+        yield Vertex(keys[row], labels[0] if labels else None, values, labels)
 
 
 def edges_in(fragment: Fragment) -> Iterator[Edge]:
@@ -143,5 +170,5 @@ def edges_in(fragment: Fragment) -> Iterator[Edge]:
         edges.weights.tolist(),
         edges.directed.tolist(),
         (names[label] for label in edges.labels.tolist()),
-        map(decode_properties, text_list(edges.properties, len(edges))),
+        property_dicts(edges.properties, len(edges)),
     )

@@ -9,10 +9,10 @@ import numpy as np
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Key, Keys, canonical_key, check_text
-from ultrashard.columns.properties import encode_properties
+from ultrashard.columns.properties import from_documents
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
-from ultrashard.columns.texts import texts_of
+from ultrashard.columns.values import encode_properties
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.formats.documents.attributes import parse_weight, properties_of
 from ultrashard.formats.fragments import Part
@@ -160,7 +160,7 @@ class _Rows(abc.ABC):
 class _VertexRows(_Rows):
     def _fragment(self, keys: Keys, names: tuple[str, ...], *columns: Any) -> Fragment:
         rows, labels, properties = columns
-        vertices = Vertices(ints(rows), ints(labels), texts_of(properties))
+        vertices = Vertices(ints(rows), ints(labels), from_documents(properties))
         return Fragment(keys, vertices, labels=names)
 
 
@@ -177,6 +177,6 @@ class _EdgeRows(_Rows):
             np.array(weights, np.float64),
             np.array(directed, np.bool_),
             ints(labels),
-            texts_of(properties),
+            from_documents(properties),
         )
         return Fragment(keys, edges=edges, labels=names)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from ultrashard.columns.properties import Properties
+from ultrashard.columns.values import Values
 from ultrashard.errors import InvalidArgumentError
 
 _PREFIX = "property."
@@ -29,12 +29,12 @@ def attribute_name(owner: str, name: str) -> str:
     return _PREFIX + name if _RESERVED[owner].fullmatch(name) else name
 
 
-def attributes_of(owner: str, label: str | None, properties: Properties) -> Properties:
+def attributes_of(owner: str, label: str | None, properties: Values) -> Values:
     named = {attribute_name(owner, name): value for name, value in properties.items()}
     return named if label is None else {"label": label, **named}
 
 
-def properties_of(owner: str, attributes: Mapping[Any, Any]) -> Properties:
+def properties_of(owner: str, attributes: Mapping[Any, Any]) -> Values:
     """The inverse of `attribute_name`. NaN is how tools mark a missing value, so it is left out."""
     is_reserved = _RESERVED[owner].fullmatch
     return {

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ultrashard.columns.keys import Keys
-from ultrashard.columns.properties import encode_properties
 from ultrashard.columns.texts import Texts, text_buffers
+from ultrashard.columns.values import encode_properties
 from ultrashard.formats.cells.decimals import with_decimal_point
 from ultrashard.formats.cells.rejects import Faults
 from ultrashard.formats.cells.rows import flags

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import IO, TypeAlias
 
-from ultrashard.columns.properties import Properties
+from ultrashard.columns.values import Values
 from ultrashard.formats.documents.attributes import attribute_name
 from ultrashard.formats.documents.graphml import JSON_DESCRIPTION
 from ultrashard.formats.writers.property_kinds import Kind, kind_of
@@ -103,7 +103,7 @@ def _edge(edge: EdgeRecord, directed_by_default: bool, data: str) -> str:
     return f"<hyperedge>{data}{endpoints}</hyperedge>"
 
 
-def _data(attributes: Properties, keys: _Keys) -> str:
+def _data(attributes: Values, keys: _Keys) -> str:
     elements = []
     for name, value in attributes.items():
         kind = "string" if name == "label" else kind_of(value)

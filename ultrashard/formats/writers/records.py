@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Key
-from ultrashard.columns.properties import Properties, decode_properties
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.texts import text_list
+from ultrashard.columns.values import Values, decode_properties
 from ultrashard.formats.documents.attributes import attributes_of
 from ultrashard.formats.writers.snapshot import Snapshot
 
@@ -17,14 +17,14 @@ class EdgeRecord(NamedTuple):
     sources: list[Key]
     targets: list[Key]
     directed: bool
-    attributes: Properties
+    attributes: Values
 
     @property
     def plain(self) -> bool:
         return len(self.sources) == len(self.targets) == 1
 
 
-def vertex_records(snapshot: Snapshot) -> Iterator[tuple[Key, Properties]]:
+def vertex_records(snapshot: Snapshot) -> Iterator[tuple[Key, Values]]:
     for fragment in snapshot.vertex_fragments():
         keys = fragment.keys.take(fragment.vertices.ids).to_list()
         yield from zip(keys, _attributes("vertex", fragment, fragment.vertices), strict=True)
@@ -65,7 +65,10 @@ def hyperedge_records(snapshot: Snapshot) -> Iterator[EdgeRecord]:
         yield edge
 
 
-def _attributes(owner: str, fragment: Fragment, rows: Vertices | Edges) -> Iterator[Properties]:
-    labels, texts = (None, *fragment.labels), text_list(rows.properties, len(rows))
+def _attributes(owner: str, fragment: Fragment, rows: Vertices | Edges) -> Iterator[Values]:
+    labels, texts = (
+        (None, *fragment.labels),
+        text_list(rows.properties and rows.properties.documents, len(rows)),
+    )
     for number, text in zip(rows.labels.tolist(), texts, strict=True):
         yield attributes_of(owner, labels[number], decode_properties(text))

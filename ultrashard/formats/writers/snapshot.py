@@ -12,9 +12,11 @@ import numpy as np
 
 from ultrashard.columns.arrays import BoolArray
 from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.properties import have_properties
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.texts import has_text
 from ultrashard.formats.writers.property_kinds import Kinds, note_kinds
+from ultrashard.service.untyped import untyped
 
 
 @dataclass(slots=True)
@@ -30,11 +32,11 @@ class Census:
     def add(self, rows: Vertices | Edges, labels: tuple[str, ...]) -> None:
         self.count += len(rows)
         self.labelled += int(np.count_nonzero(rows.labels))
-        self.with_properties += int(has_text(rows.properties, len(rows)).sum())
+        self.with_properties += int(have_properties(rows.properties, len(rows)).sum())
         self.labels.update(
             labels[number] for number in np.flatnonzero(np.bincount(rows.labels)[1:])
         )
-        note_kinds(self.kinds, rows.properties)
+        note_kinds(self.kinds, rows.properties and rows.properties.documents)
 
 
 class Snapshot:
@@ -47,7 +49,7 @@ class Snapshot:
         self._vertex_offsets: list[int] = []
         self._edge_offsets: list[int] = []
         for fragment in fragments:
-            self._add(fragment)
+            self._add(untyped(fragment))
 
     def vertex_fragments(self) -> Iterator[Fragment]:
         return map(self._read, self._vertex_offsets)

@@ -163,9 +163,9 @@ class _PropertyColumns:
 
     def cells(self, rows: Edges | Vertices) -> list[pa.Array]:
         """Parses each distinct text once."""
-        if rows.properties is None:
+        if rows.properties is None or rows.properties.documents is None:
             return [pa.nulls(len(rows), field.type) for field in self._fields]
-        encoded = rows.properties.dictionary_encode()
+        encoded = rows.properties.documents.dictionary_encode()
         records = [json.loads(text) for text in encoded.dictionary.to_pylist()]
         return [
             pa.array(_values(records, name, kind), _TYPES[kind]).take(encoded.indices)

@@ -151,7 +151,10 @@ class Leases:
             outline = Outline(
                 catalog.store,
                 tuple(live),
-                tuple(GraphNames(g.number, g.name, g.labels) for g in catalog.graphs.values()),
+                tuple(
+                    GraphNames(g.number, g.name, g.labels.singles, g.labels.sets)
+                    for g in catalog.graphs.values()
+                ),
                 tuple(Peer(n.shard, n.replica, n.address) for n in up),
             )
             if outline != self._outline:

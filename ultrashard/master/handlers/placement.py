@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 from ultrashard.columns.arrays import distinct, ints
 from ultrashard.coordinator import listings
+from ultrashard.errors import ConstraintError, InconsistencyError
 from ultrashard.master.cluster import consistency, measures
+from ultrashard.master.writes import indexes
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.moves import move_in_batches
 from ultrashard.service import placement, upkeep, writes
@@ -62,6 +64,11 @@ class PlacementHandlers:
     def check(self, request: writes.GraphName) -> Empty:
         with self.ledger.read(request.graph) as view:
             consistency.check(view)
+            for index in (each.index for each in view.directory.indexes if each.index.unique):
+                try:
+                    indexes.check_stored(view, index)
+                except ConstraintError as error:
+                    raise InconsistencyError(f"a value is not unique: {error}") from None
         return Empty()
 
     def get_traffic(self, request: Empty) -> placement.TrafficReply:

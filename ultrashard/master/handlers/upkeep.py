@@ -1,6 +1,7 @@
 """The calls that report on the whole store, back it up and restore it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 
 from ultrashard.bus.leases import Totals
 from ultrashard.master.cluster.links import Link
@@ -38,6 +39,10 @@ class UpkeepHandlers:
         )
 
     def backup(self, request: Empty) -> Iterator[upkeep.BackupPage]:
+        with closing(self.take_backup(request)) as pages:
+            yield from map(backups.untyped_page, pages)
+
+    def take_backup(self, request: Empty) -> Generator[upkeep.BackupPage, None, None]:
         with self.ledger.read_all() as (position, views):
             for view in views:
                 yield from backups.pages_of(view)

@@ -5,28 +5,34 @@ from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
-from ultrashard.columns.fragment import Fragment
 from ultrashard.coordinator.gates import Gate
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import CHUNK_BYTES, MAX_EDGE_ID
 from ultrashard.master.state import records
 from ultrashard.master.writes import arrivals
+from ultrashard.master.writes.drafts import Drafts
 from ultrashard.master.writes.group_commit import GroupCommit, small_addition
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.spool import Spool
-from ultrashard.master.writes.steps import Writer
+from ultrashard.master.writes.steps import plan_write
 from ultrashard.master.writes.transaction import Transaction
 from ultrashard.service import writes
-from ultrashard.service.validation import check_graph_name, check_step, choose, require
+from ultrashard.service.validation import (
+    check_graph_name,
+    check_request_id,
+    check_step,
+    choose,
+    require,
+)
 from ultrashard.version import __version__
 from ultrashard.wire.codec import Empty
 
-_STEP_BYTES = 1024
 _LIGHT_BYTES = 2**20  # a write this small holds no place among the loads once it has arrived
 
 
 class WriteHandlers:
     ledger: Ledger
+    drafts: Drafts
     _path: Path | None
     _loads: Gate
     _groups: GroupCommit
@@ -60,7 +66,7 @@ class WriteHandlers:
     def write(self, request: writes.WriteRequest) -> writes.Receipt:
         if (step := small_addition(request)) is None or request.more:
             return self._commit([request])
-        _check_request_id(request)
+        check_request_id(request)
         check_step(step)
         return self._groups.commit(request, step, partial(self._plan_and_commit, request, [step]))
 
@@ -77,12 +83,16 @@ class WriteHandlers:
         """Keeps the steps of a write of up to one chunk, so that it can be planned again."""
         kept: list[writes.Step] = []
         size_bytes = count = 0
-        with closing(Spool(self._path)) as spool:
+        with ExitStack() as resources:
+            spool, draft = resources.enter_context(closing(Spool(self._path))), None
             for request in requests:
-                self.ledger.catalog.graph(request.graph)
+                if not writes.is_handle(request.graph):
+                    self.ledger.catalog.graph(request.graph)
+                elif draft is None:
+                    draft = resources.enter_context(self.drafts.use(request.graph))
                 for step in request.steps:
                     spool.add(step)
-                    size_bytes, count = size_bytes + _size_bytes(step), count + 1
+                    size_bytes, count = size_bytes + writes.size_bytes(step), count + 1
                     kept.append(step)
                     if count > 1 and size_bytes > CHUNK_BYTES:
                         kept.clear()
@@ -90,10 +100,13 @@ class WriteHandlers:
                     break
             else:
                 raise InvalidArgumentError("the write ended early, and was discarded")
-            _check_request_id(request)
+            check_request_id(request)
             if size_bytes <= _LIGHT_BYTES:
                 give_up_place()
-            return self._plan_and_commit(request, kept if len(kept) == count else spool.drain())
+            steps = kept if len(kept) == count else spool.drain()
+            if draft is not None:
+                return draft.write(request.request_id, steps)
+            return self._plan_and_commit(request, steps)
 
     def _plan_and_commit(
         self, request: writes.WriteRequest, steps: Iterable[writes.Step]
@@ -102,7 +115,7 @@ class WriteHandlers:
             receipt = self.ledger.receipts.find(request.request_id, request.retry_age_s)
             if receipt is None:
                 with self.ledger.read(request.graph) as before:
-                    receipt = Writer(transaction, before).run(steps)
+                    receipt = plan_write(transaction, before, steps)
                 if request.request_id:
                     transaction.receipts[request.request_id] = receipt
             return receipt
@@ -125,16 +138,3 @@ class WriteHandlers:
         self.ledger.append(self.ledger.catalog.graph(request.graph), records.Compacted())
         self.ledger.checkpoint()
         return Empty()
-
-
-def _size_bytes(step: writes.Step) -> int:
-    match step:
-        case writes.Add():
-            return _STEP_BYTES + step.fragment.size_bytes()
-        case writes.RemoveVertices(keys):
-            return _STEP_BYTES + Fragment(keys).size_bytes()
-    return _STEP_BYTES + 16 * len(step.edges)
-
-
-def _check_request_id(request: writes.WriteRequest) -> None:
-    require(len(request.request_id) <= 128, "a request id has at most 128 characters")

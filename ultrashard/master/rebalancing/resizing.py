@@ -28,6 +28,9 @@ def add_shard(ledger: Ledger, job: Job, addresses: tuple[str, ...], rate: float 
 
     def add(transaction: Transaction) -> None:
         transaction.append(0, records.ShardChanged(shard, "filling", addresses))
+        for graph in transaction.catalog.graphs.values():
+            if graph.indexes:
+                transaction.append(graph.number, records.IndexesSet(graph.indexes))
 
     ledger.write(add, repeatable=True)
     settle(ledger, job, shard, rate)

@@ -1,6 +1,5 @@
 """What the master knows of one graph: each vertex's key, id and shard, and nothing per edge."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,11 +8,13 @@ from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Keys
+from ultrashard.columns.labels import NO_LABELS, LabelSet, LabelTable
 from ultrashard.errors import NotFoundError
 from ultrashard.limits import MAX_SHARDS
 from ultrashard.master.state import records
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.key_index import KeyIndex
+from ultrashard.service.indexes import Index
 from ultrashard.service.placement import AutoPolicy
 from ultrashard.spu_emulator.structure import Structure
 
@@ -28,8 +29,7 @@ class Directory:
     index: KeyIndex = field(default_factory=KeyIndex)
     homes: Structure = field(default_factory=Structure)
     sizes: IntArray = field(default_factory=lambda: np.zeros(MAX_SHARDS, np.int64))
-    labels: tuple[str, ...] = ()
-    label_numbers: Mapping[str, int] = field(default_factory=dict)
+    labels: LabelTable = NO_LABELS
     next_vertex: int = 1
     next_edge: int = 1
     written_at: int = 0  # the position of the last change to its vertices or edges
@@ -38,6 +38,7 @@ class Directory:
     settled_cut_ratio: float = 0.0  # where the last rebalance left it
     moved_at: int = 0  # the position of its last move since the master started
     unmet_edge_load: float = 0.0  # where the last rebalance left it, if the cap was out of reach
+    indexes: tuple[records.NumberedIndex, ...] = ()
 
     @property
     def vertex_count(self) -> int:
@@ -67,13 +68,26 @@ class Directory:
         ids, shards = self.homes.items()
         return ids.view(np.int64), shards.view(np.int64)
 
+    def numbered(self, index: Index) -> records.NumberedIndex:
+        numbers = self.labels.having(index.label).tolist()
+        return records.NumberedIndex(
+            index, tuple(n for n in numbers if n > 0 or not index.of_edges)
+        )
+
     def after(self, change: records.Change, position: int) -> "Directory":
         match change:
             case records.Added():
                 return self._after_adding(change, position)
-            case records.EdgeIdsReserved(count):
-                return replace(self, next_edge=self.next_edge + count)
-            case records.WeightsSet() | records.EdgesRemoved():
+            case records.VerticesUpdated(new_labels=singles, new_label_sets=sets):
+                return replace(
+                    self, labels=self.labels.extended(singles, sets), written_at=position
+                )
+            case records.IndexesSet(indexes):
+                return replace(self, indexes=indexes)
+            case records.EdgeIdsReserved(edges, vertices):
+                ends = self.next_vertex + vertices, self.next_edge + edges
+                return replace(self, next_vertex=ends[0], next_edge=ends[1])
+            case records.WeightsSet() | records.EdgesRemoved() | records.EdgesUpdated():
                 return replace(self, written_at=position)
             case records.RebalancePlanned():
                 return replace(self, pending=change)
@@ -102,11 +116,8 @@ class Directory:
     def _after_adding(self, added: records.Added, position: int) -> "Directory":
         located = added.edges
         next_edge = max(self.next_edge, int(located.edges.ids.max(initial=0)) + 1)
-        after = replace(self, next_edge=next_edge, written_at=position)
-        if added.new_labels:
-            labels = self.labels + added.new_labels
-            numbers = {label: n for n, label in enumerate(added.new_labels, len(self.labels) + 1)}
-            after = replace(after, labels=labels, label_numbers={**self.label_numbers, **numbers})
+        labels = self.labels.extended(added.new_labels, added.new_label_sets)
+        after = replace(self, labels=labels, next_edge=next_edge, written_at=position)
         if not len(added.created):
             return after
         ids, shards = located.vertices[added.created], located.shards[added.created]
@@ -114,7 +125,8 @@ class Directory:
         index.add(ids, added.created_keys)
         homes.insert_many(ids, shards)
         sizes = self.sizes + _tally(shards)
-        return replace(after, index=index, homes=homes, sizes=sizes, next_vertex=int(ids[-1]) + 1)
+        next_vertex = max(self.next_vertex, int(ids[-1]) + 1)
+        return replace(after, index=index, homes=homes, sizes=sizes, next_vertex=next_vertex)
 
     def export(self) -> Tree:
         return {
@@ -124,7 +136,9 @@ class Directory:
             "index": self.index.export(),
             "homes": self.homes.export(),
             "sizes": np.trim_zeros(self.sizes, "b").tolist(),
-            "labels": self.labels,
+            "labels": self.labels.singles,
+            "label_sets": [each.names for each in self.labels.sets],
+            "indexes": _packed(records.IndexesSet(self.indexes)),
             "next_vertex": self.next_vertex,
             "next_edge": self.next_edge,
             "written_at": self.written_at,
@@ -145,8 +159,9 @@ class Directory:
             KeyIndex.restore(tree["index"]),
             Structure.restore(tree["homes"]),
             sizes,
-            tuple(tree["labels"]),
-            {label: number for number, label in enumerate(tree["labels"], 1)},
+            NO_LABELS.extended(
+                tree["labels"], map(LabelSet, map(tuple, tree.get("label_sets", ())))
+            ),
             tree["next_vertex"],
             tree["next_edge"],
             tree["written_at"],
@@ -154,6 +169,7 @@ class Directory:
             _unpacked(tree["policy"]).policy,
             tree["settled_cut_ratio"],
             unmet_edge_load=tree.get("unmet_edge_load", 0.0),
+            indexes=_unpacked(tree["indexes"]).indexes if "indexes" in tree else (),
         )
 
 

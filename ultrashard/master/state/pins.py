@@ -15,10 +15,13 @@ class Pins:
         self.queries = self._reads.holds
 
     @contextmanager
-    def pin(self) -> Iterator[tuple[int, Catalog]]:
-        """A number for the read, and the snapshot that the nodes keep until it ends."""
+    def pin(self, pinned: Catalog | None = None) -> Iterator[tuple[int, Catalog]]:
+        """A number for the read, and the snapshot that the nodes keep until it ends.
+
+        That is the published one, or one that is `pinned` already.
+        """
         with self._reads.lock:
-            number = self._reads.begin(catalog := self.published)
+            number = self._reads.begin(catalog := pinned or self.published)
         try:
             yield number, catalog
         finally:

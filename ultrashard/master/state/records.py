@@ -5,8 +5,11 @@ from typing import Literal, TypeAlias
 
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.keys import Keys
+from ultrashard.columns.labels import LabelSet
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.patches import Patch
 from ultrashard.columns.rows import NO_VERTICES, Vertices
+from ultrashard.service.indexes import Index
 from ultrashard.service.placement import AutoPolicy, RebalanceOptions
 from ultrashard.service.writes import Receipt
 from ultrashard.v1 import journal_pb2
@@ -39,6 +42,7 @@ class Added:
     updated: Vertices = NO_VERTICES
     replace: bool = False
     new_labels: tuple[str, ...] = ()
+    new_label_sets: tuple[LabelSet, ...] = ()
 
     @property
     def created_keys(self) -> Keys:
@@ -46,8 +50,34 @@ class Added:
 
 
 @dataclass(frozen=True, slots=True)
+class VerticesUpdated:
+    patch: Patch
+    shards: IntArray
+    new_labels: tuple[str, ...] = ()
+    new_label_sets: tuple[LabelSet, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class EdgesUpdated:
+    patch: Patch
+    shards: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class NumberedIndex:
+    index: Index
+    labels: tuple[int, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class IndexesSet:
+    indexes: tuple[NumberedIndex, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class EdgeIdsReserved:
     count: int
+    vertex_ids: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,6 +180,9 @@ Change: TypeAlias = (
     | ShardChanged
     | KeysShared
     | FormatRaised
+    | VerticesUpdated
+    | EdgesUpdated
+    | IndexesSet
 )
 
 

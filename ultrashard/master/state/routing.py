@@ -17,6 +17,7 @@ _ANNOUNCED = (
     records.VerticesRemoved,
     records.VerticesMoved,
     records.KeysShared,
+    records.IndexesSet,
     records.Compacted,
     records.GraphDropped,
 )
@@ -29,7 +30,9 @@ def needed_shards(change: Change) -> Sequence[int]:
             return _shard_list(edges.shards)
         case records.WeightsSet(shards=shards) | records.EdgesRemoved(shards=shards):
             return shards
-        case records.VerticesRemoved(shards=homes):
+        case records.EdgesUpdated(shards=shards):
+            return shards
+        case records.VerticesRemoved(shards=homes) | records.VerticesUpdated(shards=homes):
             return _shard_list(homes)
         case records.VerticesMoved(_, origins, destinations):
             return _shard_list(np.concatenate([origins, destinations]))
@@ -55,6 +58,15 @@ def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
     match change:
         case records.Added():
             return _additions(change, shard)
+        case records.VerticesUpdated(patch, homes):
+            rows = np.flatnonzero(homes == shard)
+            return (
+                mutations.SendPatch(False, patch.take(rows) if len(rows) < len(patch) else patch),
+            )
+        case records.EdgesUpdated(patch):
+            return (mutations.SendPatch(True, patch),)
+        case records.IndexesSet(indexes):
+            return (mutations.AnnounceIndexes(tuple(map(shard_index, indexes))),)
         case records.WeightsSet(edges, weights):
             return (mutations.SendWeights(edges, weights),)
         case records.EdgesRemoved(edges):
@@ -77,6 +89,10 @@ def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
     return ()
 
 
+def shard_index(numbered: records.NumberedIndex) -> mutations.ShardIndex:
+    return mutations.ShardIndex(numbered.index.of_edges, numbered.labels, numbered.index.properties)
+
+
 def _additions(added: records.Added, shard: int) -> tuple[Mutation, ...]:
     located, parts = added.edges, list[Mutation]()
     keys = added.keys if len(added.keys) == len(located.vertices) else None
@@ -85,9 +101,11 @@ def _additions(added: records.Added, shard: int) -> tuple[Mutation, ...]:
         bare = Vertices.bare(located.vertices[created])
         parts.append(mutations.SendAddNode(bare, keys=_taken(keys, created)))
     if len(added.updated):
-        updated = added.updated.take(np.flatnonzero(located.shards[added.updated.ids] == shard))
-        updated = replace(updated, ids=located.vertices[updated.ids])
-        parts.append(mutations.SendAddNode(updated, added.replace))
+        here = np.flatnonzero(located.shards[added.updated.ids] == shard)
+        updated = added.updated if len(here) == len(added.updated) else added.updated.take(here)
+        if len(updated):
+            updated = replace(updated, ids=located.vertices[updated.ids])
+            parts.append(mutations.SendAddNode(updated, added.replace))
     rows = np.flatnonzero(located.touches(shard))
     if len(rows):
         part = replace(located, vertices=np.arange(len(located.vertices))).take(rows)

@@ -1,6 +1,7 @@
 """Streams a whole store at one journal position, and plans such a stream back into records."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,13 +14,15 @@ from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.state import records
 from ultrashard.master.state.directory import Directory
 from ultrashard.master.writes import arrivals
-from ultrashard.master.writes.steps import relabelled
-from ultrashard.master.writes.transaction import Transaction
+from ultrashard.master.writes.steps import new_labels
+from ultrashard.master.writes.transaction import Transaction, renumber_indexes
 from ultrashard.service.backup_pages import fitting_pages
+from ultrashard.service.untyped import untyped
 from ultrashard.service.upkeep import BackupPage, GraphHeader, RestoreReply
 from ultrashard.service.validation import (
     check_fragment,
     check_graph_name,
+    check_index,
     check_policy,
     choose,
     require,
@@ -29,8 +32,9 @@ from ultrashard.service.validation import (
 def pages_of(view: PinnedView) -> Iterator[BackupPage]:
     """One graph: its header, its vertices with their shards, and then its edges."""
     graph = view.directory
+    indexes = tuple(each.index for each in graph.indexes)
     header = GraphHeader(
-        graph.name, graph.placement, graph.next_edge, graph.policy, tuple(view.shards)
+        graph.name, graph.placement, graph.next_edge, graph.policy, tuple(view.shards), indexes
     )
     yield BackupPage(header)
     for fragment in listings.all_vertices(view):
@@ -38,6 +42,22 @@ def pages_of(view: PinnedView) -> Iterator[BackupPage]:
         yield from fitting_pages(BackupPage(None, fragment, shards))
     for fragment in listings.all_edges(view):
         yield BackupPage(None, fragment)
+
+
+def untyped_page(page: BackupPage) -> BackupPage:
+    """For a client of format 1, which would drop from its file whatever it does not know."""
+    fragment = page.fragment and untyped(page.fragment)
+    whole = page.graph is None or not page.graph.indexes
+    if page.fragment is not None and fragment is not None:
+        sides = (fragment.vertices, page.fragment.vertices), (fragment.edges, page.fragment.edges)
+        whole &= all(a.properties is b.properties or a.properties == b.properties for a, b in sides)
+        whole &= not page.fragment.label_sets
+    require(
+        whole,
+        "the store has indexes, typed values or several labels on a vertex, which this client's "
+        "backup would lose; take it with a newer one",
+    )
+    return replace(page, fragment=fragment)
 
 
 class Restorer:
@@ -68,6 +88,10 @@ class Restorer:
         check_graph_name(header.name)
         choose("placement", header.placement, arrivals.RULES)
         check_policy(header.policy)
+        for index in header.indexes:
+            check_index(index)
+        names = {index.name for index in header.indexes} - {""}
+        require(len(names) == len(header.indexes), "a backup's indexes must have distinct names")
         require(
             header.name not in catalog.graph_numbers,
             f"the store already has a graph {header.name!r}",
@@ -82,6 +106,9 @@ class Restorer:
         self._transaction.append(self._number, records.GraphCreated(header.name, header.placement))
         self._transaction.append(self._number, records.EdgeIdsReserved(header.next_edge_id - 1))
         self._transaction.append(self._number, records.PolicySet(header.policy))
+        if header.indexes:
+            unnumbered = tuple(records.NumberedIndex(index, ()) for index in header.indexes)
+            self._transaction.append(self._number, records.IndexesSet(unnumbered))
 
     def _add(self, fragment: Fragment, old_shards: IntArray | None) -> None:
         check_fragment(fragment, merged=True)
@@ -95,10 +122,13 @@ class Restorer:
             created = np.arange(len(fragment.keys))
             ids, shards = created + graph.next_vertex, self._new_shards(old_shards)
         self._check_edge_ids(graph, fragment.edges.ids)
-        new_labels, vertices, edges = relabelled(graph, fragment)
+        labels, vertices, edges = fragment.relabelled(graph.labels)
         located = LocatedEdges(edges, ids, shards)
-        added = records.Added(located, created, fragment.keys, vertices, False, new_labels)
+        added = records.Added(
+            located, created, fragment.keys, vertices, False, *new_labels(graph, labels)
+        )
         self._transaction.append(self._number, added, self._new_ghosts(graph, located))
+        renumber_indexes(self._transaction, self._number)
 
     def _new_ghosts(self, graph: Directory, located: LocatedEdges) -> IntArray | None:
         """Counts each once. A bound for each page would add up to refuse a graph that fits."""

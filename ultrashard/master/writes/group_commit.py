@@ -11,9 +11,9 @@ import numpy as np
 from ultrashard.columns.fragment import merge_fragments
 from ultrashard.errors import Error
 from ultrashard.master.writes.ledger import Ledger
-from ultrashard.master.writes.steps import Writer
+from ultrashard.master.writes.steps import plan_write
 from ultrashard.master.writes.transaction import Transaction
-from ultrashard.service.writes import Add, Receipt, WriteRequest
+from ultrashard.service.writes import Add, Receipt, WriteRequest, is_handle
 
 _SMALL_BYTES = 2**14
 _LONGEST_WAIT_S = 0.01
@@ -31,6 +31,8 @@ class _Waiter:
 def small_addition(request: WriteRequest) -> Add | None:
     """The request's only step, if it can share a fragment with others. A retry goes alone."""
     step = request.steps[0] if len(request.steps) == 1 and not request.retry_age_s else None
+    if is_handle(request.graph):
+        return None
     if isinstance(step, Add) and not step.replace and step.fragment.size_bytes() <= _SMALL_BYTES:
         return None if step.fragment.edges.ids.any() else step
     return None
@@ -120,11 +122,8 @@ class GroupCommit:
             merged = merge_fragments(list(fresh.values()))
             with self._ledger.read(group[0].request.graph) as before:
                 unknown = np.flatnonzero(before.directory.index.find(merged.keys) == 0)
-                Writer(transaction, before).run([Add(merged)])
-            uncreated, first_edge = (
-                set(merged.keys.take(unknown).to_list()),
-                before.directory.next_edge,
-            )
+                first_edge = plan_write(transaction, before, [Add(merged)]).first_edge_id
+            uncreated = set(merged.keys.take(unknown).to_list())
             for request_id, fragment in fresh.items():
                 created = uncreated.intersection(fragment.keys.to_list())
                 receipts[request_id] = Receipt(len(created), len(fragment.edges), first_edge)

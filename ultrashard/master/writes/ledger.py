@@ -19,8 +19,10 @@ from ultrashard.master.state.catalog import Catalog
 from ultrashard.master.state.directory import Directory
 from ultrashard.master.state.pins import Pins
 from ultrashard.master.state.receipts import Receipts
+from ultrashard.master.state.recent import RecentWrites
 from ultrashard.master.state.records import RECORD_CODEC, Change, Committed, Record
 from ultrashard.master.writes.backoff import Backoff
+from ultrashard.master.writes.loans import Loans
 from ultrashard.master.writes.transaction import Transaction
 from ultrashard.persistence.memory import release_free_memory
 
@@ -45,6 +47,7 @@ class Ledger:
         self.migration = Backoff()  # an attempt that does not fit fills the disk for a moment
         self._writing = threading.Lock()
         self._saving = threading.Lock()
+        self._loans = Loans()
         self._unsaved_bytes = 0
         self._closed = False
         self._settled = True  # the published catalog is known to be the journal's last
@@ -53,6 +56,7 @@ class Ledger:
             checkpointed = self._open_checkpoint(shards)
             self.saved_position = checkpointed.position
             self._pins = Pins(self._replayed(checkpointed))
+            self.recent = RecentWrites(self._pins)
             if shards is not None and not self._pins.published.answers_to(shards):
                 actual = len(self._pins.published.serving)
                 raise InvalidArgumentError(f"the store has {actual} shards, not {shards}")
@@ -64,19 +68,25 @@ class Ledger:
 
     @property
     def catalog(self) -> Catalog:
-        self._check_open()
+        self.check_open()
         return self._pins.published
 
     @contextmanager
     def read(self, graph: str) -> Iterator[PinnedView]:
-        self._check_open()
+        self.check_open()
         with self._pins.pin() as (number, catalog):
             yield self._view(catalog, catalog.graph(graph), number)
 
     @contextmanager
+    def read_again(self, open_view: PinnedView) -> Iterator[PinnedView]:
+        """Another read on the same snapshot."""
+        with self._pins.pin(open_view.catalog) as (number, catalog):
+            yield self._view(catalog, open_view.directory, number)
+
+    @contextmanager
     def read_all(self) -> Iterator[tuple[int, list[PinnedView]]]:
         """A journal position, and every graph as it was there."""
-        self._check_open()
+        self.check_open()
         with self._pins.pin() as (number, catalog):
             yield (
                 catalog.position,
@@ -94,13 +104,14 @@ class Ledger:
 
     def _write(self, plan: Callable[[Transaction], _Result]) -> _Result:
         with self._writing:
-            self._check_open()
+            self.check_open()
             if not self._settled:
                 self._settle()
             before = self._pins.published
             try:
                 with self.journal.transaction() as append:
                     transaction = Transaction(before, self.nodes, append)
+                    self._loans.record(transaction)
                     result = plan(transaction)
                     if transaction.catalog is before:
                         return result
@@ -116,6 +127,9 @@ class Ledger:
                 except Error as error:  # the write stands, and nodes that lack it are now down
                     _log.warning("a committed write could not be read back: %s", error)
                 self.nodes.publish(transaction.catalog)
+                self.recent.add(
+                    before, transaction.catalog, transaction.records, transaction.size_bytes
+                )
             except BaseException:
                 try:
                     self._settle()
@@ -123,6 +137,13 @@ class Ledger:
                     _log.warning("the journal cannot be read after a failed write: %s", error)
                 raise
             return result
+
+    def lend(self, graph: Directory, vertices: int, edges: int) -> tuple[int, int]:
+        """The first of so many vertex ids and edge ids that no other write will take."""
+        with self._writing:
+            if not self._settled:
+                self._settle()
+            return self._loans.lend(self.catalog.same_graph(graph), vertices, edges)
 
     def append(self, graph: Directory, change: Change) -> None:
         """Commits one change that needs no planning."""
@@ -176,14 +197,14 @@ class Ledger:
             except Error as error:
                 _log.warning("closing without a checkpoint; the journal has every write: %s", error)
 
-    def _view(self, catalog: Catalog, graph: Directory, number: int) -> PinnedView:
-        running = self._pins.queries
-        return PinnedView(graph, self.nodes, catalog.live, number, running, Meter(), catalog)
-
-    def _check_open(self) -> None:
+    def check_open(self) -> None:
         self.journal.check_leadership()
         if self._closed:
             raise UnavailableError("the store is closed")
+
+    def _view(self, catalog: Catalog, graph: Directory, number: int) -> PinnedView:
+        running = self._pins.queries
+        return PinnedView(graph, self.nodes, catalog.live, number, running, Meter(), catalog)
 
     def _open_checkpoint(self, shards: int | None) -> Catalog:
         tree = self.journal.load_checkpoint()
@@ -220,4 +241,5 @@ class Ledger:
         if committed is not before:
             self.nodes.deliver(committed, (), heavy=False)  # those left behind catch up on demand
             self.nodes.publish(committed)
+            self.recent.add(before, committed)
         self._settled = True

@@ -8,13 +8,13 @@ from typing import IO
 from ultrashard import limits
 from ultrashard.errors import LimitError
 from ultrashard.persistence.files import storage_errors
+from ultrashard.service import writes
 from ultrashard.service.validation import check_step
-from ultrashard.service.writes import Add, Step, WriteRequest
+from ultrashard.service.writes import Step, WriteRequest
 from ultrashard.v1 import store_pb2
 from ultrashard.wire.codec import Codec
 
 _MEMORY_BYTES = 128 * 2**20
-_STEP_BYTES = 1024
 _CODEC = Codec(WriteRequest, store_pb2.DESCRIPTOR.message_types_by_name["WriteRequest"])
 
 
@@ -34,7 +34,7 @@ class Spool:
 
     def add(self, step: Step) -> None:
         check_step(step)
-        size_bytes = _STEP_BYTES + (step.fragment.size_bytes() if isinstance(step, Add) else 0)
+        size_bytes = writes.size_bytes(step)
         self._total_bytes += size_bytes
         if self._total_bytes > limits.MAX_WRITE_BYTES:
             raise LimitError(f"one batch or load can have {limits.MAX_WRITE_BYTES:,} bytes")

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -17,6 +18,22 @@ from ultrashard.service.writes import Receipt
 from ultrashard.wire.callers import caller_has_gone
 
 _KEPT_BYTES = 64 * 2**20  # beyond this, delivery reads the records back from the journal
+
+
+class Plan(Protocol):
+    """Takes records, and shows the state that they lead to."""
+
+    catalog: Catalog
+
+    def append(self, graph: int, change: records.Change) -> None: ...
+
+
+def renumber_indexes(plan: Plan, number: int) -> None:
+    """Called once a graph has new labels, which its indexes may have to cover."""
+    graph = plan.catalog.graphs[number]
+    indexes = tuple(graph.numbered(each.index) for each in graph.indexes)
+    if indexes != graph.indexes:
+        plan.append(number, records.IndexesSet(indexes))
 
 
 class Transaction:

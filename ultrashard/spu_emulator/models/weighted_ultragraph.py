@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.columns.arrays import FloatArray, IntArray, WordArray, ints
+from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, WordArray, ints
 from ultrashard.columns.sides import Side
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.spu_emulator.models.ultragraph_check import check_ultragraph
@@ -156,6 +156,14 @@ class WeightedUltragraph:
     def members(self, edges: IntArray, incidence: int) -> Side:
         """The sources (OUTGOING) or targets (INCOMING) of edges, ascending. One batch slice."""
         return self._members(edges, incidence)[0]
+
+    def have_member(self, edges: IntArray, vertex: int) -> BoolArray:
+        """Which edges have the vertex on either side. Two batch SRCHs."""
+        sources, targets = (
+            self.spu.srch_many(B, self.format.edge_keys(edges, side) | np.uint64(vertex))[0]
+            for side in (OUTGOING, INCOMING)
+        )
+        return sources | targets
 
     def weights(self, ids: IntArray) -> FloatArray:
         """The exact weights of existing edges. One batch SRCH."""

@@ -27,23 +27,14 @@ class NearbyNames(PartialNames):
     next_edge = MAX_EDGE_ID + 1
 
     def __init__(self, graph: Graph, peers: Peers, live: list[int], hints: Iterable[int]) -> None:
-        self.number, self.name, self.labels = (
-            graph.names.number,
-            graph.names.name,
-            graph.names.labels,
-        )
+        self.number, self.name, self.labels = graph
         self.misrouted = False
-        self._graph = graph
         self._peers = peers
         self._live = live
         self._own = [shard for shard in [peers.home] if shard is not None and shard in live]
         self._hints = [shard for shard in dict.fromkeys(hints) if shard in live]
         self._homes: dict[int, int] = {}  # of the keys that were required
         self._all: tuple[IntArray, IntArray] | None = None
-
-    @property
-    def label_numbers(self) -> Mapping[str, int]:
-        return self._graph.label_numbers
 
     @cached_property
     def vertex_count(self) -> int:

@@ -52,7 +52,7 @@ class _Attempt:
             raise NotFoundError(f"this node knows of no graph {graph!r}")
         query = node.desk.reads.begin(None)
         try:
-            peers = Peers(node, self.connections, self.published, known.names.number, query)
+            peers = Peers(node, self.connections, self.published, known.number, query)
             names = self.names = NearbyNames(known, peers, layout.live, self.hints)
             if self.streams:  # after its first page, it could not start again
                 _ = names.vertex_count

@@ -43,6 +43,7 @@ def backwards(walk: Walk) -> Walk:
 
 def exits(shard: Shard, vertices: IntArray, walk: Walk) -> tuple[list[Hop], list[Crossing]]:
     """The steps over plain edges, and the hyperedges that the vertices lead into."""
+    shard.note_walk(vertices, walk.direction, walk.label)
     steps, crossings = [], []
     for incidence, name in ((OUTGOING, "out"), (INCOMING, "in")):
         along = walk.direction in (name, "both")

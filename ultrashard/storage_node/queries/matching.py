@@ -1,6 +1,6 @@
 """Subgraph matching on one shard: filters its own candidates, and extends rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from ultrashard.algorithms.matching.compatibility import (
 from ultrashard.algorithms.matching.graph import SHARD_BITS, Graph, build_graph, name_vertices
 from ultrashard.algorithms.matching.links import ASSIGNMENT_ROWS
 from ultrashard.algorithms.matching.waves import COUNTS, no_waves
-from ultrashard.bus.rows import Candidates, MatchPlan, MatchStart, RowBlock, RowStep, Tests
-from ultrashard.columns.arrays import BoolArray, IntArray
-from ultrashard.columns.ordering import stable_order
-from ultrashard.columns.properties import decode_properties, has_properties
-from ultrashard.columns.texts import Texts, text_list
+from ultrashard.bus.rows import Candidates, MatchPlan, MatchStart, RowBlock, RowStep
+from ultrashard.bus.selections import Selection
+from ultrashard.columns.arrays import IntArray, contains, distinct
 from ultrashard.errors import LimitError
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
+from ultrashard.storage_node.selecting import selected_ids
 from ultrashard.storage_node.shard import Shard
 
 _FIRST_TRIES, _SLICE_TRIES = 2**10, 2**14  # slices grow, so that a short search needs no compiling
@@ -30,17 +29,16 @@ _BYTES_PER_EDGE = 200  # while the arcs are being sorted
 class Matcher(RowQueue):
     def __init__(self, shard: Shard, start: MatchStart) -> None:
         super().__init__(shard)
-        owned = shard.owned()
-        owned = owned[stable_order(shard.table.ids[owned])]
-        if len(owned) * len(start.vertex_tests.labels) > start.turn.memory_bytes:
+        ids, found = _candidates(shard, start.vertex_tests)
+        if len(ids) * len(found) > start.turn.memory_bytes:
             raise LimitError(
                 "the query is over its memory limit: the pattern has too many kinds of vertex"
             )
-        passes = _test_vertices(shard, owned, start.vertex_tests)
-        useful = passes.any(axis=1)
-        self._graph = _read_graph(shard, owned[useful], start.edge_tests, start.turn.memory_bytes)
+        passes = np.stack([contains(passing, ids) for passing in found], axis=1)
+        vertices = shard.local_vertices(ids)
+        self._graph = _read_graph(shard, vertices, start.edge_tests, start.turn.memory_bytes)
         degrees = count_degrees(self._graph, False), start.degrees.reshape(-1, DEGREES)
-        self._matrix = Compatibility(passes[useful], degrees[0], start.tests, degrees[1])
+        self._matrix = Compatibility(passes, degrees[0], start.tests, degrees[1])
         self._search: search.Search | None = None
         self._tries = _FIRST_TRIES
         self._held_bytes = sum(array.nbytes for array in (*self._graph, *self._matrix))
@@ -111,40 +109,23 @@ class Matcher(RowQueue):
         return tuple(self._search.counters[: search.MATCHES].tolist())
 
 
-def _test_vertices(shard: Shard, vertices: IntArray, tests: Tests) -> BoolArray:
-    passes: BoolArray = (shard.graph.vertex_data(vertices)[:, None] == tests.labels) | (
-        tests.labels == 0
-    )
-    if tests.properties is not None:
-        rows = np.flatnonzero(passes.any(axis=1))
-        stored = shard.vertex_properties.get(shard.table.ids[vertices[rows]])
-        passes[rows] &= _test_properties(stored, len(rows), tests.properties)
-    return passes
-
-
-def _test_properties(stored: Texts | None, count: int, demands: Texts) -> BoolArray:
-    """By row and demand. A null demand asks for nothing, and each distinct text is parsed once."""
-    wanted = [decode_properties(text) for text in demands.to_pylist()]
-    verdicts: dict[str | None, int] = {}
-    places = [verdicts.setdefault(text, len(verdicts)) for text in text_list(stored, count)]
-    table = [
-        [has_properties(have, want) for want in wanted] for have in map(decode_properties, verdicts)
-    ]
-    passes: BoolArray = np.array(table, np.bool_).reshape(-1, len(wanted))[places]
-    return passes
+def _candidates(shard: Shard, tests: Sequence[Selection]) -> tuple[IntArray, list[IntArray]]:
+    """The global ids that pass some test, in order, and those that pass each."""
+    found = [selected_ids(shard, False, test) for test in tests]
+    return found[0] if len(found) == 1 else distinct(np.concatenate(found)), found
 
 
 def _read_graph(
-    shard: Shard, vertices: IntArray, edge_tests: Texts | None, memory_bytes: int
+    shard: Shard, vertices: IntArray, edge_tests: Sequence[Selection], memory_bytes: int
 ) -> Graph:
     """The edges of the candidates, read from the SPU for the length of the query."""
+    shard.note_walk(vertices, "both", None)
     chosen = None if 4 * len(vertices) > len(shard.table) else shard.edges_at(np.sort(vertices))
     count = shard.graph.edge_count() if chosen is None else len(chosen)
     if count * _BYTES_PER_EDGE > memory_bytes:
         raise LimitError(f"the query is over its memory limit: its candidates have {count:,} edges")
     edges = shard.all_edges() if chosen is None else shard.read_edges(chosen)
     marks = np.zeros(len(edges), np.int64)
-    if edge_tests is not None:
-        passes = _test_properties(shard.edge_properties.get(edges.ids), len(edges), edge_tests)
-        marks = passes @ (1 << np.arange(len(edge_tests)))
+    for bit, test in enumerate(edge_tests):
+        marks[contains(selected_ids(shard, True, test, edges.ids), edges.ids)] |= 1 << bit
     return build_graph(edges, marks, name_vertices(shard.table.ids, shard.table.homes), vertices)

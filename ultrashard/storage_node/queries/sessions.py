@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from ultrashard.bus.lookups import Lessee
+from ultrashard.bus.lookups import DraftVersion, Lessee
 from ultrashard.bus.membership import Holds
 from ultrashard.bus.queries import Turn
 from ultrashard.errors import StateLostError
+from ultrashard.storage_node.drafts import Draft
 from ultrashard.storage_node.shard import Shard
 
 MASTER = 0  # no node has this incarnation
@@ -39,6 +40,17 @@ class Sessions:
         if session.shard is None:
             session.shard = take()
         return session.shard
+
+    def draft(self, wanted: DraftVersion, take: Callable[[], Shard]) -> Draft:
+        """A transaction's, which lasts as long as the master counts it among its queries."""
+        session = self._session(MASTER, wanted.number)
+        with session.lock:
+            if session.state is None:
+                if not wanted.opening:
+                    raise StateLostError("a node restarted during the transaction")
+                session.state = Draft(take())
+        draft: Draft = session.state
+        return draft
 
     def step(
         self,

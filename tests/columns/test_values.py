@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ultrashard.columns.properties import decode_properties, encode_properties
+from ultrashard.columns.values import decode_properties, encode_properties
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.limits import MAX_PROPERTIES_BYTES, MAX_PROPERTIES_DEPTH
 
@@ -27,13 +27,12 @@ def test_no_properties_are_stored_as_nothing():
     [
         ([1], "a dict, not list"),
         ({1: 2}, "names must be strings"),
-        ({"a": [0, float("nan")]}, r"properties\['a'\]\[1\] is nan"),
+        ({"a": [0, 1j]}, r"properties\['a'\]\[1\] is a complex"),
         ({"a": {"b": {1}}}, r"properties\['a'\]\['b'\] is a set"),
-        ({"a": b"x"}, "is a bytes"),
         ({"a": "\ud800"}, "not valid Unicode"),
     ],
 )
-def test_what_json_cannot_hold_is_named(properties, message):
+def test_what_cannot_be_stored_is_named(properties, message):
     with pytest.raises(InvalidArgumentError, match=message):
         encode_properties(properties)
 

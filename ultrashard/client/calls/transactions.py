@@ -1,0 +1,99 @@
+"""Snapshots and transactions: a graph's calls, on a version of it that the master keeps."""
+
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from types import TracebackType
+from typing import Self
+
+from ultrashard.client.calls.cycles import Cycles
+from ultrashard.client.calls.exchange import Exporting, Importing
+from ultrashard.client.calls.handle import GraphHandle
+from ultrashard.client.calls.loads import Loading
+from ultrashard.client.calls.lookups import Reads
+from ultrashard.client.calls.matches import Matching
+from ultrashard.client.calls.paths import Traversals
+from ultrashard.client.requests import arguments
+from ultrashard.errors import Error, ExpiredError
+from ultrashard.service import writes
+
+
+class ReadableGraph(Reads, Traversals, Cycles, Matching, Exporting):
+    """Every read and query."""
+
+
+class WritableGraph(ReadableGraph, Loading, Importing):
+    """And every write."""
+
+
+class _Held(GraphHandle):
+    def __init__(self, graph: GraphHandle, read_only: bool, idle_s: float | None) -> None:
+        super().__init__(graph._store, graph.name, graph._owner)
+        idle_s = arguments.optional(arguments.finite, "idle_s", idle_s)
+        self._target = self._store.begin(writes.Beginning(self.name, read_only, idle_s)).graph
+        self._ended = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def _end(self) -> None:
+        """If the master cannot be told, it forgets by itself."""
+        if not self._ended:
+            self._ended = True
+            with suppress(Error):
+                self._store.end(writes.GraphName(self._target))
+
+
+class Snapshot(_Held, ReadableGraph):
+    """Made by `Graph.snapshot`. Whatever is written meanwhile, it reads the same."""
+
+    def __init__(self, graph: GraphHandle, idle_s: float | None) -> None:
+        super().__init__(graph, True, idle_s)
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Results that have begun to arrive can still be read to their end."""
+        self._end()
+
+
+class Transaction(_Held, WritableGraph):
+    """Made by `Graph.transaction`. It reads one snapshot, with its own writes.
+
+    It commits when its `with` block ends, unless that ends in an error. A write that raises leaves
+    the transaction as it was, and open.
+    """
+
+    def __init__(self, graph: GraphHandle, idle_s: float | None) -> None:
+        super().__init__(graph, False, idle_s)
+        self._written = False
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if kind is None and not self._ended:
+            self.commit()
+        else:
+            self.rollback()
+
+    def commit(self) -> None:
+        """Ends it, with all of its writes or with an error. One that only read cannot conflict."""
+        if self._ended:
+            raise ExpiredError("the transaction has ended")
+        if not self._written:
+            self._end()
+            return
+        self._ended = True
+        self._store.commit(writes.WriteRequest(self._target, (), uuid.uuid4().hex))
+
+    def rollback(self) -> None:
+        """Ends it with no effect. Once it has ended, this does nothing."""
+        self._end()
+
+    def _send(self, all_steps: Iterable[writes.Step]) -> writes.Receipt:
+        self._written = True
+        return super()._send(all_steps)
