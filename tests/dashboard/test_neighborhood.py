@@ -24,6 +24,16 @@ def test_any_key_survives_the_trip(site, database):
         assert (found["key"], found["label"], found["edges"]) == (str(key), "kind", [])
 
 
+def test_a_vertex_has_its_labels_in_its_own_order(site, database):
+    graph = database.graph("g")
+    graph.add_vertex("bob", label="Author")
+    graph.add_vertex("ann", labels=["Person", "Author"], properties={"photo": b"\xff"})
+    graph.add_edge("ann", "eve", label="knows", properties={"trust": float("nan")})
+    ann, eve = (site.json(PATH, graph="g", key=key) for key in ("ann", "eve"))
+    assert (ann["label"], ann["labels"]) == ("Person", ["Person", "Author"])
+    assert (eve["label"], eve["labels"], eve["edges"][0]["label"]) == (None, [], "knows")
+
+
 def test_a_hub_is_counted_in_full_and_shown_in_part(site, database):
     database.graph("g").add_edges([(0, n) for n in range(1, 1001)] + [(-1, -2)] * 500)
     hub, pair = (site.json(PATH, graph="g", key=key) for key in (0, -1))

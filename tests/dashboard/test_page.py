@@ -74,14 +74,14 @@ def test_the_page_follows_the_store_behind_a_password(square, serve, store, page
 
 def test_keys_labels_and_names_stay_text_while_walking(database, square, site, page, expect):
     graph, largest = database.graph(f"z{MARKUP}"), 2**63 - 1
-    graph.add_vertex(MARKUP, label=f"<b>{MARKUP}")
+    graph.add_vertex(MARKUP, labels=[f"<b>{MARKUP}", "Second"])
     graph.add_edge(MARKUP, largest, label=f"</title>{MARKUP}")
     graph.add_hyperedge([largest, "a"], [largest - 1])
     subject = page.locator(".subject b")
     page.goto(site.url)
     page.select_option("#graphs", graph.name)
     expect(subject).to_have_text(MARKUP)
-    expect(page.locator(".subject .badge")).to_have_text(f"<b>{MARKUP}")
+    expect(page.locator(".subject .badge")).to_have_text([f"<b>{MARKUP}", "Second"])
     expect(page.locator(".edge title")).to_contain_text(f"</title>{MARKUP}")
 
     page.locator(".vertex circle").click()

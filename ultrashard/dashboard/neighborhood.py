@@ -36,10 +36,12 @@ def neighborhood(store: Store, graph: str, key: str | None) -> dict[str, object]
     """With no key, of the oldest vertex. The oldest edges are shown, and all are counted."""
     center = _oldest_vertex(store, graph) if key is None else canonical_key(key)
     keys = Keys.from_list([center])
-    vertex = store.get_vertex(VertexQuery(graph, keys))
+    vertex = store.get_vertex(VertexQuery(graph, keys, typed=True))
+    labels = vertex.label_table[int(vertex.vertices.labels[0])]
+    incident = IncidenceQuery(graph, keys, "both", "all", typed=True)  # so no value is converted
     edges: list[_Edge] = []
     shown, degree = {str(center)}, 0
-    for fragment in store.list_incident_edges(IncidenceQuery(graph, keys, "both", "all")):
+    for fragment in store.list_incident_edges(incident):
         degree += len(fragment.edges)
         for edge in _first_edges(fragment, center, MAX_EDGES - len(edges)):
             if len(wider := shown.union(edge.sources, edge.targets)) <= 1 + MAX_NEIGHBORS:
@@ -47,7 +49,8 @@ def neighborhood(store: Store, graph: str, key: str | None) -> dict[str, object]
                 edges.append(edge)
     return {
         "key": str(center),
-        "label": next(iter(vertex.labels), None),
+        "label": next(iter(labels), None),
+        "labels": labels,
         "degree": degree,
         "vertices": _located(store, graph, sorted(shown)),
         "edges": [asdict(edge) for edge in edges],

@@ -9,7 +9,7 @@ const JUNCTION_RING = 78; // where the members of a hyperedge meet
 const RADII = { center: 14, neighbor: 7 };
 const KEY_CHARACTERS = 11;
 
-export function neighborhoodPicture({ key, label, degree, vertices, edges }, walkTo) {
+export function neighborhoodPicture({ key, labels, degree, vertices, edges }, walkTo) {
   const center = {
     ...vertices.find((vertex) => vertex.key === key),
     ...polar(0, 0),
@@ -29,7 +29,7 @@ export function neighborhoodPicture({ key, label, degree, vertices, edges }, wal
       "p",
       { class: "subject" },
       html("b", {}, key),
-      label === null ? null : html("span", { class: "badge" }, label),
+      labels.map((label) => html("span", { class: "badge" }, label)),
       html("span", {}, `on shard ${center.shard} · ${shown}${counted(degree, "edge")}`),
     ),
     svg(
