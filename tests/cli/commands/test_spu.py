@@ -99,3 +99,17 @@ def test_a_page_of_a_shard(run):
     assert page == (0, "incidence=0,edge=1,vertex=0 -> weight=2.5\n", "")
     assert "no field weight" in run(*show, "--start", "weight=1").error
     assert "shard" in run(*show, "--shard", 1).error
+
+
+def test_hubs_and_a_set_of_labels_are_decoded(run):
+    with ultrashard.connect("db", shards=1) as database:
+        graph = database.graph(placement="hash")
+        graph.add_vertex("a", labels=["A", "B"])
+        graph.add_edges([("a", "b")] * 5000)
+    assert run("spu", "show", 5, "--db", "db").out.splitlines() == [
+        "vertex=1,label=0,hyper=0,role=1 -> edges=5000",
+        "vertex=2,label=0,hyper=0,role=2 -> edges=5000",
+    ]
+    pairs = run("spu", "show", 6, "--limit", 2, "--db", "db", "--json").json
+    assert [record["fields"]["edge"] for record in pairs] == [1, 2]
+    assert "-> label=-1\n" in run("spu", "show", 1, "--limit", 3, "--db", "db").out

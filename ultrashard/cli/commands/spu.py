@@ -24,7 +24,16 @@ from ultrashard.spu_emulator.words import MAX_WORD
 _SHARD = UltragraphFormat(
     limits.SHARD_VERTEX_BITS, limits.SHARD_WEIGHT_BITS, limits.SHARD_EDGE_BITS, compact=True
 )
-_SHARD_LAYOUTS = {A: _SHARD.a, B: _SHARD.b, 3: KeyLayout(vertex=64), 4: KeyLayout(edge=64)}
+_SHARD_LAYOUTS = {
+    A: _SHARD.a,
+    B: _SHARD.b,
+    3: KeyLayout(vertex=64),
+    4: KeyLayout(edge=64),
+    5: KeyLayout(
+        vertex=limits.SHARD_VERTEX_BITS, label=limits.MAX_LABELS.bit_length(), hyper=1, role=2
+    ),
+    6: KeyLayout(pair=64 - limits.SHARD_EDGE_BITS, edge=limits.SHARD_EDGE_BITS),
+}
 _RETURN_A_SIZE = frozenset({"CNT", "AND", "OR", "NOT", "LS", "LSEQ", "GR", "GREQ", "GRLS"})
 
 
@@ -131,7 +140,8 @@ def _meaning(structure: int, fields: dict[str, int], value: int) -> dict[str, fl
     """What a shard keeps in the value under a key with these fields."""
     if structure == A:
         if not fields["edge"]:
-            return {"label" if fields["vertex"] else "vertices": value}
+            signed = struct.unpack("q", struct.pack("Q", value))[0]  # several labels are below 0
+            return {"label" if fields["vertex"] else "vertices": signed}
         if fields["edge"] == _SHARD.a["edge"].ones:
             return {"degree": value}
         tag, other = _SHARD.incidence_value.unpack(value).values()
@@ -145,4 +155,4 @@ def _meaning(structure: int, fields: dict[str, int], value: int) -> dict[str, fl
             return {"sources" if fields["incidence"] else "targets": value}
         tag, edge = divmod(value, limits.MAX_EDGE_ID + 1)
         return {"tag": tag, "id": edge}
-    return {"local": value}
+    return {{5: "edges", 6: "value"}.get(structure, "local"): value}
