@@ -29,6 +29,8 @@ def test_up_serves_a_client_without_numba_and_keeps_its_data(run, start, roads):
     assert address.startswith("grpc://127.0.0.1:")
     commands = ["--help", f"health {address}", "load roads.csv", "rebalance", "stats", "graphs"]
     commands += ["vertex ann", "edges", "neighbors ann", "path ann -7", "placement", "move ann 1"]
+    commands += ["update-vertex ann --add-label P --set born:date=1990-04-01", "degree ann"]
+    commands += ["create-index P born", "vertices --label P --where born:date<2000-01-01"]
     commands += ["compact", "check"]
     client = start(*commands, python=("-c", REMOTE_CLIENT), ULTRASHARD_DB=address).finish()
     assert (client.status, client.err) == (0, "")

@@ -14,9 +14,26 @@ _SECTIONS = {
         "load": "files.load",
         "export": "files.export",
     },
-    "Queries": {
+    "Vertices and edges": {
         "vertex": "lookups.vertex",
+        "vertices": "lookups.vertices",
+        "edge": "lookups.edge",
         "edges": "lookups.edges",
+        "edges-between": "lookups.edges_between",
+        "degree": "lookups.degree",
+        "add-vertex": "writes.add_vertex",
+        "update-vertex": "writes.update_vertex",
+        "remove-vertex": "writes.remove_vertex",
+        "add-edge": "writes.add_edge",
+        "update-edge": "writes.update_edge",
+        "remove-edge": "writes.remove_edge",
+    },
+    "Indexes": {
+        "create-index": "indexes.create_index",
+        "indexes": "indexes.indexes",
+        "drop-index": "indexes.drop_index",
+    },
+    "Queries": {
         "neighbors": "paths.neighbors",
         "path": "paths.path",
         "distances": "paths.distances",

@@ -21,6 +21,17 @@ ON_A_GRAPH = [
     "neighbors ann",
     "path ann bob",
     "move ann 0",
+    "vertices",
+    "edge 1",
+    "edges-between ann bob",
+    "degree ann",
+    "update-vertex ann --remove age",
+    "remove-vertex ann",
+    "update-edge 1 --weight 2",
+    "remove-edge 1",
+    "create-index Person age",
+    "indexes",
+    "drop-index Person_age",
 ]
 
 

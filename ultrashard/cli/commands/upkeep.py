@@ -9,7 +9,7 @@ from ultrashard.cli.terminal.output import (
     counted,
     key_text,
     print_lines,
-    print_result,
+    print_ok, print_result,
     print_rows,
     table,
 )
@@ -92,7 +92,7 @@ def check(db: str, graph_name: str, as_json: bool) -> None:
     """Verify that the shards and the directory agree."""
     with existing_graph(db, graph_name) as graph:
         graph.check()
-    print_result({"ok": True}, as_json, "the shards and the directory agree")
+    print_ok(as_json, "the shards and the directory agree")
 
 
 @click.command()
@@ -101,7 +101,7 @@ def compact(db: str, graph_name: str, as_json: bool) -> None:
     """Reclaim the space of removed and moved data."""
     with existing_graph(db, graph_name) as graph:
         graph.compact()
-    print_result({"ok": True}, as_json, "compacted")
+    print_ok(as_json, "compacted")
 
 
 @click.command("compile")

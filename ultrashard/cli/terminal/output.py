@@ -16,15 +16,20 @@ from ultrashard.errors import Error
 _Row = TypeVar("_Row")
 
 
-def _fields(result: Any) -> dict[str, Any]:
+def fields_of(result: Any) -> dict[str, Any]:
     return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
 
 
-to_json = json.JSONEncoder(default=_fields).encode
+to_json = json.JSONEncoder(default=fields_of).encode
 
 
 def print_result(result: object, as_json: bool, *lines: str) -> None:
     print_lines([to_json(result)] if as_json else lines)
+
+
+def print_ok(as_json: bool, line: str = "ok") -> None:
+    """For a command with nothing to report."""
+    print_result({"ok": True}, as_json, line)
 
 
 def print_rows(rows: Iterable[_Row], as_json: bool, line_of: Callable[[_Row], str]) -> None:
