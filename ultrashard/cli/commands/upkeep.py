@@ -9,7 +9,8 @@ from ultrashard.cli.terminal.output import (
     counted,
     key_text,
     print_lines,
-    print_ok, print_result,
+    print_ok,
+    print_result,
     print_rows,
     table,
 )
