@@ -3,21 +3,19 @@
 import threading
 from dataclasses import replace
 
-import numpy as np
-
-from ultrashard.bus.drafts import Amendment, Recollection, Walked
-from ultrashard.columns.arrays import distinct
+from ultrashard.bus.drafts import Amendment, Recollection
 from ultrashard.errors import StateLostError
 from ultrashard.storage_node.apply import apply
-from ultrashard.storage_node.shard import Shard, Walks
+from ultrashard.storage_node.shard import Shard
 from ultrashard.storage_node.storing import readable
+from ultrashard.storage_node.walks import Walks
 
 
 class Draft:
     """Each version is a fork, which shares all that the transaction has not changed."""
 
     def __init__(self, snapshot: Shard) -> None:
-        self._walks: Walks = {}
+        self._walks = Walks()
         self._versions = {0: replace(snapshot, walks=self._walks, readable=None)}
         self._amending = threading.Lock()
 
@@ -35,9 +33,4 @@ class Draft:
                 self._versions = kept | {request.version: readable(after)}
 
     def recall(self) -> Recollection:
-        walks = (
-            Walked(distinct(np.concatenate(parts)), direction, label)
-            for (direction, label), parts in list(self._walks.items())
-            if parts
-        )
-        return Recollection(tuple(walks))
+        return Recollection(self._walks.recall())

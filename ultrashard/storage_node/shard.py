@@ -1,7 +1,6 @@
 """One graph's shard: its state, and the translation between global and local ids."""
 
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -24,6 +23,7 @@ from ultrashard.spu_emulator.models.weighted_ultragraph import (
     WeightedUltragraph,
 )
 from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, VertexTable
+from ultrashard.storage_node.walks import Walks
 
 # Structures 1 and 2 are the ultragraph. These two map global ids to local ones.
 VERTEX_INDEX = 3
@@ -41,9 +41,6 @@ _SCAN_SPEEDUP = 6  # reading all edges in order, over reading each by its id
 _FORMAT = UltragraphFormat(
     limits.SHARD_VERTEX_BITS, limits.SHARD_WEIGHT_BITS, limits.SHARD_EDGE_BITS, compact=True
 )
-
-# By direction and label, the global ids of vertices whose edges were followed.
-Walks: TypeAlias = dict[tuple[Direction, int | None], list[IntArray]]
 
 
 @dataclass(slots=True)
@@ -95,7 +92,7 @@ class Shard:
     def note_walk(self, vertices: IntArray, direction: Direction, label: int | None) -> None:
         """Whatever follows edges for a query says so here."""
         if self.walks is not None:
-            self.walks.setdefault((direction, label), []).append(self.table.ids[vertices])
+            self.walks.note(self.table.ids[vertices], direction, label)
 
     def local_vertices(self, ids: IntArray) -> IntArray:
         """The local id of each global one, or 0."""

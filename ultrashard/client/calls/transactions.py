@@ -14,7 +14,13 @@ from ultrashard.client.calls.lookups import Reads
 from ultrashard.client.calls.matches import Matching
 from ultrashard.client.calls.paths import Traversals
 from ultrashard.client.requests import arguments
-from ultrashard.errors import Error, ExpiredError
+from ultrashard.errors import (
+    ConflictError,
+    Error,
+    ExpiredError,
+    UnavailableError,
+    UnknownOutcomeError,
+)
 from ultrashard.service import writes
 
 
@@ -61,13 +67,14 @@ class Snapshot(_Held, ReadableGraph):
 class Transaction(_Held, WritableGraph):
     """Made by `Graph.transaction`. It reads one snapshot, with its own writes.
 
-    It commits when its `with` block ends, unless that ends in an error. A write that raises leaves
-    the transaction as it was, and open.
+    It commits when its `with` block ends, unless that ends in an error. A write that is refused
+    leaves the transaction as it was, and open. After one that is cut short, it cannot commit.
     """
 
     def __init__(self, graph: GraphHandle, idle_s: float | None) -> None:
         super().__init__(graph, False, idle_s)
         self._written = False
+        self._torn = False  # it may or may not hold some write
 
     def __exit__(
         self,
@@ -84,6 +91,9 @@ class Transaction(_Held, WritableGraph):
         """Ends it, with all of its writes or with an error. One that only read cannot conflict."""
         if self._ended:
             raise ExpiredError("the transaction has ended")
+        if self._torn:
+            self._end()
+            raise ConflictError("the transaction changed nothing: one of its writes was cut short")
         if not self._written:
             self._end()
             return
@@ -95,5 +105,15 @@ class Transaction(_Held, WritableGraph):
         self._end()
 
     def _send(self, all_steps: Iterable[writes.Step]) -> writes.Receipt:
-        self._written = True
-        return super()._send(all_steps)
+        try:
+            receipt = super()._send(all_steps)
+            self._written = True
+        except UnknownOutcomeError as error:
+            self._torn = True
+            raise UnavailableError(
+                "the transaction cannot go on, and changed nothing: the master did not answer"
+            ) from error
+        except BaseException as error:
+            self._torn |= not isinstance(error, Exception)
+            raise
+        return receipt

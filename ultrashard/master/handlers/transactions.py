@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack
 
-from ultrashard.errors import ConflictError, ExpiredError
+from ultrashard.errors import ConflictError, ExpiredError, InvalidArgumentError, LimitError
 from ultrashard.master.writes.drafts import Drafts
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.transaction import Transaction
@@ -19,7 +19,10 @@ class TransactionHandlers:
         return writes.GraphName(self.drafts.begin(request))
 
     def commit(self, request: writes.WriteRequest) -> writes.Receipt:
-        """A repeat gets the first one's receipt, from whichever master leads by then."""
+        """A repeat gets the first one's receipt, from whichever master leads by then.
+
+        Of attempts that overlap, none commits once another has been refused.
+        """
         require(writes.is_handle(request.graph), "a commit takes the handle of a transaction")
         check_request_id(request)
         for step in request.steps:
@@ -36,9 +39,14 @@ class TransactionHandlers:
             def plan(transaction: Transaction) -> writes.Receipt:
                 if receipt := self.ledger.receipts.find(request.request_id, request.retry_age_s):
                     return receipt
-                if refusal is not None:
-                    raise refusal
-                receipt = draft.plan(transaction, readings, request.steps)
+                try:
+                    if refusal is not None:
+                        raise refusal
+                    with self.drafts.use(request.graph):
+                        receipt = draft.plan(transaction, readings, request.steps)
+                except (ConflictError, InvalidArgumentError, LimitError):
+                    self.drafts.end(request.graph)
+                    raise
                 if request.request_id:
                     transaction.receipts[request.request_id] = receipt
                 return receipt

@@ -78,7 +78,7 @@ class RecentWrites:
             if self._forgotten.get(graph, 0) > position:
                 return None
             changes = []
-            for entry in reversed(self._entries):
+            for entry in reversed(self._entries.copy()):  # the collector may end a watch meanwhile
                 if entry.position <= position:
                     break
                 changes += [record.change for record in entry.writes if record.graph == graph]

@@ -126,10 +126,7 @@ class Ledger:
                     self.nodes.deliver(transaction.catalog, records, heavy)
                 except Error as error:  # the write stands, and nodes that lack it are now down
                     _log.warning("a committed write could not be read back: %s", error)
-                self.nodes.publish(transaction.catalog)
-                self.recent.add(
-                    before, transaction.catalog, transaction.records, transaction.size_bytes
-                )
+                self._publish(transaction.catalog, transaction.records, transaction.size_bytes)
             except BaseException:
                 try:
                     self._settle()
@@ -240,6 +237,15 @@ class Ledger:
         committed = self._replayed(before)
         if committed is not before:
             self.nodes.deliver(committed, (), heavy=False)  # those left behind catch up on demand
-            self.nodes.publish(committed)
-            self.recent.add(before, committed)
+            self._publish(committed)
         self._settled = True
+
+    def _publish(
+        self, after: Catalog, records: list[tuple[int, Record]] | None = None, size_bytes: int = 0
+    ) -> None:
+        """Whatever fails, no write is published that open transactions do not hear of."""
+        before = self._pins.published
+        try:
+            self.nodes.publish(after)
+        finally:
+            self.recent.add(before, after, records, size_bytes)
