@@ -8,8 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from ultrashard.columns.fragment import merge_fragments
+from ultrashard.columns.fragment import Fragment, merge_fragments
+from ultrashard.columns.keys import Key
 from ultrashard.errors import Error
+from ultrashard.master.state.directory import Directory
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.steps import plan_write
 from ultrashard.master.writes.transaction import Transaction
@@ -36,6 +38,19 @@ def small_addition(request: WriteRequest) -> Add | None:
     if isinstance(step, Add) and not step.replace and step.fragment.size_bytes() <= _SMALL_BYTES:
         return None if step.fragment.edges.ids.any() else step
     return None
+
+
+def _independent(graph: Directory, fragments: dict[str, Fragment]) -> dict[str, Fragment]:
+    """Those that free no unique value, so that a group passes only if each would in its turn."""
+    if not any(each.index.unique and not each.index.of_edges for each in graph.indexes):
+        return fragments
+    kept, described = {}, set[Key]()
+    for request_id, fragment in fragments.items():
+        keys = fragment.keys.take(fragment.vertices.ids)
+        if described.isdisjoint(listed := keys.to_list()) and not graph.index.find(keys).any():
+            kept[request_id] = fragment
+            described.update(listed)
+    return kept
 
 
 class GroupCommit:
@@ -117,10 +132,10 @@ class GroupCommit:
                 if waiter.request.request_id
                 and not self._ledger.receipts.find(waiter.request.request_id, 0)
             }
-            if not fresh:
-                return
-            merged = merge_fragments(list(fresh.values()))
             with self._ledger.read(group[0].request.graph) as before:
+                if not (fresh := _independent(before.directory, fresh)):
+                    return
+                merged = merge_fragments(list(fresh.values()))
                 unknown = np.flatnonzero(before.directory.index.find(merged.keys) == 0)
                 first_edge = plan_write(transaction, before, [Add(merged)]).first_edge_id
             uncreated = set(merged.keys.take(unknown).to_list())

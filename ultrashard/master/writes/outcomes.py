@@ -56,7 +56,7 @@ class Outcome:
 
     def check(self, after: Directory, exist: Callable[[IntArray], BoolArray]) -> None:
         if self._laid:
-            self._check_sizes(after)
+            self._check_sizes(after, exist)
         if self._unique and (self._pending or len(self._known)):
             self._catch_up()
             ids = self._known.items()[0].view(np.int64)
@@ -78,7 +78,7 @@ class Outcome:
             kept = rows.properties and rows.properties.only(self._names)
             self._rows = self._rows.put(rows._replace(properties=kept))
 
-    def _check_sizes(self, after: Directory) -> None:
+    def _check_sizes(self, after: Directory, exist: Callable[[IntArray], BoolArray]) -> None:
         """What is stored and what is given must fit together, though some may replace the other."""
         view, limit = self._before, limits.MAX_STORED_PROPERTIES_BYTES
         room = limit - max(view.nodes.usage(shard, after.number).widest for shard in view.shards)
@@ -88,7 +88,8 @@ class Outcome:
         totals = np.bincount(places, np.concatenate([sizes for _, sizes in self._laid]))
         for rows in stored_rows(view, self._of_edges, ids[totals > max(room, 0)]):
             totals[ids.searchsorted(rows.ids)] += property_sizes(rows.properties, len(rows.ids))
-        for place in np.flatnonzero(totals > limit)[:1]:
+        over = np.flatnonzero(totals > limit)
+        for place in over[exist(ids[over])][:1]:
             id_ = ids[place : place + 1]
             who = (
                 f"edge {id_[0]}"

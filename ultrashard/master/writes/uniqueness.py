@@ -47,7 +47,9 @@ def check_unique(
         order = values.argsort(kind="stable")
         rivals = ~group_starts(values[order]) & group_starts(ids[order])
         for place in np.flatnonzero(rivals)[:1]:
-            holder, value = ids[order[place - 1]], values[order[place]]
+            value = values[order[place]]
+            claimants = ids[values == value]
+            holder = claimants[np.isin(claimants, stored[stored_values == value]).argmax()]
             row = int(claiming[np.flatnonzero(own_values == value)[0]])
             raise _violation(numbered, rows, row, names, int(holder))
 
