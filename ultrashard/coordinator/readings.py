@@ -27,6 +27,14 @@ class SawEdgesAt(NamedTuple):
     label: str | None
 
 
+class SawEdgesBetween(NamedTuple):
+    """For each row, the edges that have both vertices as members, whichever way they lead."""
+
+    firsts: IntArray
+    seconds: IntArray
+    label: str | None
+
+
 class SawSelection(NamedTuple):
     """Every row that passes, and that no other does."""
 
@@ -39,4 +47,4 @@ class SawWalks(NamedTuple):
     """A query has followed edges, and the nodes know which."""
 
 
-Reading: TypeAlias = SawKeys | SawRows | SawEdgesAt | SawSelection | SawWalks
+Reading: TypeAlias = SawKeys | SawRows | SawEdgesAt | SawEdgesBetween | SawSelection | SawWalks

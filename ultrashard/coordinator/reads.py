@@ -10,7 +10,7 @@ from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
 from ultrashard.coordinator import listings, lookups, selections
-from ultrashard.coordinator.readings import SawEdgesAt, SawRows, SawSelection
+from ultrashard.coordinator.readings import SawEdgesAt, SawEdgesBetween, SawRows, SawSelection
 from ultrashard.coordinator.view import Host, View
 from ultrashard.limits import PAGE_ROWS
 from ultrashard.service import reads, writes
@@ -107,7 +107,9 @@ def _at_first(
 ) -> tuple[int, Callable[[Snapshot], PairRequest]]:
     """The shard of the first key, and the request for its edges."""
     way, ids = choose("direction", direction, DIRECTIONS), view.require(keys)
-    view.note(SawEdgesAt(ids[:1], way, label))
+    view.note(
+        SawEdgesAt(ids, way, label) if len(ids) == 1 else SawEdgesBetween(ids[:1], ids[1:], label)
+    )
     fields = int(ids[0]), way, view.edge_label(label), int(ids[-1])
     return int(view.directory.shards_of(ids[:1])[0]), lambda at: PairRequest(at, *fields)
 

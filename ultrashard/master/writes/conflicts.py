@@ -10,11 +10,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from ultrashard.columns.arrays import NO_INTS, IntArray, contains, distinct
+from ultrashard.columns.arrays import NO_INTS, IntArray, contains, distinct, ints
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.coordinator import lookups, selections
-from ultrashard.coordinator.readings import Reading, SawEdgesAt, SawKeys, SawRows, SawSelection
+from ultrashard.coordinator.readings import (
+    Reading,
+    SawEdgesAt,
+    SawEdgesBetween,
+    SawKeys,
+    SawRows,
+    SawSelection,
+)
 from ultrashard.errors import ConflictError
 from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.state import records
@@ -76,6 +83,7 @@ def check_readings(readings: Sequence[Reading], written: Written) -> None:
                     found = rows.ids[selections.among(view.directory, selection, rows)]
                     _refuse(written, of_edges, found, "was changed, and a search here concerns it")
     _check_edges_at(_of(SawEdgesAt, readings), written)
+    _check_edges_between(_of(SawEdgesBetween, readings), written)
 
 
 def _of(kind: type[_Reading], readings: Sequence[Reading]) -> list[_Reading]:
@@ -105,6 +113,28 @@ def _check_edges_at(readings: list[SawEdgesAt], written: Written) -> None:
             if number is not None:
                 hit &= edges.labels == number
             _refuse(written, True, edges.ids[hit], "was changed, at a vertex whose edges were read")
+
+
+def _check_edges_between(readings: list[SawEdgesBetween], written: Written) -> None:
+    for label in {reading.label for reading in readings}:
+        alike = [reading for reading in readings if reading.label == label]
+        firsts = np.concatenate([reading.firsts for reading in alike])
+        seconds = np.concatenate([reading.seconds for reading in alike])
+        partners: dict[int, set[int]] = {}
+        for first, second in zip(firsts.tolist(), seconds.tolist(), strict=True):
+            partners.setdefault(first, set()).add(second)
+        sides, number = (distinct(firsts), distinct(seconds)), written.now.edge_label(label)
+        for located in filter(len, written.edges):
+            edges = located.edges
+            near = np.full(len(edges), True) if number is None else edges.labels == number
+            for side in sides:
+                near &= edges.any_member(contains(side, located.vertices)[edges.members()])
+            edges = edges.take(np.flatnonzero(near))
+            ends = zip(edges.sources.to_lists(), edges.targets.to_lists(), strict=True)
+            for id_, (sources, targets) in zip(edges.ids, ends, strict=True):
+                members = set(located.vertices[sources + targets].tolist())
+                if any(not members.isdisjoint(partners.get(each, ())) for each in members):
+                    _refuse(written, True, ints([id_]), "was changed, between vertices read here")
 
 
 def _refuse(written: Written, of_edges: bool, ids: IntArray, cause: str) -> None:
