@@ -5,7 +5,6 @@ ULTRASHARD_FUZZ_ROUNDS makes the run longer.
 
 import bz2
 import io
-import json
 import lzma
 import os
 import random
@@ -19,6 +18,7 @@ import pytest
 from ultrashard.errors import Error
 from ultrashard.formats import read_graph
 from ultrashard.formats.numbered import syntax
+from ultrashard.service.validation import check_fragment
 
 ROUNDS = int(os.environ.get("ULTRASHARD_FUZZ_ROUNDS", "15"))
 TABLE = 'source,target,weight,label,note\n1,"b",2.5,x,3\n# c\n3,4,1,,"y\nz"\n'
@@ -80,9 +80,7 @@ def check(fragment):
     assert edges.sources.counts().all()
     assert edges.targets.counts()[edges.directed].all()
     assert ((edges.members() >= 0) & (edges.members() < len(keys))).all()
-    for texts in edges.properties, fragment.vertices.properties:
-        for text in [] if texts is None else texts.drop_null().to_pylist():
-            assert isinstance(json.loads(text, parse_constant=pytest.fail), dict)
+    check_fragment(fragment)
 
 
 @pytest.mark.parametrize("name", SEEDS)
@@ -94,7 +92,7 @@ def test_a_damaged_file_loads_or_is_refused_by_name(write, tmp_path, monkeypatch
     for _ in range(ROUNDS):
         path = write(damaged(SEEDS[name], generator), name)
         try:
-            for fragment in read_graph(path, **generator.choice([{}, skipping])):
+            for fragment in read_graph(path, **generator.choice([{}, skipping, {"typed": True}])):
                 check(fragment)
         except Error as error:
             refusals.append(str(error))

@@ -3,6 +3,7 @@
 import datetime
 import re
 import uuid
+from collections.abc import Mapping
 from enum import Enum
 from fractions import Fraction
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.limits import MAX_PROPERTIES_DEPTH
 
 PLAIN_TYPES = frozenset((str, int, float, bool, type(None)))
 
@@ -57,6 +59,15 @@ def plain_value(value: Any) -> Any:
             exact = getattr(value, "asm8", None)  # pandas counts nanoseconds too
             return value.total_seconds() if exact is None else float(seconds_in(exact))
     return value
+
+
+def plain_cell(cell: Any, levels: int = MAX_PROPERTIES_DEPTH) -> Any:
+    """`plain_value` throughout a list or a dict, as deep as a property may nest."""
+    if levels and (isinstance(cell, list | tuple) or (isinstance(cell, np.ndarray) and cell.ndim)):
+        return [plain_cell(item, levels - 1) for item in cell]
+    if levels and isinstance(cell, Mapping):
+        return {plain_value(name): plain_cell(item, levels - 1) for name, item in cell.items()}
+    return plain_value(cell)
 
 
 def _iso_text(moment: np.datetime64) -> str:

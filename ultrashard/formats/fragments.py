@@ -10,11 +10,15 @@ import pyarrow as pa
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, ints, offsets_of
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Keys, encode_keys
-from ultrashard.columns.properties import Properties, have_properties
+from ultrashard.columns.labels import NO_LABELS, LabelTable
+from ultrashard.columns.properties import Properties, concatenate_properties, have_properties
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
-from ultrashard.columns.texts import Texts, concatenate_texts, text_sizes
+from ultrashard.columns.texts import Texts, text_sizes
+from ultrashard.columns.typed import STRING_KINDS
 from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
+
+BETWEEN_LABELS = b"\xff"  # which no UTF-8 has
 
 _ROW_BYTES = 40  # an edge between two new integer keys, as `Fragment.size_bytes` counts it
 _MEMBER_BYTES = 24  # a new key in a hyperedge
@@ -26,19 +30,25 @@ class Records:
     """Edges, with two columns of keys, or vertices, with one. Keys are int64 or text.
 
     The two columns of hyperedges hold lists of keys. `directed` overrules the file's direction.
+    Labels are text, or bytes with `BETWEEN_LABELS` between those of one vertex.
     """
 
     keys: tuple[pa.Array, ...]
     weights: FloatArray | None = None
     labels: Texts | None = None
-    properties: Texts | None = None
+    properties: Properties | None = None
     directed: BoolArray | None = None
 
     def __len__(self) -> int:
         return len(self.keys[0])
 
     def keep(self, rows: BoolArray | slice) -> "Records":
+        if isinstance(rows, slice) and rows.indices(len(self)) == (0, len(self), 1):
+            return self
+
         def kept(column: Any) -> Any:
+            if isinstance(column, Properties):
+                return column.take(np.arange(len(self))[rows])
             if isinstance(rows, slice) or isinstance(column, np.ndarray):
                 return column[rows]
             return column.filter(rows)
@@ -48,12 +58,12 @@ class Records:
 
     def fitting(self, room_bytes: int) -> tuple[int, int]:
         """How many of the first rows fit in so many bytes, and how many bytes they take."""
-        columns = (*self.keys, self.labels, self.properties)
+        columns = (*self.keys, self.labels)
         texts = [c for c in columns if c is not None and not pa.types.is_integer(c.type)]
-        if not texts:
+        if not texts and self.properties is None:
             count = min(len(self), max(room_bytes, 0) // _ROW_BYTES)
             return count, count * _ROW_BYTES
-        sizes = np.sum([_sizes(column) for column in texts], axis=0)
+        sizes = sum(map(_sizes, texts), _property_sizes(self.properties, len(self)))
         ends = (sizes + _ROW_BYTES + _TEXT_ROW_BYTES).cumsum()
         count = int(ends.searchsorted(room_bytes, "right"))
         return count, int(ends[count - 1]) if count else 0
@@ -82,18 +92,20 @@ def edge_fragments(records: Iterable[Records], directed: bool) -> Iterator[Fragm
         )
         if directions := [part.directed for part in chunk if part.directed is not None]:
             edges = replace(edges, directed=np.concatenate(directions))
-        labels, names = _labels(chunk)
+        labels, table = _labels(chunk)
         edges = replace(edges, labels=labels, properties=_properties(chunk))
-        yield Fragment(keys, edges=edges, labels=names)
+        yield Fragment(keys, edges=edges, labels=table.singles)
 
 
 def vertex_fragments(records: Iterable[Records]) -> Iterator[Fragment]:
     for chunk in _chunks(records):
         keys, (rows,) = _encode([_keys(chunk, 0)])
-        labels, names = _labels(chunk)
+        labels, table = _labels(chunk)
         vertices = Vertices(rows, labels, _properties(chunk))
-        described = (labels > 0) | have_properties(vertices.properties, len(rows))
-        yield Fragment(keys, vertices.take(np.flatnonzero(described)), labels=names)
+        described = (labels != 0) | have_properties(vertices.properties, len(rows))
+        if not described.all():
+            vertices = vertices.take(np.flatnonzero(described))
+        yield Fragment(keys, vertices, labels=table.singles, label_sets=table.sets)
 
 
 def _chunks(records: Iterable[Records]) -> Iterator[list[Records]]:
@@ -155,16 +167,27 @@ def _encode(columns: list[pa.ChunkedArray]) -> tuple[Keys, list[IntArray]]:
     return Keys(keys), np.split(rows.take(values), np.cumsum(list(map(len, columns)))[:-1])
 
 
-def _labels(chunk: list[Records]) -> tuple[IntArray, tuple[str, ...]]:
-    lengths = [len(part) for part in chunk]
-    texts = concatenate_texts([part.labels for part in chunk], lengths)
-    if texts is None:
-        return np.zeros(sum(lengths), np.int64), ()
-    encoded = texts.dictionary_encode()
-    numbers = ints(encoded.indices.fill_null(-1).to_numpy()) + 1
-    return numbers, tuple(encoded.dictionary.to_pylist())
+def _labels(chunk: list[Records]) -> tuple[IntArray, LabelTable]:
+    if all(part.labels is None for part in chunk):
+        return np.zeros(sum(map(len, chunk)), np.int64), NO_LABELS
+    cells = (pa.nulls(len(part)) if part.labels is None else part.labels for part in chunk)
+    encoded = pa.concat_arrays([each.cast(pa.large_binary()) for each in cells]).dictionary_encode()
+    distinct = (cell.split(BETWEEN_LABELS) for cell in encoded.dictionary.to_pylist())
+    table, numbers = NO_LABELS.including([*(tuple(map(bytes.decode, c)) for c in distinct), ()])
+    return numbers[encoded.indices.fill_null(-1).to_numpy()], table
 
 
 def _properties(chunk: list[Records]) -> Properties | None:
-    texts = concatenate_texts([part.properties for part in chunk], [len(part) for part in chunk])
-    return None if texts is None else Properties(len(texts), texts)
+    return concatenate_properties([part.properties for part in chunk], list(map(len, chunk)))
+
+
+def _property_sizes(properties: Properties | None, count: int) -> IntArray:
+    """What each row takes in memory, where an absent value has its place too."""
+    if properties is None:
+        return np.zeros(count, np.int64)
+    sizes = text_sizes(properties.documents, count)
+    for block in properties.blocks:
+        texts = (c.values for c in block.columns if c.kind in STRING_KINDS)
+        lengths = sum(text_sizes(column, len(block)) for column in texts)
+        sizes[slice(None) if block.rows is None else block.rows] = lengths + 9 * len(block.columns)
+    return sizes

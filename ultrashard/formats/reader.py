@@ -56,7 +56,7 @@ class Reading:
 
     @property
     def format(self) -> str:
-        """That of the first file of edges."""
+        """That of the first file of edges, or else of vertices."""
         return self.files[0].dialect.format
 
     @property
@@ -77,7 +77,7 @@ class Reading:
 
 
 def read_graph(
-    path: FilePaths,
+    path: FilePaths = (),
     *,
     vertices: FilePaths | None = None,
     directed: bool | None = None,
@@ -90,6 +90,9 @@ def read_graph(
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    typed: bool = False,
+    key: Column | None = None,
+    labels: tuple[str, ...] | None = None,
     skip_bad_rows: bool = False,
     rejected: FilePath | None = None,
     progress: Progress | None = None,
@@ -99,10 +102,12 @@ def read_graph(
     `progress(done_bytes, total_bytes)` counts the bytes of all the files as they are stored; it
     never goes back, and ends at the total.
     """
+    dialect_options = header, delimiter, decimal, encoding
     options = Options(
-        directed, format, source, target, weight, label, header, delimiter, decimal, encoding
+        directed, format, source, target, weight, label, *dialect_options, typed, key, labels
     )
     detected = _detect(path, vertices, options)
+    check_vertex_options(options, [dialect for _, dialect in detected])
     sources = [file for file, _ in detected]
     rejects = _rejects(sources, skip_bad_rows, rejected)
     total_bytes, reported_bytes = sum(file.size_bytes for file in sources), 0
@@ -124,13 +129,20 @@ def read_graph(
     return Reading(files, rejects, lambda: report(total_bytes))
 
 
+def check_vertex_options(options: Options, dialects: list[Dialect]) -> None:
+    if (options.key is not None or options.labels) and not any(d.of_vertices for d in dialects):
+        raise InvalidArgumentError(
+            "a key and labels are for a table of vertices, and there is none"
+        )
+
+
 def _detect(
     paths: FilePaths, vertex_paths: FilePaths | None, options: Options
 ) -> list[tuple[Source, Dialect]]:
     """Every file of the load, those of vertices last."""
     listed = checked_paths(paths)
     of_vertices = [] if vertex_paths is None else checked_paths(vertex_paths)
-    if not listed:
+    if not listed and not of_vertices:
         raise InvalidArgumentError("name at least one file to load")
     checked_paths(listed + of_vertices)
     sources = open_sources(listed, options.encoding)
@@ -179,4 +191,4 @@ def _read_file(
 
     weight = None if options.weight is None else str(options.weight)
     read = DOCUMENT_READERS[dialect.format]
-    return read(byte_stream(source, meter), source.name, options.directed, weight)
+    return read(byte_stream(source, meter), source.name, options.directed, weight, options.typed)

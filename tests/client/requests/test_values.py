@@ -123,7 +123,6 @@ TIMES = [
 
 @pytest.mark.parametrize(("time", "stored"), TIMES, ids=repr)
 def test_a_time_is_the_same_in_any_unit(graph, time, stored, tmp_path):
-    graph.add_edge(1, 2, properties={"at": time})
     graph.add_graph(nx.Graph([(1, 2, {"at": time})]))
     if np.datetime_data(time.dtype) in [(unit, 1) for unit in ("s", "ms", "us", "ns")]:
         columns = {"source": [1], "target": [2], "at": np.array([time])}
@@ -163,7 +162,7 @@ def test_a_duration_weighs_its_seconds_and_is_no_count(graph):
     with pytest.raises(InvalidArgumentError, match="not timedelta64"):
         graph.add_edges(np.array([[took, took]]))
     with pytest.raises(InvalidArgumentError, match="no fixed number of seconds"):
-        graph.add_vertex(1, properties={"age": np.timedelta64(1, "Y")})
+        graph.add_edge(1, 2, np.timedelta64(1, "Y"))
 
 
 @pytest.mark.parametrize("kind", [nx.MultiGraph, nx.MultiDiGraph])

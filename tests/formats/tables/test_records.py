@@ -148,7 +148,7 @@ def test_rejected_rows_do_not_overwrite_the_input(load, tmp_path):
 
 def test_properties_have_a_limit(refusal):
     message = refusal("source,target,note\n1,2,a\n1,2," + "x" * 2**20)
-    assert message.startswith("edges.csv, line 3: the JSON text of the properties has")
+    assert message.startswith("edges.csv, line 3: the set of properties has")
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ _DIRECTIONS = {True: "directed", False: "undirected"}
 
 
 @click.command()
-@click.argument("files", nargs=-1, required=True, type=_FILE)
+@click.argument("files", nargs=-1, type=_FILE)
 @options.on_graph
 @click.option(
     "--vertices",
@@ -40,6 +40,17 @@ _DIRECTIONS = {True: "directed", False: "undirected"}
 @click.option("--target", metavar="COLUMN", help="The target column.")
 @click.option("--weight", metavar="COLUMN", help="The weight column.")
 @click.option("--label", metavar="COLUMN", help="The column of the edges' labels.")
+@click.option("--key", metavar="COLUMN", help="The column of the vertices' keys.")
+@click.option(
+    "--vertex-label",
+    "labels",
+    multiple=True,
+    metavar="NAME",
+    help="A label for every row of the tables of vertices. May be repeated.",
+)
+@click.option(
+    "--typed", is_flag=True, help="Keep dates, times, durations, bytes, NaN and infinities as such."
+)
 @click.option(
     "--header/--no-header",
     default=None,
@@ -80,11 +91,14 @@ def load(
     """Add the graph in some files, all or nothing.
 
     Each of FILES is a graph file, plain or compressed, a folder or a zip archive of them, or - for
-    standard input. The store and the graph are made if they are missing.
+    standard input. With --vertices, there need be none. The store and the graph are made if they
+    are missing.
     """
     from ultrashard.formats.inputs.options import Options
     from ultrashard.formats.inputs.paths import checked_paths
 
+    if not files and not vertices:
+        raise click.UsageError("Missing argument 'FILES...'.")
     reading["delimiter"] = _DELIMITER_NAMES.get(reading["delimiter"], reading["delimiter"])
     checked_paths(files + vertices)  # a mistyped name or option makes no store
     Options(**reading)
@@ -119,6 +133,42 @@ def _understood(file: FileReport) -> str:
     properties = ", ".join(map(key_text, file.properties))
     parts = ", ".join(map(str, filter(None, dialect))), ", ".join(columns)
     return "; ".join(filter(None, [*parts, properties and f"properties {properties}"]))
+
+
+@click.command()
+@click.argument("file", type=_FILE)
+@options.on_graph
+@click.option("--edges", is_flag=True, help="The rows are of edges, by id, not of vertices.")
+@click.option("--key", metavar="COLUMN", help="The column of the keys, or of the edges' ids.")
+@click.option("--remove", multiple=True, metavar="NAME", help="A property to take from each.")
+@click.option("--add-label", multiple=True, metavar="NAME", help="A label to give each vertex.")
+@click.option("--remove-label", multiple=True, metavar="NAME", help="A label to take from each.")
+def update(
+    file: str,
+    db: str,
+    graph_name: str,
+    as_json: bool,
+    edges: bool,
+    key: str | None,
+    remove: tuple[str, ...],
+    add_label: tuple[str, ...],
+    remove_label: tuple[str, ...],
+) -> None:
+    """Change the vertices or edges that a table lists, all or none.
+
+    Each other column of FILE sets a property, and keeps its type. An empty cell changes nothing.
+    """
+    if edges and (add_label or remove_label):
+        raise click.UsageError("An edge's label cannot be changed.")
+    with existing_graph(db, graph_name) as graph:
+        if edges:
+            graph.update_edges(file, id=key or "id", remove=remove)
+        else:
+            graph.update_vertices(
+                file, key=key, remove=remove, add_labels=add_label, remove_labels=remove_label
+            )
+    rows = "edges" if edges else "vertices"
+    print_result({"updated": rows, "file": file}, as_json, f"updated the {rows} in {file}")
 
 
 @click.command()

@@ -83,17 +83,23 @@ class Importing(SentWrites):
     """What comes in is all or nothing."""
 
     def add_graph(
-        self, graph: Any, directed: bool | None = None, weight: str | None = None
+        self,
+        graph: Any,
+        directed: bool | None = None,
+        weight: str | None = None,
+        *,
+        typed: bool = False,
     ) -> range:
         """Adds any graph of a kind that the `to_` calls return. Returns its edges' ids.
 
         `directed` overrides every edge's direction. `weight` names the attribute or the column
-        that holds the weights.
+        that holds the weights. With `typed`, values that JSON lacks keep their types.
         """
         from ultrashard.client.exchange.sources import graph_fragments
 
         directed = arguments.optional(arguments.flag, "directed", directed)
         weight = arguments.optional(arguments.text, "weight", weight)
-        fragments = coalesce_fragments(graph_fragments(graph, directed, weight))
+        typed = arguments.flag("typed", typed)
+        fragments = coalesce_fragments(graph_fragments(graph, directed, weight, typed))
         receipt = self._send(map(writes.Add, fragments))
         return range(receipt.first_edge_id, receipt.first_edge_id + receipt.edges)

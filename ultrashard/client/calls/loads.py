@@ -27,7 +27,7 @@ class _Table(Protocol):
 class Loading(SentWrites):
     def load(
         self,
-        path: _Path | Iterable[_Path] | _Table,
+        path: _Path | Iterable[_Path] | _Table | None = None,
         vertices: _Path | Iterable[_Path] | _Table | None = None,
         directed: bool | None = None,
         format: str | None = None,
@@ -40,6 +40,9 @@ class Loading(SentWrites):
         delimiter: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        typed: bool = False,
+        key: str | int | None = None,
+        labels: Iterable[str] = (),
         skip_bad_rows: bool = False,
         rejected: _Path | None = None,
         progress: bool | None = None,
@@ -47,7 +50,8 @@ class Loading(SentWrites):
         """Adds the graph in files on this machine, all or nothing.
 
         `path` is a file, a folder, `"-"` for standard input, or a list of those; or a table in
-        memory. An option that is None is detected. docs/formats.md describes formats and options.
+        memory. Without it, only `vertices` are loaded. An option that is None is detected.
+        docs/formats.md describes formats and options.
         """
         if directed is not None:
             directed = arguments.flag("directed", directed)
@@ -73,6 +77,9 @@ class Loading(SentWrites):
                 delimiter=delimiter,
                 decimal=decimal,
                 encoding=encoding,
+                typed=arguments.flag("typed", typed),
+                key=plain_value(key),
+                labels=arguments.labels("labels", labels) or None,
                 skip_bad_rows=skip_bad_rows,
                 rejected=rejected,
             )
@@ -96,10 +103,13 @@ def _read(
     from ultrashard.formats.reader import read_graph
 
     if not is_table(path) and not is_table(vertices):
-        return read_graph(path, vertices=vertices, progress=progress, **given)
+        return read_graph(
+            () if path is None else path, vertices=vertices, progress=progress, **given
+        )
     from ultrashard.client.requests.tables import read_tables
 
-    options = Options(**{name: given.pop(name) for name in ("directed", *COLUMN_ROLES)})
+    names = "directed", "typed", "key", "labels", *COLUMN_ROLES
+    options = Options(**{name: given.pop(name) for name in names})
     for name, value in given.items():
         if value is not None and value is not False:
             raise InvalidArgumentError(f"`{name}` is for files, not for a table in memory")

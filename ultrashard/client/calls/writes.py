@@ -9,6 +9,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from ultrashard.client.calls.bulk import BulkWrites
 from ultrashard.client.calls.handle import GraphHandle
 from ultrashard.client.connections.ownership import OwnedStore
 from ultrashard.client.requests import arguments, steps
@@ -24,7 +25,7 @@ from ultrashard.service.validation import check_labels
 _FIRST_RESERVATION = 64
 
 
-class Writes(abc.ABC):
+class Writes(BulkWrites):
     def add_vertex(
         self,
         key: KeyLike,
@@ -95,13 +96,16 @@ class Writes(abc.ABC):
         head = [] if targets is None else arguments.members("targets", targets)
         return self._add_edge(tail, head, weight, bool(head), label, properties)
 
-    def add_edges(self, rows: Any, directed: bool = True, label: str | None = None) -> range:
+    def add_edges(
+        self, rows: Any, directed: bool = True, label: str | None = None, *, typed: bool = False
+    ) -> range:
         """Adds `(source, target[, weight])` rows, all or none. Returns their ids, in order.
 
-        `rows` is an iterable, a NumPy array, or an Arrow, pandas or Polars table.
+        `rows` is an iterable, a NumPy array, or an Arrow, pandas or Polars table. With `typed`, a
+        table's values that JSON lacks keep their types.
         """
         checked = arguments.flag("directed", directed), arguments.label(label)
-        return self._write_edges(fragments_of(rows, *checked))
+        return self._write_edges(fragments_of(rows, *checked, arguments.flag("typed", typed)))
 
     def set_weight(self, edge: int, weight: float) -> None:
         edge = arguments.integer("an edge id", edge)
@@ -133,10 +137,6 @@ class Writes(abc.ABC):
 
     @abc.abstractmethod
     def _write_edges(self, fragments: Iterable[Fragment]) -> range: ...
-
-    @abc.abstractmethod
-    def _write_steps(self, all_steps: Iterable[writes.Step]) -> None:
-        """All or none. They add no edges."""
 
 
 class SentWrites(Writes, GraphHandle):

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.scalars import plain_value
-from ultrashard.columns.values import encode_properties
+from ultrashard.columns.scalars import plain_cell, plain_value
+from ultrashard.columns.values import TYPED, encode_value
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.documents.assembly import REFUSALS, Assembly, add_hyperedge
+from ultrashard.formats.tables.arrow_values import stored_cell
 from ultrashard.formats.writers.records import edge_records, hyperedge_records, vertex_records
 from ultrashard.formats.writers.snapshot import Snapshot
 from ultrashard.formats.writers.writer import loss, refuse_losses
@@ -39,17 +40,19 @@ def to_networkx(networkx: Any, snapshot: Snapshot, allow_loss: bool) -> Any:
     return graph
 
 
-def from_networkx(graph: Any, directed: bool | None, weight: str | None) -> Iterable[Fragment]:
-    assembly = Assembly(directed, weight)
+def from_networkx(
+    graph: Any, directed: bool | None, weight: str | None, typed: bool
+) -> Iterable[Fragment]:
+    assembly = Assembly(directed, weight, typed)
     for key, attributes in graph.nodes(data=True):
         with _naming("node", key):
-            assembly.add_vertex(key, _plain(attributes))
+            assembly.add_vertex(key, _stored(attributes, typed))
     keyed = graph.is_multigraph() and _has_own_keys(graph)
     for source, target, *key, given in graph.edges(data=True, **({"keys": True} if keyed else {})):
         with _naming("edge", (source, target, *key)):
-            attributes = _plain(given)
+            attributes = _stored(given, typed)
             if keyed:
-                attributes.setdefault(_EDGE_KEY, _stored_key(key[0]))
+                attributes.setdefault(_EDGE_KEY, _stored_key(key[0], typed))
             assembly.add_edge([source], [target], graph.is_directed(), attributes)
     return assembly.finish(graph.is_directed()).fragments
 
@@ -64,12 +67,14 @@ def to_xgi(xgi: Any, snapshot: Snapshot) -> Any:
     return graph
 
 
-def from_xgi(graph: Any, directed: bool | None, weight: str | None) -> Iterable[Fragment]:
+def from_xgi(
+    graph: Any, directed: bool | None, weight: str | None, typed: bool
+) -> Iterable[Fragment]:
     """XGI's sides are sets. They are sorted, so that the same graph is always placed alike."""
-    assembly, two_sided = Assembly(directed, weight), hasattr(graph.edges, "dimembers")
+    assembly, two_sided = Assembly(directed, weight, typed), hasattr(graph.edges, "dimembers")
     for key in graph.nodes:
         with _naming("node", key):
-            assembly.add_vertex(key, _plain(graph.nodes[key]))
+            assembly.add_vertex(key, _stored(graph.nodes[key], typed))
     for name in graph.edges:
         sides: dict[str | None, Any] = (
             dict(zip(("tail", "head"), graph.edges.dimembers(name), strict=True))
@@ -78,17 +83,22 @@ def from_xgi(graph: Any, directed: bool | None, weight: str | None) -> Iterable[
         )
         if members := [(key, side) for side in sides for key in sorted(sides[side], key=_text)]:
             with _naming("edge", name):
-                add_hyperedge(assembly, plain_value(name), members, _plain(graph.edges[name]))
+                attributes = _stored(graph.edges[name], typed)
+                add_hyperedge(assembly, plain_value(name), members, attributes)
     return assembly.finish(two_sided).fragments
 
 
-def _plain(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
-    """NaT, like NaN, is no value."""
+def _stored(attributes: Mapping[Any, Any], typed: bool) -> dict[Any, Any]:
+    """NaT is no value."""
     return {
-        plain_value(name): plain
+        plain_value(name): stored
         for name, value in attributes.items()
-        if (plain := plain_value(value)) is not None or value is None
+        if (stored := _stored_value(name, value, typed)) is not None or value is None
     }
+
+
+def _stored_value(name: object, value: Any, typed: bool) -> Any:
+    return stored_cell(value, f"properties[{name!r}]") if typed else plain_cell(value)
 
 
 def _text(key: object) -> str:
@@ -105,15 +115,16 @@ def _has_own_keys(multigraph: Any) -> bool:
     return False
 
 
-def _stored_key(key: object) -> Any:
-    """A tuple is a list, and what JSON cannot hold is its text."""
+def _stored_key(key: object, typed: bool) -> Any:
+    """A tuple is a list, and what is no value, or without `typed` none of JSON, is its text."""
     if isinstance(key, tuple):
-        return list(map(_stored_key, key))
+        return [_stored_key(part, typed) for part in key]
     try:
-        encode_properties({_EDGE_KEY: key})
+        stored = _stored_value(_EDGE_KEY, key, typed)
+        is_json = not encode_value(stored, _EDGE_KEY).startswith(TYPED)
     except InvalidArgumentError:
         return str(key)
-    return plain_value(key)
+    return stored if typed or is_json else str(key)
 
 
 def _hashable_key(stored: Any) -> Any:

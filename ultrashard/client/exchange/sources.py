@@ -13,11 +13,13 @@ from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.inputs.options import Options
 
 
-def graph_fragments(graph: Any, directed: bool | None, weight: str | None) -> Iterable[Fragment]:
+def graph_fragments(
+    graph: Any, directed: bool | None, weight: str | None, typed: bool = False
+) -> Iterable[Fragment]:
     if is_instance(graph, "networkx", "Graph"):
-        return from_networkx(graph, directed, weight)
+        return from_networkx(graph, directed, weight, typed)
     if is_instance(graph, "xgi", "Hypergraph", "DiHypergraph"):
-        return from_xgi(graph, directed, weight)
+        return from_xgi(graph, directed, weight, typed)
     edges, vertices = graph if isinstance(graph, tuple) and len(graph) == 2 else (graph, None)
     if is_instance(edges, "scipy.sparse", "sparray", "spmatrix"):
         if weight is not None:
@@ -26,6 +28,6 @@ def graph_fragments(graph: Any, directed: bool | None, weight: str | None) -> It
             raise arguments.wrong_type("a matrix's keys", "a list", vertices)
         return from_scipy(edges, vertices, directed is not False)
     if is_table(edges):
-        return table_fragments(edges, vertices, Options(directed, weight=weight))
+        return table_fragments(edges, vertices, Options(directed, weight=weight, typed=typed))
     wanted = "from networkx or XGI, a sparse matrix, (matrix, keys) or tables (edges, vertices)"
     raise arguments.wrong_type("a graph", wanted, graph)

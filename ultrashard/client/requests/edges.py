@@ -22,12 +22,15 @@ _Columns = Sequence[Any]  # sources, targets and perhaps weights: Arrow arrays o
 _ROW_SHAPE = "(source, target) or (source, target, weight)"
 
 
-def fragments_of(rows: Any, directed: bool, label: str | None) -> Iterator[Fragment]:
+def fragments_of(
+    rows: Any, directed: bool, label: str | None, typed: bool = False
+) -> Iterator[Fragment]:
     """In a table, a row's own direction and label come before those given here."""
     if is_table(rows):
         from ultrashard.client.requests.tables import table_fragments
+        from ultrashard.formats.inputs.options import Options
 
-        return table_fragments(rows, directed=directed, label=label)
+        return table_fragments(rows, None, Options(typed=typed), directed, label)
     return _row_fragments(rows, directed, label)
 
 

@@ -14,7 +14,7 @@ from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import FormatError, InvalidArgumentError, LimitError
 from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Frame, unmetered
-from ultrashard.formats.reader import OpenFile, Reading
+from ultrashard.formats.reader import OpenFile, Reading, check_vertex_options
 from ultrashard.formats.tables.fields import Kind
 from ultrashard.formats.tables.layouts import edge_layout
 from ultrashard.formats.tables.parquet import parquet_table
@@ -22,36 +22,44 @@ from ultrashard.formats.tables.records import read_table
 
 
 def read_tables(edges: Any, vertices: Any, options: Options) -> Reading:
-    """For `load`, whose errors are those of a file."""
-    return _reading(_frame(edges, "edges"), vertices, options, True)
+    """For `load`, whose errors are those of a file. Either table may be None."""
+    frame = None if edges is None else _frame(edges, "edges", options)
+    return _reading(frame, vertices, options, True)
+
+
+def vertex_table_fragments(vertices: Any, options: Options) -> Iterator[Fragment]:
+    with _as_arguments():
+        yield from read_tables(None, vertices, options)
 
 
 def table_fragments(
     edges: Any,
-    vertices: Any = None,
-    options: Options | None = None,
+    vertices: Any,
+    options: Options,
     directed: bool = True,
     label: str | None = None,
 ) -> Iterator[Fragment]:
     """For `add_edges` and `add_graph`. `directed` and `label` are for rows without their own."""
     with _as_arguments():
-        frame, options = _frame(edges, "edges"), options or Options()
+        frame = _frame(edges, "edges", options)
         if not has_named_index(edges):
             options = _by_position(frame, options)
         for fragment in _reading(frame, vertices, options, directed):
             yield fragment if label is None else _labelled(fragment, label)
 
 
-def _frame(table: Any, rows: str) -> Frame:
+def _frame(table: Any, rows: str, options: Options) -> Frame:
     if not is_table(table):
         raise arguments.wrong_type(f"the {rows}", "a table, if the other is one", table)
-    return Frame(arrow_table(table), f"the table of {rows}")
+    return Frame(arrow_table(table, options.typed), f"the table of {rows}")
 
 
-def _reading(edges: Frame, vertices: Any, options: Options, directed: bool) -> Reading:
-    frames = [(edges, Dialect("parquet", directed=directed))]
+def _reading(edges: Frame | None, vertices: Any, options: Options, directed: bool) -> Reading:
+    frames = [] if edges is None else [(edges, Dialect("parquet", directed=directed))]
     if vertices is not None:
-        frames.append((_frame(vertices, "vertices"), Dialect("parquet", of_vertices=True)))
+        frame = _frame(vertices, "vertices", options)
+        frames.append((frame, Dialect("parquet", of_vertices=True)))
+    check_vertex_options(options, [dialect for _, dialect in frames])
     files = [
         OpenFile(frame, dialect, read_table(frame, dialect, options, unmetered, None))
         for frame, dialect in frames

@@ -19,7 +19,7 @@ class FileReport:
 class LoadReport:
     vertices: int  # those that were new
     edges: int
-    format: str  # of the first file of edges
+    format: str  # of the first file of edges, or else of vertices
     directed: bool | None  # None if some edges are and some are not
     files: list[FileReport] = field(default_factory=list, repr=False)
     rejected_rows: int = 0

@@ -9,8 +9,8 @@ from ultrashard.formats.documents.hif import read_hif
 from ultrashard.formats.documents.pajek import read_pajek
 from ultrashard.formats.fragments import Part
 
-# Each takes the bytes, the file's name, a direction for every edge and the weight's attribute.
-DOCUMENT_READERS: dict[str, Callable[[BinaryIO, str, bool | None, str | None], Part]] = {
+# Each takes the bytes, the file's name, and the options `directed`, `weight` and `typed`.
+DOCUMENT_READERS: dict[str, Callable[[BinaryIO, str, bool | None, str | None, bool], Part]] = {
     "graphml": read_graphml,
     "gml": read_gml,
     "pajek": read_pajek,

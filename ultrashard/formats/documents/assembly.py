@@ -1,7 +1,9 @@
 """Gathers vertices and edges that arrive one at a time into fragments."""
 
 import abc
+import json
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,14 +11,21 @@ import numpy as np
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Key, Keys, canonical_key, check_text
+from ultrashard.columns.labels import NO_LABELS, Labels
 from ultrashard.columns.properties import from_documents
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.columns.values import encode_properties
 from ultrashard.errors import InvalidArgumentError, LimitError
-from ultrashard.formats.documents.attributes import parse_weight, properties_of
+from ultrashard.formats.documents.attributes import LABELS, parse_weight, properties_of
 from ultrashard.formats.fragments import Part
-from ultrashard.limits import CHUNK_BYTES, MAX_HYPEREDGE_MEMBERS, MAX_LABEL_BYTES, PAGE_ROWS
+from ultrashard.limits import (
+    CHUNK_BYTES,
+    MAX_HYPEREDGE_MEMBERS,
+    MAX_LABEL_BYTES,
+    MAX_VERTEX_LABELS,
+    PAGE_ROWS,
+)
 
 REFUSALS = (InvalidArgumentError, LimitError)  # a reader catches these to add the place
 
@@ -27,14 +36,14 @@ class Assembly:
     """Checks each vertex and edge as it comes, and keeps all but the latest as columns.
 
     `directed`, unless None, overrides every edge's direction. `weight` names the attribute that
-    holds the weights, in place of "weight".
+    holds the weights, in place of "weight". With `typed`, NaN and infinities are values.
     """
 
-    def __init__(self, directed: bool | None, weight: str | None) -> None:
+    def __init__(self, directed: bool | None, weight: str | None, typed: bool) -> None:
         self._directed = directed
         self._weight = weight
-        self._vertices = _VertexRows()
-        self._edges = _EdgeRows()
+        self._vertices = _VertexRows(typed)
+        self._edges = _EdgeRows(typed)
         self._edge_count = 0
         self._any_directed = self._any_weighted = False
 
@@ -107,10 +116,25 @@ def add_hyperedge(
     assembly.add_edge(sources, targets, True, attributes)
 
 
+def _all_labels(first: Labels, listed: Any) -> Labels:
+    """A tool that has no lists writes the JSON text of one."""
+    with suppress(ValueError, RecursionError):
+        listed = json.loads(listed) if isinstance(listed, str) else listed
+    if not isinstance(listed, list) or not all(isinstance(label, str) for label in listed):
+        raise InvalidArgumentError(f"{LABELS!r} must be a list of strings, not {listed!r:.60}")
+    labels = tuple(dict.fromkeys((*first, *listed)))
+    if len(labels) > MAX_VERTEX_LABELS:
+        raise LimitError(f"a vertex can have {MAX_VERTEX_LABELS} labels")
+    for label in labels:
+        check_text("label", label, MAX_LABEL_BYTES)
+    return labels
+
+
 class _Rows(abc.ABC):
     """Rows that share a table of keys and of labels, until there are enough for a fragment."""
 
-    def __init__(self) -> None:
+    def __init__(self, typed: bool) -> None:
+        self._typed = typed
         self._fragments: list[Fragment] = []
         self._start()
 
@@ -121,18 +145,22 @@ class _Rows(abc.ABC):
         self._size_bytes += len(key) if isinstance(key, str) else 8
         return self._keys.setdefault(key, len(self._keys))
 
-    def details(self, owner: str, attributes: dict[Any, Any]) -> tuple[int, str | None]:
-        """The label's number and the properties' text. What cannot be a label stays a property."""
-        label = 0
+    def details(self, owner: str, attributes: dict[Any, Any]) -> tuple[Labels, str | None]:
+        """The labels and the properties' text. What cannot be a label stays a property."""
+        labels: Labels = ()
         for name in ("labelV" if owner == "vertex" else "labelE", "label"):
             text = attributes.get(name)
             if isinstance(text, str) and len(text.encode(errors="replace")) <= MAX_LABEL_BYTES:
                 check_text("label", attributes.pop(name), MAX_LABEL_BYTES)
-                label = self._labels.setdefault(str(text), len(self._labels) + 1)
+                labels = (str(text),)
                 break
-        properties = encode_properties(properties_of(owner, attributes)) if attributes else None
+        if owner == "vertex" and LABELS in attributes:
+            labels = _all_labels(labels, attributes.pop(LABELS))
+        properties = None
+        if attributes:
+            properties = encode_properties(properties_of(owner, attributes, self._typed))
         self._size_bytes += len(properties or "")
-        return label, properties
+        return labels, properties
 
     def add(self, *cells: object) -> None:
         self._rows.append(cells)
@@ -143,40 +171,41 @@ class _Rows(abc.ABC):
     def finish(self) -> list[Fragment]:
         if self._rows:
             keys, columns = Keys.from_list(list(self._keys)), zip(*self._rows, strict=True)
-            self._fragments.append(self._fragment(keys, tuple(self._labels), *columns))
+            self._fragments.append(self._fragment(keys, *columns))
             self._start()
         return self._fragments
 
     def _start(self) -> None:
         self._keys: dict[Key, int] = {}
-        self._labels: dict[str, int] = {}
         self._rows: list[tuple[object, ...]] = []
         self._size_bytes = 0
 
     @abc.abstractmethod
-    def _fragment(self, keys: Keys, names: tuple[str, ...], *columns: Any) -> Fragment: ...
+    def _fragment(self, keys: Keys, *columns: Any) -> Fragment: ...
 
 
 class _VertexRows(_Rows):
-    def _fragment(self, keys: Keys, names: tuple[str, ...], *columns: Any) -> Fragment:
+    def _fragment(self, keys: Keys, *columns: Any) -> Fragment:
         rows, labels, properties = columns
-        vertices = Vertices(ints(rows), ints(labels), from_documents(properties))
-        return Fragment(keys, vertices, labels=names)
+        table, numbers = NO_LABELS.including(labels)
+        vertices = Vertices(ints(rows), numbers, from_documents(properties))
+        return Fragment(keys, vertices, labels=table.singles, label_sets=table.sets)
 
 
 class _EdgeRows(_Rows):
     def side_of(self, keys: Iterable[object]) -> list[int]:
         return list(dict.fromkeys(map(self.row_of, keys)))
 
-    def _fragment(self, keys: Keys, names: tuple[str, ...], *columns: Any) -> Fragment:
+    def _fragment(self, keys: Keys, *columns: Any) -> Fragment:
         sources, targets, weights, directed, labels, properties = columns
+        table, numbers = NO_LABELS.including(labels)
         edges = Edges(
             np.zeros(len(weights), np.int64),
             Side.from_lists(sources),
             Side.from_lists(targets),
             np.array(weights, np.float64),
             np.array(directed, np.bool_),
-            ints(labels),
+            numbers,
             from_documents(properties),
         )
-        return Fragment(keys, edges=edges, labels=names)
+        return Fragment(keys, edges=edges, labels=table.singles)

@@ -3,18 +3,26 @@
 A property whose name has a meaning of its own travels as `property.NAME`, so no two collide.
 """
 
+import json
 import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
-from ultrashard.columns.values import Values
+from ultrashard.columns.labels import Labels
+from ultrashard.columns.scalars import plain_value
+from ultrashard.columns.values import TYPED, Values, dump_value
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.formats.tables.spellings import typed_json
+
+LABELS = "ultrashard.labels"  # all of a vertex's, if it has several
+TYPES = "ultrashard.types"  # of the properties that a document holds as text, as in `dump_value`
+BLANK = float("nan")  # this very object is no value, even where NaN is one
 
 _PREFIX = "property."
 _RESERVED = {
-    "vertex": re.compile(r"(property\.)*(label|labelV)"),
-    "edge": re.compile(r"(property\.)*(label|labelE|weight|undirected)"),
+    "vertex": re.compile(r"(property\.)*(label|labelV|ultrashard\.(labels|types))"),
+    "edge": re.compile(r"(property\.)*(label|labelE|weight|undirected|ultrashard\.types)"),
 }
 _INTEGER = re.compile(r"[+-]?[0-9]{1,1000}")
 _REAL = re.compile(r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity|nan)", re.I)
@@ -29,21 +37,38 @@ def attribute_name(owner: str, name: str) -> str:
     return _PREFIX + name if _RESERVED[owner].fullmatch(name) else name
 
 
-def attributes_of(owner: str, label: str | None, properties: Values) -> Values:
-    named = {attribute_name(owner, name): value for name, value in properties.items()}
-    return named if label is None else {"label": label, **named}
+def attributes_of(owner: str, labels: Labels, properties: Values, as_json: bool) -> Values:
+    """With `as_json`, a value that JSON lacks is text, and the attribute `TYPES` says so."""
+    marks: Values = {LABELS: list(labels)} if len(labels) > 1 else {}
+    if as_json and (text := dump_value(properties)).startswith(TYPED):
+        properties, marks[TYPES] = json.loads(text.removeprefix(TYPED))
+    named = {attribute_name(owner, name): value for name, value in properties.items()} | marks
+    return {"label": labels[0], **named} if labels else named
 
 
-def properties_of(owner: str, attributes: Mapping[Any, Any]) -> Values:
-    """The inverse of `attribute_name`. NaN is how tools mark a missing value, so it is left out."""
+def properties_of(owner: str, attributes: Mapping[Any, Any], typed: bool) -> Values:
+    """The inverse of `attributes_of`. Unless `typed`, NaN marks a missing value."""
     is_reserved = _RESERVED[owner].fullmatch
-    return {
+    properties = {
         name.removeprefix(_PREFIX) if isinstance(name, str) and is_reserved(name) else name: (
-            str(value) if isinstance(value, float) and math.isinf(value) else value
+            str(value) if not typed and isinstance(value, float) and math.isinf(value) else value
         )
         for name, value in attributes.items()
-        if not (isinstance(value, float) and math.isnan(value))
+        if name != TYPES and value is not BLANK
+        if typed or not (isinstance(value, float) and math.isnan(value))
     }
+    return _with_types(properties, attributes[TYPES]) if TYPES in attributes else properties
+
+
+def _with_types(properties: Values, types: Any) -> Values:
+    """Another tool may have removed a property, and left its type."""
+    try:
+        types = json.loads(types) if isinstance(types, str) else types
+        types = {name: kind for name, kind in types.items() if name in properties}
+        pair = [{name: properties[name] for name in types}, types]
+        return properties | dict(typed_json(TYPED + json.dumps(pair)))
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise InvalidArgumentError(f"{TYPES!r} does not fit the values: {error!s:.200}") from None
 
 
 def parse_number(text: str) -> int | float | None:
@@ -60,7 +85,7 @@ def parse_number(text: str) -> int | float | None:
 
 def parse_weight(value: Any) -> float:
     """A finite float, from a number or its text."""
-    number: Any = parse_number(value) if isinstance(value, str) else value
+    number: Any = parse_number(value) if isinstance(value, str) else plain_value(value)
     try:
         weight = float(number)
     except (TypeError, ValueError, OverflowError):

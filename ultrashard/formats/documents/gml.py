@@ -18,9 +18,11 @@ _ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1
 _LIST_START = "_networkx_list_start"  # how networkx tells a list of one from a single value
 
 
-def read_gml(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Part:
+def read_gml(
+    stream: BinaryIO, name: str, directed: bool | None, weight: str | None, typed: bool = False
+) -> Part:
     text = whole_text(stream, name)
-    parser, assembly = _Parser(text), Assembly(directed, weight)
+    parser, assembly = _Parser(text), Assembly(directed, weight, typed)
     try:
         graph_is_directed: bool | None = None
         for entry, token in parser.entries(0):

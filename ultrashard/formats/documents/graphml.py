@@ -8,7 +8,7 @@ from xml.parsers import expat
 
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.formats.documents.assembly import REFUSALS, Assembly
-from ultrashard.formats.documents.attributes import parse_number
+from ultrashard.formats.documents.attributes import BLANK, parse_number
 from ultrashard.formats.documents.decoding import fault, text_blocks
 from ultrashard.formats.documents.limits import MAX_MARKUP_CHARACTERS, MAX_NESTING
 from ultrashard.formats.fragments import Part
@@ -40,7 +40,7 @@ class _Key:
     default: str | None = None
 
     def value_of(self, text: str) -> Any:
-        """A blank number or boolean is a missing one, which NaN stands for."""
+        """A blank number or boolean is a missing one."""
         if self.kind == "json":
             try:
                 return json.loads(text)
@@ -49,7 +49,7 @@ class _Key:
         if self.kind not in ("boolean", "int", "integer", "long", "float", "double"):
             return text
         if not text.strip():
-            return float("nan")
+            return BLANK
         value = (
             _BOOLEANS.get(text.strip().lower()) if self.kind == "boolean" else parse_number(text)
         )
@@ -83,8 +83,10 @@ class _Element:
         return value
 
 
-def read_graphml(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Part:
-    reader = _Reader(Assembly(directed, weight))
+def read_graphml(
+    stream: BinaryIO, name: str, directed: bool | None, weight: str | None, typed: bool = False
+) -> Part:
+    reader = _Reader(Assembly(directed, weight, typed))
     try:
         for number, block in enumerate(text_blocks(stream, name)):
             if number == 0:

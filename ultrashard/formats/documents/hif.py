@@ -34,9 +34,11 @@ class _Edge:
     incidences: list[dict[str, Any]] = field(default_factory=list)  # those that carry data
 
 
-def read_hif(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Part:
+def read_hif(
+    stream: BinaryIO, name: str, directed: bool | None, weight: str | None, typed: bool = False
+) -> Part:
     text = whole_text(stream, name)
-    scanner, assembly = _Scanner(text), Assembly(directed, weight)
+    scanner, assembly = _Scanner(text, typed), Assembly(directed, weight, typed)
     edges: dict[int | str, _Edge] = {}
     try:
         is_directed = _read_fields(scanner, assembly, edges)
@@ -145,11 +147,11 @@ def _checked(kind: str, record: Any) -> dict[str, Any]:
 class _Scanner:
     """Walks the two outer levels, so that each record has a line. Python's parser does the rest."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, typed: bool) -> None:
         self.position = 0  # where the latest value or mark starts
         self._text = text
         self._next = 0
-        self._decode = json.JSONDecoder(parse_constant=_constant).raw_decode
+        self._decode = json.JSONDecoder(parse_constant=float if typed else _constant).raw_decode
 
     def items(self, opening: str, closing: str, otherwise: str) -> Iterator[None]:
         """Stops before each item of a list or an object, for the caller to read it."""

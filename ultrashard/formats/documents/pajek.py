@@ -30,8 +30,10 @@ _SKIPPED = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
 
 
-def read_pajek(stream: BinaryIO, name: str, directed: bool | None, weight: str | None) -> Part:
-    network, line = _Network(Assembly(directed, weight)), 1
+def read_pajek(
+    stream: BinaryIO, name: str, directed: bool | None, weight: str | None, typed: bool = False
+) -> Part:
+    network, line = _Network(Assembly(directed, weight, typed)), 1
     try:
         for text in re.finditer(r".*\n?", whole_text(stream, name)):
             row = text[0].strip()

@@ -31,13 +31,16 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    typed: bool = False
+    key: Column | None = None  # of a table of vertices
+    labels: tuple[str, ...] | None = None  # of all its rows; unless None, `type` is a property
 
     def __post_init__(self) -> None:
         for name in "directed", "header":
             if not isinstance(getattr(self, name), bool | None):
                 raise self._wrong(name, "True, False or None")
-        for role, column in self.columns().items():
-            if isinstance(column, bool) or not isinstance(column, str | int):
+        for role, column in (*self.columns().items(), ("key", self.key)):
+            if isinstance(column, bool) or not isinstance(column, str | int | None):
                 raise self._wrong(role, "a column's name or index")
         if self.format is not None and self.format not in FORMATS:
             raise InvalidArgumentError(
@@ -54,7 +57,7 @@ class Options:
                 raise self._wrong("encoding", "a name such as utf-8 or cp1252") from None
 
     def columns(self) -> dict[str, Column]:
-        """The columns that the caller has named, by role."""
+        """The columns of edges that the caller has named, by role."""
         named = {role: getattr(self, role) for role in COLUMN_ROLES}
         return {role: column for role, column in named.items() if column is not None}
 

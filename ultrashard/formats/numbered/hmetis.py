@@ -8,11 +8,12 @@ import pyarrow as pa
 
 from ultrashard.columns.arrays import IntArray, group_starts, offsets_of
 from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.properties import from_columns
+from ultrashard.columns.typed import Column
 from ultrashard.formats.cells.rows import Cells, first_marked
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
 from ultrashard.formats.inputs.sources import Meter, Source, unmetered
 from ultrashard.formats.numbered import syntax
-from ultrashard.formats.tables.properties import json_objects
 from ultrashard.limits import MAX_HYPEREDGE_MEMBERS
 
 
@@ -78,7 +79,7 @@ class _Reader:
                 syntax.check_width(self.source, rows, "weight")
                 weights = syntax.whole_numbers(self.source, rows.column(0), rows.lines, "weight")
                 keys = np.arange(len(rows)) + max(before - self.edge_count, 0) + 1
-                properties = json_objects({"weight": pa.array(weights).cast(pa.large_string())})
+                properties = from_columns([Column("weight", "integer", weights)])
                 yield Records((pa.array(keys),), properties=properties)
 
 

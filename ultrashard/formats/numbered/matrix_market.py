@@ -12,7 +12,7 @@ from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_f
 from ultrashard.formats.inputs.sources import Meter, Source
 from ultrashard.formats.inputs.text import excerpt
 from ultrashard.formats.numbered import syntax
-from ultrashard.formats.tables.properties import join
+from ultrashard.formats.tables.values import join
 
 _BANNER = re.compile(
     r"%+matrixmarket matrix coordinate (real|double|integer|pattern) "

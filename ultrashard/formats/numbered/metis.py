@@ -10,13 +10,14 @@ import pyarrow as pa
 
 from ultrashard.columns.arrays import FloatArray, IntArray, WordArray, ints, ranges
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.texts import Texts
+from ultrashard.columns.properties import Properties, from_columns
+from ultrashard.columns.typed import Column
 from ultrashard.errors import FormatError
 from ultrashard.formats.cells.rows import Cells, first_marked
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
 from ultrashard.formats.inputs.sources import Meter, Source, meter_part, unmetered
 from ultrashard.formats.numbered import syntax
-from ultrashard.formats.tables.properties import join, json_objects
+from ultrashard.formats.tables.values import join
 from ultrashard.limits import MAX_COLUMNS
 
 _BUCKETS = 2**16
@@ -156,19 +157,20 @@ class _Reader:
             weights = syntax.weights_of(self._source, rows.texts.take(places + 1), lines)
         return _Arcs(sources, targets, weights, lines)
 
-    def _properties(self, rows: Cells) -> Texts | None:
+    def _properties(self, rows: Cells) -> Properties | None:
         what = "vertex size or weight"
         numbers = [
-            pa.array(syntax.whole_numbers(self._source, rows.column(column), rows.lines, what))
+            syntax.whole_numbers(self._source, rows.column(column), rows.lines, what)
             for column in range(self._header.leading)
         ]
-        texts = [column.cast(pa.large_string()) for column in numbers]
-        values = {"size": texts.pop(0)} if self._header.has_size else {}
-        if len(texts) == 1:
-            values["weight"] = texts[0]
-        elif texts:
-            values["weights"] = join("[", texts[0], *(join(",", text) for text in texts[1:]), "]")
-        return json_objects(values)
+        columns = [Column("size", "integer", numbers.pop(0))] if self._header.has_size else []
+        if len(numbers) == 1:
+            columns.append(Column("weight", "integer", numbers[0]))
+        elif numbers:
+            first, *others = (pa.array(column).cast(pa.large_string()) for column in numbers)
+            lists = join("[", first, *(join(",", texts) for texts in others), "]")
+            columns.append(Column("weights", "any", lists))
+        return from_columns(columns)
 
     def _asymmetry(self, bucket: int) -> FormatError:
         """Names an arc of an unbalanced bucket that outnumbers its reverse."""

@@ -31,8 +31,25 @@ class Kind(Enum):
     BOOLEAN = auto()
     TEXT = auto()
     JSON = auto()
+    BYTES = auto()
+    DATE = auto()
+    TIME = auto()
+    DATETIME = auto()
+    DURATION = auto()
 
 
+# An export marks each column that is read with its types whether or not the caller asks.
+TYPED_MARK = "{typed:true}"  # after the type in a header
+TYPED_METADATA = {b"ultrashard.typed": b"true"}  # of a field of Arrow or Parquet
+
+_TYPED_WORDS = {
+    **dict.fromkeys(("time", "localtime"), Kind.TIME),
+    **dict.fromkeys(("datetime", "localdatetime"), Kind.DATETIME),
+    "date": Kind.DATE,
+    "duration": Kind.DURATION,
+    "bytes": Kind.BYTES,
+}
+TYPED_KINDS = frozenset(_TYPED_WORDS.values())
 _TEXT_TYPES = "string char date time datetime localtime localdatetime duration point"
 _KINDS = {
     **dict.fromkeys(("int", "integer", "long", "short", "byte"), Kind.INTEGER),
@@ -51,8 +68,10 @@ _NEO4J_ROLES = {
     "IGNORE": "ignored",
 }
 _TYPED = re.compile(
-    r"(?s)(?P<name>.*):(?P<type>\w+)(?:\((?P<group>[^():]*)\))?(?P<array>\[\])?(?:\{[^{}]*\})?"
+    r"(?s)(?P<name>.*):(?P<type>\w+)(?:\((?P<group>[^():]*)\))?(?P<array>\[\])?"
+    r"(?P<options>\{[^{}]*\})?"
 )
+_ZONE = re.compile(r"""(?i)timezone\s*:\s*['"]?([^\s,'"}]+)""")
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,9 +81,11 @@ class Field:
     role: str | None = None  # key, source, target, label or ignored
     id_space: str | None = None  # keys in different spaces are different vertices
     is_array: bool = False  # a cell lists values between semicolons
+    typed: bool = False  # values that JSON lacks keep their types
+    zone: str | None = None  # for times that have none
 
 
-def parse_field(cell: str) -> Field:
+def parse_field(cell: str, typed: bool = False) -> Field:
     """A suffix that is not known is a part of the name.
 
     >>> parse_field("dist:int").name, parse_field("dc:title").name
@@ -74,13 +95,16 @@ def parse_field(cell: str) -> Field:
     """
     if role := _GREMLIN_ROLES.get(cell.lower()):
         return Field(cell, role=role)
-    if typed := _TYPED.fullmatch(cell):
-        name, suffix = typed["name"], typed["type"]
-        if kind := _KINDS.get(suffix.lower()):
-            return Field(name, kind, is_array=bool(typed["array"]))
-        if role := _NEO4J_ROLES.get(suffix if name else suffix.upper()):  # `rdf:type` is a name
-            return Field(name, role=role, id_space=typed["group"] or None)
-    return Field(cell)
+    if parts := _TYPED.fullmatch(cell):
+        name, suffix, options = parts["name"], parts["type"], parts["options"] or ""
+        keeps_types, word = typed or options == TYPED_MARK, suffix.lower()
+        if kind := (keeps_types and _TYPED_WORDS.get(word)) or _KINDS.get(word):
+            zone = found[1] if (found := _ZONE.search(options)) else None
+            return Field(name, kind, is_array=bool(parts["array"]), typed=keeps_types, zone=zone)
+        spelled = suffix if name else suffix.upper()  # `rdf:type` is a name
+        if role := _NEO4J_ROLES.get(spelled):
+            return Field(name, None, role, parts["group"] or None, is_array=spelled == "LABEL")
+    return Field(cell, typed=typed)
 
 
 def plain(name: str) -> str:

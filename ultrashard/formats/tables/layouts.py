@@ -38,6 +38,14 @@ class Layout:
     roles: dict[str, int]  # source and target, or key; then any of weight, label and direction
     properties: dict[int, Field]
     decimal: str | None = None
+    labels: tuple[str, ...] = ()  # that every vertex has before its own
+
+    def uses(self) -> dict[int, Field]:
+        """The columns that need not be numbers or text: properties, and labels of vertices."""
+        uses = {c: field for c, field in self.properties.items() if c not in self.roles.values()}
+        if "key" in self.roles and "label" in self.roles:
+            uses[self.roles["label"]] = Field("", role="label")
+        return uses
 
     @property
     def keys(self) -> list[int]:
@@ -46,7 +54,7 @@ class Layout:
 
 def find_layout(table: Table, dialect: Dialect, options: Options) -> Layout:
     """Judged from the header and the first rows."""
-    layout = _vertex_layout(table) if dialect.of_vertices else edge_layout(table, options)
+    layout = _vertex_layout(table, options) if dialect.of_vertices else edge_layout(table, options)
     _report_float_keys(table, layout)
     decimal = options.decimal
     if decimal is None and dialect.format != "parquet":
@@ -96,17 +104,19 @@ def edge_layout(table: Table, options: Options) -> Layout:
     return _with_properties(table, roles)
 
 
-def _vertex_layout(table: Table) -> Layout:
+def _vertex_layout(table: Table, options: Options) -> Layout:
     fields = table.fields
     if not fields:
         raise table.source.error(table.line, "there is no column of keys")
+    named = None if options.key is None else _named_column(table, "key", options.key)
     if table.shape.header is None:
-        labelled = len(fields) > 1 and not _mostly_numbers(table, 1)
-        return _with_properties(table, {"key": 0, "label": 1} if labelled else {"key": 0})
+        labelled = not named and len(fields) > 1 and not _mostly_numbers(table, 1)
+        return _with_properties(table, {"key": 0, "label": 1} if labelled else {"key": named or 0})
     names = [plain(field.name) for field in fields]
-    label = _first(_marked(fields, "label"), find_column(names, LABEL_NAMES))
+    wanted = [name for name in LABEL_NAMES if name != "type" or options.labels is None]
+    label = _first(_marked(fields, "label"), find_column(names, wanted))
     other = next((c for c in table.columns() if names[c] and c != label), None)
-    key = _first(_marked(fields, "key"), find_column(names, KEY_NAMES), other) or 0
+    key = _first(named, _marked(fields, "key"), find_column(names, KEY_NAMES), other) or 0
     roles = {"key": key} if label is None or label == key else {"key": key, "label": label}
     return _with_properties(table, roles)
 
@@ -118,7 +128,9 @@ def _with_properties(table: Table, roles: dict[str, int]) -> Layout:
         named_key = field.role == "key" and field.name[:1] not in ("", "~")
         if field.role != "ignored" and (named_key or column not in roles.values()):
             unnamed = not field.name and (field.kind is None or not table.shape.header)
-            properties[column] = replace(field, name=f"column_{column}") if unnamed else field
+            name = f"column_{column}" if unnamed else field.name
+            is_array = field.is_array and field.role is None
+            properties[column] = replace(field, name=name, role=None, is_array=is_array)
     for name, count in Counter(field.name for field in properties.values()).items():
         if count > 1:
             raise table.source.error(table.line, f"{count} columns are named {name!r:.60}")

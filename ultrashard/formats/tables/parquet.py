@@ -1,7 +1,7 @@
-"""A Parquet file, or a table in memory, as a table whose cells are integers, floats or text."""
+"""A Parquet file, or a table in memory, as a table whose cells are numbers or text, or typed."""
 
 import json
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from decimal import Decimal
@@ -13,12 +13,14 @@ import pyarrow.compute as pc
 
 from ultrashard.columns.scalars import plain_value
 from ultrashard.columns.texts import Texts
+from ultrashard.columns.values import dump_value
 from ultrashard.errors import Error
 from ultrashard.formats.cells.batches import Batch, Shape
 from ultrashard.formats.cells.rejects import Rejects
 from ultrashard.formats.cells.rows import Row
 from ultrashard.formats.inputs.sources import Frame, Meter, Source
-from ultrashard.formats.tables.fields import Field, Kind, parse_field
+from ultrashard.formats.tables.arrow_values import stored_cell
+from ultrashard.formats.tables.fields import TYPED_KINDS, TYPED_METADATA, Field, Kind, parse_field
 from ultrashard.formats.tables.table import Table
 from ultrashard.limits import MAX_COLUMNS, PAGE_ROWS, READ_BLOCK_BYTES, SAMPLE_ROWS
 
@@ -33,6 +35,17 @@ _TO_ISO = (
     (r"(\.\d{6})000", r"\1"),
     (r"\.000000($|\D)", r"\1"),
 )
+_TYPED_KINDS = (
+    (pa.types.is_date, Kind.DATE),
+    (pa.types.is_time, Kind.TIME),
+    (pa.types.is_timestamp, Kind.DATETIME),
+    (pa.types.is_duration, Kind.DURATION),
+    (pa.types.is_interval, Kind.DURATION),
+    (pa.types.is_binary, Kind.BYTES),
+    (pa.types.is_large_binary, Kind.BYTES),
+    (pa.types.is_binary_view, Kind.BYTES),
+    (pa.types.is_fixed_size_binary, Kind.BYTES),
+)
 
 
 class _Content(NamedTuple):
@@ -41,14 +54,19 @@ class _Content(NamedTuple):
     batches: Callable[[int], Iterable[pa.RecordBatch]]  # of at most so many rows
 
 
-def parquet_table(source: Source) -> Table:
+def parquet_table(source: Source, typed: bool = False) -> Table:
     """Its rows count from 1, and stand for lines in messages. An empty string is a value."""
     file = source if isinstance(source, Frame) else source.seekable()
     source.unit = "row"
 
-    def batches(meter: Meter, rejects: Rejects | None) -> Iterator[Batch]:
+    def batches(
+        meter: Meter, rejects: Rejects | None, uses: Mapping[int, Field]
+    ) -> Iterator[Batch]:
+        def convert(column: int, values: pa.Array) -> pa.Array:
+            return _values_of(values, uses[column]) if column in uses else _cells_of(values)
+
         with _open(source, file) as content:
-            for batch in _batches(content, PAGE_ROWS):
+            for batch in _batches(content, PAGE_ROWS, convert):
                 yield batch
                 meter(min(batch.lines[-1] / max(content.row_count, 1), 1))
                 if rejects is not None:
@@ -61,7 +79,8 @@ def parquet_table(source: Source) -> Table:
             raise source.error(None, cause)
         stored, ranges = _named_index(content)
         names = [*schema.names, *ranges]
-        fields = [*map(_field, schema), *(Field(name, Kind.INTEGER) for name in ranges)]
+        fields = [_field(column, typed) for column in schema]
+        fields += [Field(name, Kind.INTEGER) for name in ranges]
         index = tuple(map(names.index, [*stored, *ranges]))
         shape, rows = Shape(1, len(names), names), _first_rows(content)
     return Table(source, shape, fields, rows, None, batches, lambda cells: cells, index)
@@ -96,12 +115,21 @@ def _slices(table: pa.Table, rows: int) -> Iterator[pa.RecordBatch]:
 
 
 def _first_rows(content: _Content) -> list[Row]:
-    first = next(_batches(content, SAMPLE_ROWS), Batch([], np.arange(0)))
+    first = next(_batches(content, SAMPLE_ROWS, _sample_of), Batch([], np.arange(0)))
     columns = (["" if c is None else str(c) for c in cells.to_pylist()] for cells in first.columns)
     return [Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), 1)]
 
 
-def _batches(content: _Content, rows: int) -> Iterator[Batch]:
+def _sample_of(_: int, values: pa.Array) -> pa.Array:
+    """A value that has no text is refused only if it comes to need one."""
+    with suppress(ValueError, pa.ArrowException):
+        return _cells_of(values)
+    return pa.nulls(len(values))
+
+
+def _batches(
+    content: _Content, rows: int, convert: Callable[[int, pa.Array], pa.Array]
+) -> Iterator[Batch]:
     _, ranges = _named_index(content)
     done = 0
     for batch in content.batches(rows):
@@ -109,7 +137,8 @@ def _batches(content: _Content, rows: int) -> Iterator[Batch]:
             batch.validate(full=True)
             numbers = np.arange(done, done + batch.num_rows)
             counted = (pa.array(each.start + each.step * numbers) for each in ranges.values())
-            yield Batch([*map(_cells_of, batch.columns), *counted], numbers + 1)
+            columns = map(convert, range(batch.num_columns), batch.columns)
+            yield Batch([*columns, *counted], numbers + 1)
             done += batch.num_rows
 
 
@@ -135,10 +164,13 @@ def _named_index(content: _Content) -> tuple[list[str], dict[str, range]]:
     )
 
 
-def _field(column: pa.Field) -> Field:
+def _field(column: pa.Field, typed: bool) -> Field:
     if column.name.startswith(_UNNAMED_INDEX):
         return Field("", role="ignored")
-    field, kind = parse_field(column.name), _kind_of(column.type)
+    typed = typed or TYPED_METADATA.items() <= (column.metadata or {}).items()
+    field, kind = parse_field(column.name, typed), _kind_of(column.type)
+    if field.typed:
+        kind = _typed_kind_of(column.type) or kind
     if kind is Kind.JSON:
         return replace(field, kind=kind, is_array=False)
     return replace(field, kind=field.kind or kind)
@@ -158,6 +190,48 @@ def _kind_of(native: pa.DataType) -> Kind:
     if pa.types.is_boolean(native):
         return Kind.BOOLEAN
     return Kind.JSON if pa.types.is_nested(native) else Kind.TEXT
+
+
+def _typed_kind_of(native: pa.DataType) -> Kind | None:
+    if pa.types.is_dictionary(native):
+        return _typed_kind_of(native.value_type)
+    return next((kind for has_it, kind in _TYPED_KINDS if has_it(native)), None)
+
+
+def _is_binary(native: pa.DataType) -> bool:
+    return _typed_kind_of(native) is Kind.BYTES
+
+
+def _values_of(column: pa.Array, field: Field) -> pa.Array:
+    """What the field can take as it is, and otherwise the cells."""
+    native = column.type
+    if pa.types.is_dictionary(native):
+        return _values_of(column.dictionary, field).take(column.indices)
+    if field.role == "label":
+        lists = pa.types.is_list(native) or pa.types.is_large_list(native)
+        if lists and native.value_type in (pa.string(), pa.large_string()):
+            return column.cast(pa.large_list(pa.large_string()))
+    elif field.typed and pa.types.is_nested(native):
+        cells = column.to_pylist(maps_as_pydicts="strict")
+        return pa.array([_typed_text(cell, field.name) for cell in cells], pa.large_string())
+    elif not field.is_array and field.kind in TYPED_KINDS and _typed_kind_of(native):
+        return column.cast(pa.large_binary()) if _is_binary(native) else column
+    elif not field.is_array and field.kind is Kind.BOOLEAN and pa.types.is_boolean(native):
+        return column
+    return _cells_of(column)
+
+
+def _typed_text(cell: Any, name: str) -> str | None:
+    return None if cell is None else dump_value(stored_cell(_named_by_text(cell), name))
+
+
+def _named_by_text(cell: Any) -> Any:
+    """A map's keys may be of any type."""
+    if isinstance(cell, list):
+        return list(map(_named_by_text, cell))
+    if isinstance(cell, dict):
+        return {str(plain_value(name)): _named_by_text(value) for name, value in cell.items()}
+    return cell
 
 
 def _cells_of(column: pa.Array) -> pa.Array:
@@ -181,7 +255,10 @@ def _cells_of(column: pa.Array) -> pa.Array:
         return pa.array(map(plain_value, column.to_pylist()), pa.large_string())
     if isinstance(native, pa.BaseExtensionType):
         return _cells_of(column.storage)
-    return column.cast(pa.large_string())
+    try:
+        return column.cast(pa.large_string())
+    except pa.ArrowInvalid:
+        raise ValueError("bytes are not UTF8; to keep them, pass typed=True or --typed") from None
 
 
 def _iso_texts(column: pa.Array) -> Texts:

@@ -1,7 +1,7 @@
-"""From property columns to JSON objects. A column has one type, declared or inferred."""
+"""From a table's cells to typed columns of properties, whose kinds are declared or inferred."""
 
-import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,13 +10,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ultrashard.columns.keys import Keys
-from ultrashard.columns.texts import Texts, text_buffers
-from ultrashard.columns.values import encode_properties
+from ultrashard.columns.properties import Block, Properties, from_columns, from_dicts
+from ultrashard.columns.texts import Texts
+from ultrashard.columns.typed import Column
+from ultrashard.columns.values import TYPED, encode_value
 from ultrashard.formats.cells.decimals import with_decimal_point
 from ultrashard.formats.cells.rejects import Faults
 from ultrashard.formats.cells.rows import flags
-from ultrashard.formats.tables.fields import Field, Kind
+from ultrashard.formats.tables.arrow_values import arrow_columns, object_columns
+from ultrashard.formats.tables.fields import TYPED_KINDS, Field, Kind
+from ultrashard.formats.tables.spellings import parse_value
 from ultrashard.formats.tables.values import null_if_empty, parse_each, parse_floats
+from ultrashard.limits import MAX_COLUMNS, MAX_PROPERTIES_BYTES
 
 _BOOLEAN = "^(?i:true|false)$"
 _PATTERNS = {
@@ -26,6 +31,8 @@ _PATTERNS = {
 _INFERRED = (Kind.INTEGER, Kind.FLOAT, Kind.BOOLEAN, Kind.TEXT)  # the first that fits is taken
 # `007`, `+5` and integers too long for a float to hold are codes, not quantities.
 _FLOAT = r"^-?(?:(?:0|[1-9][0-9]{0,14})|(?:0|[1-9][0-9]*)\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
+_ARROW_PARSES = {Kind.DATE: pa.date32(), Kind.DATETIME: pa.timestamp("us")}
+_SPARSE = 16  # columns for each value of an average row, above which documents are smaller
 
 
 def infer_kinds(
@@ -43,73 +50,101 @@ def infer_kinds(
     return {column: kinds[0] for column, kinds in fitting.items()}
 
 
-def declared_values(faults: Faults, values: pa.Array, field: Field, decimal: str | None) -> Texts:
-    """Each value as JSON of the field's kind. Nulls stay."""
-    what = f"{field.name:.60} value"
-    if field.is_array or field.kind is Kind.JSON:
-        parse = partial(_array, field.kind) if field.is_array else json.loads
-        parsed = parse_each(faults, values, what, lambda cell: _dump(parse(cell)))
-        return pa.array(parsed, pa.large_string())
-    if field.kind is Kind.FLOAT:
-        if pa.types.is_floating(values.type):  # NaN is how pandas says that there is no value
-            values = values.cast(pa.float64())
-            values = pc.if_else(pc.is_nan(values), None, values)
-        floats = parse_floats(faults, values, what, decimal)
-        absent = flags(values.is_null()) | ~np.isfinite(floats)
-        return json_values(pa.array(floats, mask=absent), Kind.FLOAT)
+def inferred_columns(name: str, values: pa.Array, kind: Kind, decimal: str | None) -> list[Column]:
+    """Of values that are known to fit their kind.
+
+    >>> inferred_columns("a", pa.array(["2", None, ",5"]), Kind.FLOAT, ",")[0].to_list()
+    [2.0, 0.5]
+    """
+    if kind is not Kind.INTEGER or not pa.types.is_integer(values.type):
+        values = values.cast(pa.large_string())
+        if kind is Kind.BOOLEAN:
+            values = pc.equal(pc.ascii_lower(values), "true")
+        elif kind is not Kind.TEXT:
+            number = pa.int64() if kind is Kind.INTEGER else pa.float64()
+            values = _pointed(values, decimal).cast(number)
+    return arrow_columns(name, values)
+
+
+def declared_columns(
+    faults: Faults, values: pa.Array, field: Field, decimal: str | None
+) -> list[Column]:
+    """A column for each type among the values. A cell of another kind is a fault."""
+    what, kind = f"{field.name:.60} value", field.kind or Kind.TEXT
+    if field.is_array or kind is Kind.JSON:
+        return _parsed_columns(faults, values, field)
+    if kind is Kind.FLOAT:
+        return arrow_columns(field.name, _floats(faults, values, what, field.typed, decimal))
+    if _has_its_type(values.type, kind):
+        return arrow_columns(field.name, values)
     texts = values.cast(pa.large_string())
-    if field.kind in _PATTERNS:
-        pattern, expected = _PATTERNS[field.kind]
+    if kind in _PATTERNS:
+        pattern, expected = _PATTERNS[kind]
         faults.mark(
             ~flags(pc.match_substring_regex(texts, pattern).fill_null(True)),
             lambda row: f"the {what} {values[row].as_py()!r:.60} is not {expected}",
         )
-    if field.kind is Kind.INTEGER:
-        return pc.replace_substring_regex(texts, r"^(?:\+|(-))?0*([0-9]+)$", r"\1\2")
-    return json_values(texts, field.kind or Kind.TEXT)
+    if kind is not Kind.INTEGER and kind not in TYPED_KINDS:
+        return inferred_columns(field.name, texts, kind, None)
+    with suppress(pa.ArrowInvalid):  # Python knows longer integers, and zones
+        if kind is Kind.INTEGER:
+            return arrow_columns(field.name, pc.ascii_ltrim(texts, "+").cast(pa.int64()))
+        if kind in _ARROW_PARSES and field.zone is None:
+            texts.drop_null()[:1].cast(_ARROW_PARSES[kind])  # failing on every cell is slow
+            return arrow_columns(field.name, texts.cast(_ARROW_PARSES[kind]))
+    return _parsed_columns(faults, texts, field)
 
 
-def json_values(values: pa.Array, kind: Kind, decimal: str | None = None) -> Texts:
-    """Values that are known to fit their kind, as JSON. Nulls stay.
-
-    >>> json_values(pa.array(["2", None, ",5"]), Kind.FLOAT, ",").to_pylist()
-    ['2.0', None, '0.5']
-    """
-    texts = values.cast(pa.large_string())
-    if kind is Kind.INTEGER:
-        return _pointed(texts, decimal)
-    if kind is Kind.BOOLEAN:
-        return pc.ascii_lower(texts)
-    if kind is Kind.FLOAT:
-        texts = _pointed(texts, decimal).cast(pa.float64()).cast(pa.large_string())
-        fractional = pc.or_(pc.match_substring(texts, "."), pc.match_substring(texts, "e"))
-        return pc.if_else(fractional, texts, join(texts, ".0"))
-    data = text_buffers(texts)[1]
-    for character in ["\\", '"', *map(chr, np.unique(data[data < ord(" ")]))]:
-        texts = pc.replace_substring(texts, character, json.dumps(character)[1:-1])
-    return join('"', texts, '"')
+def joined_columns(faults: Faults, columns: Sequence[Column]) -> Properties | None:
+    """One block, unless a name has several types or most cells are empty."""
+    count = len(faults.lines)
+    cells = sum(count if c.present is None else int(c.present.sum()) for c in columns)
+    distinct = len({column.name for column in columns}) == len(columns) <= MAX_COLUMNS
+    if distinct and (len(columns) <= _SPARSE or count * len(columns) <= _SPARSE * cells):
+        properties = from_columns(columns)
+    else:
+        properties = from_dicts(Block(None, tuple(columns)).to_dicts())
+    if properties is not None:
+        sizes, limit = properties.sizes_bytes(), f"the limit is {MAX_PROPERTIES_BYTES:,}"
+        faults.mark(
+            sizes > MAX_PROPERTIES_BYTES,
+            lambda row: f"the set of properties has {sizes[row]:,} bytes; {limit}",
+        )
+    return properties
 
 
-def json_objects(values: Mapping[str, Texts]) -> Texts | None:
-    """One object a row, of the JSON values that are not null; null if none is.
-
-    >>> json_objects({"a": pa.array(["1", None], pa.large_string())}).to_pylist()
-    ['{"a":1}', None]
-    """
-    members = [
-        join(f",{json.dumps(name, ensure_ascii=False)}:", column).fill_null("")
-        for name, column in values.items()
-        if column.null_count < len(column)
-    ]
-    if not members:
-        return None
-    return join("{", null_if_empty(pc.ascii_ltrim(join(*members), ",")), "}")
+def _has_its_type(native: pa.DataType, kind: Kind) -> bool:
+    if kind in TYPED_KINDS:
+        return bool(pa.types.is_temporal(native) or pa.types.is_large_binary(native))
+    return (kind, native) in ((Kind.INTEGER, pa.int64()), (Kind.BOOLEAN, pa.bool_()))
 
 
-def join(*parts: Texts | str) -> Texts:
-    """The parts end to end, row by row; null where one of them is."""
-    texts = [pa.scalar(p, pa.large_string()) if isinstance(p, str) else p for p in (*parts, "")]
-    return pc.binary_join_element_wise(*texts)
+def _floats(
+    faults: Faults, values: pa.Array, what: str, typed: bool, decimal: str | None
+) -> pa.Array:
+    if pa.types.is_floating(values.type):
+        values = values.cast(pa.float64())
+        if typed:
+            return values
+        values = pc.if_else(pc.is_nan(values), None, values)  # how pandas says that there is none
+    floats = parse_floats(faults, values, what, decimal, finite=not typed)
+    return pa.array(floats, mask=flags(values.is_null()))
+
+
+def _parsed_columns(faults: Faults, values: pa.Array, field: Field) -> list[Column]:
+    parsed = parse_each(faults, values, f"{field.name:.60} value", partial(_boxed_value, field))
+    rows = [row for row, box in enumerate(parsed) if box is not None]
+    return object_columns(field.name, [box[0] for box in parsed if box], rows, len(parsed))
+
+
+def _boxed_value(field: Field, cell: str) -> list[Any]:
+    """In a list of one, since null is a value too. It is held to the rules of any property."""
+    items = [parse_value(item, field) for item in (cell.split(";") if field.is_array else [cell])]
+    box = [items] if field.is_array else items
+    nested = field.is_array or field.kind is Kind.JSON
+    if nested and encode_value(box, "properties").startswith(TYPED) and not field.typed:
+        raise ValueError("JSON cannot hold NaN or an infinity; pass typed=True or --typed")
+    return box
 
 
 def _fits(values: Texts, kind: Kind, decimal: str | None) -> bool:
@@ -127,24 +162,3 @@ def _all_match(values: Texts, pattern: str) -> bool:
 
 def _pointed(texts: Texts, decimal: str | None) -> Texts:
     return texts if decimal is None else with_decimal_point(texts, decimal)
-
-
-def _dump(value: Any) -> str:
-    """The text of a value, held to the rules of any property."""
-    return str(encode_properties({"": value})).removeprefix('{"":').removesuffix("}")
-
-
-def _array(kind: Kind | None, cell: str) -> list[Any]:
-    return [_item(item, kind) for item in cell.split(";")]
-
-
-def _item(text: str, kind: Kind | None) -> Any:
-    if kind is Kind.INTEGER:
-        return int(text)
-    if kind is Kind.FLOAT:
-        return float(text)
-    if kind is Kind.BOOLEAN:
-        if text.strip().lower() not in ("true", "false"):
-            raise ValueError(f"{text!r} is not true or false")
-        return text.strip().lower() == "true"
-    return json.loads(text) if kind is Kind.JSON else text

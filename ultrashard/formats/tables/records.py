@@ -6,33 +6,32 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from ultrashard.columns.texts import Texts
+from ultrashard.columns.properties import Properties
 from ultrashard.formats.cells.decimals import is_number
 from ultrashard.formats.cells.rejects import Faults, Rejects
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
 from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source, meter_part
 from ultrashard.formats.tables.fields import Field, Kind
+from ultrashard.formats.tables.label_sets import vertex_labels
 from ultrashard.formats.tables.layouts import Layout, find_layout
 from ultrashard.formats.tables.properties import (
-    declared_values,
+    declared_columns,
     infer_kinds,
-    join,
-    json_objects,
-    json_values,
+    inferred_columns,
+    joined_columns,
 )
 from ultrashard.formats.tables.table import Table, text_table
 from ultrashard.formats.tables.values import (
     hyperedge_sides,
+    join,
     json_keys,
     json_labels,
-    mark_long,
     parse_directions,
     parse_floats,
     parse_keys,
     parse_labels,
 )
-from ultrashard.limits import MAX_PROPERTIES_BYTES
 
 _ROLES = ("key", "source", "target", "weight", "label", "direction")
 
@@ -50,6 +49,8 @@ def read_table(
     columns = {role: table.title(layout.roles[role]) for role in _ROLES if role in layout.roles}
     if options.directed is not None:  # the caller overrules the rows
         layout = replace(layout, roles={r: c for r, c in layout.roles.items() if r != "direction"})
+    if dialect.of_vertices:
+        layout = replace(layout, labels=options.labels or ())
     records = _records(table, layout, directed, meter, rejects)
     return Part(
         vertex_fragments(records) if dialect.of_vertices else edge_fragments(records, directed),
@@ -65,7 +66,7 @@ def _open(source: Source, dialect: Dialect, options: Options) -> Table | None:
         return text_table(source, dialect, options)
     from ultrashard.formats.tables.parquet import parquet_table
 
-    return parquet_table(source)
+    return parquet_table(source, options.typed)
 
 
 def _records(
@@ -80,7 +81,7 @@ def _records(
         _report_spoiled_numbers(table, kinds)
         meter = meter_part(meter, 0.5, 1)
     weight, unweighted = layout.roles.get("weight"), 0
-    for batch in table.batches(meter, rejects):
+    for batch in table.batches(meter, rejects, layout.uses()):
         faults = Faults(table.source, batch.lines)
         values = list(map(table.values, batch.columns))
         records = _parse(table, layout, directed, faults, values)
@@ -99,7 +100,7 @@ def _records(
 def _good_cells(
     table: Table, layout: Layout, directed: bool, meter: Meter, rejects: Rejects | None
 ) -> Iterator[list[pa.Array]]:
-    for batch in table.batches(meter, rejects):
+    for batch in table.batches(meter, rejects, {}):
         if rejects is not None:
             faults = Faults(table.source, batch.lines)
             _parse(table, layout, directed, faults, list(map(table.values, batch.columns)))
@@ -131,7 +132,12 @@ def _parse(
         )
     if "weight" in roles:
         weights = parse_floats(faults, values[roles["weight"]], decimal=layout.decimal)
-    if "label" in roles:
+    if "key" in roles and "label" in roles:
+        column = roles["label"]
+        labels = vertex_labels(faults, values[column], fields[column], layout.labels)
+    elif layout.labels:
+        labels = vertex_labels(faults, pa.nulls(len(faults.lines)), Field(""), layout.labels)
+    elif "label" in roles:
         labels = values[roles["label"]]
         if fields[roles["label"]].kind is Kind.JSON:
             labels = json_labels(faults, labels)
@@ -141,16 +147,14 @@ def _parse(
 
 def _properties(
     layout: Layout, faults: Faults, values: list[pa.Array], kinds: dict[int, Kind]
-) -> Texts | None:
-    members = {
-        field.name: json_values(values[column], kinds[column], layout.decimal)
+) -> Properties | None:
+    columns = (
+        inferred_columns(field.name, values[column], kinds[column], layout.decimal)
         if column in kinds
-        else declared_values(faults, values[column], field, layout.decimal)
+        else declared_columns(faults, values[column], field, layout.decimal)
         for column, field in layout.properties.items()
-    }
-    if (properties := json_objects(members)) is not None:
-        mark_long(faults, properties, "JSON text of the properties", MAX_PROPERTIES_BYTES)
-    return properties
+    )
+    return joined_columns(faults, [column for each in columns for column in each])
 
 
 def _in_space(keys: pa.Array, field: Field) -> pa.Array:

@@ -1,6 +1,6 @@
 """A table of named columns, whatever holds it, and how delimited text becomes one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -31,7 +31,8 @@ class Table:
     fields: list[Field]
     rows: list[Row]
     line: int | None  # where a fault of the columns is reported
-    batches: Callable[[Meter, Rejects | None], Iterator[Batch]]  # each call reads from the start
+    # Each call reads from the start. A column whose use it names may keep its own type.
+    batches: Callable[[Meter, Rejects | None, Mapping[int, Field]], Iterator[Batch]]
     values: Callable[[pa.Array], pa.Array]  # what the cells of a column stand for; null if nothing
     index: tuple[int, ...] = ()  # the named index of pandas, wherever its columns are stored
 
@@ -56,12 +57,13 @@ def text_table(source: Source, dialect: Dialect, options: Options) -> Table | No
     shape = find_shape(source, rows, 1 if dialect.of_vertices else 2, options)
     fields = [Field("")] * shape.width
     if shape.header is not None:
-        fields = list(map(parse_field, _unguarded(pa.array(shape.header)).to_pylist()))
+        cells = _unguarded(pa.array(shape.header)).to_pylist()
+        fields = [parse_field(cell, options.typed) for cell in cells]
     elif dialect.format == "konect":
         known = _BIPARTITE_FIELDS if dialect.bipartite else _KONECT_FIELDS
         fields = (known + fields)[: shape.width]
 
-    def batches(meter: Meter, rejects: Rejects | None) -> Iterator[Batch]:
+    def batches(meter: Meter, rejects: Rejects | None, _: Mapping[int, Field]) -> Iterator[Batch]:
         blocks = quoted_blocks(source, text_blocks(source, meter), delimiter)
         return cell_batches(source, blocks, delimiter, shape, rejects)
 

@@ -26,6 +26,7 @@ DIRECTED_WORDS = ("true", "directed")
 UNDIRECTED_WORDS = ("false", "undirected", "mutual")
 
 _Value = TypeVar("_Value")
+_NOT_FINITE = "^[-+]?(?i:nan|inf|infinity)$"
 _KEY_LISTS = pa.large_list(pa.large_string())
 
 
@@ -51,7 +52,12 @@ def parse_keys(faults: Faults, values: pa.Array, what: str) -> pa.Array:
 
 
 def parse_floats(
-    faults: Faults, values: pa.Array, what: str = "weight", decimal: str | None = None
+    faults: Faults,
+    values: pa.Array,
+    what: str = "weight",
+    decimal: str | None = None,
+    *,
+    finite: bool = True,
 ) -> FloatArray:
     """What `float()` makes of each value, and 1 of a null.
 
@@ -74,7 +80,10 @@ def parse_floats(
             return f"the {what} {cell!r:.60} does not have the decimal mark {decimal!r}"
         return f"the {what} {cell!r:.60} is not a finite number"
 
-    faults.mark(~np.isfinite(floats), cause)
+    bad = ~np.isfinite(floats)
+    if not finite and bad.any():
+        bad &= ~flags(pc.match_substring_regex(values, _NOT_FINITE).fill_null(False))
+    faults.mark(bad, cause)
     return floats
 
 
@@ -158,6 +167,12 @@ def parse_each(
 def null_if_empty(texts: Texts) -> Texts:
     offsets, data = text_buffers(texts)
     return texts_from_buffers(offsets, data, np.diff(offsets) > 0)
+
+
+def join(*parts: Texts | str) -> Texts:
+    """The parts end to end, row by row; null where one of them is."""
+    texts = [pa.scalar(p, pa.large_string()) if isinstance(p, str) else p for p in (*parts, "")]
+    return pc.binary_join_element_wise(*texts)
 
 
 def mark_long(faults: Faults, texts: Texts, what: str, limit: int) -> None:

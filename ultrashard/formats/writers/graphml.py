@@ -6,14 +6,14 @@ from collections.abc import Iterator, Sequence
 from typing import IO, TypeAlias
 
 from ultrashard.columns.values import Values
-from ultrashard.formats.documents.attributes import attribute_name
+from ultrashard.formats.documents.attributes import LABELS, TYPES, attribute_name
 from ultrashard.formats.documents.graphml import JSON_DESCRIPTION
 from ultrashard.formats.writers.property_kinds import Kind, kind_of
 from ultrashard.formats.writers.records import EdgeRecord, edge_records, vertex_records
 from ultrashard.formats.writers.snapshot import Census, Snapshot
 from ultrashard.formats.writers.writer import Writer, loss, write_text
 
-_Keys: TypeAlias = dict[tuple[str, Kind], str]  # the id for each attribute's name and kind
+_Keys: TypeAlias = dict[tuple[str, str], str]  # the id for each attribute's name and kind
 
 _TYPES = {"int": "long", "json": "string"}
 _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # by XML, however spelled
@@ -66,20 +66,29 @@ def _pieces(snapshot: Snapshot) -> Iterator[str]:
     yield from _declarations(vertex_keys, "node")
     yield from _declarations(edge_keys, "all" if snapshot.hyperedges else "edge")
     yield f'  <graph edgedefault="{"directed" if directed else "undirected"}">\n'
-    for key, attributes in vertex_records(snapshot):
+    for key, attributes in vertex_records(snapshot, as_json=True):
         yield f'    <node id="{_escaped(key)}">{_data(attributes, vertex_keys)}</node>\n'
-    for edge in edge_records(snapshot):
+    for edge in edge_records(snapshot, as_json=True):
         yield f"    {_edge(edge, directed, _data(edge.attributes, edge_keys))}\n"
     yield "  </graph>\n</graphml>\n"
 
 
 def _keys(owner: str, census: Census, *, weighted: bool) -> _Keys:
-    attributes: list[tuple[str, Kind]] = [("weight", "double")] if weighted else []
+    attributes: list[tuple[str, str]] = [("weight", "double")] if weighted else []
     if census.labelled:
         attributes.append(("label", "string"))
     for name, kinds in census.kinds.items():
-        attributes += [(attribute_name(owner, name), kind) for kind in sorted(kinds)]
+        attributes += [(attribute_name(owner, name), word) for word in sorted({*map(_word, kinds)})]
+    if census.with_several_labels:
+        attributes.append((LABELS, "json"))
+    if census.typed:
+        attributes.append((TYPES, "json"))
     return {attribute: f"{owner[0]}{number}" for number, attribute in enumerate(attributes)}
+
+
+def _word(kind: Kind) -> str:
+    """A single value that JSON lacks is text."""
+    return "string" if kind.typed and kind.word != "json" else kind.word
 
 
 def _declarations(keys: _Keys, domain: str) -> Iterator[str]:
@@ -106,7 +115,7 @@ def _edge(edge: EdgeRecord, directed_by_default: bool, data: str) -> str:
 def _data(attributes: Values, keys: _Keys) -> str:
     elements = []
     for name, value in attributes.items():
-        kind = "string" if name == "label" else kind_of(value)
+        kind = "string" if name == "label" else kind_of(value).word
         text = value if kind == "string" else json.dumps(value, ensure_ascii=False)
         elements.append(f'<data key="{keys[name, kind]}">{_escaped(text)}</data>')
     return "".join(elements)

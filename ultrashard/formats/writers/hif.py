@@ -38,11 +38,11 @@ def _incidences(snapshot: Snapshot) -> Iterator[dict[str, Any]]:
 
 def _edges(snapshot: Snapshot) -> Iterator[dict[str, Any]]:
     """The weight is among the attributes too, because XGI looks only there."""
-    for edge in hyperedge_records(snapshot):
+    for edge in hyperedge_records(snapshot, as_json=True):
         weight = {"weight": edge.attributes["weight"]} if snapshot.weighted_edges else {}
         yield {"edge": edge.id, **weight, **({"attrs": edge.attributes} if edge.attributes else {})}
 
 
 def _nodes(snapshot: Snapshot) -> Iterator[dict[str, Any]]:
-    for key, attributes in vertex_records(snapshot):
+    for key, attributes in vertex_records(snapshot, as_json=True):
         yield {"node": key, "attrs": attributes} if attributes else {"node": key}

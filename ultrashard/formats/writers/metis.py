@@ -16,8 +16,8 @@ from ultrashard.columns.arrays import (
     ints,
     offsets_of,
 )
-from ultrashard.columns.texts import text_buffers, text_list
-from ultrashard.columns.values import decode_properties
+from ultrashard.columns.properties import property_dicts
+from ultrashard.columns.texts import text_buffers
 from ultrashard.formats.writers.numbering import Numbering
 from ultrashard.formats.writers.snapshot import Snapshot, are_plain
 from ultrashard.formats.writers.writer import Writer, loss
@@ -40,8 +40,8 @@ class _VertexWeights:
         for fragment in snapshot.vertex_fragments() if kinds else ():
             vertices = fragment.vertices
             numbers = numbering.numbers_of(fragment.keys.take(vertices.ids)).tolist()
-            texts = text_list(vertices.properties and vertices.properties.documents, len(vertices))
-            for number, properties in zip(numbers, map(decode_properties, texts), strict=True):
+            dicts = property_dicts(vertices.properties, len(vertices))
+            for number, properties in zip(numbers, dicts, strict=True):
                 property_counts[number] = len(properties)
                 for name, rows in found.items():
                     rows[number] = _whole_numbers(name, properties.get(name))

@@ -12,11 +12,11 @@ import numpy as np
 
 from ultrashard.columns.arrays import BoolArray
 from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.labels import LabelTable
 from ultrashard.columns.properties import have_properties
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.texts import has_text
 from ultrashard.formats.writers.property_kinds import Kinds, note_kinds
-from ultrashard.service.untyped import untyped
 
 
 @dataclass(slots=True)
@@ -25,18 +25,24 @@ class Census:
 
     count: int = 0
     labelled: int = 0
+    with_several_labels: int = 0
     with_properties: int = 0
     labels: set[str] = field(default_factory=set)
     kinds: Kinds = field(default_factory=dict)
 
-    def add(self, rows: Vertices | Edges, labels: tuple[str, ...]) -> None:
+    @property
+    def typed(self) -> bool:
+        """Whether JSON lacks the value of any property."""
+        return any(kind.typed for kinds in self.kinds.values() for kind in kinds)
+
+    def add(self, rows: Vertices | Edges, labels: LabelTable) -> None:
         self.count += len(rows)
         self.labelled += int(np.count_nonzero(rows.labels))
         self.with_properties += int(have_properties(rows.properties, len(rows)).sum())
-        self.labels.update(
-            labels[number] for number in np.flatnonzero(np.bincount(rows.labels)[1:])
-        )
-        note_kinds(self.kinds, rows.properties and rows.properties.documents)
+        self.with_several_labels += int((rows.labels < 0).sum())
+        for number in np.unique(rows.labels).tolist():
+            self.labels.update(labels[number])
+        note_kinds(self.kinds, rows.properties)
 
 
 class Snapshot:
@@ -49,7 +55,7 @@ class Snapshot:
         self._vertex_offsets: list[int] = []
         self._edge_offsets: list[int] = []
         for fragment in fragments:
-            self._add(untyped(fragment))
+            self._add(fragment)
 
     def vertex_fragments(self) -> Iterator[Fragment]:
         return map(self._read, self._vertex_offsets)
@@ -60,12 +66,12 @@ class Snapshot:
     def _add(self, fragment: Fragment) -> None:
         if len(vertices := fragment.vertices):
             self._vertex_offsets.append(self._spool.tell())
-            self.vertices.add(vertices, fragment.labels)
+            self.vertices.add(vertices, fragment.label_table)
             is_text = has_text(fragment.keys.texts, len(fragment.keys))
             self.text_keys += int(is_text[vertices.ids].sum())
         if len(edges := fragment.edges):
             self._edge_offsets.append(self._spool.tell())
-            self.edges.add(edges, fragment.labels)
+            self.edges.add(edges, fragment.label_table)
             self.directed_edges += int(edges.directed.sum())
             self.hyperedges += int((~are_plain(edges)).sum())
             self.weighted_edges += int((edges.weights != 1).sum())

@@ -3,11 +3,9 @@
 Each is an Arrow table with a column for each property.
 """
 
-import json
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -15,24 +13,18 @@ import pyarrow.compute as pc
 
 from ultrashard.columns.arrays import IntArray, offsets_of
 from ultrashard.columns.keys import Keys
+from ultrashard.columns.labels import LabelTable
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.columns.texts import Texts
 from ultrashard.formats.cells.rejects import FORMULA
-from ultrashard.formats.writers.property_kinds import Kind, Kinds, is_fragile, json_text
+from ultrashard.formats.writers.property_columns import PropertyColumns
+from ultrashard.formats.writers.property_kinds import Kinds, is_fragile, json_text
 from ultrashard.formats.writers.snapshot import Census, Snapshot
 from ultrashard.formats.writers.writer import Writer, loss
 from ultrashard.limits import MAX_COLUMN_NAME_BYTES, MAX_COLUMNS
 
 _TEXT = pa.large_string()
-_TYPES = {
-    "string": _TEXT,
-    "int": pa.int64(),
-    "double": pa.float64(),
-    "boolean": pa.bool_(),
-    "json": _TEXT,
-}
-_could_mislead = re.compile(r"(?i):|^[~_]|^(source|target|weight|directed|label|id)$").search
 _BATCH_CELLS = 2**22  # so that a wide table needs no more memory than a narrow one
 _MAX_PROPERTY_COLUMNS = MAX_COLUMNS - 5  # beside source, target, weight, directed and label
 
@@ -54,17 +46,17 @@ class _Tabular(Writer):
         if any("" in census.labels for census in censuses):
             self.losses.append("the empty label")
 
-    def _tables(self, *, state_types: bool) -> Iterator[Table]:
+    def _tables(self, *, as_text: bool) -> Iterator[Table]:
         snapshot = self._snapshot
-        yield edge_table(snapshot, _column_kinds(snapshot.edges), state_types=state_types)
-        yield vertex_table(snapshot, _column_kinds(snapshot.vertices), state_types=state_types)
+        yield edge_table(snapshot, _column_kinds(snapshot.edges), as_text=as_text)
+        yield vertex_table(snapshot, _column_kinds(snapshot.vertices), as_text=as_text)
 
 
 class Csv(_Tabular):
     def write(self, files: Sequence[IO[bytes]]) -> None:
         from pyarrow import csv
 
-        for table, file in zip(self._tables(state_types=True), files, strict=True):
+        for table, file in zip(self._tables(as_text=True), files, strict=True):
             names = _guarded(pa.array(table.schema.names)).to_pylist()
             schema = pa.schema(zip(names, table.schema.types, strict=True))
             with csv.CSVWriter(file, schema) as writer:
@@ -76,7 +68,7 @@ class Parquet(_Tabular):
     def write(self, files: Sequence[IO[bytes]]) -> None:
         from pyarrow import parquet
 
-        for table, file in zip(self._tables(state_types=False), files, strict=True):
+        for table, file in zip(self._tables(as_text=False), files, strict=True):
             with parquet.ParquetWriter(file, table.schema, compression="zstd") as writer:
                 for batch in table.batches:
                     writer.write(batch)
@@ -98,12 +90,12 @@ def _guarded(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells, f"^({FORMULA.pattern})", r"'\1")
 
 
-def edge_table(snapshot: Snapshot, kinds: Kinds, *, state_types: bool) -> Table:
-    """`kinds` are the properties to keep. With `state_types`, each one's header has its type."""
+def edge_table(snapshot: Snapshot, kinds: Kinds, *, as_text: bool) -> Table:
+    """`kinds` are the properties to keep. `as_text` is for a file that has no types of its own."""
     as_json = bool(snapshot.hyperedges) or _has_fragile_keys(snapshot)
     ends = [_key_field(snapshot, name, as_json) for name in ("source", "target")]
-    columns = _PropertyColumns(kinds, state_types)
-    label = _label_field(snapshot.edges)
+    columns = PropertyColumns(kinds, as_text)
+    label = _label_field(snapshot.edges, as_text)
     schema = columns.after(
         [*ends, pa.field("weight", pa.float64()), pa.field("directed", pa.bool_()), label]
     )
@@ -116,67 +108,30 @@ def edge_table(snapshot: Snapshot, kinds: Kinds, *, state_types: bool) -> Table:
                     _json_lists(keys, side) if snapshot.hyperedges else keys.take(side.vertices)
                     for side in (edges.sources, edges.targets)
                 ]
-                labels = _label_cells(label, fragment.labels).take(edges.labels)
-                cells = [*sides, edges.weights, edges.directed, labels, *columns.cells(edges)]
+                labels = _label_cells(label, fragment.label_table, edges.labels)
+                properties = columns.cells(edges.properties, len(edges))
+                cells = [*sides, edges.weights, edges.directed, labels, *properties]
                 yield pa.record_batch(cells, schema=schema)
 
     return Table(schema, batches())
 
 
-def vertex_table(snapshot: Snapshot, kinds: Kinds, *, state_types: bool) -> Table:
+def vertex_table(snapshot: Snapshot, kinds: Kinds, *, as_text: bool) -> Table:
     as_json = _has_fragile_keys(snapshot)
     key = _key_field(snapshot, "id", as_json)
-    columns = _PropertyColumns(kinds, state_types)
-    label = _label_field(snapshot.vertices)
+    columns = PropertyColumns(kinds, as_text)
+    label = _label_field(snapshot.vertices, as_text)
     schema = columns.after([key, label])
 
     def batches() -> Iterator[pa.RecordBatch]:
         for fragment in snapshot.vertex_fragments():
             keys = _key_cells(fragment.keys, key.type, as_json)
             for rows in map(fragment.vertices.take, _batch_rows(fragment.vertices, schema)):
-                labels = _label_cells(label, fragment.labels).take(rows.labels)
-                cells = [keys.take(rows.ids), labels, *columns.cells(rows)]
+                labels = _label_cells(label, fragment.label_table, rows.labels)
+                cells = [keys.take(rows.ids), labels, *columns.cells(rows.properties, len(rows))]
                 yield pa.record_batch(cells, schema=schema)
 
     return Table(schema, batches())
-
-
-class _PropertyColumns:
-    def __init__(self, kinds: Kinds, state_types: bool) -> None:
-        self._kinds: dict[str, Kind] = {
-            name: min(found) if len(found) == 1 else "json" for name, found in kinds.items()
-        }
-        self._fields = []
-        for name, kind in self._kinds.items():
-            stated = state_types or kind == "json" or _could_mislead(name)
-            self._fields.append(pa.field(f"{name}:{kind}" if stated else name, _TYPES[kind]))
-
-    def after(self, leading: list[pa.Field]) -> pa.Schema:
-        """The whole schema. A leading column takes capitals where a property has its header."""
-        taken = {field.name for field in self._fields}
-
-        def respelled(field: pa.Field) -> pa.Field:
-            spellings = field.name, field.name.capitalize(), field.name.upper()
-            return field.with_name(min(spellings, key=taken.__contains__))
-
-        return pa.schema([*map(respelled, leading), *self._fields])
-
-    def cells(self, rows: Edges | Vertices) -> list[pa.Array]:
-        """Parses each distinct text once."""
-        if rows.properties is None or rows.properties.documents is None:
-            return [pa.nulls(len(rows), field.type) for field in self._fields]
-        encoded = rows.properties.documents.dictionary_encode()
-        records = [json.loads(text) for text in encoded.dictionary.to_pylist()]
-        return [
-            pa.array(_values(records, name, kind), _TYPES[kind]).take(encoded.indices)
-            for name, kind in self._kinds.items()
-        ]
-
-
-def _values(records: list[dict[str, Any]], name: str, kind: Kind) -> list[Any]:
-    if kind == "json":
-        return [json_text(record[name]) if name in record else None for record in records]
-    return [record.get(name) for record in records]
 
 
 def _batch_rows(rows: Edges | Vertices, schema: pa.Schema) -> list[IntArray]:
@@ -210,9 +165,22 @@ def _json_lists(keys: Texts, side: Side) -> Texts:
     return pc.binary_join_element_wise(opening, pc.binary_join(lists, comma), closing, nothing)
 
 
-def _label_field(census: Census) -> pa.Field:
-    return pa.field("label:json" if any(map(is_fragile, census.labels)) else "label", _TEXT)
+def _label_field(census: Census, as_text: bool) -> pa.Field:
+    if census.with_several_labels and not as_text:
+        return pa.field("label", pa.list_(_TEXT))
+    as_json = census.with_several_labels or any(map(is_fragile, census.labels))
+    return pa.field("label:json" if as_json else "label", _TEXT)
 
 
-def _label_cells(field: pa.Field, labels: tuple[str, ...]) -> Texts:
-    return pa.array([None, *(labels if field.name == "label" else map(json_text, labels))], _TEXT)
+def _label_cells(field: pa.Field, table: LabelTable, numbers: IntArray) -> pa.Array:
+    def cell(labels: tuple[str, ...]) -> object:
+        if field.type != _TEXT:
+            return labels
+        if not labels:
+            return None
+        if field.name == "label":
+            return labels[0]
+        return json_text(labels if len(labels) > 1 else labels[0])
+
+    entries = table.entries()
+    return pa.array(map(cell, entries), field.type).take(numbers % len(entries))
