@@ -27,6 +27,7 @@ _SECTIONS = {
         "add-edge": "writes.add_edge",
         "update-edge": "writes.update_edge",
         "remove-edge": "writes.remove_edge",
+        "update": "files.update",
     },
     "Indexes": {
         "create-index": "indexes.create_index",

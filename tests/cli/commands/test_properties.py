@@ -166,6 +166,15 @@ def test_the_life_of_an_edge(shell, graph):
         assert f"edge {edge}" in shell(f"{command} {edge}").error
 
 
+def test_loading_and_updating_from_tables(shell, graph):
+    Path("people.csv").write_text("name,born:date\nann,1990-04-01\nbob,1985-01-02\n")
+    Path("ages.csv").write_text("name,age\nann,31\nbob,\n")
+    assert shell("load --vertices people.csv --key name --vertex-label P --typed").status == 0
+    assert shell("update ages.csv --key name --add-label Q").status == 0
+    found = shell("vertices --label Q --where born:date>1990-01-01").out
+    assert found == 'ann\tP,Q\t{"born": "1990-04-01", "age": 31}\t{"born": "date"}\n'
+
+
 def test_indexes(shell, graph, people):
     line = "Person_age\tvertices\tPerson\tage\tunique\n"
     assert shell("create-index Person age --unique").out == line
