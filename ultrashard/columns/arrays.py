@@ -90,3 +90,10 @@ def contains(ordered: NDArray[_Scalar], values: NDArray[_Scalar]) -> BoolArray:
     if many and int(ordered[-1]) - int(ordered[0]) < SPARSEST_TABLE * (len(values) + len(ordered)):
         return np.isin(values, ordered, kind="table")
     return np.asarray(ordered.take(ordered.searchsorted(values), mode="clip") == values)
+
+
+def rows_by_value(values: IntArray) -> dict[int, IntArray]:
+    """For each distinct value, in order, the rows that have it, in order. It costs one sort."""
+    order = values.argsort(kind="stable")
+    starts = np.flatnonzero(group_starts(values[order]))
+    return dict(zip(values[order[starts]].tolist(), np.split(order, starts[1:]), strict=False))

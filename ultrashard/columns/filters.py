@@ -13,7 +13,7 @@ from ultrashard.columns.collation import Condition, sort_key
 from ultrashard.columns.properties import Properties
 from ultrashard.columns.temporal import DAY_S
 from ultrashard.columns.texts import strings_from_buffers
-from ultrashard.columns.typed import Column
+from ultrashard.columns.typed import Column, type_of
 
 _OPERATORS = {
     "=": operator.eq,
@@ -29,6 +29,7 @@ _ARROW_FUNCTIONS = {
     ">": "greater",
     ">=": "greater_equal",
 }
+_COUNTED_KINDS = frozenset({"boolean", "date", "time", "datetime", "instant", "duration"})
 _FEW_ROWS = 16
 _SIGN = np.uint64(2**63)
 _MICROSECONDS = 10**6
@@ -105,6 +106,9 @@ def _test(column: Column, condition: Condition) -> BoolArray:
         return np.asarray(_OPERATORS[test](column.values, operand))
     if kind == "integer" and (type(operand) is int or (exact and abs(operand) < 2**53)):
         return np.asarray(_OPERATORS[test](column.values, operand))
+    if kind in _COUNTED_KINDS and (type_ := type_of(operand)).kind == kind:
+        number = Column.of("", type_, [operand], None).values.item()
+        return np.asarray(_OPERATORS[test](column.values, number))
     import pyarrow.compute as pc
 
     if (kind, type(operand)) in (("text", str), ("bytes", bytes)):

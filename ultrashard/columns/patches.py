@@ -1,10 +1,11 @@
 """Changes to the labels and properties of stored rows, and what they make of those."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray, distinct, group_starts, ints
+from ultrashard.columns.arrays import BoolArray, IntArray, group_starts, ints, rows_by_value
 from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.properties import (
     Block,
@@ -18,6 +19,9 @@ from ultrashard.columns.properties import (
 )
 from ultrashard.columns.typed import Column, concatenate_columns
 from ultrashard.columns.values import Values
+from ultrashard.limits import MAX_COLUMNS
+
+_MOST_GAPS = 4  # each can double the number of blocks
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,53 +79,79 @@ class Patch:
 def overlaid(
     old: Properties | None, new: Properties | None, removed: tuple[str, ...] = ()
 ) -> Properties | None:
-    """Row by row, `old | new` without the removed names. Blocks are laid a column at a time."""
+    """Row by row, `old | new` without the removed names, and in that order of names.
+
+    Blocks are laid a column at a time.
+    """
     if old is None or (new is None and not removed):
         return old or new
+    gone = frozenset(removed)
     if not old.blocks and old.documents is not None and not old.documents.null_count:
-        return _by_row(old, new, removed)
+        return _by_row(old, new, gone)
     bare = Properties(old.count)
     owners = [ints(each.homes[0]) + 1 for each in (old, new or bare)]
     pairs = owners[0] * (len((new or bare).blocks) + 1) + owners[1]
-    if len(kinds := distinct(pairs).tolist()) == 1:
-        return _of_one_kind(old, new, removed)
-    parts = []
-    for rows in (np.flatnonzero(pairs == kind) for kind in kinds):
-        parts.append((rows, _of_one_kind(old.take(rows), take_properties(new, rows), removed)))
+    if (pairs == pairs[:1]).all():
+        return _of_one_kind(old, new, gone)
+    parts = [
+        (rows, _of_one_kind(old.take(rows), take_properties(new, rows), gone))
+        for rows in rows_by_value(pairs).values()
+    ]
     return gathered(parts, old.count)
 
 
 def _of_one_kind(
-    old: Properties | None, new: Properties | None, removed: tuple[str, ...]
+    old: Properties | None, new: Properties | None, removed: frozenset[str]
 ) -> Properties | None:
     if old is None:
         return new
     if not old.blocks or (new is not None and not new.blocks):
         return _by_row(old, new, removed)
-    columns = _by_column(old.blocks[0], () if new is None else new.blocks[0].columns)
-    if columns is None:
+    under, over = old.blocks[0], () if new is None else new.blocks[0].columns
+    gaps = [gap for column in over if (gap := _gap_filled(under, column)) is not None]
+    if len(gaps) > _MOST_GAPS or not _fit_together(under, over):
         return _by_row(old, new, removed)
-    return from_columns([column for column in columns if column.name not in removed])
+    if not gaps:
+        return _by_column(under.columns, over, removed)
+    parts = []  # rows that lack a name get it after their others, so in a block of their own
+    for rows in rows_by_value(np.dot(1 << np.arange(len(gaps)), gaps)).values():
+        taken = (column.take(rows) for column in under.columns)
+        held = [column for column in taken if column.presence().any()]
+        parts.append((rows, _by_column(held, [column.take(rows) for column in over], removed)))
+    return gathered(parts, old.count)
 
 
-def _by_column(old: Block, new: tuple[Column, ...]) -> list[Column] | None:
-    """None if a column would need two types."""
-    columns = dict(old.by_name)
-    for column in new:
-        under = columns.get(column.name)
-        if under is not None and column.present is not None:
-            if under.type != column.type:
-                return None
+def _gap_filled(under: Block, column: Column) -> BoolArray | None:
+    """Which rows had the name, if the column gives it to one that had not."""
+    had = under.by_name[column.name].present if column.name in under.by_name else None
+    return had if had is not None and (column.presence() & ~had).any() else None
+
+
+def _fit_together(under: Block, over: Sequence[Column]) -> bool:
+    """Whether they make one block, in which no column needs two types."""
+    shared = [column for column in over if column.name in under.by_name]
+    return len(under.columns) + len(over) - len(shared) <= MAX_COLUMNS and all(
+        column.present is None or column.type == under.by_name[column.name].type
+        for column in shared
+    )
+
+
+def _by_column(
+    under: Sequence[Column], over: Sequence[Column], removed: frozenset[str]
+) -> Properties | None:
+    columns = {column.name: column for column in under}
+    for column in over:
+        if column.name in columns and column.present is not None:
             rows = np.arange(len(column)) + len(column) * column.present
-            column = concatenate_columns([under, column]).take(rows)
+            column = concatenate_columns([columns[column.name], column]).take(rows)
         columns[column.name] = column
-    return list(columns.values())
+    return from_columns([column for column in columns.values() if column.name not in removed])
 
 
-def _by_row(old: Properties, new: Properties | None, removed: tuple[str, ...]) -> Properties | None:
+def _by_row(old: Properties, new: Properties | None, removed: frozenset[str]) -> Properties | None:
     rows = old.to_dicts()
     for values, more in zip(rows, property_dicts(new, old.count), strict=True):
         values.update(more)
-        for name in removed:
-            values.pop(name, None)
+        for name in removed.intersection(values):
+            del values[name]
     return from_dicts(rows)

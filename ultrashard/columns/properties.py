@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ultrashard.columns.arrays import BoolArray, IntArray, ints, offsets_of
+from ultrashard.columns.arrays import BoolArray, IntArray, ints, offsets_of, rows_by_value
 from ultrashard.columns.texts import (
     Texts,
     concatenate_texts,
@@ -28,6 +28,7 @@ Schema: TypeAlias = tuple[tuple[str, Type], ...]
 
 NO_BLOCK = -1
 _FEW_ROWS = 4
+_FEW_IN = 64  # fewer rows than one in so many are parsed by themselves
 _REMEMBERED_NAMES = 32
 
 
@@ -146,13 +147,21 @@ class Properties:
     def pieces(self, name: str, rows: IntArray | None = None) -> list[Piece]:
         """One property of the rows, or of all. A piece's `rows` are places among those."""
         if rows is None:
-            found = [Piece(b.rows, b.by_name[name]) for b in self.blocks if name in b.by_name]
+            found = [
+                Piece(None if block.rows is None else ints(block.rows), block.by_name[name])
+                for block in self.blocks
+                if name in block.by_name
+            ]
         else:
             found = [
                 Piece(chosen, block.by_name[name].take(places))
                 for block, chosen, places in self._by_block(rows, name)
             ]
-        parsed = None if self.documents is None else self._from_documents(name)
+        if self.documents is None:
+            return found
+        if rows is not None and _FEW_IN * len(rows) < self.count and name not in self._parsed:
+            return found + Properties(len(rows), self.documents.take(rows)).pieces(name)
+        parsed = self._from_documents(name)
         return found if parsed is None else found + parsed.pieces(name, rows)
 
     def only(self, names: Iterable[str]) -> "Properties | None":
@@ -192,11 +201,13 @@ class Properties:
                 yield self.blocks[0], None, rows
             return
         owners, places = self.homes[0][rows], self.homes[1][rows]
-        for number, count in enumerate(np.bincount(owners - NO_BLOCK)[1:].tolist()):
-            block = self.blocks[number]
-            if count and (name is None or name in block.by_name):
-                chosen = None if count == len(rows) else (owners == number).nonzero()[0]
-                yield block, chosen, places if chosen is None else places[chosen]
+        for number, chosen in rows_by_value(owners).items():
+            if number != NO_BLOCK and (name is None or name in self.blocks[number].by_name):
+                yield (
+                    self.blocks[number],
+                    None if len(chosen) == len(rows) else chosen,
+                    places[chosen],
+                )
 
     def _from_documents(self, name: str) -> "Properties | None":
         """One property of the documents, with a block for each type. It is remembered."""

@@ -30,6 +30,20 @@ class _Family:
     schema: Schema
     established: bool  # the table has a block of that schema
     rows: list[int] = field(default_factory=list)
+    filled: int = 0  # how many values its rows have
+
+    def admits(self, shape: Schema, rows: list[int]) -> bool:
+        """Takes the rows, if its columns stay at least half full."""
+        if not len(self.schema) <= 2 * len(shape) <= 4 * len(self.schema):
+            return False
+        wider, filled = _covering(self.schema, shape), self.filled + len(shape) * len(rows)
+        if wider is None or (self.established and len(wider) > len(self.schema)):
+            return False
+        if len(wider) * (len(self.rows) + len(rows)) > 2 * filled:
+            return False
+        self.schema, self.filled = wider, filled
+        self.rows += rows
+        return True
 
 
 def shredded(properties: Properties) -> Properties | None:
@@ -74,15 +88,10 @@ def _families(loose: dict[int, Values], families: list[_Family]) -> list[_Family
         shapes.setdefault(shape, []).append(row)
     common = sorted(shapes, key=lambda shape: len(shapes[shape]), reverse=True)[:_MOST_SHAPES]
     for shape in common:
-        for family in families:
-            wider = _covering(family.schema, shape)
-            if wider is not None and (len(wider) == len(family.schema) or not family.established):
-                family.schema = wider
-                family.rows += shapes[shape]
-                break
-        else:
-            if len(families) < _MOST_BLOCKS and len(shape) <= MAX_COLUMNS:
-                families.append(_Family(shape, False, list(shapes[shape])))
+        rows = shapes[shape]
+        admitted = any(family.admits(shape, rows) for family in families)
+        if not admitted and len(families) < _MOST_BLOCKS and len(shape) <= MAX_COLUMNS:
+            families.append(_Family(shape, False, rows, len(shape) * len(rows)))
     return families
 
 

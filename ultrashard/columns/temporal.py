@@ -17,6 +17,7 @@ MAX_YEAR = 999_999_999
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _CYCLE_YEARS, _CYCLE_DAYS = 400, 146_097  # after which the calendar repeats
+_TIME_FIELDS = range(24), range(60), range(60), range(NANOSECONDS), range(1 - DAY_S, DAY_S)
 _DATE = re.compile(r"([-+]?[0-9]{4,9})-([0-9]{2})-([0-9]{2})")
 _TIME = re.compile(
     r"([0-9]{2}):([0-9]{2})(?::([0-9]{2})(?:\.([0-9]{1,9}))?)?"
@@ -79,9 +80,10 @@ class Time:
     offset_s: int | None = None
 
     def __post_init__(self) -> None:
-        fields = self.hour, self.minute, self.second, self.nanosecond, abs(self.offset_s or 0)
-        for value, bound in zip(fields, (24, 60, 60, NANOSECONDS, DAY_S), strict=True):
-            if type(value) is not int or not 0 <= value < bound:
+        offset_s = 0 if self.offset_s is None else self.offset_s
+        fields = self.hour, self.minute, self.second, self.nanosecond, offset_s
+        for value, allowed in zip(fields, _TIME_FIELDS, strict=True):
+            if type(value) is not int or value not in allowed:
                 raise InvalidArgumentError(f"{self!r} is no time of day")
 
     @staticmethod

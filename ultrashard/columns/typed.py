@@ -14,7 +14,7 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
@@ -111,7 +111,8 @@ class Column:
 
     @property
     def size_bytes(self) -> int:
-        return int(self.values.nbytes)
+        """No less than any of `sizes_bytes`."""
+        return int(self.values.nbytes) + len(self.name) + 12
 
     def sizes_bytes(self) -> IntArray:
         """Roughly what each row would add to a document."""
@@ -216,6 +217,7 @@ def type_of(value: Any) -> Type:
     return Type("instant", getattr(value.tzinfo, "key", offset))
 
 
+@lru_cache(maxsize=1024)
 def zone_of(text: str) -> datetime.tzinfo:
     """A name that this machine does not know stands for UTC, which keeps the instant."""
     if text[:1] not in ("+", "-"):

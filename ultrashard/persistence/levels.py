@@ -1,5 +1,6 @@
 """One immutable level of a `PropertyMap`: rows in order of id, and what indexes them."""
 
+import copy
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ultrashard.columns.arrays import BoolArray, IntArray, group_starts, ints
+from ultrashard.columns.arrays import BoolArray, IntArray, group_starts, ints, rows_by_value
 from ultrashard.columns.filters import row_keys
 from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.properties import (
@@ -24,6 +25,7 @@ from ultrashard.persistence.stored_columns import export_properties, narrowed, r
 
 INDEXED_ROWS = 1024  # a smaller level is sorted when it is first searched, and that is not saved
 _ROW_BYTES = 8
+_LARGE_ROW_BYTES = 2**10
 _SMALL_BYTES = 2**16
 
 
@@ -97,6 +99,14 @@ class Level:
             np.minimum(rows, len(self.ids) - 1, out=rows)
         return self.ids[rows] == ids, rows
 
+    def bytes_of(self, rows: IntArray) -> int:
+        """Their share of its weight. They are measured only if some rows may be large."""
+        if self.widest < _LARGE_ROW_BYTES or self.properties is None:
+            return len(rows) * self.weight // len(self)
+        return _ROW_BYTES * len(rows) + int(
+            property_sizes(self.properties.take(rows), len(rows)).sum()
+        )
+
     def labelled(self, labels: Iterable[int]) -> IntArray:
         """The rows with one of the label numbers, in order."""
         parts = [self.by_label[label] for label in labels if label in self.by_label]
@@ -123,18 +133,14 @@ class Level:
 
     def indexed_by(self, wanted: Collection[Indexed]) -> "Level":
         """The same rows with just these orderings."""
-        kept = {
-            indexed: each for indexed, each in list(self.orderings.items()) if indexed in wanted
-        }
-        return Level(self._tree, kept).index(wanted)
+        level = copy.copy(self)
+        level.orderings = {i: each for i, each in list(self.orderings.items()) if i in wanted}
+        return level.index(wanted)
 
     @cached_property
     def by_label(self) -> dict[int, NDArray[Any]]:
         """The index of labels: each number's rows, in order."""
-        order = self.labels.argsort(kind="stable")
-        starts = np.flatnonzero(group_starts(self.labels[order]))
-        numbers = self.labels[order[starts]].tolist()
-        return dict(zip(numbers, np.split(narrowed(order), starts[1:]), strict=True))
+        return {label: narrowed(rows) for label, rows in rows_by_value(self.labels).items()}
 
     def export(self) -> Tree:
         saved = list(self.orderings.items()) if len(self) >= INDEXED_ROWS else []

@@ -69,11 +69,11 @@ class PropertyMap:
         """
         if labels is None or not conditions:
             return self._newest([_scan(level, labels, conditions) for level in self.levels])
-        seeks = [] if scan else list(filter(None, (self._seek(n, conditions) for n in labels)))
-        others = [label for label in labels if all(label != s.indexed.label for s in seeks)]
+        seeks = {} if scan else self._seeks(set(labels), tuple(conditions))
+        others = [label for label in labels if label not in seeks]
         found = []
         for level in self.levels:
-            parts = [seek.run(level) for seek in seeks if seek.indexed.label in level.by_label]
+            parts = [seek.run(level, n) for n, seek in seeks.items() if n in level.by_label]
             if others:
                 parts.append(_scan(level, others, conditions))
             found.append(parts[0] if len(parts) == 1 else np.concatenate([NO_INTS, *parts]))
@@ -115,20 +115,20 @@ class PropertyMap:
         """The map after a change, and the rows that it made."""
         patch = patch.folded()
         ids, labels, properties = patch.ids, patch.labels, patch.properties
-        if not self._find(ids):
+        if not (found := self._find(ids)):
             return self.put(rows := Rows(ids, labels, properties)), rows
         if not patch.relabels:
             labels = np.where(labels != 0, labels, self.labels(ids))
         if not patch.replaces:
             properties = overlaid(self.get(ids), properties, patch.removed)
-        return self._pushed(rows := Rows(ids, labels, properties)), rows
+        rows = Rows(ids, labels, properties)
+        return self._pushed(rows, max(_bytes_of(found) - rows.size_bytes(), 0)), rows
 
     def without(self, ids: IntArray) -> "PropertyMap":
         if not (found := self._find(ids)):
             return self
         held = np.concatenate([ids[places] for _, places, _ in found])
-        freed_bytes = sum(len(rows) * level.weight // len(level) for level, _, rows in found)
-        return self._pushed(Rows(held, np.zeros_like(held), None), freed_bytes)
+        return self._pushed(Rows(held, np.zeros_like(held), None), _bytes_of(found))
 
     def squeezed(self) -> "PropertyMap":
         """As one level."""
@@ -137,20 +137,23 @@ class PropertyMap:
         return replace(self, levels=())._pushed(merged([level.rows() for level in self.levels]))
 
     def indexed_by(self, indexes: tuple[Indexed, ...]) -> "PropertyMap":
-        return PropertyMap(tuple(level.indexed_by(indexes) for level in self.levels), indexes)
+        wanted = dict.fromkeys(indexes)
+        return PropertyMap(tuple(level.indexed_by(wanted) for level in self.levels), indexes)
 
     def is_sound(self) -> bool:
         """Whether each level is in order, and each ordering is what its rows call for."""
+        ordered = all((level.ids[1:] > level.ids[:-1]).all() for level in self.levels)
+        return ordered and self.damaged_index() is None
+
+    def damaged_index(self) -> Indexed | None:
         for level in self.levels:
-            if (level.ids[1:] <= level.ids[:-1]).any():
-                return False
             for indexed, held in list(level.orderings.items()):
                 due = level.sort(indexed)
                 if not all(
                     np.array_equal(getattr(held, a), getattr(due, a)) for a in due.__slots__
                 ):
-                    return False
-        return True
+                    return indexed
+        return None
 
     def export(self) -> Tree:
         return {"levels": [level.export() for level in self.levels], "indexes": self.indexes}
@@ -191,9 +194,14 @@ class PropertyMap:
         ids = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return ids if len(ids) < 2 or (ids[1:] > ids[:-1]).all() else distinct(ids)
 
-    def _seek(self, label: int, conditions: Sequence[Condition]) -> "_Seek | None":
-        seeks = (_Seek.of(each, conditions) for each in self.indexes if each.label == label)
-        return max(filter(None, seeks), key=lambda seek: seek.narrowing, default=None)
+    def _seeks(self, labels: set[int], conditions: tuple[Condition, ...]) -> dict[int, "_Seek"]:
+        """The narrowest, for each of the label numbers that has any."""
+        best: dict[int, _Seek] = {}
+        for label, names in self.indexes:
+            seek = _Seek.of(names, conditions) if label in labels else None
+            if seek and (label not in best or seek.narrowing > best[label].narrowing):
+                best[label] = seek
+        return best
 
     def _pushed(self, rows: Rows, freed_bytes: int = 0) -> "PropertyMap":
         levels, parts = list(self.levels), [rows]
@@ -214,17 +222,17 @@ class PropertyMap:
 class _Seek:
     """A range of an index, and the conditions that it leaves to be tested."""
 
-    indexed: Indexed
+    names: tuple[str, ...]
     low: bytes
     high: bytes
     rest: tuple[Condition, ...]
     narrowing: float  # how many properties it fixes; a range counts as half
 
     @staticmethod
-    def of(indexed: Indexed, conditions: Sequence[Condition]) -> "_Seek | None":
+    def of(names: tuple[str, ...], conditions: tuple[Condition, ...]) -> "_Seek | None":
         """Equalities fix the leading properties, and the next may have a range."""
-        low, high, narrowing, rest = b"", b"", 0.0, tuple(conditions)
-        for name in indexed.names:
+        low, high, narrowing, rest = b"", b"", 0.0, conditions
+        for name in names:
             if not (own := [condition for condition in rest if condition.name == name]):
                 break
             lows, highs = zip(*(condition.bounds for condition in own), strict=True)
@@ -235,11 +243,15 @@ class _Seek:
             narrowing += 1 if fixed else 0.5
             if not fixed:
                 break
-        return _Seek(indexed, low, high, rest, narrowing) if narrowing else None
+        return _Seek(names, low, high, rest, narrowing) if narrowing else None
 
-    def run(self, level: Level) -> IntArray:
-        rows = level.ordering(self.indexed).between(self.low, self.high)
+    def run(self, level: Level, label: int) -> IntArray:
+        rows = level.ordering(Indexed(label, self.names)).between(self.low, self.high)
         return passing(level.properties, self.rest, rows) if self.rest and len(rows) else rows
+
+
+def _bytes_of(found: list[tuple[Level, IntArray, IntArray]]) -> int:
+    return sum(level.bytes_of(rows) for level, _, rows in found)
 
 
 def _scan(level: Level, labels: Sequence[int] | None, conditions: Sequence[Condition]) -> IntArray:

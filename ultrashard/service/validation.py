@@ -107,6 +107,8 @@ def check_step(step: writes.Step) -> None:
             check_keys(keys)
             _check_update(properties, len(keys), remove)
             check_labels(add_labels)
+            for label in remove_labels:
+                check_text("label", label, limits.MAX_LABEL_BYTES)
             for label in set(add_labels).intersection(remove_labels):
                 raise InvalidArgumentError(f"the label {label!r} is both added and removed")
         case writes.UpdateEdges(edges, properties, remove):
@@ -142,7 +144,7 @@ def _check_update(properties: Properties | None, count: int, remove: tuple[str, 
 
 
 def check_fragment(fragment: Fragment, *, merged: bool = False) -> None:
-    """With `merged`, a vertex has the properties of many writes, and no limit on their size."""
+    """With `merged`, a row has the properties of many writes, and no limit on their size."""
     keys, vertices, edges = fragment.keys, fragment.vertices, fragment.edges
     check_keys(keys)
     _check_distinct_and_canonical(keys)
@@ -155,8 +157,7 @@ def check_fragment(fragment: Fragment, *, merged: bool = False) -> None:
         require(len(rows.labels) == len(rows), "there must be one label for each row")
         sets = len(fragment.label_sets) if rows is vertices else 0
         _check_numbers("label", rows.labels + sets, len(fragment.labels) + 1 + sets)
-        unbounded = merged and rows is vertices
-        limit_bytes = sys.maxsize if unbounded else limits.MAX_PROPERTIES_BYTES
+        limit_bytes = sys.maxsize if merged else limits.MAX_PROPERTIES_BYTES
         check_properties(rows.properties, len(rows), limit_bytes)
     _check_edges(edges, len(keys))
 

@@ -88,7 +88,7 @@ def _check_column(column: Column, count: int) -> None:
             raise InvalidArgumentError(f"{what} has a {column.kind} that is out of range")
     if column.kind == "instant" and column.zone.startswith(("+", "-")):
         zone_of(column.zone)
-    elif is_zone_name(column.zone) != (column.kind == "instant") or not column.zone.isascii():
+    elif not is_zone_name(column.zone) if column.kind == "instant" else column.zone:
         raise InvalidArgumentError(f"{what} cannot have the zone {column.zone!r:.60}")
     if column.kind == "any":
         for text in column.values.filter(column.presence()).unique().to_pylist():
@@ -97,11 +97,11 @@ def _check_column(column: Column, count: int) -> None:
 
 def _checked_value(text: str, depth: int) -> Any:
     """`depth` is the level at which it will lie: 1 for a whole document."""
+    nested = text.count("[") + text.count("{") + depth > limits.MAX_PROPERTIES_DEPTH
     try:
-        value = load_value(text, _STRICT_JSON.decode)
+        value = load_value(text, (_NESTED_JSON if nested else _STRICT_JSON).decode)
     except _DAMAGE as error:
         raise InvalidArgumentError(f"properties are not JSON: {error!s:.200}") from None
-    nested = text.count("[") + text.count("{") + depth > limits.MAX_PROPERTIES_DEPTH
     if nested or "\\u" in text or text.startswith(TYPED):  # finds lone surrogates and deep nesting
         encode_value(value if depth == 1 else [value], "properties", 2**63)
     return value
@@ -113,4 +113,14 @@ def _finite(text: str) -> float:
     return number
 
 
+def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A name that came again would hide its first value from the check of depth."""
+    if len(members := dict(pairs)) < len(pairs):
+        raise ValueError("an object has a name twice")
+    return members
+
+
 _STRICT_JSON = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)
+_NESTED_JSON = json.JSONDecoder(
+    parse_float=_finite, parse_constant=_finite, object_pairs_hook=_members
+)

@@ -13,6 +13,7 @@ from ultrashard.columns.values import dump_value
 from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.partitioning.hashing import hash_shards
+from ultrashard.persistence.property_map import PropertyMap
 from ultrashard.storage_node import hubs
 from ultrashard.storage_node.boundary import external_edges
 from ultrashard.storage_node.reading import stream_edges
@@ -52,10 +53,8 @@ def _check(shard: Shard) -> IntArray:
         _check_edges(shard)
         _require(shard.incidences == shard.count_incidences(), "its incidences are miscounted")
         _require(hubs.are_sound(shard), "its records of hubs disagree with their edges")
-        _require(
-            shard.vertex_properties.is_sound() and shard.edge_properties.is_sound(),
-            "an index disagrees with the properties",
-        )
+        _check_properties("vertices", shard.vertex_properties)
+        _check_properties("edges", shard.edge_properties)
     except InconsistencyError as error:
         raise InconsistencyError(f"shard {shard.number}: {error}") from None
     return held
@@ -64,6 +63,13 @@ def _check(shard: Shard) -> IntArray:
 def _require(condition: bool | np.bool_, complaint: str) -> None:
     if not condition:
         raise InconsistencyError(complaint)
+
+
+def _check_properties(what: str, table: PropertyMap) -> None:
+    if not table.is_sound():
+        damaged = table.damaged_index()
+        names = ", ".join(map(repr, damaged.names)) if damaged else "id"
+        raise InconsistencyError(f"the index of {what} by {names} disagrees with the properties")
 
 
 def _check_vertices(shard: Shard, held: IntArray) -> None:

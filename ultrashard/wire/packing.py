@@ -26,13 +26,13 @@ _FLOAT_TYPE = np.dtype("<f8")
 _BYTE_TYPE = np.dtype("u1")
 
 
-def _pack_ints(values: IntArray, message: Any) -> None:
+def _pack_ints(values: IntArray, message: Any, repeating: bool = True) -> None:
     width = 8
     if len(values) > _WORTH_SHRINKING:
         low, high = int(values.min()), int(values.max())
         bits = max(high, ~low).bit_length() + 1
         width = next(width for width in _INT_TYPES if bits <= 8 * width)
-        if low == high:
+        if repeating and low == high:
             message.repeat, values = len(values), values[:1]
     message.width = width
     message.data = values.astype(_INT_TYPES[width], copy=False).tobytes()
@@ -67,7 +67,7 @@ def _unpack(message: Any, dtype: np.dtype[Any] | None) -> NDArray[Any]:
     values = np.frombuffer(data, dtype)
     if not repeat:
         return values
-    if len(values) != 1 or 8 * repeat > MAX_MESSAGE_BYTES:
+    if len(values) != 1 or not 0 < 8 * repeat <= MAX_MESSAGE_BYTES:
         raise InvalidArgumentError("a repeated column holds one value, and must fit a message")
     return values.repeat(repeat)
 
@@ -96,17 +96,18 @@ def _unpack_texts(message: Any) -> Texts:
 
 
 def _pack_column(column: Column, message: Any) -> None:
+    """Without `repeat`, so that no table is too large for `unpack_properties`."""
     message.name, message.kind, message.zone = column.name, column.kind, column.zone
     if column.present is not None:
-        _pack_fixed(column.present, message.present)
+        message.present.data = column.present.tobytes()
     if column.kind in STRING_KINDS:
         offsets, data = text_buffers(column.values)
-        _pack_ints(np.diff(offsets), message.sizes)
+        _pack_ints(np.diff(offsets), message.sizes, repeating=False)
         message.data = data.tobytes()
     elif column.kind == "float":
-        _pack_floats(column.values, message.floats)
+        message.floats.data = column.values.astype(_FLOAT_TYPE, copy=False).tobytes()
     else:
-        _pack_ints(column.values, message.numbers)
+        _pack_ints(column.values, message.numbers, repeating=False)
 
 
 def _unpack_column(message: Any) -> Column:
@@ -144,6 +145,8 @@ def unpack_properties(parent: Any) -> Properties | None:
     documents = _unpack_texts(parent.properties) if parent.HasField("properties") else None
     if not parent.HasField("property_blocks"):
         return None if documents is None else Properties(len(documents), documents)
+    if 8 * sum(map(_repeats, parent.property_blocks.blocks)) > MAX_MESSAGE_BYTES:
+        raise InvalidArgumentError("the repeated columns of properties must fit a message together")
     blocks = (
         Block(
             _unpack_ints(block.rows) if block.HasField("rows") else None,
@@ -152,6 +155,11 @@ def unpack_properties(parent: Any) -> Properties | None:
         for block in parent.property_blocks.blocks
     )
     return Properties(max(parent.property_blocks.count, 0), documents, tuple(blocks))
+
+
+def _repeats(block: Any) -> int:
+    parts = (part for c in block.columns for part in (c.present, c.numbers, c.floats, c.sizes))
+    return sum(abs(part.repeat) for part in (block.rows, *parts))
 
 
 PACKED: dict[str, tuple[Callable[[Any, Any], None], Callable[[Any], Any]]] = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ultrashard.client.requests import arguments
-from ultrashard.columns.collation import Condition, Test
-from ultrashard.columns.values import encode_value
+from ultrashard.columns.collation import NAN, NULL, Condition, Test, sort_key
+from ultrashard.columns.values import encode_value, stored_value
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.limits import MAX_PROPERTIES_BYTES
 
@@ -50,6 +50,9 @@ def _tests(wanted: Any) -> Iterator[tuple[Test, Any]]:
         bounds: dict[Test, Any] = {">": wanted.gt, ">=": wanted.ge, "<": wanted.lt, "<=": wanted.le}
         if not (given := [(test, value) for test, value in bounds.items() if value is not None]):
             raise InvalidArgumentError("a Range needs a bound")
-        if any(value != value for _, value in given):
-            raise InvalidArgumentError("NaN is no bound of a Range")
+        types = {sort_key(stored_value(value, "a Range's bound"))[:1] for _, value in given}
+        if types & {NAN, NULL}:
+            raise InvalidArgumentError("NaN is no bound of a Range, and neither is NaT")
+        if len(types) > 1:
+            raise InvalidArgumentError(f"the bounds of {wanted!r:.200} are of different types")
         yield from given

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import InitVar, dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import Key
@@ -22,14 +22,22 @@ class Vertex:
         labels: tuple[str, ...] = ()
     else:  # it is no field, so that `astuple` and `asdict` give what they always have
         labels: InitVar[tuple[str, ...]] = ()
+        _original: InitVar["Vertex | None"] = field(default=None, kw_only=True)
 
-        def __post_init__(self, labels):
-            if self.label is not None and self.label not in labels:
-                labels = (self.label, *labels[1:])  # as after `replace(vertex, label=...)`
-            if labels and labels[0] != self.label:
-                labels = sorted(labels, key=lambda label: label != self.label)
-                vars(self)["label"] = labels[0]
-            vars(self)["labels"] = tuple(labels)
+        def __post_init__(self, labels, original):
+            first = self.label
+            if original is not None and first == original.label:
+                first = None  # `replace` has left it, so the labels decide
+            elif original is not None and labels is original.labels and first not in labels:
+                labels = () if first is None else labels[1:]
+            labels = (labels,) if isinstance(labels, str) else tuple(labels)
+            if first is not None and labels[:1] != (first,):
+                labels = (first, *(label for label in labels if label != first))
+            vars(self).update(label=labels[0] if labels else None, labels=labels)
+
+    def __setstate__(self, state: dict[str, Any] | list[Any]) -> None:
+        """A pickle from before there were several labels has a list of the fields."""
+        vars(self).update(vars(Vertex(*state)) if isinstance(state, list) else state)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Vertex):
@@ -42,6 +50,10 @@ class Vertex:
         return (
             f"Vertex(key={self.key!r}, label={self.label!r}, properties={self.properties!r}{more})"
         )
+
+
+# `replace` passes this on, and so tells which of `label` and `labels` it was asked to change.
+Vertex._original = property(lambda vertex: vertex)  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, slots=True)
