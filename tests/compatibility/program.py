@@ -14,6 +14,65 @@ import ultrashard
 KEYS = [0, -1, -(2**63), 2**63 - 1, "00", "Tromsø", "x" * 4096, *range(1, 14), *"abcdefghijkl"]
 
 
+ODD_JSON = [
+    *(None, True, 1, 1.0, -0.0, 2**63, 10**40, 1e300, "", "!", "\0é𝄞\\", "2020-01-01", "nan"),
+    *([], {}, [1, [None, {"b": 1, "a": 2.0}]], '![{"a":"inf"},{"a":"float"}]'),
+]
+
+
+def json_row(number):
+    """Most are alike, and so become columns."""
+    row = {"n": number, "odd": ODD_JSON[number % len(ODD_JSON)], "": number / 4, "é": str(number)}
+    return dict(list(row.items())[:: -1 if number % 5 == 0 else 1][: 1 if number % 11 == 0 else 4])
+
+
+def fill_with_json(db):
+    """Half is in the checkpoints, and half in the journal, which also updates the first half."""
+    g = db.graph("json", placement="hash")
+    for half in (range(300), range(300, 600)):
+        g.compact()
+        with g.batch() as batch:
+            for key in half:
+                batch.add_vertex(key, ["Even", "Odd"][key % 2], json_row(key))
+                batch.add_edge(key, key // 2, label="half", properties=json_row(key + 1))
+                batch.add_vertex(key // 3, properties={"third": key})
+    g.move(dict.fromkeys(range(0, 600, 7), db.shard_numbers()[0]))
+
+
+def properties(target):
+    with ultrashard.connect(target) as db:
+        print(properties_in(db), end="")
+
+
+def properties_in(db):
+    g = db.graph("json")
+    rows = [*g.vertices(), *g.edges(), g.vertex(0), g.edge(1), *g.edges(0)]
+    return "\n".join(ascii((row.label, row.properties)) for row in rows)
+
+
+def write_json_stores(root):
+    """Prints the properties that each of them holds."""
+    with ultrashard.connect(Path(root, "clean"), shards=2) as db:
+        fill_with_json(db)
+        print(properties_in(db), end="")
+        shutil.copytree(Path(root, "clean"), Path(root, "crashed"))
+        db.backup(Path(root, "backup"))
+
+
+def use_json(target):
+    with ultrashard.connect(target) as db:
+        fill_with_json(db)
+        print(properties_in(db), end="")
+
+
+def back_up(target, path):
+    with ultrashard.connect(target) as db:
+        try:
+            db.backup(path)
+        except ultrashard.InvalidArgumentError as error:
+            print(error)
+
+
 def churn(g, shards, seed, steps=40):
     """Keys come, move, go and come back, so that shards meet each as their own and as a ghost."""
     rng = random.Random(seed)

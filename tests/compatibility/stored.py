@@ -6,11 +6,15 @@ made again.
 
 import shutil
 import tempfile
+from datetime import date
 from pathlib import Path
 
 import ultrashard
-from ultrashard.persistence import checkpoints
+from tests.support.values import ALIKE, as_columns
+from ultrashard.columns.keys import Keys
+from ultrashard.persistence import checkpoints, levels
 from ultrashard.persistence.files import FORMAT_VERSION
+from ultrashard.service.writes import UpdateVertices
 
 FOLDER = Path(__file__).parent
 
@@ -29,6 +33,12 @@ def write(db, name):
         batch.remove_edge(ids[3])
         batch.remove_vertex("gone")
         batch.add_hyperedge(["ann", 7, -1], label="team")
+    g.create_index("Author", "born", unique=True)
+    g.create_index("team", "since", of_edges=True)
+    g.update_vertex(7, {"born": date(1990, 4, 1), "gone": 1}, add_labels=["Person", "Author"])
+    g.update_vertex(7, remove=["gone"])
+    g.update_edge(7, {"gone": b"\0"})
+    g.update_edge(7, remove=["gone"])
     db.graph("dropped")
     db.drop_graph("dropped")
     g.move(dict.fromkeys(["ann", 7, "007", -1], db.shard_numbers()[0]))
@@ -38,13 +48,34 @@ def write(db, name):
     return g
 
 
+def typed_rows():
+    """Enough to be stored as columns, of every kind, and with gaps."""
+    return [
+        {name: values[row % len(values)] for name, values in ALIKE.items() if row % 7 != len(name)}
+        for row in range(70)
+    ]
+
+
+def write_typed(db, name):
+    g, rows = db.graph(name, placement="hash"), typed_rows()
+    keys = Keys.from_list(list(range(len(rows))))
+    g.create_index("Row", ["text", "float"])
+    g.add_edges([(key, 0) for key in keys.to_list()])
+    g.move(dict.fromkeys(keys.to_list(), 0))
+    g._send([UpdateVertices(keys, as_columns(rows), add_labels=("Row", "Typed"))])
+    return g
+
+
 def make_sample():
     """One graph is in the checkpoints, and the other only in the journal, as after a crash."""
     checkpoints._INLINE_BYTES = 96  # so that even this has array files
+    levels.INDEXED_ROWS = 64  # and a saved index
     with tempfile.TemporaryDirectory() as scratch:
         with ultrashard.connect(Path(scratch, "open"), shards=2) as db:
+            write_typed(db, "typed, checkpointed")
             write(db, "checkpointed").compact()
             write(db, "journalled")
+            write_typed(db, "typed, journalled")
             shutil.copytree(Path(scratch, "open"), Path(scratch, "sample/store"))
             db.backup(Path(scratch, "sample/backup"))
         shutil.make_archive(FOLDER / f"format-{FORMAT_VERSION}", "xztar", Path(scratch, "sample"))

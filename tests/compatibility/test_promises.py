@@ -1,12 +1,13 @@
 """A program written against a release keeps working, and what a release stored opens whole."""
 
 import shutil
+from datetime import date
 
 import pytest
 
 import ultrashard
 from tests.compatibility import surface
-from tests.compatibility.stored import FOLDER
+from tests.compatibility.stored import FOLDER, typed_rows
 from ultrashard import Vertex
 from ultrashard.persistence.files import FORMAT_VERSION
 
@@ -26,8 +27,22 @@ def test_every_stored_format_opens_whole(tmp_path, version, source):
     with ultrashard.connect(tmp_path / "store" if source == "store" else ":memory:", 2) as db:
         if source == "backup":
             db.restore(tmp_path / "backup")
-        assert db.graphs() == ["checkpointed", "journalled"]
-        for g in map(db.graph, db.graphs()):
+        names = ["checkpointed", "journalled"]
+        typed = [f"typed, {name}" for name in names if version > 1]
+        assert sorted(db.graphs()) == names + typed
+        for g in map(db.graph, typed):
+            assert repr([vertex.properties for vertex in g.vertices("Typed")]) == repr(typed_rows())
+            found = [vertex.key for vertex in g.vertices("Row", {"text": "a"})]
+            assert found == [key for key, row in enumerate(typed_rows()) if row.get("text") == "a"]
+            g.check()
+        for g in map(db.graph, names):
+            if version > 1:
+                author = Vertex(7, "Person", {"born": date(1990, 4, 1)}, ("Person", "Author"))
+                assert list(g.vertices("Author", author.properties)) == [author]
+                assert [(i.label, i.unique, i.of_edges) for i in g.indexes()] == [
+                    ("Author", True, False),
+                    ("team", False, True),
+                ]
             assert g.vertex("ann") == Vertex("ann", "Person", {"age": 31, "city": "Tromsø"})
             assert [
                 (e.id, e.sources, e.targets, e.weight, e.directed, e.label, e.properties)

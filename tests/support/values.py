@@ -15,7 +15,8 @@ OSLO, DAY = ZoneInfo("Europe/Oslo"), 86_400 * 10**9
 date, time, moment, span = datetime.date, datetime.time, datetime.datetime, datetime.timedelta
 WEST = datetime.timezone(-span(hours=3, minutes=30, seconds=7))
 
-# Each list is of one type of column, and all are as a read returns them.
+# Each list is of one type of column, and all are as a read returns them. The stored samples of
+# tests/compatibility hold these, so a released one needs them as they are.
 ALIKE = {
     "small": [0, 1, -1, 2, 127, -128],
     "integer": [0, 1, 300, 2**53, 2**53 + 1, -(2**53) - 1, 2**62 + 1, 2**63 - 1, -(2**63)],

@@ -1,5 +1,6 @@
 """A server refuses malformed values before the journal, and can read whatever it accepts."""
 
+import contextlib
 import random
 
 import grpc
@@ -170,11 +171,8 @@ def mutate(rng, root):
     elif isinstance(value, bool):
         setattr(message, field.name, not value)
     else:
-        for number in rng.sample(NUMBERS, len(NUMBERS)):
-            try:
-                return setattr(message, field.name, number)
-            except ValueError:
-                continue
+        with contextlib.suppress(ValueError):  # the field is too narrow for it
+            setattr(message, field.name, rng.choice(NUMBERS))
 
 
 @pytest.mark.parametrize("count", [12, pytest.param(150, marks=pytest.mark.long)])

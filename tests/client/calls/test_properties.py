@@ -100,5 +100,7 @@ def test_replace_changes_the_labels_that_it_is_asked_to(changes, labels):
 def test_a_vertex_is_pickled_and_so_was_one_with_a_single_label():
     vertex = Vertex(1, None, {"a": 1}, ("A", "B"))
     assert repr(pickle.loads(pickle.dumps(vertex))) == repr(copy.deepcopy(vertex)) == repr(vertex)
-    earlier = b"\x80\x02cultrashard.client.results.records\nVertex\n)\x81](K\x01X\x01\x00\x00\x00A}eb."
+    earlier = (
+        b"\x80\x02cultrashard.client.results.records\nVertex\n)\x81](K\x01X\x01\x00\x00\x00A}eb."
+    )
     assert pickle.loads(earlier) == Vertex(1, "A", {})
