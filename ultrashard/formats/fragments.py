@@ -152,19 +152,23 @@ def _keys(chunk: list[Records], column: int) -> pa.ChunkedArray:
 
 
 def _encode(columns: list[pa.ChunkedArray]) -> tuple[Keys, list[IntArray]]:
-    """`encode_keys`, by direct addressing instead of hashing where the keys are small integers."""
+    """`encode_keys`, without hashing where the keys are integers that rise or lie close."""
     if any(column.type != pa.int64() for column in columns):
         return encode_keys(columns)
     values = np.concatenate([part.to_numpy() for column in columns for part in column.chunks])
-    span = int(values.view(np.uint64).max()) + 1  # a negative key counts as a huge one
-    if span > 2 * len(values):
+    if len(columns) == 1 and (values[1:] > values[:-1]).all():
+        return Keys(values), [np.arange(len(values))]
+    least = int(values.min())
+    if (span := int(values.max()) - least + 1) > 2 * len(values):
         return encode_keys(columns)
+    values -= least
     firsts = np.full(span, len(values), np.int32)
     np.minimum.at(firsts, values, np.arange(len(values), dtype=np.int32))
     keys = values[np.sort(firsts[firsts < len(values)])]
     rows = np.empty(span, np.int64)
     rows[keys] = np.arange(len(keys))
-    return Keys(keys), np.split(rows.take(values), np.cumsum(list(map(len, columns)))[:-1])
+    bounds = np.cumsum(list(map(len, columns)))[:-1]
+    return Keys(keys + least), np.split(rows.take(values), bounds)
 
 
 def _labels(chunk: list[Records]) -> tuple[IntArray, LabelTable]:

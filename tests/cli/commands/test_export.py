@@ -1,8 +1,11 @@
 """The export command."""
 
+from datetime import date
 from pathlib import Path
 
 import pytest
+
+import ultrashard
 
 DB = ("--db", "store")
 
@@ -45,3 +48,18 @@ def test_mistakes_are_one_line(run):
     assert "needs the name of a file" in run("export", "-", *DB, "--format", "csv").error
     assert "nowhere" in run("export", "out.csv", *DB, "--graph", "nowhere").error
     assert not Path("out.csv").exists()
+
+
+def test_vertices_are_loaded_and_updated_from_files(run):
+    Path("people.csv").write_text("born:date,email\n1990-04-01,ann\n")
+    options = "--key", "email", "--vertex-label", "Person", "--typed"
+    assert run("load", "--vertices", "people.csv", *options, *DB).status == 0
+    Path("ages.csv").write_text("id,age\nann,31\n")
+    Path("tolls.csv").write_text("id,toll\n1,true\n")
+    assert run("update", "ages.csv", "--add-label", "Adult", *DB).status == 0
+    assert run("update", "tolls.csv", "--edges", *DB, "--json").json["updated"] == "edges"
+    with ultrashard.connect("store") as database:
+        ann, road = database.graph().vertex("ann"), database.graph().edge(1)
+    assert ann.labels == ("Person", "Adult")
+    assert ann.properties == {"born": date(1990, 4, 1), "age": 31}
+    assert road.properties == {"toll": True}

@@ -72,6 +72,12 @@ def test_an_update_changes_only_what_it_names(db):
     ]
 
 
+def test_the_first_row_of_a_file_is_its_header(graph, tmp_path):
+    (tmp_path / "a.csv").write_text("email,town\nann,Oslo\n")
+    graph.add_vertices(tmp_path / "a.csv")
+    assert described(graph) == {"ann": ((), {"town": "Oslo"})}
+
+
 def test_edges_are_updated_by_id(graph):
     first, second = (graph.add_edge(1, 2, 5, properties={"old": 1}) for _ in range(2))
     changes = {"edge": [first, second], "weight": [2, None], "took": [None, timedelta(1)]}

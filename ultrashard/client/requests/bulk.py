@@ -23,10 +23,12 @@ from ultrashard.service import writes
 
 
 def vertex_rows(table: Any, key: Any, labels: Labels | None, typed: bool) -> Iterable[Fragment]:
-    """The table, read as one of vertices. `labels` are those of `Options`."""
+    """The table, read as one of vertices, with a header. `labels` are those of `Options`."""
     options = Options(key=plain_value(key), labels=labels, typed=arguments.flag("typed", typed))
     if isinstance(table, str | os.PathLike):
-        return read_graph(vertices=table, key=options.key, labels=labels, typed=options.typed)
+        return read_graph(
+            vertices=table, header=True, key=options.key, labels=labels, typed=options.typed
+        )
     if not is_table(table):
         if isinstance(table, bytes | Mapping) or not isinstance(table, Iterable):
             raise arguments.wrong_type("the rows", "a table, a list of dicts or a path", table)

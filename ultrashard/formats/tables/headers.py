@@ -75,7 +75,8 @@ def names_edges(rows: list[Row]) -> bool:
 
 def _is_certain(cells: list[str], key_count: int, options: Options) -> bool:
     names = [plain(parse_field(cell).name) for cell in cells]
-    wanted = [c for c in options.columns().values() if isinstance(c, str) and not c.isdecimal()]
+    named = [options.key] if key_count == 1 else options.columns().values()
+    wanted = [c for c in named if isinstance(c, str) and not c.isdecimal()]
     return (
         is_usual_header(cells, key_count)
         or names[:key_count] in _CERTAIN_STARTS

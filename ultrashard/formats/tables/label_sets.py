@@ -49,6 +49,10 @@ def vertex_labels(faults: Faults, values: pa.Array, field: Field, first: Labels)
     return pa.array(joined, _JOINED).take(encoded.indices)
 
 
+def same_labels(labels: Labels, count: int) -> pa.Array:
+    return pa.repeat(pa.scalar(_checked(labels), _JOINED), count)
+
+
 def _holds_empty_label(faults: Faults) -> bool:
     return isinstance(faults.source, Frame)
 

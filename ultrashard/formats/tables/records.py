@@ -13,7 +13,7 @@ from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_f
 from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source, meter_part
 from ultrashard.formats.tables.fields import Field, Kind
-from ultrashard.formats.tables.label_sets import vertex_labels
+from ultrashard.formats.tables.label_sets import same_labels, vertex_labels
 from ultrashard.formats.tables.layouts import Layout, find_layout
 from ultrashard.formats.tables.properties import (
     declared_columns,
@@ -136,7 +136,7 @@ def _parse(
         column = roles["label"]
         labels = vertex_labels(faults, values[column], fields[column], layout.labels)
     elif layout.labels:
-        labels = vertex_labels(faults, pa.nulls(len(faults.lines)), Field(""), layout.labels)
+        labels = same_labels(layout.labels, len(faults.lines))
     elif "label" in roles:
         labels = values[roles["label"]]
         if fields[roles["label"]].kind is Kind.JSON:
