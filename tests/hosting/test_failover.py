@@ -7,6 +7,7 @@ import uuid
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from operator import methodcaller
 
 import numpy as np
 import pytest
@@ -129,7 +130,11 @@ def test_standbys_take_over_and_each_write_applies_once(nats, tmp_path, monkeypa
         def write():
             for number in itertools.takewhile(lambda _: not stop.is_set(), itertools.count()):
                 count = 3000 if number % 10 == 3 else 1
-                g.add_edges((row % 100, number % 100, number) for row in range(count))
+                rows = [(row % 100, number % 100, number) for row in range(count)]
+                if number % 3 == 1:
+                    g.run_transaction(methodcaller("add_edges", rows), retry_s=120)
+                else:
+                    g.add_edges(iter(rows))
                 written[number] = count
 
         def carry_on():

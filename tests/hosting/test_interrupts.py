@@ -41,6 +41,12 @@ def batch(n):
         b.add_edge(n, -n)
         b.remove_edge(b.add_edge(n, n))
 
+def transaction(n):
+    with g.transaction() as tx:
+        tx.remove_edge(tx.add_edge(n, n))
+        tx.add_edge(n, -n)
+        assert tx.neighbors(n) == [-n]
+
 def query(n):
     g.add_edge(n, -n)
     assert g.neighbors(n) == [-n] and g.shortest_path(n, -n).cost == 1
@@ -85,6 +91,7 @@ def run_interrupted(target, work, rounds):
         ("add_edge", 200),
         pytest.param("add_edge", 6000, marks=pytest.mark.long),
         pytest.param("batch", 1000, marks=pytest.mark.long),
+        pytest.param("transaction", 500, marks=pytest.mark.long),
         pytest.param("query", 1000, marks=pytest.mark.long),
         pytest.param("reopen", 300, marks=pytest.mark.long),
     ],

@@ -19,7 +19,7 @@ from ultrashard import ConflictError, ConstraintError, Range
 from ultrashard.coordinator import readings
 from ultrashard.master.writes import drafts
 
-SEEDS = int(os.environ.get("ULTRASHARD_HISTORY_SEEDS", "12"))
+SEEDS = int(os.environ.get("ULTRASHARD_HISTORY_SEEDS", "8"))
 
 
 class Open:

@@ -118,6 +118,8 @@ def test_the_sdk_presents_its_token_over_tls(guarded, monkeypatch):
     monkeypatch.setenv("ULTRASHARD_TOKEN", READER)
     with guarded.connect(None) as db:
         assert db.graph("../../outside").neighbors(1) == [2]
+        with db.graph("../../outside").snapshot() as snapshot:
+            assert snapshot.neighbors(1) == [2]
         for write in (lambda: db.graph("new"), lambda: db.graph("../../outside").add_vertex(3)):
             with pytest.raises(AccessError, match="read-only"):
                 write()
