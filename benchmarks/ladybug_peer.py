@@ -9,11 +9,12 @@ import ladybug
 class Ladybug:
     """A database on disk with one table of vertices, V, and one of edges, E."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, properties: str = "") -> None:
+        """`properties` declares more columns of V, each after a comma."""
         self._database = ladybug.Database(str(path))
         self.connection = ladybug.Connection(self._database)
-        self.query("CREATE NODE TABLE V(id INT64 PRIMARY KEY)")
-        self.query("CREATE REL TABLE E(FROM V TO V)")
+        self.query(f"CREATE NODE TABLE IF NOT EXISTS V(id INT64 PRIMARY KEY{properties})")
+        self.query("CREATE REL TABLE IF NOT EXISTS E(FROM V TO V)")
 
     def close(self) -> None:
         self.connection.close()
