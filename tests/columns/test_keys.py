@@ -86,3 +86,10 @@ def test_encoding_numbers_keys_by_first_appearance(seed):
 def test_an_unsigned_key_that_does_not_fit_is_refused():
     with pytest.raises(InvalidArgumentError, match="64 signed bits"):
         encode_keys([pa.array([1, 2**63], pa.uint64())])
+
+
+@pytest.mark.parametrize("numbers", [[9, -(2**63), 4], [9, 4, 9]])
+def test_one_column_of_integers_keeps_its_order(numbers):
+    keys, (rows,) = encode_keys([pa.chunked_array([numbers[:1], numbers[1:]])])
+    assert keys.to_list() == list(dict.fromkeys(numbers))
+    assert keys.take(rows).to_list() == numbers

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 import pyarrow as pa
 
-from ultrashard.columns.arrays import NO_INTS, IntArray, ints
+from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
 from ultrashard.columns.scalars import plain_value
 from ultrashard.columns.texts import Texts, concatenate_texts, has_text, take_texts, texts_of
 from ultrashard.errors import InvalidArgumentError, LimitError
@@ -136,6 +136,10 @@ def encode_keys(columns: Sequence[pa.Array | pa.ChunkedArray]) -> tuple[Keys, li
             if chunk.type == pa.uint64():
                 Keys.from_arrow(chunk)  # refuses what does not fit
             chunks.append(chunk.cast(common))
+    if numeric and len(columns) == 1:  # as a table of vertices has; sorting is faster than hashing
+        numbers = np.concatenate([chunk.to_numpy() for chunk in chunks])
+        if len(distinct(numbers)) == len(numbers):
+            return Keys(numbers), [np.arange(len(numbers))]
     encoded = pa.chunked_array(chunks, common).dictionary_encode()
     rows = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks], dtype=np.int64)
     bounds = np.cumsum([len(column) for column in columns])[:-1]
