@@ -18,6 +18,28 @@ class PatternError(InvalidArgumentError):
         self.column = column
 
 
+class QueryError(InvalidArgumentError):
+    """A statement is malformed, means nothing, or met a value that it cannot use.
+
+    `kind` and `detail` name the cause as the openCypher TCK does: "SyntaxError" and
+    "UndefinedVariable", say. `phase` is "compile time" or "runtime". `line` and `column` count
+    from 1, and are 0 where no place is to blame. The statement changed nothing.
+    """
+
+    def __init__(
+        self,
+        message: str,
+        kind: str = "",
+        detail: str = "",
+        phase: str = "runtime",
+        line: int = 0,
+        column: int = 0,
+    ) -> None:
+        super().__init__(message)
+        self.kind, self.detail, self.phase = kind, detail, phase
+        self.line, self.column = line, column
+
+
 class ConstraintError(InvalidArgumentError):
     """Two vertices or edges would share a value of a unique index. Nothing was changed."""
 

@@ -32,6 +32,12 @@ PAGE_ROWS = 2**16  # results that a reader turns into Python objects
 MAX_PATTERN_VERTICES = 1000
 MAX_PATTERN_EDGES = 100_000
 MAX_PATTERN_EDGE_TESTS = 62  # distinct sets of properties on a pattern's edges
+MAX_QUERY_CHARACTERS = 2**20
+MAX_QUERY_DEPTH = 100  # of expressions and subqueries
+MAX_QUERY_STEPS = 250  # operators, between one that writes and the next
+MAX_PARAMETERS_BYTES = 2**29
+MAX_LIST_ITEMS = 2**24  # of a list that a query makes
+MAX_TEXT_CHARACTERS = 2**28  # of a string that a query makes
 MAX_PAGERANK_ITERATIONS = 10_000  # when it runs to convergence
 QUERY_MEMORY_MIB = 8192  # over all nodes, unless the query says otherwise
 

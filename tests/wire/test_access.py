@@ -28,7 +28,7 @@ STANDARD = [
 WRITES = {
     *("CreateGraph", "DropGraph", "Write", "Load", "ReserveEdgeIds", "Move", "Compact", "Restore"),
     *("Rebalance", "CancelRebalance", "SetAutoRebalance", "AddShard", "DrainShard"),
-    *("Commit", "CreateIndex", "DropIndex"),
+    *("Commit", "CreateIndex", "DropIndex", "Execute"),
 }
 REFUSALS = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED)
 

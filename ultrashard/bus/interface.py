@@ -3,7 +3,17 @@
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, TypeAlias
 
-from ultrashard.bus import drafts, leases, lookups, membership, queries, rows, searches, selections
+from ultrashard.bus import (
+    drafts,
+    fragments,
+    leases,
+    lookups,
+    membership,
+    queries,
+    rows,
+    searches,
+    selections,
+)
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
 from ultrashard.v1 import bus_pb2
@@ -123,6 +133,12 @@ class IBus(Protocol):
 
     def pass_rows(self, request: rows.RowStep) -> rows.RowReply:
         """Extends routes or partial matches, as far as the boundary."""
+
+    def run_fragment(self, request: fragments.FragmentWork) -> fragments.Progress:
+        """Takes rows through the steps of a statement's plan, as far as the boundary."""
+
+    def take_statistics(self, request: lookups.Snapshot) -> fragments.ShardStatistics:
+        """Rough counts of this shard's labels and indexes, for a planner."""
 
     def rank(self, request: queries.RankStep) -> queries.RankReply:
         """Runs one iteration of PageRank."""

@@ -26,13 +26,16 @@ from ultrashard.client.results.records import (
     Traffic,
     Vertex,
 )
+from ultrashard.client.results.statements import Counters, Plan, Record, Result, Trail
 from ultrashard.columns.temporal import Date, DateTime, Duration, Time
+from ultrashard.cypher.planning.summary import Notification, PlanLine
 from ultrashard.service.indexes import Index
 
 __all__ = [
     "Adjacency",
     "Batch",
     "Count",
+    "Counters",
     "Counts",
     "Database",
     "Date",
@@ -45,12 +48,17 @@ __all__ = [
     "Index",
     "LoadReport",
     "NodeStatus",
+    "Notification",
     "Path",
+    "Plan",
+    "PlanLine",
     "Prefix",
     "QueryProfile",
     "Range",
     "RebalanceProgress",
     "RebalanceReport",
+    "Record",
+    "Result",
     "ResultDict",
     "ResultList",
     "ResultStream",
@@ -60,6 +68,7 @@ __all__ = [
     "Tables",
     "Time",
     "Traffic",
+    "Trail",
     "Transaction",
     "Vertex",
     "connect",

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias
 
-from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.columns.arrays import NO_INTS, IntArray, ints
 
 Labels: TypeAlias = tuple[str, ...]  # of one vertex: distinct, in the order given
 
@@ -40,7 +40,7 @@ class LabelTable:
 
     def having(self, label: str) -> IntArray:
         """The numbers that include the label, in order."""
-        return ints(sorted(self._numbers_by_name.get(label, ())))
+        return self._numbers_by_name.get(label, NO_INTS)
 
     def including(self, wanted: Sequence[Labels]) -> tuple["LabelTable", IntArray]:
         """A table that also has these, and their numbers in it."""
@@ -65,12 +65,12 @@ class LabelTable:
         return numbers | {each.names: -n for n, each in enumerate(self.sets, 1)} | {(): 0}
 
     @cached_property
-    def _numbers_by_name(self) -> dict[str, list[int]]:
+    def _numbers_by_name(self) -> dict[str, IntArray]:
         by_name: dict[str, list[int]] = {}
         for labels, number in self._numbers.items():
             for name in labels:
                 by_name.setdefault(name, []).append(number)
-        return by_name
+        return {name: ints(sorted(numbers)) for name, numbers in by_name.items()}
 
 
 NO_LABELS = LabelTable()

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -18,14 +18,19 @@ from ultrashard.coordinator.view import Host
 from ultrashard.errors import StateLostError
 from ultrashard.service import queries
 from ultrashard.service.queries import ResultPage
+from ultrashard.service.statements import Statement, StatementPage
 from ultrashard.service.validation import choose, require
 
+if TYPE_CHECKING:
+    from ultrashard.coordinator.plans import Plans
+
 _Request = TypeVar("_Request")
-_Handler: TypeAlias = Callable[[Any, _Request], Iterator[ResultPage]]
+_Page = TypeVar("_Page")
+_Handler: TypeAlias = Callable[[Any, _Request], Iterator[_Page]]
 _ATTEMPTS = 3
 
 
-def _admitted(handler: _Handler[_Request]) -> _Handler[_Request]:
+def _admitted(handler: _Handler[_Request, _Page]) -> _Handler[_Request, _Page]:
     """Computes each page within the limit on queries.
 
     A query that loses a node before its first page starts again, on another replica if need be.
@@ -33,8 +38,8 @@ def _admitted(handler: _Handler[_Request]) -> _Handler[_Request]:
     """
 
     @functools.wraps(handler)
-    def run(self: "QueryHandlers", request: _Request) -> Iterator[ResultPage]:
-        def begin() -> tuple[Iterator[ResultPage], ResultPage | None]:
+    def run(self: "QueryHandlers", request: _Request) -> Iterator[_Page]:
+        def begin() -> tuple[Iterator[_Page], _Page | None]:
             pages = handler(self, request)
             with self._queries:
                 return pages, next(pages, None)
@@ -54,14 +59,35 @@ def _admitted(handler: _Handler[_Request]) -> _Handler[_Request]:
     return run
 
 
+def new_plans() -> "Plans":
+    """Each host has one, from its first statement on, so that no other loads the language."""
+    from ultrashard.coordinator.plans import Plans
+    from ultrashard.coordinator.procedures import PROCEDURES
+
+    return Plans(PROCEDURES)
+
+
 class QueryHandlers:
     host: Host
+    plans: Callable[[], "Plans"]
     _queries: Gate
 
     @contextmanager
     def _query(self, scope: queries.QueryScope) -> Iterator[Query]:
         with self.host.read(scope.graph) as view:
             yield Query(view, scope)
+
+    @_admitted
+    def query(self, request: Statement) -> Iterator[StatementPage]:
+        """It runs no statement that writes, but says that it does."""
+        from ultrashard.coordinator import fragments, statements
+
+        prepared = statements.prepare(plans := self.plans(), request)
+        if statements.writes(prepared):
+            yield StatementPage(last=True, writes=True)
+            return
+        with self._query(request.scope) as query:
+            yield from statements.pages_of(plans, prepared, request, fragments.ViewGraph(query))
 
     @_admitted
     def neighbors(self, request: queries.NeighborsQuery) -> Iterator[ResultPage]:

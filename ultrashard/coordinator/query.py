@@ -90,6 +90,11 @@ class Query:
                 "raise memory_mib"
             )
 
+    def count_round(self, rows: int) -> None:
+        """Notes a round that took no turns, and the rows that it handed from shard to shard."""
+        self._rounds += 1
+        self.count_rows(rows)
+
     def count_rows(self, rows: int) -> None:
         """Notes rows that one shard handed to another."""
         self._rows += rows

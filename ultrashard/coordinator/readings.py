@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, TypeAlias
 
+import pyarrow as pa
+
 from ultrashard.bus.lookups import Direction
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.collation import Condition
@@ -43,8 +45,19 @@ class SawSelection(NamedTuple):
     conditions: tuple[Condition, ...] = ()
 
 
+class SawValues(NamedTuple):
+    """A `SawSelection` for each of many values of some properties, given as sort keys."""
+
+    of_edges: bool
+    label: str | None
+    names: tuple[str, ...]
+    keys: pa.Array
+
+
 class SawWalks(NamedTuple):
     """A query has followed edges, and the nodes know which."""
 
 
-Reading: TypeAlias = SawKeys | SawRows | SawEdgesAt | SawEdgesBetween | SawSelection | SawWalks
+Reading: TypeAlias = (
+    SawKeys | SawRows | SawEdgesAt | SawEdgesBetween | SawSelection | SawValues | SawWalks
+)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.lookups import Snapshot
@@ -34,6 +34,7 @@ class Names(Protocol):
     @property
     def vertex_count(self) -> int: ...
 
+    def find(self, keys: Keys) -> IntArray: ...
     def require(self, keys: Keys) -> IntArray: ...
     def keys_of(self, ids: IntArray) -> Keys: ...
     def shards_of(self, ids: IntArray) -> IntArray: ...
@@ -67,6 +68,13 @@ class View(ABC):
     query: int  # names this read's state on the nodes
     running_queries: Callable[[], Holds]
     meter: Meter  # of this read, once it is started
+
+    takes_notes: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def position(self) -> int:
+        """In the journal."""
 
     @abstractmethod
     def ask(self, shard: int, call: Callable[[IBus, Snapshot], _Result]) -> _Result:

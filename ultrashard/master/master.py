@@ -3,12 +3,13 @@
 import logging
 import threading
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 
 from ultrashard.bus.membership import Access
 from ultrashard.bus.transport import Transport
 from ultrashard.coordinator.gates import Gate
-from ultrashard.coordinator.queries import QueryHandlers
+from ultrashard.coordinator.queries import QueryHandlers, new_plans
 from ultrashard.coordinator.reads import ReadHandlers
 from ultrashard.errors import Error, InvalidArgumentError, NotLeaderError
 from ultrashard.limits import MAX_CONCURRENT_LOADS, MAX_CONCURRENT_QUERIES, MAX_SHARDS
@@ -17,6 +18,7 @@ from ultrashard.master.handlers.indexes import IndexHandlers
 from ultrashard.master.handlers.placement import PlacementHandlers
 from ultrashard.master.handlers.rebalancing import RebalanceHandlers
 from ultrashard.master.handlers.routes import RouteHandlers
+from ultrashard.master.handlers.statements import StatementHandlers
 from ultrashard.master.handlers.transactions import TransactionHandlers
 from ultrashard.master.handlers.upkeep import UpkeepHandlers
 from ultrashard.master.handlers.writes import WriteHandlers
@@ -41,6 +43,7 @@ class Master(
     IndexHandlers,
     ReadHandlers,
     QueryHandlers,
+    StatementHandlers,
     PlacementHandlers,
     RebalanceHandlers,
     RouteHandlers,
@@ -74,6 +77,8 @@ class Master(
         self.drafts = Drafts(self.ledger)
         self.host: MasterHost = MasterHost(self.ledger, self.drafts, served=access is not None)
         self._groups = GroupCommit(self.ledger)
+        self.plans = cache(new_plans)
+        self._retrying = threading.Lock()
         self.jobs = Jobs()
         self._stopping = threading.Event()
         self._do(self._migrate)

@@ -19,6 +19,7 @@ from ultrashard.columns.properties import (
     take_properties,
 )
 from ultrashard.columns.shredding import shredded
+from ultrashard.columns.values import decode_properties
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.orderings import Ordering
 from ultrashard.persistence.stored_columns import export_properties, narrowed, restore_properties
@@ -27,6 +28,7 @@ INDEXED_ROWS = 1024  # a smaller level is sorted when it is first searched, and 
 _ROW_BYTES = 8
 _LARGE_ROW_BYTES = 2**10
 _SMALL_BYTES = 2**16
+_MOST_READ_BYTES = 2**20
 
 
 class Indexed(NamedTuple):
@@ -141,6 +143,18 @@ class Level:
     def by_label(self) -> dict[int, NDArray[Any]]:
         """The index of labels: each number's rows, in order."""
         return {label: narrowed(rows) for label, rows in rows_by_value(self.labels).items()}
+
+    @cached_property
+    def names(self) -> frozenset[str] | None:
+        """Of its properties, or None if finding them would take reading many documents."""
+        if (properties := self.properties) is None:
+            return frozenset()
+        names = {name for block in properties.blocks for name in block.by_name}
+        if (documents := properties.documents) is not None:
+            if documents.nbytes > _MOST_READ_BYTES + 8 * len(self):
+                return None
+            names.update(*map(decode_properties, documents.drop_null().to_pylist()))
+        return frozenset(names)
 
     def export(self) -> Tree:
         saved = list(self.orderings.items()) if len(self) >= INDEXED_ROWS else []

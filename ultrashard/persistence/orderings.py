@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from ultrashard.kernels import scalar_kernel, step
 from ultrashard.persistence.stored_columns import narrowed
 
 _FEW_KEYS = 64
+_SAMPLED_KEYS = 16
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Ordering:
     """Key `i` is `data[offsets[i]:offsets[i + 1]]`, and belongs to `rows[i]`."""
 
@@ -33,6 +35,14 @@ class Ordering:
         order = pc.sort_indices(keys).to_numpy()
         offsets, data = text_buffers(keys.take(order))
         return Ordering(offsets, data, narrowed(rows[order]))
+
+    @cached_property
+    def rows_per_key(self) -> float:
+        """On average over the distinct keys, by a sample."""
+        places = range(0, len(self.rows), len(self.rows) // _SAMPLED_KEYS + 1)
+        keys = (self.data[self.offsets[at] : self.offsets[at + 1]].tobytes() for at in places)
+        shares = [1 / len(self.between(key, key + b"\0")) for key in keys]
+        return len(shares) / sum(shares) if shares else 0.0
 
     def between(self, low: bytes, high: bytes) -> IntArray:
         """The rows with `low <= key < high`, in order of key. O(log n), and the rows."""

@@ -1,6 +1,6 @@
 """The labels and properties of vertices or of edges by id, with their indexes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from ultrashard.columns.patches import Patch, overlaid
 from ultrashard.columns.properties import Piece, Properties, gathered, take_properties
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.levels import Indexed, Level, Rows, merged
+from ultrashard.persistence.orderings import Ordering
 
 _TIER_RATIO = 4
 _LEAST_WEIGHT = 1024  # lighter levels always merge
@@ -95,10 +96,31 @@ class PropertyMap:
         self, labels: Iterable[int], names: tuple[str, ...], keys: pa.Array
     ) -> tuple[IntArray, IntArray]:
         """Every pair of a place among the keys, and an id whose keys for the names begin so."""
+        return self._probe(set(labels), names, keys, Level.ordering)
+
+    def join(
+        self, labels: Iterable[int] | None, names: tuple[str, ...], keys: pa.Array
+    ) -> tuple[IntArray, IntArray]:
+        """`probe` by any index that begins with the names, or else by an order that is not kept."""
+        longer = {i.label: i for i in self.indexes if i.names[: len(names)] == names}
+
+        def ordering(level: Level, indexed: Indexed) -> Ordering:
+            kept = longer.get(indexed.label)
+            return level.sort(indexed) if kept is None else level.ordering(kept)
+
+        return self._probe(None if labels is None else set(labels), names, keys, ordering)
+
+    def _probe(
+        self,
+        labels: set[int] | None,
+        names: tuple[str, ...],
+        keys: pa.Array,
+        ordering: Callable[[Level, Indexed], Ordering],
+    ) -> tuple[IntArray, IntArray]:
         places, ids = [NO_INTS], [NO_INTS]
         for number, level in enumerate(self.levels):
-            for label in level.by_label.keys() & labels:
-                askers, rows = level.ordering(Indexed(label, names)).beginning_with(keys)
+            for label in level.by_label if labels is None else level.by_label.keys() & labels:
+                askers, rows = ordering(level, Indexed(label, names)).beginning_with(keys)
                 shown = self._shown(number, found := ints(level.ids[rows]))
                 places.append(askers[shown])
                 ids.append(found[shown])
@@ -150,7 +172,7 @@ class PropertyMap:
             for indexed, held in list(level.orderings.items()):
                 due = level.sort(indexed)
                 if not all(
-                    np.array_equal(getattr(held, a), getattr(due, a)) for a in due.__slots__
+                    np.array_equal(getattr(held, a), getattr(due, a)) for a in due.__match_args__
                 ):
                     return indexed
         return None

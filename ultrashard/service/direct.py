@@ -11,7 +11,7 @@ READER_SERVICE = store_pb2.DESCRIPTOR.services_by_name["Reader"]
 # The calls of `Store` that a node coordinates. The first kind usually fits one message.
 FETCHED = frozenset(
     {"get_vertex", "get_edge", "list_incident_edges", "find", "get_degree", "list_edges_between"}
-    | {"neighbors", "shortest_path"}
+    | {"neighbors", "shortest_path", "query"}
 )
 STREAMED = frozenset(
     {"list_vertices", "list_edges", "dump_graph", "distances", "components", "page_rank"}

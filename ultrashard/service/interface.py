@@ -5,7 +5,16 @@ from typing import Protocol
 
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.pairs import Pairs
-from ultrashard.service import direct, indexes, placement, queries, reads, upkeep, writes
+from ultrashard.service import (
+    direct,
+    indexes,
+    placement,
+    queries,
+    reads,
+    statements,
+    upkeep,
+    writes,
+)
 from ultrashard.v1 import store_pb2
 from ultrashard.wire.codec import Empty
 
@@ -75,6 +84,10 @@ class Store(Protocol):
     def cycles(self, request: queries.CyclesQuery) -> Iterator[queries.ResultPage]: ...
 
     def match(self, request: queries.MatchQuery) -> Iterator[queries.ResultPage]: ...
+
+    def query(self, request: statements.Statement) -> Iterator[statements.StatementPage]: ...
+
+    def execute(self, request: statements.Statement) -> Iterator[statements.StatementPage]: ...
 
     def list_readers(self, request: Empty) -> direct.ReaderList: ...
 

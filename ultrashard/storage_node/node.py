@@ -9,14 +9,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ultrashard.bus import drafts, leases, lookups, membership, queries, rows, searches, selections
+from ultrashard.bus import (
+    drafts,
+    fragments,
+    leases,
+    lookups,
+    membership,
+    queries,
+    rows,
+    searches,
+    selections,
+)
 from ultrashard.bus.interface import Dial
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
 from ultrashard.errors import NotLeaderError, UnavailableError
 from ultrashard.persistence.folder import Folder
 from ultrashard.persistence.streaming import gather_tree, stream_tree
-from ultrashard.storage_node import audit, boundary, reading, selecting
+from ultrashard.storage_node import audit, boundary, reading, selecting, statistics
 from ultrashard.storage_node.desk import Desk
 from ultrashard.storage_node.drafts import Draft
 from ultrashard.storage_node.history import History, Identity
@@ -221,6 +231,14 @@ class StorageNode:
 
     def pass_rows(self, request: rows.RowStep) -> rows.RowReply:
         return self._step(request.turn, partial(RowQueue.step, step=request))
+
+    def run_fragment(self, request: fragments.FragmentWork) -> fragments.Progress:
+        from ultrashard.storage_node.queries.fragments import run_fragment
+
+        return run_fragment(self._shard(request.snapshot), request)
+
+    def take_statistics(self, request: lookups.Snapshot) -> fragments.ShardStatistics:
+        return statistics.take_statistics(self._shard(request))
 
     def rank(self, request: queries.RankStep) -> queries.RankReply:
         begin = partial(Ranking, walk=request.walk)

@@ -68,6 +68,7 @@ class Shard:
     hubs: IntArray = field(default_factory=lambda: NO_INTS)  # local ids, in order
     walks: Walks | None = None  # kept for a transaction
     census: Census | None = None  # a cache
+    edge_ids: IntArray | None = None  # a cache: the global ones, by local id
     tidy: bool = False  # nothing has changed since it was compacted
     # Work that is put off. No reader sees a shard that has any.
     unstored: tuple[Edges, ...] = ()
@@ -84,7 +85,14 @@ class Shard:
         return WeightedUltragraph(self.spu, _FORMAT)
 
     def fork(self) -> "Shard":
-        return replace(self, spu=self.spu.fork(), keys=self.keys.fork(), census=None, readable=None)
+        return replace(
+            self,
+            spu=self.spu.fork(),
+            keys=self.keys.fork(),
+            census=None,
+            edge_ids=None,
+            readable=None,
+        )
 
     def properties(self, of_edges: bool) -> PropertyMap:
         return self.edge_properties if of_edges else self.vertex_properties
@@ -104,6 +112,9 @@ class Shard:
     def local_edges(self, ids: IntArray) -> IntArray:
         """The local id of each global one, or 0."""
         return self.spu.srch_many(EDGE_INDEX, ids)[1].view(np.int64)
+
+    def global_edges(self, edges: IntArray) -> IntArray:
+        return self.graph.edge_data(edges) & limits.MAX_EDGE_ID
 
     def keys_of(self, vertices: IntArray) -> Keys:
         return Keys(self.table.numbers[vertices], self.keys.texts.get(self.table.ids[vertices]))

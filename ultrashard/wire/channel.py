@@ -1,6 +1,7 @@
 """Calls a gRPC service as if it were a Python object, and raises its errors as their classes."""
 
 import functools
+import json
 import queue
 import threading
 import weakref
@@ -14,7 +15,13 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from ultrashard import errors
 from ultrashard.wire.connection import Connection, ConnectionEndedError, dial
-from ultrashard.wire.contract import ERROR_TRAILER, SUBCLASS_TRAILER, Method, methods_of
+from ultrashard.wire.contract import (
+    CAUSE_TRAILER,
+    ERROR_TRAILER,
+    SUBCLASS_TRAILER,
+    Method,
+    methods_of,
+)
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.trust import cause_of_failure
 
@@ -151,7 +158,7 @@ class Channel:
         if ERROR_TRAILER in trailers:
             kind: type[errors.Error] = getattr(errors, trailers[ERROR_TRAILER], errors.Error)
             kind = getattr(errors, trailers.get(SUBCLASS_TRAILER, ""), kind)
-            return kind(error.details())
+            return kind(error.details(), **json.loads(trailers.get(CAUSE_TRAILER, "{}")))
         if error.code() == grpc.StatusCode.UNIMPLEMENTED:
             return errors.UnavailableError(f"what answers as {self._peer} is another service")
         if error.code() == grpc.StatusCode.RESOURCE_EXHAUSTED:

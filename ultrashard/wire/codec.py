@@ -18,6 +18,7 @@ from google.protobuf.message import DecodeError
 
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.wire.packing import PACKED, pack_properties, unpack_properties
+from ultrashard.wire.tables import pack_table, unpack_table
 
 _Value = TypeVar("_Value")
 _Fill = Callable[[Any, Any], None]  # writes a value into a message
@@ -53,6 +54,8 @@ class Codec(Generic[_Value]):
 def _converters(kind: Any, descriptor: Descriptor) -> tuple[_Fill, _Read]:
     if descriptor.full_name in PACKED:
         return PACKED[descriptor.full_name]
+    if descriptor.full_name == "ultrashard.v1.Table":
+        return pack_table, unpack_table
     if "kind" in descriptor.oneofs_by_name:
         return _union_converters(kind, descriptor)
     fields = dataclasses.fields(kind)

@@ -14,6 +14,8 @@ from ultrashard.wire.codec import Codec
 ERROR_TRAILER = "ultrashard-error"
 # A narrower class, which a client that does not know it can pass over.
 SUBCLASS_TRAILER = "ultrashard-error-subclass"
+# Of a QueryError, as JSON: its kind, detail, phase, line and column.
+CAUSE_TRAILER = "ultrashard-error-cause"
 
 
 @dataclass(frozen=True, slots=True)

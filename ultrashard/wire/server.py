@@ -2,6 +2,7 @@
 
 import errno
 import functools
+import json
 import logging
 import socket
 import time
@@ -21,7 +22,13 @@ from ultrashard.limits import MAX_CONCURRENT_CALLS, MAX_MESSAGE_BYTES
 from ultrashard.wire.addresses import join_address
 from ultrashard.wire.callers import caller_is_waiting
 from ultrashard.wire.connection import PATIENT_OPTIONS
-from ultrashard.wire.contract import ERROR_TRAILER, SUBCLASS_TRAILER, Method, methods_of
+from ultrashard.wire.contract import (
+    CAUSE_TRAILER,
+    ERROR_TRAILER,
+    SUBCLASS_TRAILER,
+    Method,
+    methods_of,
+)
 from ultrashard.wire.security import AUTHORIZATION, Guard, ReadOnlyError, bearer_token, read_pem
 
 _log = logging.getLogger(__name__)
@@ -208,9 +215,10 @@ def _serving(
             _log.exception("%s failed", method.rpc_name)
             message = f"internal error in {method.rpc_name}: {error!r}"
         kind = next((kind for kind in _STATUS_CODES if isinstance(error, kind)), errors.Error)
-        context.set_trailing_metadata(
-            ((ERROR_TRAILER, kind.__name__), (SUBCLASS_TRAILER, type(error).__name__))
-        )
+        trailers = [(ERROR_TRAILER, kind.__name__), (SUBCLASS_TRAILER, type(error).__name__)]
+        if isinstance(error, errors.QueryError):
+            trailers.append((CAUSE_TRAILER, json.dumps(vars(error))))
+        context.set_trailing_metadata(tuple(trailers))
         code = _STATUS_CODES.get(kind, grpc.StatusCode.INTERNAL)
         outcome = kind.__name__
         context.abort(code, message[:_MAX_ERROR_CHARACTERS])

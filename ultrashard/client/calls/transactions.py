@@ -1,8 +1,8 @@
 """Snapshots and transactions: a graph's calls, on a version of it that the master keeps."""
 
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from types import TracebackType
 from typing import Self
 
@@ -13,18 +13,21 @@ from ultrashard.client.calls.loads import Loading
 from ultrashard.client.calls.lookups import Reads
 from ultrashard.client.calls.matches import Matching
 from ultrashard.client.calls.paths import Traversals
+from ultrashard.client.calls.statements import Stating
 from ultrashard.client.requests import arguments
 from ultrashard.errors import (
     ConflictError,
     Error,
     ExpiredError,
+    QueryError,
     UnavailableError,
     UnknownOutcomeError,
 )
 from ultrashard.service import writes
+from ultrashard.service.statements import Statement, StatementPage
 
 
-class ReadableGraph(Reads, Traversals, Cycles, Matching, Exporting):
+class ReadableGraph(Reads, Traversals, Cycles, Matching, Stating, Exporting):
     """Every read and query."""
 
 
@@ -105,8 +108,17 @@ class Transaction(_Held, WritableGraph):
         self._end()
 
     def _send(self, all_steps: Iterable[writes.Step]) -> writes.Receipt:
+        with self._writing():
+            return super()._send(all_steps)
+
+    def _execute(self, request: Statement) -> tuple[StatementPage, Iterator[StatementPage]]:
+        with self._writing():
+            return super()._execute(request)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
         try:
-            receipt = super()._send(all_steps)
+            yield
             self._written = True
         except UnknownOutcomeError as error:
             self._torn = True
@@ -115,5 +127,5 @@ class Transaction(_Held, WritableGraph):
             ) from error
         except BaseException as error:
             self._torn |= not isinstance(error, Exception)
+            self._written |= isinstance(error, QueryError)  # it may have ended the transaction
             raise
-        return receipt

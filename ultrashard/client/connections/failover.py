@@ -19,7 +19,9 @@ _PAUSE_S = 0.1
 _BENCHED_S = 3.0  # a master that did not answer is passed over, since asking it again can be slow
 _SPOOL_BYTES = 2**26
 # A second attempt at these would not find things as the first did.
-_ONCE_ONLY = frozenset({"drop_graph", "drop_index", "add_shard", "drain_shard", "restore"})
+_ONCE_ONLY = frozenset(
+    {"drop_graph", "drop_index", "add_shard", "drain_shard", "restore", "execute"}
+)
 
 
 class Failover:

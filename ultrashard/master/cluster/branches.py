@@ -5,7 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, TypeVar
 
 from ultrashard.bus.drafts import Amendment, Walked
 from ultrashard.bus.interface import IBus
@@ -102,6 +102,7 @@ class BranchView(PinnedView):
     """The snapshot with some of a transaction's own writes. `catalog` is the transaction's."""
 
     branch: Branch
+    takes_notes: ClassVar[bool] = True
 
     def note(self, reading: Reading) -> None:
         self.branch.readings.append(reading)

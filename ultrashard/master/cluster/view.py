@@ -23,6 +23,10 @@ class PinnedView(View):
     catalog: Catalog
 
     @property
+    def position(self) -> int:
+        return self.catalog.position
+
+    @property
     def shard_sizes(self) -> IntArray:
         return self.directory.sizes[: self.catalog.shard_count]
 

@@ -44,6 +44,10 @@ class Directory:
     def vertex_count(self) -> int:
         return int(self.sizes.sum())
 
+    def find(self, keys: Keys) -> IntArray:
+        """Each key's id, or 0."""
+        return self.index.find(keys)
+
     def require(self, keys: Keys) -> IntArray:
         """The ids of keys that must all exist."""
         ids = self.index.find(keys)

@@ -11,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from ultrashard.columns.arrays import NO_INTS, IntArray, contains, distinct, ints
+from ultrashard.columns.filters import row_keys
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.coordinator import lookups, selections
@@ -21,13 +22,16 @@ from ultrashard.coordinator.readings import (
     SawKeys,
     SawRows,
     SawSelection,
+    SawValues,
 )
 from ultrashard.errors import ConflictError
 from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.state import records
 from ultrashard.master.writes.outcomes import stored_rows
+from ultrashard.persistence.levels import Rows
 
 _Reading = TypeVar("_Reading")
+_SEARCHED = "was changed, and a search here concerns it"
 
 
 class Written:
@@ -77,11 +81,14 @@ def check_readings(readings: Sequence[Reading], written: Written) -> None:
             ids = np.concatenate(seen)
             _refuse(written, of_edges, ids[contains(written.ids(of_edges), ids)], "was changed")
         wanted = {each for each in _of(SawSelection, readings) if each.of_edges == of_edges}
-        for view in (written.then, written.now) if wanted else ():
+        probes = [each for each in _of(SawValues, readings) if each.of_edges == of_edges]
+        for view in (written.then, written.now) if wanted or probes else ():
             for rows in stored_rows(view, of_edges, written.ids(of_edges)):
+                for probe in probes:
+                    _refuse(written, of_edges, _probed(view, probe, rows), _SEARCHED)
                 for selection in wanted:
                     found = rows.ids[selections.among(view.directory, selection, rows)]
-                    _refuse(written, of_edges, found, "was changed, and a search here concerns it")
+                    _refuse(written, of_edges, found, _SEARCHED)
     _check_edges_at(_of(SawEdgesAt, readings), written)
     _check_edges_between(_of(SawEdgesBetween, readings), written)
 
@@ -95,6 +102,14 @@ def _check_keys(parts: list[Keys], written: Written) -> None:
         keys = Keys.concatenate(parts)
         then, now = (view.directory.index.find(keys) for view in (written.then, written.now))
         _refuse(written, False, np.maximum(then, now)[then != now], "was added or removed")
+
+
+def _probed(view: PinnedView, probe: SawValues, rows: Rows) -> IntArray:
+    import pyarrow.compute as pc
+
+    labelled = selections.among(view.directory, SawSelection(probe.of_edges, probe.label), rows)
+    having, keys = row_keys(rows.properties, probe.names, labelled)
+    return rows.ids[having[np.flatnonzero(pc.is_in(keys, probe.keys))]]
 
 
 def _check_edges_at(readings: list[SawEdgesAt], written: Written) -> None:

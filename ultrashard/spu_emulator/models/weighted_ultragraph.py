@@ -157,6 +157,10 @@ class WeightedUltragraph:
         """The sources (OUTGOING) or targets (INCOMING) of edges, ascending. One batch slice."""
         return self._members(edges, incidence)[0]
 
+    def edge_data(self, ids: IntArray) -> IntArray:
+        """The data of existing edges. One batch slice."""
+        return first_members(*self._members(ids, OUTGOING))
+
     def have_member(self, edges: IntArray, vertex: int) -> BoolArray:
         """Which edges have the vertex on either side. Two batch SRCHs."""
         sources, targets = (

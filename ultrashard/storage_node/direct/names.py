@@ -22,7 +22,7 @@ _MOST_ASKED = 32  # among more shards than this, the master finds a stray key fo
 
 
 class NearbyNames(PartialNames):
-    """Implements `Names`. It never says that a key does not exist: only the directory does."""
+    """Implements `Names`. A key that it requires and does not find is left to the directory."""
 
     next_edge = MAX_EDGE_ID + 1
 
@@ -41,6 +41,13 @@ class NearbyNames(PartialNames):
         """Asks every shard, and so has each of them check the header and keep its version."""
         rolls = self._ask(self._live, lambda _, bus, at: bus.call_roll(RollRequest(at, False)))
         return sum(roll.count for roll in rolls)
+
+    def find(self, keys: Keys) -> IntArray:
+        """Each key's id; or 0, once every shard has said on this header that it lacks the key."""
+        ids = np.zeros(len(keys), np.int64)
+        if not self._find(keys, self._own, ids):
+            self._find(keys, [shard for shard in self._live if shard not in self._own], ids)
+        return ids
 
     def require(self, keys: Keys) -> IntArray:
         ids = np.zeros(len(keys), np.int64)

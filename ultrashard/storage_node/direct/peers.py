@@ -73,6 +73,7 @@ class Peers:
         self.meter = node.desk.meter
         self.own_meter = Meter()
         self.home = node.shard_number
+        self.position = published.header.position
         self.chosen: dict[int, Peer] = {}
         self._node = node
         self._connections = connections

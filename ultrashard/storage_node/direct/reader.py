@@ -4,12 +4,13 @@ import itertools
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ultrashard.bus.interface import Dial, IBus
 from ultrashard.bus.lookups import Snapshot
 from ultrashard.coordinator.gates import Gate
-from ultrashard.coordinator.queries import QueryHandlers
+from ultrashard.coordinator.queries import QueryHandlers, new_plans
 from ultrashard.coordinator.reads import ReadHandlers
 from ultrashard.coordinator.view import View
 from ultrashard.errors import NotFoundError, StaleHeaderError, UnavailableError
@@ -22,6 +23,9 @@ from ultrashard.storage_node.lease import Published
 from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.contract import Method, methods_of
 
+if TYPE_CHECKING:
+    from ultrashard.coordinator.plans import Plans
+
 _Result = TypeVar("_Result")
 _ATTEMPTS = 4
 
@@ -29,6 +33,10 @@ _ATTEMPTS = 4
 @dataclass(frozen=True, slots=True)
 class _LeasedView(View):
     nodes: Peers
+
+    @property
+    def position(self) -> int:
+        return self.nodes.position
 
     def ask(self, shard: int, call: Callable[[IBus, Snapshot], _Result]) -> _Result:
         return self.nodes.ask(shard, call)
@@ -71,8 +79,8 @@ class _Attempt:
 
 
 class _Coordinator(ReadHandlers, QueryHandlers):
-    def __init__(self, host: _Attempt, gate: Gate) -> None:
-        self.host, self._queries = host, gate
+    def __init__(self, host: _Attempt, gate: Gate, plans: Callable[[], "Plans"]) -> None:
+        self.host, self._queries, self.plans = host, gate, plans
 
 
 class NodeReader:
@@ -82,6 +90,7 @@ class NodeReader:
         self._node = node
         self._connections = Connections(dial)
         self._gate = Gate("queries", MAX_CONCURRENT_QUERIES)
+        self._plans = cache(new_plans)
         served = (m for m in methods_of(Store, SERVICE) if m.name in FETCHED | STREAMED)
         self._methods = {method.rpc_name: method for method in served}
 
@@ -125,7 +134,8 @@ class NodeReader:
                 attempt = _Attempt(self._node, self._connections, published, read.shards, streams)
                 try:
                     return take(
-                        attempt, _replies(_Coordinator(attempt, self._gate), method, request)
+                        attempt,
+                        _replies(_Coordinator(attempt, self._gate, self._plans), method, request),
                     )
                 except StaleHeaderError:
                     if not (attempts_left and self._node.headers.wait_beyond(published)):

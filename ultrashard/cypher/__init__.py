@@ -1,0 +1,1 @@
+"""A query language that follows openCypher. It knows nothing of gRPC or the master."""

@@ -1,0 +1,166 @@
+"""What operators and steps need of the store, and what they share while a statement runs."""
+
+import copy
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import pyarrow as pa
+
+from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.columns.collation import Condition
+from ultrashard.columns.fragment import Fragment
+from ultrashard.columns.keys import Key, Keys
+from ultrashard.columns.labels import LabelTable
+from ultrashard.columns.properties import Properties
+from ultrashard.cypher.planning import plan
+from ultrashard.cypher.planning.shipping import Shipment
+from ultrashard.cypher.semantics.signatures import Procedures
+from ultrashard.cypher.values.parcels import Parcel, Progress
+from ultrashard.cypher.values.vectors import Batch, Vector
+
+
+class Demand(NamedTuple):
+    """What a seek asks of every shard: conditions, or else for each row of `keys` these names."""
+
+    conditions: tuple[Condition, ...] = ()
+    names: tuple[str, ...] = ()
+    keys: pa.Array | None = None
+    ids: IntArray | None = None  # or else for each row an id
+
+
+class Expansion(NamedTuple):
+    """Row `rows[i]` has an edge to `ends[i]`. It covers only the first `covered` rows."""
+
+    covered: int
+    rows: IntArray
+    ends: IntArray
+    edges: IntArray | None
+    outgoing: BoolArray | None
+
+
+class ShardReader(Protocol):
+    """One shard, in references. Labels are lists of numbers, or None for any."""
+
+    number: int
+
+    def seek(
+        self, of_edges: bool, labels: IntArray | None, demand: Demand
+    ) -> tuple[IntArray | None, IntArray]:
+        """Rows of the demand, or None for its conditions, and the nodes or members found."""
+
+    def expand(
+        self, sources: IntArray, direction: str, types: list[int] | None, with_edges: bool
+    ) -> Expansion: ...
+
+    def connect(
+        self,
+        sources: IntArray,
+        targets: IntArray,
+        direction: str,
+        types: list[int] | None,
+        with_edges: bool,
+    ) -> Expansion: ...
+
+    def count(self, sources: IntArray, direction: str, types: list[int] | None) -> IntArray:
+        """How many rows `expand` would give for each."""
+
+    def read(self, of_edges: bool, ids: IntArray, what: str, name: str) -> Vector: ...
+
+
+class Graph(Protocol):
+    """The whole graph, as the coordinator reaches it. A read sees the writes before it."""
+
+    @property
+    def shards(self) -> Sequence[int]: ...
+    @property
+    def labels(self) -> LabelTable: ...
+
+    def run(
+        self, steps: Shipment, parameters: Batch, parcels: Mapping[int, list[Parcel]]
+    ) -> list[Progress]:
+        """One round."""
+
+    def find(self, keys: Keys) -> IntArray:
+        """References, or 0."""
+
+    def note_seek(
+        self, of_edges: bool, label: str | None, demand: Callable[[], Demand | None]
+    ) -> None: ...
+
+    def check_time(self) -> None: ...
+
+    def check_memory(self, held_bytes: int) -> None: ...
+
+    def keys(self, nodes: IntArray) -> Keys:
+        """Only a graph that takes writes has this and the rest."""
+
+    def add(self, fragment: Fragment, now: bool) -> int:
+        """With `now`, returns the id of its first edge."""
+
+    def update_nodes(
+        self,
+        nodes: IntArray,
+        properties: Properties | None,
+        remove: tuple[str, ...] = (),
+        add_labels: tuple[str, ...] = (),
+        remove_labels: tuple[str, ...] = (),
+    ) -> None: ...
+
+    def update_edges(
+        self, ids: IntArray, properties: Properties | None, remove: tuple[str, ...]
+    ) -> None: ...
+
+    def set_weights(self, ids: IntArray, weights: Any) -> None: ...
+
+    def remove(self, nodes: IntArray, edge_ids: IntArray) -> None: ...
+
+
+class Context:
+    """All that a portable expression needs."""
+
+    def __init__(self, parameters: Mapping[str, Vector], having: Callable[[str], IntArray]) -> None:
+        self.parameters = parameters  # each of one row
+        self.having = having  # the numbers of a label
+
+    def check(self, held_bytes: int = 0) -> None:
+        """Raises if the statement is over its time or its memory."""
+
+
+class Execution(Context):
+    """On the coordinator."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        parameters: Mapping[str, Vector],
+        procedures: Procedures,
+        now_ns: int,
+        run: Callable[[list[plan.Operator], Batch, "Execution"], Iterator[Batch]],
+    ) -> None:
+        super().__init__(parameters, lambda label: graph.labels.having(label))
+        self.graph = graph
+        self.procedures = procedures
+        self.now_ns = now_ns
+        self.run = run
+        self.argument: Batch | None = None  # the one row that a subquery is running for
+        self.counters: Counter[str] = Counter()
+        self.profile: dict[plan.Operator, list[int]] | None = None  # rows, and those that crossed
+        self.deleted_keys: dict[int, Key] = {}  # of nodes, by reference
+        self.deleted_edges: set[int] = set()  # ids
+        self.dangling_edges: set[int] = set()  # of deleted nodes; they must be deleted too
+
+    def check(self, held_bytes: int = 0) -> None:
+        self.graph.check_time()
+        self.graph.check_memory(held_bytes)
+
+    def given(self, argument: Batch) -> "Execution":
+        inner = copy.copy(self)
+        inner.argument = argument
+        return inner
+
+    def tally(self, operator: plan.Operator, rows: int, crossed: int = 0) -> None:
+        if self.profile is not None:
+            totals = self.profile.setdefault(operator, [0, 0])
+            totals[0] += rows
+            totals[1] += crossed

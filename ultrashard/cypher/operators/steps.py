@@ -1,0 +1,335 @@
+"""Runs the steps of a fragment on one shard, until each row ends or needs another shard."""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.cypher.operators import rows as batches
+from ultrashard.cypher.operators.context import Context, Expansion, ShardReader
+from ultrashard.cypher.operators.evaluation import evaluate
+from ultrashard.cypher.operators.exchange import BATCH_ROWS, by_shard, homes_of
+from ultrashard.cypher.operators.seeks import search_for
+from ultrashard.cypher.operators.subqueries import entity_column
+from ultrashard.cypher.planning import plan
+from ultrashard.cypher.planning.plan import WEIGHT
+from ultrashard.cypher.values import columnar
+from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS
+from ultrashard.cypher.values.grouping import group
+from ultrashard.cypher.values.parcels import Parcel, Progress
+from ultrashard.cypher.values.vectors import (
+    BOOLEAN,
+    INTEGER,
+    NODE,
+    RELATIONSHIP,
+    TRAIL,
+    Batch,
+    Vector,
+    concatenate_batches,
+    lengthened,
+    scattered,
+)
+from ultrashard.errors import QueryError
+
+_LONGEST_S = 0.05  # after which the coordinator gets a chance to stop the statement
+_MOST_ROWS_OUT = 4 * BATCH_ROWS
+_FEW_ROWS = 2048  # these wait for the rows that other shards send, to take the next step with them
+_DEPTH = "@depth"
+
+
+def advance(
+    steps: list[plan.Operator], parcels: Iterable[Parcel], shard: ShardReader, context: Context
+) -> Progress:
+    return _Run(steps, shard, context).run(parcels)
+
+
+class _Run:
+    def __init__(self, steps: list[plan.Operator], shard: ShardReader, context: Context) -> None:
+        self._steps, self._shard, self._context = steps, shard, context
+        self._waiting: dict[int, list[Batch]] = {}
+        self._leaving: dict[tuple[int, int], list[Batch]] = {}
+        self._results: list[Batch] = []
+        self._made, self._crossed = [0] * len(steps), [0] * len(steps)
+        self._rows_out = 0
+
+    def run(self, parcels: Iterable[Parcel]) -> Progress:
+        waiting, ends_at = self._waiting, time.monotonic() + _LONGEST_S
+        for parcel in parcels:
+            rows = parcel.rows
+            if isinstance(self._steps[parcel.step], plan.Traverse) and _DEPTH not in rows.columns:
+                self._pass(parcel.step, rows)
+            else:
+                waiting.setdefault(parcel.step, []).append(rows)
+        while waiting:
+            place = self._next_place()
+            held = waiting[place]
+            count = 1
+            while count < len(held) and sum(each.count for each in held[-count:]) < BATCH_ROWS:
+                count += 1
+            rows = concatenate_batches(held[-count:])
+            del held[-count:]
+            if not held:
+                del waiting[place]
+            step = self._steps[place]
+            self._hand_on(place, _RUNNERS[type(step)](self, place, step, rows))
+            if self._rows_out >= _MOST_ROWS_OUT or time.monotonic() > ends_at:
+                break
+        rest = [Parcel(self._shard.number, at, b) for at, held in waiting.items() for b in held]
+        for (shard, place), held in self._leaving.items():
+            rest += [Parcel(shard, place, piece) for piece in _pieces(concatenate_batches(held))]
+        totals = tuple(self._made), tuple(self._crossed)
+        return Progress(tuple(self._results), tuple(rest), *totals)
+
+    def _next_place(self) -> int:
+        """The first step, so that rows gather; but a later one that has a full batch goes first."""
+        waiting = self._waiting
+        if len(waiting) == 1:
+            return next(iter(waiting))
+        full = (
+            at for at, held in waiting.items() if sum(each.count for each in held) >= BATCH_ROWS
+        )
+        return max(full, default=min(waiting))
+
+    def _hand_on(self, place: int, rows: Batch | None) -> None:
+        if rows is not None and rows.count:
+            self._made[place] += rows.count
+            self._pass(place + 1, rows)
+
+    def _pass(self, place: int, rows: Batch) -> None:
+        if place == len(self._steps):
+            self._results.append(rows)
+            self._rows_out += rows.count
+            return
+        step = self._steps[place]
+        if isinstance(step, plan.Traverse):
+            self._begin_trails(place, step, rows)
+        elif isinstance(step, plan.Expand):
+            self._route(place, rows, rows[step.source.name])
+        elif isinstance(step, plan.Read) and step.routed:
+            self._route(place, rows, rows[step.subject.name])
+        else:
+            self._wait(place, rows)
+
+    def _wait(self, place: int, rows: Batch) -> None:
+        self._waiting.setdefault(place, []).extend(reversed(_pieces(rows)))
+
+    def _route(self, place: int, rows: Batch, subjects: Vector) -> None:
+        here = self._shard.number
+        if subjects.kind not in (NODE, RELATIONSHIP):
+            subjects = (
+                entity_column(subjects, NODE)
+                if not subjects.present().any()
+                else subjects.narrowed()
+            )
+        homes = homes_of(subjects)
+        if not subjects.references().all():
+            homes = np.where(subjects.present(), homes, here)
+        for shard, chosen in by_shard(homes):
+            part = rows if chosen is None else rows.take(chosen)
+            if shard == here and (chosen is None or part.count > _FEW_ROWS):
+                self._wait(place, part)
+                continue
+            self._leaving.setdefault((shard, place), []).append(part)
+            self._crossed[place] += part.count * (shard != here)
+            self._rows_out += part.count
+
+    # ---- The steps
+
+    def _seek(self, place: int, step: plan.Seek, rows: Batch) -> Batch | None:
+        demand, askers, again = search_for(step, rows, self._context)
+        if demand is None:
+            return None
+        labels = None if step.label is None else self._context.having(step.label)
+        places, nodes = self._shard.seek(step.of_edges, labels, demand)
+        if places is not None and askers is not None:
+            chosen = askers[places]
+        else:
+            count = min(rows.count, max(_MOST_ROWS_OUT // (len(nodes) or 1), 1))
+            if len(nodes) and count < rows.count:
+                self._wait(place, rows.slice(count, rows.count))
+            chosen, nodes = np.arange(count).repeat(len(nodes)), np.tile(nodes, count)
+        for test, values in again if len(nodes) and not step.of_edges else ():
+            stored = self._shard.read(False, nodes >> HOME_BITS, "property", test.name)
+            passed = columnar.holds(columnar.binary(test.operator, stored, values.take(chosen)))
+            chosen, nodes = chosen[passed], nodes[passed]
+        return rows.take(chosen, step.keep).adding({step.slot: Vector(NODE, nodes)})
+
+    def _read(self, place: int, step: plan.Read, rows: Batch) -> Batch:
+        subjects = rows[step.subject.name].narrowed()
+        if subjects.kind not in (NODE, RELATIONSHIP):
+            subjects = entity_column(subjects, NODE)
+        of_edges, references = subjects.kind == RELATIONSHIP, subjects.references()
+        ids = references >> (TYPE_BITS if of_edges else HOME_BITS)
+        present = None if ids.all() else ids.nonzero()[0]
+        columns = {}
+        for slot, what, name in step.wanted:
+            if present is None:
+                columns[slot] = self._shard.read(of_edges, ids, what, name)
+            else:
+                found = (
+                    [(present, self._shard.read(of_edges, ids[present], what, name))]
+                    if len(present)
+                    else []
+                )
+                columns[slot] = scattered(found, rows.count)
+        return rows.only(step.keep).adding(columns)
+
+    def _expand(self, place: int, step: plan.Expand, rows: Batch) -> Batch | None:
+        sources = entity_column(rows[step.source.name], NODE).data
+        if step.mode != "rows" and step.into is None and not step.unlike:
+            return self._tallied(
+                step, rows, self._shard.count(sources, step.direction, self._types(step))
+            )
+        found = self._hop(place, step, rows, sources)
+        if step.mode != "rows":
+            counts = np.bincount(found.rows, minlength=found.covered)
+            return self._tallied(step, rows.slice(0, found.covered), counts)
+        return _extended(step, rows, sources, found)
+
+    def _hop(self, place: int, step: plan.Expand, rows: Batch, sources: IntArray) -> Expansion:
+        """Rows for which there is no room wait for their turn."""
+        wanted = bool(step.unlike) or step.mark in step.keep or step.edge in step.keep
+        way = step.direction, self._types(step), wanted
+        if step.into is None:
+            found = self._shard.expand(sources, *way)
+        else:
+            found = self._shard.connect(
+                sources, entity_column(rows[step.into.name], NODE).data, *way
+            )
+        if found.covered < rows.count:
+            self._wait(place, rows.slice(found.covered, rows.count))
+        for other in step.unlike:
+            found = _unlike(found, rows[other.name])
+        return found
+
+    def _types(self, step: plan.Expand) -> list[int] | None:
+        if not step.types:
+            return None
+        return [n for name in step.types for n in self._context.having(name).tolist() if n > 0]
+
+    def _tallied(self, step: plan.Expand, rows: Batch, counts: IntArray) -> Batch:
+        if step.mode == "exists":
+            return rows.only(step.keep).adding({step.target: Vector(BOOLEAN, counts > 0)})
+        if WEIGHT in rows.columns:
+            if float(counts.max(initial=0)) * float(rows[WEIGHT].data.max()) >= 2**62:
+                raise QueryError(
+                    "a count does not fit 64 bits", "ArithmeticError", "IntegerOverflow"
+                )
+            counts = counts * rows[WEIGHT].data
+        (kept,) = counts.nonzero()
+        return rows.take(kept, step.keep).adding({WEIGHT: Vector(INTEGER, counts[kept])})
+
+    def _begin_trails(self, place: int, step: plan.Traverse, rows: Batch) -> None:
+        sources = entity_column(rows[step.source.name], NODE)
+        trails = np.zeros((rows.count, 0, 3 if step.edge in step.keep else 1), np.int64)
+        depths = Vector(INTEGER, np.zeros(rows.count, np.int64))
+        rows = rows.adding(
+            {step.hop.target: sources, step.mark: Vector(TRAIL, trails), _DEPTH: depths}
+        )
+        self._arrive(
+            place, step, rows if sources.data.all() else rows.take(*sources.data.nonzero())
+        )
+
+    def _traverse(self, place: int, step: plan.Traverse, rows: Batch) -> None:
+        hop, sources = step.hop, rows[step.hop.target].data
+        found = _unlike(self._hop(place, hop, rows, sources), rows[step.mark])
+        own = {step.mark: rows[step.mark].take(found.rows), _DEPTH: rows[_DEPTH].take(found.rows)}
+        grown = _extended(hop, rows, sources, found).adding(own)
+        for check in step.checks:
+            if grown.count and isinstance(check, plan.Read):
+                grown = grown.adding(self._read(place, check, grown).columns)
+            elif grown.count and isinstance(check, plan.Filter):
+                verdicts = evaluate(check.predicate, grown, self._context)
+                grown = grown.take(*columnar.holds(verdicts).nonzero())
+        if grown.count:
+            depths, trails = grown[_DEPTH].data, grown[step.mark].data
+            trails = lengthened(trails, max(int(depths.max()) + 1, trails.shape[1]))
+            last = grown[hop.edge if trails.shape[2] > 1 else hop.mark].data
+            trails[np.arange(grown.count), depths] = last
+            longer = {step.mark: Vector(TRAIL, trails), _DEPTH: Vector(INTEGER, depths + 1)}
+            self._arrive(place, step, grown.only(rows.columns).adding(longer))
+
+    def _arrive(self, place: int, step: plan.Traverse, rows: Batch) -> None:
+        """Trails that are long enough are results, and those that are short enough go on."""
+        depths = rows[_DEPTH].data
+        if (ended := _where(rows, depths >= step.least)).count:
+            columns = ended.only(step.keep).columns
+            if step.edge in step.keep:
+                trails = ended[step.mark]
+                columns[step.edge] = (
+                    _turned(trails, ended[_DEPTH].data) if step.backwards else trails
+                )
+            self._hand_on(place, Batch(ended.count, columns))
+        onward = rows if step.most is None else _where(rows, depths < step.most)
+        if onward.count:
+            kept = onward.only((*step.hop.keep, step.mark, _DEPTH))
+            self._route(place, kept, kept[step.hop.target])
+
+    def _collapse(self, place: int, step: plan.Collapse, rows: Batch) -> Batch:
+        keys = [column for slot, column in rows.columns.items() if slot != WEIGHT]
+        numbers, firsts = group(keys, rows.count)
+        totals = np.zeros(len(firsts), np.int64)
+        np.add.at(totals, numbers, rows[WEIGHT].data if WEIGHT in rows.columns else 1)
+        return rows.take(firsts).adding({WEIGHT: Vector(INTEGER, totals)})
+
+
+def _shared(function: Callable[[Any, Batch, Context], Batch]) -> Callable[..., Batch]:
+    return lambda run, _, step, rows: function(step, rows, run._context)
+
+
+def _pieces(rows: Batch) -> list[Batch]:
+    return [rows.slice(start, start + BATCH_ROWS) for start in range(0, rows.count, BATCH_ROWS)]
+
+
+def _where(rows: Batch, chosen: BoolArray) -> Batch:
+    return rows if chosen.all() else rows.take(*chosen.nonzero())
+
+
+def _unlike(found: Expansion, marks: Vector) -> Expansion:
+    assert found.edges is not None
+    if marks.kind == TRAIL:
+        if not marks.data.shape[1]:
+            return found
+        fresh = (marks.data[:, :, 0][found.rows] != found.edges[:, None]).all(axis=1)
+    else:
+        fresh = marks.references()[found.rows] != found.edges
+    if fresh.all():
+        return found
+    outgoing = None if found.outgoing is None else found.outgoing[fresh]
+    return Expansion(
+        found.covered, found.rows[fresh], found.ends[fresh], found.edges[fresh], outgoing
+    )
+
+
+def _extended(step: plan.Expand, rows: Batch, sources: IntArray, found: Expansion) -> Batch:
+    grown = rows.take(found.rows, step.keep)
+    if step.target in step.keep:
+        grown.columns[step.target] = Vector(NODE, found.ends)
+    if found.edges is not None and step.mark in step.keep:
+        grown.columns[step.mark] = Vector(RELATIONSHIP, found.edges[:, None])
+    if found.edges is not None and found.outgoing is not None and step.edge in step.keep:
+        near, far = sources[found.rows], found.ends
+        ends = np.where(found.outgoing, near, far), np.where(found.outgoing, far, near)
+        grown.columns[step.edge] = Vector(RELATIONSHIP, np.stack([found.edges, *ends], axis=1))
+    return grown
+
+
+def _turned(trails: Vector, depths: IntArray) -> Vector:
+    places = depths[:, None] - 1 - np.arange(trails.data.shape[1])
+    turned = np.take_along_axis(trails.data, places.clip(0)[:, :, None], axis=1)
+    return Vector(TRAIL, turned * (places >= 0)[:, :, None])
+
+
+_RUNNERS: dict[type, Callable[..., Batch | None]] = {
+    plan.Seek: _Run._seek,
+    plan.Read: _Run._read,
+    plan.Expand: _Run._expand,
+    plan.Traverse: _Run._traverse,
+    plan.Collapse: _Run._collapse,
+    plan.Filter: _shared(batches.filtered),
+    plan.Compute: _shared(batches.computed),
+    plan.Aggregate: _shared(batches.aggregated),
+    plan.Sort: _shared(batches.sorted_rows),
+}

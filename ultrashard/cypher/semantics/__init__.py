@@ -1,0 +1,1 @@
+"""Checks that a tree means something."""
