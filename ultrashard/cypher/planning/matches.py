@@ -150,10 +150,22 @@ class _Match:
         forward, backward = (
             list[plan.Operator]([plan.Fragment([hop, *checks])]) for hop, checks in hops
         )
-        ends = Variable(link.left), Variable(link.right)
         (least, most), every = link.length, link.shortest == "all"
-        search = forward, backward, near, far, link.hop
-        self._pipeline.add(plan.ShortestPaths(*ends, *search, tag, least, most, every, link.edge))
+        search = plan.ShortestPaths(
+            Variable(link.left),
+            Variable(link.right),
+            forward,
+            backward,
+            near,
+            far,
+            link.hop,
+            tag,
+            least,
+            most,
+            every,
+            link.edge,
+        )
+        self._pipeline.add(search)
 
 
 def _may_meet(first: Link, second: Link) -> bool:
