@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ultrashard import limits
-from ultrashard.cypher.syntax import tree
+from ultrashard.cypher.syntax import schema, tree
 from ultrashard.cypher.syntax.expressions import ExpressionParser
 from ultrashard.cypher.syntax.tokens import too_deep
-from ultrashard.cypher.syntax.tree import Clause, Expression, Literal
+from ultrashard.cypher.syntax.tree import Clause, Expression, Literal, Variable
 
 
 def parse(text: str) -> tree.Statement:
@@ -30,11 +30,32 @@ def parse(text: str) -> tree.Statement:
 class _Parser(ExpressionParser):
     def statement(self) -> tree.Statement:
         mode = self.advance().key.lower() if self.sees("EXPLAIN") or self.sees("PROFILE") else ""
-        query = self._query()
+        at, command = self.next.at, self._command()
+        query = tree.Query((command,), at=at) if command else self._query()
         self.take(";")
         if self.next.kind != "end":
             self.unexpected("a clause, or the end of the statement")
         return tree.Statement(query, mode)
+
+    def _command(self) -> tuple[Clause, ...]:
+        """The clauses that a command for the schema stands for, if one comes next."""
+        at = self.next.at
+        if (defined := schema.definition(self)) is not None:
+            return (defined,)
+        if (name := schema.listing(self)) is None:
+            return ()
+        if not self.take("YIELD"):
+            return (tree.CallProcedure(name, (), None, True, self.where(), at=at),)
+        yields = None if self.take("*") else self.several(self._yield)
+        call = tree.CallProcedure(name, (), yields, yields is None, at=at)
+        items = tuple(tree.Item(Variable(y.variable, at=y.at), y.variable) for y in yields or ())
+        shown = self._narrowed(tree.Projection(False, items, call.star, at=at))
+        at = self.next.at
+        if self.take("RETURN"):
+            return call, shown, replace(self._projection(final=True), at=at)
+        if shown.order or shown.skip or shown.limit:
+            return call, replace(shown, final=True)
+        return (replace(call, where=shown.where),)
 
     def subquery(self) -> tree.Query:
         at = self.next.at
@@ -96,14 +117,18 @@ class _Parser(ExpressionParser):
     def _projection(self, final: bool) -> Clause:
         distinct, star = self.take("DISTINCT"), self.take("*")
         items = self.several(self._item) if not star or self.take(",") else ()
+        return self._narrowed(tree.Projection(final, items, star, distinct))
+
+    def _narrowed(self, clause: tree.Projection) -> tree.Projection:
+        """With the ORDER BY, SKIP, LIMIT and WHERE that come next."""
         order: tuple[tree.SortItem, ...] = ()
         if self.take("ORDER"):
             self.expect("BY")
             order = self.several(self._sort_item)
         skip = self.expression() if self.take("SKIP") or self.take("OFFSET") else None
         limit = self.expression() if self.take("LIMIT") else None
-        where = None if final else self.where()
-        return tree.Projection(final, items, star, distinct, order, skip, limit, where)
+        where = None if clause.final else self.where()
+        return replace(clause, order=order, skip=skip, limit=limit, where=where)
 
     def _item(self) -> tree.Item:
         first, expression = self.next, self.expression()
