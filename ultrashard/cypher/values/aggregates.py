@@ -12,9 +12,10 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray, offsets_of
 from ultrashard.cypher.values import temporal
 from ultrashard.cypher.values.comparison import order_key
+from ultrashard.cypher.values.conversions import as_float
 from ultrashard.cypher.values.failures import bad_argument, check_items, wrong_type
 from ultrashard.cypher.values.grouping import group
-from ultrashard.cypher.values.operators import BINARY, as_float
+from ultrashard.cypher.values.operators import BINARY
 from ultrashard.cypher.values.vectors import FLOAT, INTEGER, Vector
 
 

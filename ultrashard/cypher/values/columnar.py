@@ -16,6 +16,7 @@ from ultrashard.cypher.values.vectors import (
     OBJECT,
     RELATIONSHIP,
     Vector,
+    masked,
 )
 
 _COMPARISONS: dict[str, Any] = {
@@ -48,7 +49,7 @@ def unary(operator: str, operand: Vector) -> Vector:
     if operator.startswith("IS"):
         return Vector(BOOLEAN, operand.present() ^ (operator == "IS NULL"))
     if operator == "NOT" and operand.kind == BOOLEAN:
-        return _masked(BOOLEAN, ~operand.data, operand.valid)
+        return masked(BOOLEAN, ~operand.data, operand.valid)
     return each(operators.UNARY[operator], operand)
 
 
@@ -67,7 +68,7 @@ def _typed(operator: str, left: Vector, right: Vector) -> Vector | None:
         first, second = left.references(), right.references()
         whole = first.all() and second.all()
         valid = None if whole else (first != 0) & (second != 0)
-        return _masked(BOOLEAN, _COMPARISONS[operator](first, second), valid)
+        return masked(BOOLEAN, _COMPARISONS[operator](first, second), valid)
     if kinds == (BOOLEAN, BOOLEAN) and operator in ("AND", "OR"):
         return _connect(operator == "OR", left, right)
     if left.kind in _NUMBERS and right.kind in _NUMBERS:
@@ -82,21 +83,21 @@ def _on_numbers(operator: str, left: Vector, right: Vector) -> Vector | None:
         mixed = left.kind != right.kind
         if mixed and _magnitude((left if left.kind == INTEGER else right).data) > 2**53:
             return None
-        return _masked(BOOLEAN, _COMPARISONS[operator](left.data, right.data), valid)
+        return masked(BOOLEAN, _COMPARISONS[operator](left.data, right.data), valid)
     if integers:
         first, second = _magnitude(left.data), _magnitude(right.data)
         if (first * second if operator == "*" else first + second) >= 2**63:
             return None
         if operator in ("/", "%") and right.data.all():
             rest = np.fmod(left.data, right.data)
-            return _masked(
+            return masked(
                 INTEGER, rest if operator == "%" else (left.data - rest) // right.data, valid
             )
     function = np.true_divide if operator == "/" and not integers else _ARITHMETIC.get(operator)
     if function is None:
         return None
     with np.errstate(all="ignore"):
-        return _masked(INTEGER if integers else FLOAT, function(left.data, right.data), valid)
+        return masked(INTEGER if integers else FLOAT, function(left.data, right.data), valid)
 
 
 def _connect(deciding: bool, left: Vector, right: Vector) -> Vector:
@@ -116,7 +117,7 @@ def _among(values: Vector, lists: Vector) -> Vector | None:
         wanted = Vector.of(items)
         if wanted.kind == values.kind and wanted.present().all():
             valid = None if (present := values.present()).all() else present
-            return _masked(BOOLEAN, contains(np.sort(wanted.data), values.data), valid)
+            return masked(BOOLEAN, contains(np.sort(wanted.data), values.data), valid)
     sets: dict[int, set[Any] | None] = {}
 
     def among(value: Any, items: Any) -> Any:
@@ -136,7 +137,3 @@ def _is_simple(value: Any) -> bool:
 
 def _magnitude(numbers: IntArray) -> int:
     return max(int(numbers.max()), -int(numbers.min()))
-
-
-def _masked(kind: str, data: Any, valid: BoolArray | None) -> Vector:
-    return Vector(kind, data if valid is None else np.where(valid, data, data.dtype.type(0)), valid)

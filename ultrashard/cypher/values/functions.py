@@ -3,22 +3,29 @@
 A name that begins with NUL is the planner's own.
 """
 
+import math
 import random
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ultrashard.columns.keys import canonical_key
-from ultrashard.cypher.values.comparison import group_key
+from ultrashard.columns.temporal import Date, DateTime, Duration, Time
+from ultrashard.cypher.values import column_forms, conversions, lists, mathematics, strings
 from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS, Node, Path, Relationship
-from ultrashard.cypher.values.failures import bad_argument, check_items, wrong_type
-from ultrashard.cypher.values.strings import to_string
-from ultrashard.cypher.values.vectors import INTEGER, NODE, RELATIONSHIP
-from ultrashard.errors import Error
+from ultrashard.cypher.values.failures import wrong_type
+from ultrashard.cypher.values.vectors import FLOAT, INTEGER, NODE, RELATIONSHIP, Vector
+from ultrashard.errors import Error, QueryError
 
 
 @dataclass(frozen=True, slots=True)
 class Function:
+    """For any values, `call` gives a value or raises an `Error`."""
+
     call: Callable[..., Any]  # of one row
     least: int = 1  # arguments
     most: int | None = 1
@@ -26,26 +33,67 @@ class Function:
     takes_clock: bool = False  # it is first given the statement's start, in nanoseconds since 1970
     grows: bool = False  # its result can be far larger than its arguments
     keeps: str | None = None  # the kind of column that it returns as it is
+    on_columns: Callable[..., Vector | None] | None = None  # all rows at once, if it gives any
 
 
-def _of(
-    name: str, wanted: str, kinds: tuple[type, ...], call: Callable[[Any], Any]
-) -> Callable[[Any], Any]:
-    def checked(value: Any) -> Any:
-        if value is not None and type(value) not in kinds:
-            raise wrong_type(name, wanted, value, "InvalidArgumentValue")
-        return None if value is None else call(value)
+class _Wanted(NamedTuple):
+    text: str
+    types: tuple[type, ...]
+
+
+_STRING = _Wanted("a string", (str,))
+_INTEGER = _Wanted("an integer", (int,))
+_NUMBER = _Wanted("a number", (int, float))
+_LIST = _Wanted("a list", (list,))
+_SEQUENCE = _Wanted("a list or a string", (list, str))
+_CONTAINER = _Wanted("a list, a map or a string", (list, dict, str))
+_NODE = _Wanted("a node", (Node,))
+_RELATIONSHIP = _Wanted("a relationship", (Relationship,))
+_ENTITY = _Wanted("a node or a relationship", (Node, Relationship))
+_PATH = _Wanted("a path", (Path,))
+_PRINTABLE = _Wanted(
+    "a string, a number, a boolean or a temporal value",
+    (str, int, float, bool, Date, Time, DateTime, Duration),
+)
+
+
+def _checked(name: str, call: Callable[..., Any], *wanted: _Wanted) -> Callable[..., Any]:
+    """It gives null if any argument is null, and refuses one of another type."""
+
+    def checked(*values: Any) -> Any:
+        for value, (text, types) in zip(values, wanted, strict=False):
+            if type(value) not in types:
+                if any(value is None for value in values):
+                    return None
+                raise wrong_type(name, text, value, "InvalidArgumentValue")
+        return call(*values)
 
     return checked
 
 
-def _range(start: Any, stop: Any, step: Any = 1) -> list[int]:
-    if {type(start), type(stop), type(step)} != {int}:
-        raise bad_argument("range() takes integers", "InvalidArgumentType")
-    if not step:
-        raise bad_argument("range() cannot take steps of 0", "NumberOutOfRange")
-    check_items((stop - start) // step + 1)
-    return list(range(start, stop + (1 if step > 0 else -1), step))
+def _strict(
+    name: str, call: Callable[..., Any], *wanted: _Wanted, optional: int = 0, **traits: Any
+) -> dict[str, Function]:
+    checked = _checked(f"{name}()", call, *wanted)
+    return {name.lower(): Function(checked, len(wanted) - optional, len(wanted), **traits)}
+
+
+def _conversion(
+    name: str, call: Callable[[Any], Any], wanted: _Wanted, **traits: Any
+) -> dict[str, Function]:
+    """With its forms that give null in place of an error: for one value, and for a list."""
+
+    def or_null(value: Any) -> Any:
+        try:
+            return call(value) if type(value) in wanted.types else None
+        except QueryError:
+            return None
+
+    return {
+        **_strict(name, call, wanted, **traits),
+        f"{name}OrNull".lower(): Function(or_null, **traits),
+        **_strict(f"{name}List", lambda items: list(map(or_null, items)), _LIST, grows=True),
+    }
 
 
 def _key(value: Any) -> Any:
@@ -61,32 +109,95 @@ def _id(entity: Node | Relationship) -> int:
     return entity.reference >> (HOME_BITS if isinstance(entity, Node) else TYPE_BITS)
 
 
-def _distinct(items: list[Any]) -> list[Any]:
-    return list({group_key(item): item for item in items}.values())
-
-
 FUNCTIONS: dict[str, Function] = {
     "\0key": Function(_key, keeps=INTEGER),
-    "\0distinct": Function(_of("IN", "a list", (list,), _distinct)),
-    "\0node": Function(_of("a pattern", "a node", (Node,), lambda node: node), keeps=NODE),
+    "\0distinct": Function(_checked("IN", lists.distinct, _LIST)),
+    "\0node": Function(_checked("a pattern", lambda node: node, _NODE), keeps=NODE),
     "\0relationship": Function(
-        _of("a pattern", "a relationship", (Relationship,), lambda edge: edge), keeps=RELATIONSHIP
+        _checked("a pattern", lambda edge: edge, _RELATIONSHIP), keeps=RELATIONSHIP
     ),
-    "coalesce": Function(lambda *values: next((v for v in values if v is not None), None), 1, None),
-    "id": Function(_of("id()", "a node or a relationship", (Node, Relationship), _id)),
-    "startnode": Function(
-        _of("startNode()", "a relationship", (Relationship,), lambda r: Node(r.start))
+    # Any values
+    "coalesce": Function(lists.coalesce, 1, None),
+    "nullif": Function(lists.null_if, 2, 2),
+    "valuetype": Function(conversions.value_type),
+    "randomuuid": Function(lambda: str(uuid.uuid4()), 0, 0, volatile=True),
+    # Nodes, relationships and paths
+    **_strict("id", _id, _ENTITY, on_columns=column_forms.identity),
+    **_strict(
+        "startNode", lambda r: Node(r.start), _RELATIONSHIP, on_columns=partial(column_forms.end, 1)
     ),
-    "endnode": Function(_of("endNode()", "a relationship", (Relationship,), lambda r: Node(r.end))),
-    "nodes": Function(_of("nodes()", "a path", (Path,), lambda path: list(path.nodes))),
-    "relationships": Function(
-        _of("relationships()", "a path", (Path,), lambda p: list(p.relationships))
+    **_strict(
+        "endNode", lambda r: Node(r.end), _RELATIONSHIP, on_columns=partial(column_forms.end, 2)
     ),
-    "length": Function(_of("length()", "a path", (Path,), lambda path: len(path.relationships))),
-    "size": Function(_of("size()", "a list or a string", (list, str), len)),
-    "head": Function(_of("head()", "a list", (list,), lambda items: items[0] if items else None)),
-    "range": Function(_range, 2, 3, grows=True),
+    **_strict("nodes", lambda path: list(path.nodes), _PATH),
+    **_strict("relationships", lambda path: list(path.relationships), _PATH),
+    **_strict("length", lambda path: len(path.relationships), _PATH),
+    # Lists
+    "range": Function(lists.integer_range, 2, 3, grows=True),
+    **_strict("size", len, _SEQUENCE),
+    **_strict("isEmpty", lambda items: not items, _CONTAINER),
+    **_strict("head", lambda items: items[0] if items else None, _LIST),
+    **_strict("last", lambda items: items[-1] if items else None, _LIST),
+    **_strict("tail", lambda items: items[1:], _LIST, grows=True),
+    **_strict("reverse", lambda items: items[::-1], _SEQUENCE, grows=True),
+    # Strings
+    **_strict("char_length", len, _STRING),
+    **_strict("character_length", len, _STRING),
+    **_strict("left", strings.left, _STRING, _INTEGER),
+    **_strict("right", strings.right, _STRING, _INTEGER),
+    **_strict("substring", strings.substring, _STRING, _INTEGER, _INTEGER, optional=1),
+    **_strict("toUpper", strings.upper, _STRING),
+    **_strict("upper", strings.upper, _STRING),
+    **_strict("toLower", strings.lower, _STRING),
+    **_strict("lower", strings.lower, _STRING),
+    **_strict("trim", strings.trim, _STRING),
+    **_strict("btrim", strings.trim, _STRING, _STRING, optional=1),
+    **_strict("lTrim", strings.trim_start, _STRING, _STRING, optional=1),
+    **_strict("rTrim", strings.trim_end, _STRING, _STRING, optional=1),
+    **_strict("replace", strings.replace, _STRING, _STRING, _STRING, grows=True),
+    **_strict("split", strings.split, _STRING, _SEQUENCE, grows=True),
+    # Numbers
     "rand": Function(random.Random().random, 0, 0, volatile=True),
-    "tostring": Function(lambda value: None if value is None else to_string(value)),
-    "tointeger": Function(_of("toInteger()", "a number", (int, float), int), keeps=INTEGER),
+    **_strict("e", lambda: math.e),
+    **_strict("pi", lambda: math.pi),
+    **_strict("abs", mathematics.absolute, _NUMBER, on_columns=column_forms.absolute),
+    **_strict("sign", mathematics.sign, _NUMBER),
+    **_strict("isNaN", lambda number: number != number, _NUMBER),
+    **_strict("round", mathematics.rounded, _NUMBER, _NUMBER, _STRING, optional=2),
+    **_strict("atan2", partial(mathematics.in_floats, np.arctan2), _NUMBER, _NUMBER),
+    **{
+        name: Function(
+            _checked(f"{name}()", partial(mathematics.in_floats, function), _NUMBER),
+            on_columns=partial(column_forms.in_floats, function),
+        )
+        for name, function in mathematics.ON_FLOATS.items()
+    },
+    # Conversions
+    **_conversion("toString", conversions.to_string, _PRINTABLE),
+    **_conversion(
+        "toBoolean",
+        conversions.to_boolean,
+        _Wanted("a string, an integer or a boolean", (str, int, bool)),
+    ),
+    **_conversion(
+        "toInteger",
+        conversions.to_integer,
+        _Wanted("a string, a number or a boolean", (str, int, float, bool)),
+        keeps=INTEGER,
+        on_columns=column_forms.to_integer,
+    ),
+    **_conversion(
+        "toFloat",
+        conversions.to_float,
+        _Wanted("a string or a number", (str, int, float)),
+        keeps=FLOAT,
+        on_columns=column_forms.to_float,
+    ),
+    # Time
+    "timestamp": Function(lambda now_ns: now_ns // 10**6, 0, 0, takes_clock=True),
+    **_strict(
+        "datetime",
+        lambda m: DateTime.from_nanoseconds(m["epochMillis"] * 10**6, 0),
+        _Wanted("a map", (dict,)),
+    ),
 }

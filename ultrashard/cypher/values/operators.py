@@ -7,6 +7,7 @@ from typing import Any
 
 from ultrashard.cypher.values import temporal
 from ultrashard.cypher.values.comparison import compare, equal
+from ultrashard.cypher.values.conversions import as_float, to_string
 from ultrashard.cypher.values.failures import (
     check_characters,
     check_items,
@@ -14,7 +15,7 @@ from ultrashard.cypher.values.failures import (
     described,
     wrong_type,
 )
-from ultrashard.cypher.values.strings import matches, to_string
+from ultrashard.cypher.values.regular_expressions import matches
 from ultrashard.errors import QueryError
 
 _Binary = Callable[[Any, Any], Any]
@@ -94,13 +95,6 @@ def _arithmetic(symbol: str, on_integers: _Binary, on_floats: _Binary) -> _Binar
         return result
 
     return apply
-
-
-def as_float(number: int | float) -> float:
-    try:
-        return float(number)
-    except OverflowError:  # a stored integer may be of any size
-        return math.inf if number > 0 else -math.inf
 
 
 def _divide(left: int, right: int) -> int:

@@ -15,6 +15,10 @@ def is_duration(value: Any) -> bool:
 
 
 def field(value: Any, name: str) -> Any:
+    if type(value) is DateTime and name in ("year", "month", "day"):
+        return getattr(value.date, name)
+    if type(value) is DateTime and name in ("hour", "minute", "second"):
+        return getattr(value.time, name)
     raise bad_argument(f"a temporal value has no field {name}")
 
 

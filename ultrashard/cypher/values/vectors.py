@@ -177,6 +177,11 @@ class Batch:
         return self.count + sum(column.size_bytes() for column in self.columns.values())
 
 
+def masked(kind: str, data: Any, valid: BoolArray | None) -> Vector:
+    """Numbers or booleans, with 0 put where they are null."""
+    return Vector(kind, data if valid is None else np.where(valid, data, data.dtype.type(0)), valid)
+
+
 def concatenate(vectors: Sequence[Vector]) -> Vector:
     if len(vectors) == 1:
         return vectors[0]
