@@ -2,9 +2,10 @@
 
 from ultrashard.cypher.planning import plan, statistics
 from ultrashard.cypher.planning.join_order import Follow, Start, join_order
-from ultrashard.cypher.planning.patterns import TURNED, Link, Pattern
+from ultrashard.cypher.planning.patterns import Link, Pattern
 from ultrashard.cypher.planning.pipeline import Pipeline, is_portable, is_volatile
-from ultrashard.cypher.planning.plan import slots_in
+from ultrashard.cypher.planning.plan import TURNED, slots_in
+from ultrashard.cypher.planning.shortest_paths import plan_shortest_paths
 from ultrashard.cypher.planning.statistics import Statistics
 from ultrashard.cypher.syntax import tree
 from ultrashard.cypher.syntax.tree import Binary, Call, Expression, Unary, Variable
@@ -102,7 +103,7 @@ class _Match:
             pipeline.step(expand, filled, link.mark, link.edge)
         else:
             reached = pipeline.slots.new(None, NODE) if bound else target
-            hop, checks = self._hop(link, reached, reached, direction, unlike)
+            hop, checks = self._hop(link, reached, direction, unlike)
             lists = link.mark, link.edge
             step = plan.Traverse(Variable(source), hop, checks, *link.length, *lists, backwards)
             pipeline.step(step, reached, *lists)
@@ -113,12 +114,19 @@ class _Match:
             self._followed.append(link)
 
     def _hop(
-        self, link: Link, near: str, far: str, direction: str, unlike: tuple[Variable, ...] = ()
+        self, link: Link, reached: str, direction: str, unlike: tuple[Variable, ...]
     ) -> tuple[plan.Expand, list[plan.Operator]]:
         """One hop, and the steps that check it on the spot. Other checks wait for the list."""
         pipeline = self._pipeline
         hop = plan.Expand(
-            Variable(near), direction, link.types, far, None, pipeline.slots.new(), link.hop, unlike
+            Variable(reached),
+            direction,
+            link.types,
+            reached,
+            None,
+            pipeline.slots.new(),
+            link.hop,
+            unlike,
         )
         read = plan.Read(Variable(hop.mark), [], routed=False)
 
@@ -139,33 +147,16 @@ class _Match:
                 filters.append(plan.Filter(local))
             else:
                 whole = tree.Comprehension("all", link.hop, Variable(link.edge), check, None)
-                self._waiting += [whole] if whole not in self._waiting else []
+                self._waiting.append(whole)
         return hop, [read, *filters] if filters else []
 
     def _shortest(self, link: Link) -> None:
-        assert link.length is not None
-        slots = self._pipeline.slots
-        near, far, tag = slots.new(None, NODE), slots.new(None, NODE), slots.new()
-        hops = [self._hop(link, near, far, way) for way in (link.direction, TURNED[link.direction])]
-        forward, backward = (
-            list[plan.Operator]([plan.Fragment([hop, *checks])]) for hop, checks in hops
-        )
-        (least, most), every = link.length, link.shortest == "all"
-        search = plan.ShortestPaths(
-            Variable(link.left),
-            Variable(link.right),
-            forward,
-            backward,
-            near,
-            far,
-            link.hop,
-            tag,
-            least,
-            most,
-            every,
-            link.edge,
-        )
-        self._pipeline.add(search)
+        path = next((s for s, of in self._pattern.paths if of.hops == (Variable(link.edge),)), None)
+        own = {link.edge, path}
+        reads = [(each, slots_in(each)) for each in self._waiting]
+        mine = [each for each, slots in reads if slots & own and slots & self._unbound <= own]
+        self._waiting = [each for each in self._waiting if each not in mine]
+        plan_shortest_paths(link, path, mine, self._pipeline)
 
 
 def _may_meet(first: Link, second: Link) -> bool:

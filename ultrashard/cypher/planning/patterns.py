@@ -15,7 +15,6 @@ from ultrashard.cypher.values.vectors import NODE, RELATIONSHIP
 Scope: TypeAlias = dict[str, str]  # each variable's slot
 Resolve: TypeAlias = Callable[[Expression, Scope], Expression]
 
-TURNED = {"out": "in", "in": "out", "both": "both"}
 _MIRRORED = {"=": "=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 
 

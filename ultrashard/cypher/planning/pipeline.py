@@ -40,6 +40,7 @@ class Pipeline:
         self.operators: list[Operator] = []
         self.rows = 1.0  # an estimate
         self.ordered = False  # whether anyone could rely on the order of the rows
+        self.sorted = False  # and that is by ORDER BY, and not by a list that they came from
         self._known = dict(known or {})  # by subject, what and name: the slot that has it
         self._open: plan.Fragment | None = None
         self._inside: set[str] = set()  # the slots that the open fragment fills
@@ -95,6 +96,8 @@ class Pipeline:
                 self.step(plan.Aggregate(tuple(dict.fromkeys((*keys, *arguments))), ()))
         self.rows = max(self.rows**0.75, 1) if keys else 1
         self.add(plan.Aggregate(keys, wanted))
+        if not keys:
+            self.ignore_order()
         self.forget()
 
     def distinct(self, keys: Sequence[Variable]) -> None:
@@ -106,15 +109,16 @@ class Pipeline:
         self.forget()
 
     def sort(self, sort: plan.Sort) -> None:
+        self.ignore_order()
         bounds = list(filter(None, (sort.skip, sort.limit)))
-        if self._open and not self._open.tag and sort.limit and all(map(is_portable, bounds)):
+        if self._open and sort.limit and all(map(is_portable, bounds)):
             self.step(replace(sort))
         self.add(sort)
-        self.ordered = True
+        self.ordered = self.sorted = True
 
     def ignore_order(self) -> None:
         """For what comes next, the order of the rows makes no difference."""
-        self.ordered = False
+        self.ordered = self.sorted = False
         if self._open is not None:
             self._open.tag = None
 
@@ -174,7 +178,7 @@ class Pipeline:
 
     def _flag(self, step: plan.Expand) -> Variable:
         if step.into is not None and step.into.name == self.place:
-            turned = {"out": "in", "in": "out", "both": "both"}[step.direction]
+            turned = plan.TURNED[step.direction]
             step = replace(step, source=step.into, into=step.source, direction=turned)
         self.step(replace(step), step.target)
         return Variable(step.target)

@@ -15,6 +15,8 @@ from ultrashard.cypher.syntax.tree import Expression, Variable
 WEIGHT = "@weight"  # how many rows a row stands for, where only their number matters
 KEY, EDGE_WEIGHT, ID = "_key", "_weight", "\0id"  # read like properties, though they are none
 
+TURNED = {"out": "in", "in": "out", "both": "both"}
+
 # ---- What planning makes of expressions
 
 
@@ -223,14 +225,9 @@ class Union(Operator):
     branches: list[list[Operator]]
 
 
-@dataclass(eq=False)
-class ShortestPaths(Operator):
-    """The hops lead from each end, and are fragments from the slot `near` to `far` by `hop`."""
+class Search(NamedTuple):
+    """A hop leads from the slot `near` to `far` by the relationship `hop`, and keeps the `tag`."""
 
-    start: Variable
-    end: Variable
-    forward: list[Operator]
-    backward: list[Operator]
     near: str
     far: str
     hop: str
@@ -238,7 +235,19 @@ class ShortestPaths(Operator):
     least: int
     most: int | None
     every: bool
+
+
+@dataclass(eq=False)
+class ShortestPaths(Operator):
+    """Fills `edge` with lists of relationships. It has a plan for one hop from each end."""
+
+    start: Variable
+    end: Variable
     edge: str
+    forward: list[Operator]
+    backward: list[Operator]
+    tests: list[Operator]  # that a whole path must pass
+    search: Search
 
 
 @dataclass(eq=False)

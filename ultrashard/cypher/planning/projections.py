@@ -92,7 +92,7 @@ def _aggregate(
     """Returns the slots of the keys and of the aggregates."""
     keys = [each for each in items if not any(aggregates_in(each))]
     calls = list(dict.fromkeys(call for each in items + ordering for call in aggregates_in(each)))
-    if not keys and all(call.name != "collect" for call in calls):
+    if not (keys and pipeline.sorted) and all(call.name != "collect" for call in calls):
         pipeline.ignore_order()
     inputs = [*keys, *(argument for call in calls for argument in call.arguments)]
     resolved = pipeline.compute([resolve(each, scope) for each in inputs], send=True)

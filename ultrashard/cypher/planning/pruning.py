@@ -52,7 +52,8 @@ def _needs(operator: Operator, needed: frozenset[str]) -> frozenset[str]:
             for check in checks:
                 check.keep = hop.keep
             return hop.keep
-        case plan.ShortestPaths(_, _, forward, backward, _, far, hop, tag):
-            found = frozenset((far, hop, tag))
-            return needed | own | prune(forward, found) | prune(backward, found)
+        case plan.ShortestPaths(_, _, edge, forward, backward, tests, search):
+            found = frozenset((search.far, search.hop, search.tag))
+            tested = prune(tests, frozenset((search.tag, edge)))
+            return needed | own | tested | prune(forward, found) | prune(backward, found)
     return needed | own
