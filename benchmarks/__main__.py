@@ -8,7 +8,7 @@ from benchmarks.report import describe_machine
 
 USUAL = [
     *("placement", "cut", "rebalancing", "locality", "loading", "queries", "matching"),
-    *("properties", "serving", "scale-out", "scaling", "extremes", "spu", "start-up"),
+    *("properties", "language", "serving", "scale-out", "scaling", "extremes", "spu", "start-up"),
 ]
 SUITES = [*USUAL, "large"]
 

@@ -6,15 +6,12 @@ from typing import Any
 import ladybug
 
 
-class Ladybug:
-    """A database on disk with one table of vertices, V, and one of edges, E."""
+class EmptyLadybug:
+    """A database on disk, whose tables are the caller's to declare."""
 
-    def __init__(self, path: Path, properties: str = "") -> None:
-        """`properties` declares more columns of V, each after a comma."""
+    def __init__(self, path: Path) -> None:
         self._database = ladybug.Database(str(path))
         self.connection = ladybug.Connection(self._database)
-        self.query(f"CREATE NODE TABLE IF NOT EXISTS V(id INT64 PRIMARY KEY{properties})")
-        self.query("CREATE REL TABLE IF NOT EXISTS E(FROM V TO V)")
 
     def close(self) -> None:
         self.connection.close()
@@ -25,3 +22,13 @@ class Ladybug:
 
     def copy(self, table: str, path: Path) -> None:
         self.query(f"COPY {table} FROM '{path}' (header=false)")
+
+
+class Ladybug(EmptyLadybug):
+    """A database on disk with one table of vertices, V, and one of edges, E."""
+
+    def __init__(self, path: Path, properties: str = "") -> None:
+        """`properties` declares more columns of V, each after a comma."""
+        super().__init__(path)
+        self.query(f"CREATE NODE TABLE IF NOT EXISTS V(id INT64 PRIMARY KEY{properties})")
+        self.query("CREATE REL TABLE IF NOT EXISTS E(FROM V TO V)")
