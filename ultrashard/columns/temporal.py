@@ -14,10 +14,10 @@ NANOSECONDS = 10**9  # in a second
 DAY_S = 86_400
 MEAN_MONTH_S = 2_629_746
 MAX_YEAR = 999_999_999
+CYCLE_DAYS = 146_097  # of the 400 years after which the calendar repeats
 
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
-_CYCLE_YEARS, _CYCLE_DAYS = 400, 146_097  # after which the calendar repeats
-_TIME_FIELDS = range(24), range(60), range(60), range(NANOSECONDS), range(1 - DAY_S, DAY_S)
+_CYCLE_YEARS = 400
 _DATE = re.compile(r"([-+]?[0-9]{4,9})-([0-9]{2})-([0-9]{2})")
 _TIME = re.compile(
     r"([0-9]{2}):([0-9]{2})(?::([0-9]{2})(?:\.([0-9]{1,9}))?)?"
@@ -47,7 +47,7 @@ class Date:
 
     @staticmethod
     def from_days(days: int) -> "Date":
-        cycles, rest = divmod(days + _EPOCH - 1, _CYCLE_DAYS)
+        cycles, rest = divmod(days + _EPOCH - 1, CYCLE_DAYS)
         day = datetime.date.fromordinal(rest + 1)
         return Date(day.year + cycles * _CYCLE_YEARS, day.month, day.day)
 
@@ -59,7 +59,7 @@ class Date:
     def days(self) -> int:
         """Since 1970-01-01."""
         cycles = (self.year - 1) // _CYCLE_YEARS
-        return self._in_first_cycle().toordinal() + cycles * _CYCLE_DAYS - _EPOCH
+        return self._in_first_cycle().toordinal() + cycles * CYCLE_DAYS - _EPOCH
 
     def isoformat(self) -> str:
         year = f"{self.year:04}" if 0 <= self.year <= 9999 else f"{self.year:+05}"
@@ -80,11 +80,17 @@ class Time:
     offset_s: int | None = None
 
     def __post_init__(self) -> None:
+        hour, minute, second, nanosecond = self.hour, self.minute, self.second, self.nanosecond
         offset_s = 0 if self.offset_s is None else self.offset_s
-        fields = self.hour, self.minute, self.second, self.nanosecond, offset_s
-        for value, allowed in zip(fields, _TIME_FIELDS, strict=True):
-            if type(value) is not int or value not in allowed:
-                raise InvalidArgumentError(f"{self!r} is no time of day")
+        if not (
+            type(hour) is type(minute) is type(second) is type(nanosecond) is type(offset_s) is int
+            and 0 <= hour < 24
+            and 0 <= minute < 60
+            and 0 <= second < 60
+            and 0 <= nanosecond < NANOSECONDS
+            and -DAY_S < offset_s < DAY_S
+        ):
+            raise InvalidArgumentError(f"{self!r} is no time of day")
 
     @staticmethod
     def from_nanoseconds(nanoseconds: int, offset_s: int | None = None) -> "Time":

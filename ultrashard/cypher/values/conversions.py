@@ -104,7 +104,7 @@ def _float_text(number: float) -> str:
 def _union(values: list[Any]) -> str:
     names, kinds = [], set(map(type, values))
     for kind in (kind for kind in _TYPE_NAMES if kind in kinds):
-        alike = [value for value in values if type(value) is kind]
+        alike: list[Any] = [value for value in values if type(value) is kind]
         if kind is list:
             names.append(f"LIST<{_union([item for items in alike for item in items])}>")
         elif kind in (Time, DateTime):

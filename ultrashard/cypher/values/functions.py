@@ -17,9 +17,11 @@ from ultrashard.columns.keys import canonical_key
 from ultrashard.columns.temporal import Date, DateTime, Duration, Time
 from ultrashard.cypher.values import column_forms, conversions, lists, mathematics, strings
 from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS, Node, Path, Relationship
-from ultrashard.cypher.values.failures import wrong_type
+from ultrashard.cypher.values.failures import bad_argument, wrong_type
+from ultrashard.cypher.values.temporal import constructors, differences
+from ultrashard.cypher.values.temporal.moments import MOMENT_TYPES, MomentType
 from ultrashard.cypher.values.vectors import FLOAT, INTEGER, NODE, RELATIONSHIP, Vector
-from ultrashard.errors import Error, QueryError
+from ultrashard.errors import Error, InvalidArgumentError, QueryError
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +53,8 @@ _NODE = _Wanted("a node", (Node,))
 _RELATIONSHIP = _Wanted("a relationship", (Relationship,))
 _ENTITY = _Wanted("a node or a relationship", (Node, Relationship))
 _PATH = _Wanted("a path", (Path,))
+_MAP = _Wanted("a map", (dict,))
+_MOMENT = _Wanted("a date or a time", (Date, Time, DateTime))
 _PRINTABLE = _Wanted(
     "a string, a number, a boolean or a temporal value",
     (str, int, float, bool, Date, Time, DateTime, Duration),
@@ -66,7 +70,12 @@ def _checked(name: str, call: Callable[..., Any], *wanted: _Wanted) -> Callable[
                 if any(value is None for value in values):
                     return None
                 raise wrong_type(name, text, value, "InvalidArgumentValue")
-        return call(*values)
+        try:
+            return call(*values)
+        except QueryError:
+            raise
+        except InvalidArgumentError as error:  # from a temporal class, whose parts are out of range
+            raise bad_argument(f"{name}: {error}") from None
 
     return checked
 
@@ -93,6 +102,24 @@ def _conversion(
         **_strict(name, call, wanted, **traits),
         f"{name}OrNull".lower(): Function(or_null, **traits),
         **_strict(f"{name}List", lambda items: list(map(or_null, items)), _LIST, grows=True),
+    }
+
+
+def _of_moments(wanted: MomentType) -> dict[str, Function]:
+    def clocked(
+        suffix: str, call: Callable[..., Any], least: int, *arguments: _Wanted
+    ) -> dict[str, Function]:
+        name = wanted.name + suffix
+        checked = _checked(f"{name}()", partial(call, wanted), _INTEGER, *arguments)
+        return {name: Function(checked, least, len(arguments), takes_clock=True)}
+
+    source = _Wanted("a string, a map, a date or a time", (str, dict, *_MOMENT.types))
+    return {
+        **clocked("", constructors.moment, 0, source),
+        **clocked(".statement", constructors.present, 0, _STRING),
+        **clocked(".transaction", constructors.present, 0, _STRING),
+        **clocked(".realtime", constructors.real_time, 0, _STRING),
+        **clocked(".truncate", constructors.truncate, 1, _STRING, _MOMENT, _MAP),
     }
 
 
@@ -195,9 +222,14 @@ FUNCTIONS: dict[str, Function] = {
     ),
     # Time
     "timestamp": Function(lambda now_ns: now_ns // 10**6, 0, 0, takes_clock=True),
+    **{name: f for wanted in MOMENT_TYPES for name, f in _of_moments(wanted).items()},
+    **_strict("datetime.fromEpoch", constructors.from_epoch, _INTEGER, _INTEGER),
+    **_strict("datetime.fromEpochMillis", constructors.from_epoch_milliseconds, _INTEGER),
     **_strict(
-        "datetime",
-        lambda m: DateTime.from_nanoseconds(m["epochMillis"] * 10**6, 0),
-        _Wanted("a map", (dict,)),
+        "duration", constructors.duration, _Wanted("a string or a map", (str, dict, Duration))
     ),
+    **_strict("duration.between", differences.between, _MOMENT, _MOMENT),
+    **_strict("duration.inMonths", differences.in_months, _MOMENT, _MOMENT),
+    **_strict("duration.inDays", differences.in_days, _MOMENT, _MOMENT),
+    **_strict("duration.inSeconds", differences.in_seconds, _MOMENT, _MOMENT),
 }
