@@ -9,7 +9,7 @@ from ultrashard.columns.scalars import PLAIN_TYPES
 from ultrashard.columns.temporal import Date, DateTime, Duration, Time
 from ultrashard.columns.values import stored_value
 from ultrashard.cypher.values.failures import described
-from ultrashard.cypher.values.storage import from_stored, is_plain
+from ultrashard.cypher.values.storage import from_stored, is_plain, members_of
 from ultrashard.cypher.values.vectors import NUMBER_TYPES, OBJECT, Batch, Vector
 from ultrashard.errors import InvalidArgumentError, LimitError
 
@@ -69,4 +69,4 @@ def _next_level(name: str, level: list[Any]) -> tuple[list[Any], int]:
         raise InvalidArgumentError(
             f"the parameter {name!r:.60} has text that is not valid Unicode"
         ) from None
-    return list(itertools.chain(*of(list), *map(dict.values, maps))), text_bytes
+    return members_of(of(list), maps), text_bytes

@@ -25,8 +25,13 @@ def is_plain(value: Any, depth: int = 3) -> bool:
         if not set(map(type, itertools.chain.from_iterable(maps))) <= {str}:
             return False
         lists = [each for each in level if type(each) is list] if list in kinds else []
-        level = list(itertools.chain(*lists, *map(dict.values, maps)))
+        level = members_of(lists, maps)
     return False
+
+
+def members_of(lists: list[Any], maps: list[Any]) -> list[Any]:
+    """One view at a time: were all held at once, the garbage collector would run for them."""
+    return list(itertools.chain.from_iterable(itertools.chain(lists, map(dict.values, maps))))
 
 
 def from_stored(value: Any) -> Any:
