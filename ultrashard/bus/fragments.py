@@ -46,3 +46,16 @@ class ShardStatistics:
     indexes: tuple[IndexSize, ...]
     names: tuple[str, ...]
     all_names: bool
+
+
+@dataclass(frozen=True, slots=True)
+class NamesRequest:
+    snapshot: Snapshot
+    of_edges: bool
+    properties: bool
+
+
+@dataclass(frozen=True, slots=True)
+class NamesInUse:
+    labels: tuple[int, ...] = ()
+    names: tuple[str, ...] = ()

@@ -140,6 +140,9 @@ class IBus(Protocol):
     def take_statistics(self, request: lookups.Snapshot) -> fragments.ShardStatistics:
         """Rough counts of this shard's labels and indexes, for a planner."""
 
+    def list_names(self, request: fragments.NamesRequest) -> fragments.NamesInUse:
+        """Exactly the labels, or the names of properties, that this shard's rows have."""
+
     def rank(self, request: queries.RankStep) -> queries.RankReply:
         """Runs one iteration of PageRank."""
 

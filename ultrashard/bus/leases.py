@@ -38,6 +38,7 @@ class GraphNames:
     name: str
     labels: tuple[str, ...]
     label_sets: tuple[LabelSet, ...]
+    indexes_at: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -20,6 +20,7 @@ class Turn:
     sequence: int
     queries: Holds
     memory_bytes: int
+    parts: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,7 +11,7 @@ from ultrashard.columns.keys import Keys
 from ultrashard.columns.labels import LabelTable
 from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.readings import SawKeys, SawRows, SawSelection, SawValues
-from ultrashard.coordinator.view import View
+from ultrashard.coordinator.view import Administration, View
 from ultrashard.cypher.operators.context import Demand
 from ultrashard.cypher.planning.shipping import Shipment
 from ultrashard.cypher.values.entities import HOME_BITS
@@ -23,8 +23,8 @@ _HEAVY_ROWS = 2**14
 class ViewGraph:
     """Implements `Graph`, for a statement that only reads."""
 
-    def __init__(self, query: Query) -> None:
-        self.query = query
+    def __init__(self, query: Query, master: Administration | None) -> None:
+        self.query, self.master = query, master
         self.check_time, self.check_memory = query.check_time, query.check_memory
 
     def view(self) -> View:

@@ -52,7 +52,11 @@ def distances(
 
 
 def shortest_path(query: Query, ends: Keys, weighted: bool) -> Found | None:
-    search = Search(query, SearchRule(query.walk, weighted), query.vertices(ends, 2), FIRST_BUDGET)
+    return path_between(query, query.vertices(ends, 2), ends, weighted)
+
+
+def path_between(query: Query, ids: IntArray, ends: Keys, weighted: bool) -> Found | None:
+    search = Search(query, SearchRule(query.walk, weighted), ids, FIRST_BUDGET)
     if weighted:
         _search_by_weight(search)
     else:

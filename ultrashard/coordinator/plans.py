@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ultrashard.bus.fragments import LabelCounts, ShardStatistics
 from ultrashard.columns.labels import LabelTable
+from ultrashard.coordinator.procedures.calls import MasterProcedure
 from ultrashard.coordinator.view import View
 from ultrashard.cypher import statements
 from ultrashard.cypher.planning.notifications import notifications
@@ -17,6 +18,7 @@ from ultrashard.cypher.planning.planner import plan_query
 from ultrashard.cypher.planning.statistics import IndexFacts, Statistics
 from ultrashard.cypher.planning.summary import Notification
 from ultrashard.cypher.semantics.signatures import Procedures
+from ultrashard.cypher.syntax import tree
 from ultrashard.errors import LimitError
 
 _MOST_STATEMENTS = 1024
@@ -34,6 +36,7 @@ class Planned(NamedTuple):
 @dataclass(slots=True)
 class Prepared:
     checked: statements.Checked
+    needs_master: bool
     plans: dict[int, Planned] = field(default_factory=dict)  # by graph
 
 
@@ -42,6 +45,7 @@ class _Facts(NamedTuple):
     outline: object
     position: int
     taken_at: float
+    indexes_at: int
 
 
 class Plans:
@@ -59,7 +63,13 @@ class Plans:
             if (prepared := self._prepared.get(text)) is not None:
                 self._prepared.move_to_end(text)
                 return prepared
-        prepared = Prepared(statements.checked(text, self.procedures))
+        checked = statements.checked(text, self.procedures)
+        needs_master = any(
+            isinstance(self.procedures[part.name.lower()], MasterProcedure)
+            for part in tree.walk(checked.statement)
+            if isinstance(part, tree.CallProcedure)
+        )
+        prepared = Prepared(checked, needs_master)
         with self._lock:
             self._characters += len(text) * (text not in self._prepared)
             self._prepared[text] = prepared
@@ -68,7 +78,10 @@ class Plans:
         return prepared
 
     def plan(self, prepared: Prepared, view: View) -> Planned:
-        """It renews the statistics once a second, or at once if the caller would see them."""
+        """It renews the statistics once a second.
+
+        It does so at once if the indexes have changed, or if the caller would see them.
+        """
         graph, checked = view.directory.number, prepared.checked
         planned = prepared.plans.get(graph)
         shown = planned is None or bool(planned.notifications or checked.statement.mode)
@@ -90,7 +103,8 @@ class Plans:
         graph, now = view.directory.number, time.monotonic()
         facts = self._facts.get(graph)
         if facts is None or (
-            facts.position != view.position and now >= facts.taken_at + fresh_for_s
+            (facts.position != view.position and now >= facts.taken_at + fresh_for_s)
+            or facts.indexes_at != view.directory.indexes_at
         ):
             statistics = take_statistics(view)
             outline = statistics.outline()
@@ -98,7 +112,9 @@ class Plans:
                 outline = facts.outline
             if len(self._facts) >= _MOST_GRAPHS:
                 self._facts.clear()
-            facts = self._facts[graph] = _Facts(statistics, outline, view.position, now)
+            facts = self._facts[graph] = _Facts(
+                statistics, outline, view.position, now, view.directory.indexes_at
+            )
         return facts
 
 

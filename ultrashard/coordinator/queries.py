@@ -7,15 +7,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from ultrashard.bus.rows import RouteRule
 from ultrashard.columns.arrays import NO_INTS, IntArray
 from ultrashard.coordinator import analytics, paths, routes
 from ultrashard.coordinator.gates import Gate
 from ultrashard.coordinator.neighbours import neighbourhood
 from ultrashard.coordinator.pages import count_page, streamed_pages, table_pages
 from ultrashard.coordinator.query import Query
-from ultrashard.coordinator.view import Host
-from ultrashard.errors import StateLostError
+from ultrashard.coordinator.view import Administration, Host
+from ultrashard.errors import StateLostError, UnavailableError
 from ultrashard.service import queries
 from ultrashard.service.queries import ResultPage
 from ultrashard.service.statements import Statement, StatementPage
@@ -70,6 +69,7 @@ def new_plans() -> "Plans":
 class QueryHandlers:
     host: Host
     plans: Callable[[], "Plans"]
+    administration: Administration | None = None  # only the master has it
     _queries: Gate
 
     @contextmanager
@@ -86,8 +86,11 @@ class QueryHandlers:
         if statements.writes(prepared):
             yield StatementPage(last=True, writes=True)
             return
+        if prepared.needs_master and self.administration is None:
+            raise UnavailableError("only the master can run one of the statement's procedures")
         with self._query(request.scope) as query:
-            yield from statements.pages_of(plans, prepared, request, fragments.ViewGraph(query))
+            graph = fragments.ViewGraph(query, self.administration)
+            yield from statements.pages_of(plans, prepared, request, graph)
 
     @_admitted
     def neighbors(self, request: queries.NeighborsQuery) -> Iterator[ResultPage]:
@@ -127,31 +130,20 @@ class QueryHandlers:
 
     @_admitted
     def routes(self, request: queries.RoutesQuery) -> Iterator[ResultPage]:
-        length = request.length
-        require(length >= 1, f"a route's length must be 1 or more, not {length}")
         with self._query(request.scope) as query:
             source, target = query.vertex(request.source), query.vertex(request.target)
-            if source is None:
-                query.note_whole_graph()
-            rule = RouteRule(query.walk, False, length, length, "rows", False, target)
+            rule = routes.route_rule(query, request.length, source, target)
             replies = routes.find_routes(query, rule, source)
             yield from streamed_pages(query, (block.rows for r in replies for block in r.results))
 
     @_admitted
     def cycles(self, request: queries.CyclesQuery) -> Iterator[ResultPage]:
         output = choose("output", request.output, ("rows", "count", "cheapest"))
-        shortest, longest = request.min_length, request.max_length
-        require(shortest >= 1, f"min_length must be 1 or more, not {shortest}")
-        require(longest is None or longest >= 1, f"max_length must be 1 or more, not {longest}")
+        lengths = request.min_length, request.max_length
         with self._query(request.scope) as query:
-            start, count = query.vertex(request.through), query.view.directory.vertex_count
-            if start is None or request.hamiltonian:
-                query.note_whole_graph()
-            longest = min(longest or count, count)
-            if request.hamiltonian and count:
-                shortest = max(shortest, count)
-                start = start or int(query.view.directory.all_vertices()[0][0])
-            rule = RouteRule(query.walk, True, shortest, longest, output, start is not None, None)
+            rule, start = routes.cycle_rule(
+                query, output, *lengths, query.vertex(request.through), request.hamiltonian
+            )
             if output == "cheapest":
                 yield from _one_or_none(query, routes.cheapest_cycle(query, rule, start))
                 return

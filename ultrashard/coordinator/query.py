@@ -1,9 +1,11 @@
 """One running query: its rounds on the nodes, its limits, and what it cost."""
 
+import copy
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from ultrashard.bus.interface import IBus
@@ -24,6 +26,10 @@ _Reply = TypeVar("_Reply")
 
 class Query:
     """A node works only when asked, and each step is short. So a query stops between two rounds."""
+
+    _parts_begun = 0
+    _open_parts: tuple[int, ...] = ()
+    _part: "tuple[int, Query] | None" = None  # its number, and the query that it is a part of
 
     def __init__(self, view: View, scope: QueryScope) -> None:
         timeout_s, memory_mib = scope.timeout_s, scope.memory_mib
@@ -49,6 +55,22 @@ class Query:
         self._turns: Counter[int] = Counter()
         self._rounds = self._rows = 0
 
+    @contextmanager
+    def part(self, direction: str, label: str | None) -> Iterator["Query"]:
+        """A query within this one, with the same limits, and a state of its own on the nodes."""
+        part = copy.copy(self)
+        part.label = label
+        part.walk = Walk(choose("direction", direction, DIRECTIONS), self.view.edge_label(label))
+        part._turns, part._rounds, part._rows = Counter(), 0, 0
+        number = self._parts_begun = self._parts_begun + 1
+        part._part = number, self
+        self._open_parts += (number,)
+        try:
+            yield part
+        finally:
+            self._open_parts = tuple(each for each in self._open_parts if each != number)
+            self._rounds, self._rows = self._rounds + part._rounds, self._rows + part._rows
+
     def note_whole_graph(self) -> None:
         """For a query with no start, whose result any new vertex or edge could change."""
         self.view.note(SawSelection(of_edges=False))
@@ -67,9 +89,10 @@ class Query:
         """Gives each of the shards its next turn."""
         self.check_time()
         view, order, running = self.view, list(shards), self.view.running_queries()
+        parts = () if self._part is None else (self._part[0], *self._part[1]._open_parts)
 
         def take_turn(shard: int, bus: IBus, snapshot: Snapshot) -> _Reply:
-            turn = Turn(snapshot, view.query, self._turns[shard], running, self.memory_bytes)
+            turn = Turn(snapshot, view.query, self._turns[shard], running, self.memory_bytes, parts)
             return call(shard, bus, turn)
 
         replies = view.ask_each(order, take_turn, heavy)

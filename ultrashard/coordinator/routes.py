@@ -10,8 +10,37 @@ from ultrashard.coordinator.paths import Found
 from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.rows import RowPassing
 from ultrashard.limits import CHUNK_ROWS
+from ultrashard.service.validation import require
 
 _FIRST_STARTS = 256
+
+
+def route_rule(query: Query, length: int, source: int | None, target: int | None) -> RouteRule:
+    require(length >= 1, f"a route's length must be 1 or more, not {length}")
+    if source is None:
+        query.note_whole_graph()
+    return RouteRule(query.walk, False, length, length, "rows", False, target)
+
+
+def cycle_rule(
+    query: Query,
+    output: str,
+    shortest: int,
+    longest: int | None,
+    start: int | None,
+    hamiltonian: bool,
+) -> tuple[RouteRule, int | None]:
+    """And the vertex to start from, if one is enough."""
+    require(shortest >= 1, f"min_length must be 1 or more, not {shortest}")
+    require(longest is None or longest >= 1, f"max_length must be 1 or more, not {longest}")
+    count = query.view.directory.vertex_count
+    if start is None or hamiltonian:
+        query.note_whole_graph()
+    longest = min(longest or count, count)
+    if hamiltonian and count:
+        shortest = max(shortest, count)
+        start = start or int(query.view.directory.all_vertices()[0][0])
+    return RouteRule(query.walk, True, shortest, longest, output, start is not None, None), start
 
 
 def find_routes(

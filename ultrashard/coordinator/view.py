@@ -1,7 +1,7 @@
 """One graph on one snapshot, and what a read needs of whoever hosts it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +15,7 @@ from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Key, Keys
 from ultrashard.columns.labels import LabelTable
 from ultrashard.coordinator.readings import Reading, SawKeys
+from ultrashard.service import indexes, placement, writes
 
 _Result = TypeVar("_Result")
 NO_SUCH_LABEL = -1
@@ -33,6 +34,8 @@ class Names(Protocol):
     def next_edge(self) -> int: ...
     @property
     def vertex_count(self) -> int: ...
+    @property
+    def indexes_at(self) -> int: ...
 
     def find(self, keys: Keys) -> IntArray: ...
     def require(self, keys: Keys) -> IntArray: ...
@@ -107,3 +110,18 @@ class Host(Protocol):
 
     def without_waiting(self, work: Callable[[], _Result]) -> _Result:
         """Runs repeatable work that holds a place, which it must not keep while a shard is down."""
+
+
+class Administration(Protocol):
+    """What procedures need of the master."""
+
+    def indexes_of(self, view: View) -> list[indexes.Index]: ...
+    def stats_of(self, view: View) -> placement.StatsReply: ...
+    def create_index(self, request: indexes.IndexRequest) -> indexes.Index: ...
+    def drop_index(self, request: indexes.IndexName) -> object: ...
+    def move(self, request: placement.MoveRequest) -> writes.Receipt: ...
+    def cancel_rebalance(self, request: placement.Cancellation) -> object: ...
+
+    def rebalance(
+        self, request: placement.RebalanceRequest
+    ) -> Iterator[placement.RebalanceProgress]: ...

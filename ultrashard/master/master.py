@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import weakref
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -78,6 +79,7 @@ class Master(
         self.host: MasterHost = MasterHost(self.ledger, self.drafts, served=access is not None)
         self._groups = GroupCommit(self.ledger)
         self.plans = cache(new_plans)
+        self.administration = weakref.proxy(self)
         self._retrying = threading.Lock()
         self.jobs = Jobs()
         self._stopping = threading.Event()

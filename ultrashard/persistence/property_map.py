@@ -11,6 +11,7 @@ from ultrashard.columns.collation import Condition, beyond
 from ultrashard.columns.filters import passing
 from ultrashard.columns.patches import Patch, overlaid
 from ultrashard.columns.properties import Piece, Properties, gathered, take_properties
+from ultrashard.columns.values import decode_properties
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.levels import Indexed, Level, Rows, merged
 from ultrashard.persistence.orderings import Ordering
@@ -60,6 +61,34 @@ class PropertyMap:
         """Of every row that has a label or a property, in order."""
         found = [np.flatnonzero(level.rows().live()) for level in self.levels]
         return self._newest(found)
+
+    def labels_in_use(self) -> set[int]:
+        return {
+            label
+            for number, level in enumerate(self.levels)
+            for label, rows in level.by_label.items()
+            if label and len(rows[self._shown(number, ints(level.ids[rows]))])
+        }
+
+    def names_in_use(self) -> set[str]:
+        """It reads every document that no newer row hides."""
+        names = set[str]()
+        for number, level in enumerate(self.levels):
+            if (properties := level.properties) is None:
+                continue
+            shown = np.zeros(len(level), np.bool_)
+            shown[self._shown(number, ints(level.ids))] = True
+            for block in properties.blocks:
+                rows = shown[block.row_numbers()]
+                names.update(
+                    column.name
+                    for column in block.columns
+                    if (rows if column.present is None else rows & column.present).any()
+                )
+            if properties.documents is not None:
+                for document in properties.documents.filter(shown).drop_null():
+                    names.update(decode_properties(document.as_py()))
+        return names
 
     def select(
         self, labels: Sequence[int] | None, conditions: Sequence[Condition], scan: bool = False

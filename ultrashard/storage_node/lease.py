@@ -50,6 +50,7 @@ class Graph(NamedTuple):
     number: int
     name: str
     labels: LabelTable
+    indexes_at: int = 0
 
 
 class Layout:
@@ -60,7 +61,7 @@ class Layout:
         self.store = outline.store
         self.live = list(outline.live)
         self.graphs = {
-            g.name: Graph(g.number, g.name, LabelTable(g.labels, g.label_sets))
+            g.name: Graph(g.number, g.name, LabelTable(g.labels, g.label_sets), g.indexes_at)
             for g in outline.graphs
         }
         self.peers: dict[int, list[Peer]] = {}

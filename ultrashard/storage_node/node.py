@@ -240,6 +240,12 @@ class StorageNode:
     def take_statistics(self, request: lookups.Snapshot) -> fragments.ShardStatistics:
         return statistics.take_statistics(self._shard(request))
 
+    def list_names(self, request: fragments.NamesRequest) -> fragments.NamesInUse:
+        table = self._shard(request.snapshot).properties(request.of_edges)
+        if request.properties:
+            return fragments.NamesInUse(names=tuple(table.names_in_use()))
+        return fragments.NamesInUse(tuple(table.labels_in_use()))
+
     def rank(self, request: queries.RankStep) -> queries.RankReply:
         begin = partial(Ranking, walk=request.walk)
         return self._step(request.turn, partial(Ranking.step, step=request), begin)

@@ -152,7 +152,7 @@ class Leases:
                 catalog.store,
                 tuple(live),
                 tuple(
-                    GraphNames(g.number, g.name, g.labels.singles, g.labels.sets)
+                    GraphNames(g.number, g.name, g.labels.singles, g.labels.sets, g.indexes_at)
                     for g in catalog.graphs.values()
                 ),
                 tuple(Peer(n.shard, n.replica, n.address) for n in up),

@@ -1,5 +1,7 @@
 """The calls that create, drop and list indexes."""
 
+from ultrashard.coordinator.view import View
+from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.writes import indexes
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.service.indexes import Index, IndexList, IndexName, IndexRequest
@@ -22,3 +24,7 @@ class IndexHandlers:
     def list_indexes(self, request: GraphName) -> IndexList:
         graph = self.ledger.catalog.graph(request.graph)
         return IndexList(tuple(each.index for each in graph.indexes))
+
+    def indexes_of(self, view: View) -> list[Index]:
+        assert isinstance(view, PinnedView)
+        return [each.index for each in view.directory.indexes]

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 from ultrashard.columns.arrays import distinct, ints
 from ultrashard.coordinator import listings
+from ultrashard.coordinator.view import View
 from ultrashard.errors import ConstraintError, InconsistencyError
 from ultrashard.master.cluster import consistency, measures
+from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.writes import indexes
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.moves import move_in_batches
@@ -21,6 +23,10 @@ class PlacementHandlers:
     def get_stats(self, request: writes.GraphName) -> placement.StatsReply:
         with self.ledger.read(request.graph) as view:
             return measures.stats(view)
+
+    def stats_of(self, view: View) -> placement.StatsReply:
+        assert isinstance(view, PinnedView)
+        return measures.stats(view)
 
     def get_cut_matrix(self, request: writes.GraphName) -> upkeep.CutMatrix:
         with self.ledger.read(request.graph) as view:

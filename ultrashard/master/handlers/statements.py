@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ultrashard.coordinator.gates import Gate
 from ultrashard.coordinator.query import Query
+from ultrashard.coordinator.view import Administration
 from ultrashard.errors import ConflictError
 from ultrashard.master.handlers.host import MasterHost
 from ultrashard.master.writes.drafts import Drafts
@@ -28,6 +29,7 @@ _JITTER = random.SystemRandom()
 class StatementHandlers:
     drafts: Drafts
     host: MasterHost
+    administration: Administration | None
     plans: Callable[[], "Plans"]
     query: Callable[[Statement], Iterator[StatementPage]]
     commit: Callable[[writes.WriteRequest], writes.Receipt]
@@ -56,7 +58,9 @@ class StatementHandlers:
             not writes.is_handle(request.scope.graph) and not prepared.checked.updates, complaint
         )
         with self.host.read(request.scope.graph) as view:
-            return self._pages(prepared, request, ViewGraph(Query(view, request.scope)))
+            return self._pages(
+                prepared, request, ViewGraph(Query(view, request.scope), self.administration)
+            )
 
     def _by_itself(self, prepared: "Prepared", request: Statement) -> list[StatementPage]:
         ends_at = time.monotonic() + min(request.scope.timeout_s or _RETRY_S, _RETRY_S)
@@ -80,7 +84,10 @@ class StatementHandlers:
         """A statement that fails halfway ends the transaction, since half cannot be taken back."""
         from ultrashard.master.writes.statements import DraftGraph
 
-        with self.drafts.use(handle) as draft, closing(DraftGraph(draft, request.scope)) as graph:
+        with (
+            self.drafts.use(handle) as draft,
+            closing(DraftGraph(draft, request.scope, self.administration)) as graph,
+        ):
             try:
                 with self._queries:
                     pages = self._pages(prepared, request, graph)

@@ -39,6 +39,7 @@ class Directory:
     moved_at: int = 0  # the position of its last move since the master started
     unmet_edge_load: float = 0.0  # where the last rebalance left it, if the cap was out of reach
     indexes: tuple[records.NumberedIndex, ...] = ()
+    indexes_at: int = 0  # the position of their last change since the master started
 
     @property
     def vertex_count(self) -> int:
@@ -87,7 +88,7 @@ class Directory:
                     self, labels=self.labels.extended(singles, sets), written_at=position
                 )
             case records.IndexesSet(indexes):
-                return replace(self, indexes=indexes)
+                return replace(self, indexes=indexes, indexes_at=position)
             case records.EdgeIdsReserved(edges, vertices):
                 ends = self.next_vertex + vertices, self.next_edge + edges
                 return replace(self, next_vertex=ends[0], next_edge=ends[1])

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.properties import Properties
-from ultrashard.coordinator.fragments import ViewGraph
+from ultrashard.coordinator.fragments import Administration, ViewGraph
 from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.view import View
 from ultrashard.master.writes.drafts import Draft
@@ -18,13 +18,13 @@ from ultrashard.service.validation import check_step
 
 
 class DraftGraph(ViewGraph):
-    def __init__(self, draft: Draft, scope: QueryScope) -> None:
+    def __init__(self, draft: Draft, scope: QueryScope, master: Administration | None) -> None:
         self.pending: list[writes.Step] = []
         self.written = False  # the draft has some of the statement's writes
         self._draft = draft
         self._reading = ExitStack()
         try:
-            super().__init__(Query(self._reading.enter_context(draft.read()), scope))
+            super().__init__(Query(self._reading.enter_context(draft.read()), scope), master)
         except BaseException:
             self.close()
             raise

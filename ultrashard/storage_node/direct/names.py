@@ -27,7 +27,7 @@ class NearbyNames(PartialNames):
     next_edge = MAX_EDGE_ID + 1
 
     def __init__(self, graph: Graph, peers: Peers, live: list[int], hints: Iterable[int]) -> None:
-        self.number, self.name, self.labels = graph
+        self.number, self.name, self.labels, self.indexes_at = graph
         self.misrouted = False
         self._peers = peers
         self._live = live

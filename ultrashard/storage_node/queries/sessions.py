@@ -23,6 +23,13 @@ class _Session:
     sequence: int = -1
     reply: Any = None
     lock: threading.Lock = field(default_factory=threading.Lock)
+    parts: "dict[int, _Session]" = field(default_factory=dict)
+
+    def part(self, numbers: tuple[int, ...]) -> "_Session":
+        """That of the first number. Those that are not named are over."""
+        with self.lock:
+            self.parts = {number: self.parts.get(number) or _Session() for number in numbers}
+            return self.parts[numbers[0]]
 
 
 class Sessions:
@@ -62,6 +69,8 @@ class Sessions:
         coordinator = turn.snapshot.lessee.coordinator if turn.snapshot.lessee else MASTER
         self._keep(coordinator, turn.queries)
         session = self._session(coordinator, turn.query)
+        if turn.parts:
+            session = session.part(turn.parts)
         with session.lock:
             if turn.sequence == session.sequence + 1 and (begin or turn.sequence):
                 if begin and not turn.sequence:
