@@ -8,9 +8,9 @@ from contextlib import ExitStack
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.properties import Properties
-from ultrashard.coordinator.fragments import Administration, ViewGraph
+from ultrashard.coordinator.fragments import ViewGraph
 from ultrashard.coordinator.query import Query
-from ultrashard.coordinator.view import View
+from ultrashard.coordinator.view import Administration, View
 from ultrashard.master.writes.drafts import Draft
 from ultrashard.service import writes
 from ultrashard.service.queries import QueryScope
