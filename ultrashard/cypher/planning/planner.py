@@ -16,8 +16,8 @@ from ultrashard.cypher.planning.statistics import OTHER, Statistics
 from ultrashard.cypher.planning.updates import plan_create, plan_set
 from ultrashard.cypher.semantics.signatures import Procedures
 from ultrashard.cypher.syntax import tree
-from ultrashard.cypher.syntax.expressions import HIDDEN, conjuncts
-from ultrashard.cypher.syntax.tree import Binary, Call, Expression, Variable
+from ultrashard.cypher.syntax.expressions import conjuncts
+from ultrashard.cypher.syntax.tree import HIDDEN, Binary, Call, Expression, Variable
 from ultrashard.cypher.values.vectors import NODE
 from ultrashard.errors import LimitError
 

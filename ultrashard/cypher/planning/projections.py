@@ -7,8 +7,8 @@ from ultrashard.cypher.planning import plan, statistics
 from ultrashard.cypher.planning.patterns import Scope
 from ultrashard.cypher.planning.pipeline import Pipeline
 from ultrashard.cypher.syntax import tree
-from ultrashard.cypher.syntax.expressions import HIDDEN, conjuncts
-from ultrashard.cypher.syntax.tree import Call, Expression, Variable
+from ultrashard.cypher.syntax.expressions import conjuncts
+from ultrashard.cypher.syntax.tree import HIDDEN, Call, Expression, Variable
 from ultrashard.cypher.values.aggregates import AGGREGATES
 
 _LIMITED_ROWS = 100.0  # where the limit is not a literal

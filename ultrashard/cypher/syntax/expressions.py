@@ -1,17 +1,17 @@
-"""Parses expressions and patterns, which hold each other."""
+"""Parses expressions and patterns, which hold each other.
+
+What a bracket opens is decided by looking ahead, so no token is parsed twice.
+"""
 
 import abc
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TypeVar
+from functools import cached_property
 
 from ultrashard.cypher.syntax import tree
 from ultrashard.cypher.syntax.tokens import Tokens
-from ultrashard.cypher.syntax.tree import Binary, Expression, Literal, Unary, Variable
-from ultrashard.errors import QueryError
-
-_Parsed = TypeVar("_Parsed")
+from ultrashard.cypher.syntax.tree import HIDDEN, Binary, Expression, Literal, Unary, Variable
 
 _OR, _XOR, _AND, _NOT, _COMPARISON, _PREDICATE, _SUM, _PRODUCT, _POWER, _SIGN = range(10)
 _LEVELS = {
@@ -28,6 +28,9 @@ _CONSTANTS = {"TRUE": True, "FALSE": False, "NULL": None}
 _QUANTIFIERS = "ALL", "ANY", "NONE", "SINGLE"
 _SHORTEST = {"SHORTESTPATH": "one", "ALLSHORTESTPATHS": "all"}
 _NO_VARIABLES = {"RETURN", "WHERE", "WITH", "MATCH", "AND", "OR", "XOR", "THEN", "WHEN", "AS"}
+_AFTER_A_VARIABLE = {",", ".", ")", "]", "}", ";", "=", "AS"}
+_OPERATOR_WORDS = [key for key in _LEVELS if key.isalpha()]
+_BEFORE_A_NAME = {".", ":", "$"}
 
 
 def joined(operator: str, operands: Sequence[Expression]) -> Expression:
@@ -42,7 +45,7 @@ def joined(operator: str, operands: Sequence[Expression]) -> Expression:
 class ExpressionParser(Tokens, abc.ABC):
     def __init__(self, text: str) -> None:
         super().__init__(text)
-        self._tried: dict[tuple[object, int], tuple[object, int] | None] = {}
+        self._bars: set[int] = set()  # the places of those that may end a comprehension's WHERE
 
     @abc.abstractmethod
     def subquery(self) -> tree.Query:
@@ -52,13 +55,29 @@ class ExpressionParser(Tokens, abc.ABC):
         """All that binds at least as tightly as the level."""
         with self.nested():
             at = self.next.at
-            if level <= _NOT and self.take("NOT"):
+            if level <= _NOT and self.keyword("NOT"):
                 left: Expression = Unary("NOT", self.expression(_NOT), at=at)
             else:
                 left = self._signed()
             while (found := _LEVELS.get(self.next.key, -1)) >= level:
                 left = self._operation(left, found)
+            self.could_be(*_OPERATOR_WORDS)
             return left
+
+    def keyword(self, word: str) -> bool:
+        """Takes it, unless it is a variable of that name."""
+        following = self.ahead(1)
+        ends = following.kind == "end" or following.key in _AFTER_A_VARIABLE
+        return not (ends and self._is_variable(0)) and self.take(word)
+
+    def _is_variable(self, count: int) -> bool:
+        """Whether a variable of this name seems to have been declared."""
+        declared = self._declared.get(self.ahead(count).value, math.inf)
+        return self.sees_name(count) and declared < self.place + count
+
+    @cached_property
+    def _declared(self) -> dict[str, int]:
+        return self.names_declared()
 
     def where(self) -> Expression | None:
         return self.expression() if self.take("WHERE") else None
@@ -106,7 +125,7 @@ class ExpressionParser(Tokens, abc.ABC):
             elif self.take("["):
                 subject = self._subscript(subject, at)
             elif labels and self.sees(":"):
-                return self._label_test(subject, alternatives=False)
+                return self._label_test(subject)
             else:
                 return subject
 
@@ -120,13 +139,17 @@ class ExpressionParser(Tokens, abc.ABC):
         self.expect("]")
         return tree.Slice(subject, start, stop, at=at)
 
-    def _label_test(self, subject: Expression, alternatives: bool) -> Expression:
-        """In an expression, a bar may begin the result of a comprehension instead."""
-
+    def _label_test(self, subject: Expression) -> Expression:
         def one() -> Expression:
-            at, negated = self.next.at, self.take("!")
-            test = tree.HasLabel(subject, self.name("a label"), at=at)
-            return Unary("NOT", test, at=at) if negated else test
+            with self.nested():
+                at = self.next.at
+                if self.take("!"):
+                    return Unary("NOT", one(), at=at)
+                if not self.take("("):
+                    return tree.HasLabel(subject, self.name("a label"), at=at)
+                inner = any_of()
+                self.expect(")")
+                return inner
 
         def all_of() -> Expression:
             tests = [one()]
@@ -134,22 +157,25 @@ class ExpressionParser(Tokens, abc.ABC):
                 tests.append(one())
             return joined("AND", tests)
 
+        def any_of() -> Expression:
+            options = [all_of()]
+            while self.sees("|") and not self._begins_result():
+                self.advance()
+                self.take(":")
+                options.append(all_of())
+            return joined("OR", options)
+
         self.expect(":")
-        options = [all_of()]
-        while self.sees("|") and (alternatives or not self._comprehensions):
-            self.advance()
-            self.take(":")
-            options.append(all_of())
-        return joined("OR", options)
+        return any_of()
 
-    _comprehensions = 0  # that are open, and wait for their bar
-
-    def _before_bar(self, parse: Callable[[], _Parsed]) -> _Parsed:
-        self._comprehensions += 1
-        try:
-            return parse()
-        finally:
-            self._comprehensions -= 1
+    def _begins_result(self) -> bool:
+        """Whether the bar after a label is a comprehension's, as in `[x IN xs WHERE x:A | x]`."""
+        first, second = self.ahead(1).key, self.ahead(2).key
+        if self.place not in self._bars or first in (":", "!"):
+            return False
+        if not self.sees_name(1) or first in (*_CONSTANTS, "CASE", "NOT"):
+            return True
+        return second in (".", "(", "{", "[") or (self._is_variable(1) and second != "|")
 
     def _atom(self) -> Expression:
         token = self.next
@@ -164,21 +190,21 @@ class ExpressionParser(Tokens, abc.ABC):
         if token.key == "[":
             return self._bracketed()
         if token.key == "(":
-            if (pattern := self._attempt(self._linked_path)) is not None:
-                return tree.PatternPredicate(pattern, at=token.at)
+            if self._sees_pattern(0):
+                return tree.PatternPredicate(self.path(), at=token.at)
             self.advance()
             inner = self.expression()
             self.expect(")")
             return inner
-        if not self.sees_name() or token.key in _NO_VARIABLES:
+        if not self.sees_name() or (token.key in _NO_VARIABLES and not self._is_variable(0)):
             self.unexpected("an expression")
         return self._worded()
 
     def _worded(self) -> Expression:
-        token, following = self.next, self.ahead(1).key
-        if self.take("CASE"):
+        token, following, third = self.next, self.ahead(1).key, self.ahead(2).key
+        if token.key == "CASE" and self.keyword("CASE"):
             return self._case(token.at)
-        if token.key in ("EXISTS", "COUNT", "COLLECT") and following == "{":
+        if token.key in ("EXISTS", "COUNT", "COLLECT") and following == "{" and third != ".":
             self.place += 2
             query = self.subquery()
             self.expect("}")
@@ -246,34 +272,35 @@ class ExpressionParser(Tokens, abc.ABC):
         return tree.MapProjection(subject, listed, None in entries, at=subject.at)
 
     def _bracketed(self) -> Expression:
-        at = self.advance().at
-        found: Expression | None = None
-        if self.sees_name() and self.next.key not in _CONSTANTS and self.ahead(1).key == "IN":
-            found = self._attempt(self._list_comprehension)
-        elif self.sees("(") or (self.ahead(1).key, self.ahead(2).key) == ("=", "("):
-            start = self._attempt(self._pattern_before_bar)
-            found = start and tree.PatternComprehension(*start, self.expression(), at=at)
-        if found is None:
+        at, second = self.advance().at, self.ahead(1).key
+        named = self.sees_name() and self.next.key not in _CONSTANTS
+        found: Expression
+        if named and second == "IN" and self._divider() != ",":
+            variable, source = self.binding()
+            where = self.where()
+            result = self.expression() if self.take("|") else None
+            found = tree.Comprehension("list", variable, source, where, result, at=at)
+        elif self._sees_pattern(2 * (named and second == "=")) and self._divider() == "|":
+            pattern, where = self.path(), self.where()
+            self.expect("|")
+            found = tree.PatternComprehension(pattern, where, self.expression(), at=at)
+        else:
             return tree.ListOf(self.until("]", self.expression), at=at)
         self.expect("]")
-        return replace(found, at=at)
+        return found
 
-    def _list_comprehension(self) -> Expression | None:
-        variable, source = self._before_bar(self.binding)
-        if self.sees(","):
-            return None
-        where = self._before_bar(self.where)
-        result = self.expression() if self.take("|") else None
-        return tree.Comprehension("list", variable, source, where, result)
-
-    def _pattern_before_bar(self) -> tuple[tree.PathPattern, Expression | None] | None:
-        variable = self.name() if self.sees_name() else None
-        if variable is not None:
-            self.expect("=")
-        if (pattern := self._attempt(self._linked_path)) is None:
-            return None
-        where = self._before_bar(self.where)
-        return (replace(pattern, variable=variable), where) if self.take("|") else None
+    def _divider(self) -> str:
+        """Whether a comma or a bar first divides the bracket that is open. It notes its bars."""
+        count, first, alternatives = 0, "", False
+        while (token := self.ahead(count)).kind != "end" and token.key not in (")", "]", "}"):
+            if token.key in ("WHEN", "THEN") and self.ahead(count - 1).key not in _BEFORE_A_NAME:
+                alternatives = token.key == "WHEN"
+            elif token.key == "|":
+                self._bars.add(self.place + count)
+            if token.key == "|" or (token.key == "," and not alternatives):
+                first = first or token.key
+            count = self.past(count)
+        return first
 
     def binding(self) -> tuple[str, Expression]:
         variable = self.name("a variable")
@@ -287,7 +314,7 @@ class ExpressionParser(Tokens, abc.ABC):
         self.expect("=")
         initial = self.expression()
         self.expect(",")
-        variable, source = self._before_bar(self.binding)
+        variable, source = self.binding()
         self.expect("|")
         step = self.expression()
         self.expect(")")
@@ -318,17 +345,8 @@ class ExpressionParser(Tokens, abc.ABC):
         self.expect("(")
         if name == "count" and self.take("*", ")"):
             return tree.Call(name, (), star=True, at=at)
-        distinct = self.take("DISTINCT")
+        distinct = self.keyword("DISTINCT")
         return tree.Call(name, self.until(")", self.expression), distinct, at=at)
-
-    def _attempt(self, parse: Callable[[], _Parsed | None]) -> _Parsed | None:
-        """Parses, or with None leaves the place as it was. No place is tried twice."""
-        start, key = self.place, (parse.__name__, self.place)
-        if key not in self._tried:
-            found = parse()
-            self._tried[key] = None if found is None else (found, self.place)
-        found, self.place = self._tried[key] or (None, start)  # type: ignore[assignment]
-        return found
 
     # ---- Patterns
 
@@ -348,47 +366,57 @@ class ExpressionParser(Tokens, abc.ABC):
             with self.nested():
                 inner = self.path()
             self.expect(")")
+            variable = inner.variable if variable is None else variable
             return replace(inner, variable=variable, shortest=shortest or inner.shortest, at=at)
         return replace(self._chain(self._node()), variable=variable, at=at)
 
-    def _linked_path(self) -> tree.PathPattern | None:
-        """A path with a relationship. `(a)` and `(a) - 1` are no patterns."""
-        simple = self.ahead(1).key in (")", ":", "{") or (
-            self.sees_name(1) and self.ahead(2).key in (")", ":", "{", "WHERE")
-        )
-        try:
-            first = self._node() if simple else None
-        except QueryError:
-            return None
-        keys = "".join(self.ahead(count).key or " " for count in range(5)).removeprefix("<")
-        linked = keys.startswith(("-[", "--(", "-->"))
-        return self._chain(first) if first is not None and linked else None
+    def _sees_pattern(self, count: int) -> bool:
+        """Whether a path with a relationship begins there. `(a)` and `(a) - [1][0]` are none."""
+
+        def key(offset: int) -> str:
+            return self.ahead(offset).key
+
+        inside = count + 1 + self.sees_name(count + 1)
+        simple = key(inside) in (")", ":", "{", "$") or "WHERE" in (key(count + 1), key(inside))
+        if key(count) != "(" or not simple:
+            return False
+        dash = self.past(count)
+        dash += key(dash) == "<"
+        second = self.past(dash + 1) if key(dash + 1) == "[" else dash + 1
+        return key(dash) == key(second) == "-" and key(second + 1) in ("(", ">")
 
     def _chain(self, first: tree.NodePattern) -> tree.PathPattern:
         nodes, relationships = [first], []
         while (self.sees("-") and self.ahead(1).key in ("-", "[")) or self.sees("<", "-"):
             relationships.append(self._relationship())
+            if self.next.key in ("{", "+", "*"):
+                self.fail("write the length within the brackets, as in -[:KNOWS*1..3]->")
             nodes.append(self._node())
         return tree.PathPattern(None, tuple(nodes), tuple(relationships), at=first.at)
 
     def _node(self) -> tree.NodePattern:
         at, hidden = self.next.at, self.hidden_name()
         self.expect("(")
-        variable = self.name() if self.sees_name() else None
+        variable = self._element_name()
+        name = hidden if variable is None else variable
         labels, tests = dict[str, None](), []
         if self.sees(":"):
-            test = self._label_test(Variable(variable or hidden, at=at), alternatives=True)
+            test = self._label_test(Variable(name, at=at))
             for part in conjuncts(test):
                 if isinstance(part, tree.HasLabel):
                     labels[part.label] = None
                 else:
                     tests.append(part)
-                    variable = variable or hidden
+                    variable = name
         properties = self._properties()
         tests += filter(None, [self.where()])
         self.expect(")")
         where = joined("AND", tests) if tests else None
         return tree.NodePattern(variable, tuple(labels), properties, where, at=at)
+
+    def _element_name(self) -> str | None:
+        condition = self.next.key == "WHERE" and self.ahead(1).key not in (")", "]", ":", "{", "*")
+        return self.name() if self.sees_name() and not condition else None
 
     def _relationship(self) -> tree.RelationshipPattern:
         at, backward = self.next.at, self.take("<")
@@ -404,7 +432,7 @@ class ExpressionParser(Tokens, abc.ABC):
             self.take(":")
             return self.name("a relationship's type")
 
-        variable = self.name() if self.sees_name() else None
+        variable = self._element_name()
         types = tuple(dict.fromkeys(self.several(type_, "|"))) if self.sees(":") else ()
         length = self._length() if self.take("*") else None
         if self.sees("..") or self.sees("-"):
@@ -427,9 +455,6 @@ class ExpressionParser(Tokens, abc.ABC):
 
     def _properties(self) -> tree.MapOf | tree.Parameter | None:
         return self.map() if self.sees("{") else self._parameter() if self.sees("$") else None
-
-
-HIDDEN = "\0"  # begins a name that the parser made up
 
 
 def conjuncts(expression: Expression | None) -> list[Expression]:

@@ -1,13 +1,17 @@
 """Parses a statement, by recursive descent."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 
 from ultrashard import limits
 from ultrashard.cypher.syntax import schema, tree
 from ultrashard.cypher.syntax.expressions import ExpressionParser
-from ultrashard.cypher.syntax.tokens import too_deep
+from ultrashard.cypher.syntax.places import refusals_in, too_deep
 from ultrashard.cypher.syntax.tree import Clause, Expression, Literal, Variable
+from ultrashard.errors import LimitError
+
+_PARTS_PER_CHARACTER, _FREE_PARTS = 2, 10_000
 
 
 def parse(text: str) -> tree.Statement:
@@ -16,14 +20,21 @@ def parse(text: str) -> tree.Statement:
     >>> parse("RETURN 1 AS one").query.branches[0][0].items
     (Item(expression=Literal(value=1), name='one', aliased=True),)
     """
-    try:
+    with refusals_in(text):
         statement = _Parser(text).statement()
-    except RecursionError:
-        raise too_deep() from None
+    _check_size(statement, _FREE_PARTS + _PARTS_PER_CHARACTER * len(text))
+    return statement
+
+
+def _check_size(statement: tree.Statement, most_parts: int) -> None:
+    """`a < b < c` holds b twice, so nesting it can double the tree at each level."""
     level: list[tree.Part] = [statement]
     for _ in range(limits.MAX_QUERY_DEPTH):
-        if not (level := [child for part in level for child in tree.children(part)]):
-            return statement
+        below = (child for part in level for child in tree.children(part))
+        if not (level := list(itertools.islice(below, most_parts + 1))):
+            return
+        if (most_parts := most_parts - len(level)) < 0:
+            raise LimitError("the statement repeats too much of itself: name parts of it in a WITH")
     raise too_deep()
 
 
@@ -32,7 +43,10 @@ class _Parser(ExpressionParser):
         mode = self.advance().key.lower() if self.sees("EXPLAIN") or self.sees("PROFILE") else ""
         at, command = self.next.at, self._command()
         query = tree.Query((command,), at=at) if command else self._query()
-        self.take(";")
+        if self.take(";") and self.next.kind != "end":
+            self.fail("a query is one statement: send this one by itself")
+        if self.next.key == "WHERE":
+            self.fail("WHERE belongs to a MATCH, a WITH or a YIELD: put WITH * before it")
         if self.next.kind != "end":
             self.unexpected("a clause, or the end of the statement")
         return tree.Statement(query, mode)
@@ -59,7 +73,7 @@ class _Parser(ExpressionParser):
 
     def subquery(self) -> tree.Query:
         at = self.next.at
-        if self.sees("(") or self.ahead(1).key == "=":
+        if self.sees("(") or self.ahead(1).key == "=" or self.next.key.endswith(("PATH", "PATHS")):
             return tree.Query(((tree.Match(self.several(self.path), self.where(), at=at),),), at=at)
         return self._query()
 
@@ -79,6 +93,9 @@ class _Parser(ExpressionParser):
             clauses.append(clause)
         if not clauses:
             self.unexpected("a clause, such as MATCH, CREATE or RETURN")
+        for clause in clauses if len(clauses) > 1 else ():
+            if isinstance(clause, tree.CallProcedure) and clause.star:
+                self.fail("among other clauses, YIELD must name its columns", at=clause.at)
         return tuple(clauses)
 
     def _clause(self) -> Clause | None:
@@ -98,7 +115,7 @@ class _Parser(ExpressionParser):
             "CALL": self._call_clause,
         }
         at = self.next.at
-        if self.sees("LOAD", "CSV"):
+        if (self.next.key, self.ahead(1).key) == ("LOAD", "CSV"):
             self.fail("no statement reads a file: use `load`, or pass the rows as a parameter")
         return next((replace(p(), at=at) for word, p in parsers.items() if self.take(word)), None)
 
@@ -115,7 +132,7 @@ class _Parser(ExpressionParser):
         return tree.Unwind(source, self.name("a variable"))
 
     def _projection(self, final: bool) -> Clause:
-        distinct, star = self.take("DISTINCT"), self.take("*")
+        distinct, star = self.keyword("DISTINCT"), self.take("*")
         items = self.several(self._item) if not star or self.take(",") else ()
         return self._narrowed(tree.Projection(final, items, star, distinct))
 
@@ -189,7 +206,7 @@ class _Parser(ExpressionParser):
 
     def _foreach(self) -> Clause:
         self.expect("(")
-        variable, source = self._before_bar(self.binding)
+        variable, source = self.binding()
         self.expect("|")
         with self.nested():
             clauses = self._clauses()
@@ -204,7 +221,9 @@ class _Parser(ExpressionParser):
             self.expect("{")
             query = self._query()
             self.expect("}")
-            return tree.CallSubquery(query, imports)
+            if self.next.key == "IN":
+                self.fail("a statement is one transaction: send each batch as a statement")
+            return tree.CallSubquery(query if imports is not None else _aligned(query), imports)
         name = ".".join(self.several(lambda: self.name("a procedure's name"), "."))
         arguments = self.until(")", self.expression) if self.take("(") else None
         if not self.take("YIELD"):
@@ -216,3 +235,14 @@ class _Parser(ExpressionParser):
     def _yield(self) -> tree.Yield:
         at, column = self.next.at, self.name("a column's name")
         return tree.Yield(column, self.name("a variable") if self.take("AS") else column, at=at)
+
+
+def _aligned(query: tree.Query) -> tree.Query:
+    """If one branch imports by a leading WITH, the others get one that imports nothing."""
+    if not any(map(tree.begins_with_with, query.branches)):
+        return query
+    nothing = tree.Projection(False, (tree.Item(Literal(None), tree.HIDDEN),), at=query.at)
+    branches = (
+        each if tree.begins_with_with(each) else (nothing, *each) for each in query.branches
+    )
+    return replace(query, branches=tuple(branches))

@@ -1,11 +1,40 @@
 """Errors that show their place in the text of a statement."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
-from ultrashard.errors import QueryError
+from ultrashard import limits
+from ultrashard.errors import LimitError, QueryError
 
 _SHOWN_CHARACTERS = 60  # on each side of the place
+
+
+class Refusal(Exception):
+    """A `QueryError` that knows only its offset. `refusals_in` gives it its line."""
+
+    def __init__(
+        self, at: int, cause: str, detail: str = "UnexpectedSyntax", kind: str = "SyntaxError"
+    ) -> None:
+        super().__init__(at, cause, detail, kind)
+
+
+@contextmanager
+def refusals_in(text: str) -> Iterator[None]:
+    try:
+        yield
+    except Refusal as refusal:
+        raise error_at(text, *refusal.args) from None
+    except RecursionError:
+        raise too_deep() from None
+
+
+def too_deep() -> LimitError:
+    return LimitError(f"a statement can nest {limits.MAX_QUERY_DEPTH} levels deep")
+
+
+def line_and_column(text: str, at: int) -> tuple[int, int]:
+    return text.count("\n", 0, at) + 1, at - text.rfind("\n", 0, at)
 
 
 def error_at(
@@ -17,9 +46,8 @@ def error_at(
       RETURN b
              ^
     """
-    start = text.rfind("\n", 0, at) + 1
-    line, column = text.count("\n", 0, at) + 1, at - start + 1
-    first = max(start, at - _SHOWN_CHARACTERS)
+    line, column = line_and_column(text, at)
+    first = at - min(column - 1, _SHOWN_CHARACTERS)
     shown = text[first:at] + text[at : at + _SHOWN_CHARACTERS].partition("\n")[0]
     shown = "".join(character if character.isprintable() else " " for character in shown)
     cause = cause.encode(errors="backslashreplace").decode()

@@ -1,12 +1,14 @@
 """Cuts the text of a statement into tokens, and steps through them."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple, NoReturn, TypeVar
 
 from ultrashard import limits
-from ultrashard.cypher.syntax.places import error_at, suggestion
+from ultrashard.cypher.syntax.places import Refusal, suggestion, too_deep
+from ultrashard.cypher.syntax.tree import HIDDEN
 from ultrashard.errors import LimitError
 
 _Item = TypeVar("_Item")
@@ -26,6 +28,7 @@ _ESCAPE = re.compile(r"\\(u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|.)", re.DOTALL)
 _ESCAPED = {"n": "\n", "t": "\t", "r": "\r", "b": "\b", "f": "\f", "\\": "\\", "'": "'", '"': '"'}
 _UNENDED = {"'": "string", '"': "string", "`": "name", "/": "comment"}
 _LONGEST_NUMBER = 400
+_OPENERS, _CLOSERS = ("(", "[", "{"), (")", "]", "}")
 
 
 class Token(NamedTuple):
@@ -48,6 +51,7 @@ class Tokens:
         self.place = 0
         self._depth = 0
         self._wanted: tuple[int, list[str]] = 0, []  # what could have stood at a place
+        self._closers = _closers(self._tokens)
 
     @property
     def next(self) -> Token:
@@ -55,6 +59,10 @@ class Tokens:
 
     def ahead(self, count: int) -> Token:
         return self._tokens[min(self.place + count, len(self._tokens) - 1)]
+
+    def past(self, count: int) -> int:
+        """How far ahead the token after this one is, or after all that this one opens."""
+        return self._closers.get(self.place + count, self.place + count) + 1 - self.place
 
     def advance(self) -> Token:
         token = self._tokens[self.place]
@@ -64,11 +72,15 @@ class Tokens:
     def sees(self, *keys: str) -> bool:
         """Whether these words or symbols come next, in this order."""
         if self._tokens[self.place].key != keys[0]:
-            if self._wanted[0] != self.place:
-                self._wanted = self.place, []
-            self._wanted[1].append(keys[0])
+            self.could_be(keys[0])
             return False
         return all(self.ahead(count).key == key for count, key in enumerate(keys))
+
+    def could_be(self, *keys: str) -> None:
+        """An error at this place may suggest them."""
+        if self._wanted[0] != self.place:
+            self._wanted = self.place, []
+        self._wanted[1].extend(keys)
 
     def take(self, *keys: str) -> bool:
         if seen := self.sees(*keys):
@@ -99,6 +111,17 @@ class Tokens:
         self.expect(closer)
         return items
 
+    def names_declared(self) -> dict[str, int]:
+        """The place where each name first stands as a new variable might."""
+        places: dict[str, int] = {}
+        for place, (before, token) in enumerate(itertools.pairwise(self._tokens), 1):
+            if token.kind in ("word", "name") and (
+                before.key in ("(", "[", ",", "AS", "YIELD")
+                or (self._tokens[place + 1].key == "=" and before.key != ".")
+            ):
+                places.setdefault(token.value, place)
+        return places
+
     def written_since(self, token: Token) -> str:
         return self.text[token.at : self._tokens[self.place - 1].end]
 
@@ -115,12 +138,13 @@ class Tokens:
     def unexpected(self, wanted: str) -> NoReturn:
         token, hint = self.next, ""
         if token.kind == "word" and self._wanted[0] == self.place:
-            hint = suggestion(token.value, filter(str.isalpha, self._wanted[1]))
+            words = (key for key in self._wanted[1] if key.isalpha() and key != token.key)
+            hint = suggestion(token.value, words)
         found = "the end" if token.kind == "end" else repr(self.text[token.at : token.end][:40])
         self.fail(f"expected {wanted}, not {found}{hint}")
 
     def fail(self, cause: str, detail: str = "UnexpectedSyntax", at: int | None = None) -> NoReturn:
-        raise error_at(self.text, self.next.at if at is None else at, cause, detail)
+        raise Refusal(self.next.at if at is None else at, cause, detail)
 
     def _cut(self) -> Iterator[Token]:
         text, at = self.text, 0
@@ -134,8 +158,10 @@ class Tokens:
                 self.fail(f"{text[at]!r} means nothing here", detail, at)
             kind, written = str(found.lastgroup), found[0]
             if kind in ("word", "symbol"):
-                yield Token(kind, written.upper(), written, at, found.end())
+                yield Token(kind, written.upper() * written.isascii(), written, at, found.end())
             elif kind == "name":
+                if HIDDEN in written:
+                    self.fail("a name cannot hold the character NUL", "InvalidUnicodeCharacter", at)
                 yield Token(kind, "", written[1:-1].replace("``", "`"), at, found.end())
             elif kind == "string":
                 yield Token(kind, "", self._string(written, at), at, found.end())
@@ -160,8 +186,15 @@ class Tokens:
             self.fail("this string has half of a character", "InvalidUnicodeLiteral", at)
 
 
-def too_deep() -> LimitError:
-    return LimitError(f"a statement can nest {limits.MAX_QUERY_DEPTH} levels deep")
+def _closers(tokens: list[Token]) -> dict[int, int]:
+    """By the place of each opening bracket, that of its closing one, or of the end."""
+    closers, opened = {}, []
+    for place, token in enumerate(tokens):
+        if token.key in _OPENERS:
+            opened.append(place)
+        elif token.key in _CLOSERS and opened:
+            closers[opened.pop()] = place
+    return closers | dict.fromkeys(opened, len(tokens) - 1)
 
 
 def _number(written: str) -> int | float | None:

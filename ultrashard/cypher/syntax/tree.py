@@ -1,10 +1,12 @@
 """The tree of a statement. Parts are equal if they say the same, wherever they stand."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
 
 _Part = TypeVar("_Part", bound="Part")
+
+HIDDEN = "\0"  # begins a name that the parser or the planner made up
 
 
 @dataclass(frozen=True)
@@ -179,12 +181,19 @@ class RelationshipPattern(Part):
     where: Expression | None = None
 
 
+Element: TypeAlias = NodePattern | RelationshipPattern
+
+
 @dataclass(frozen=True)
 class PathPattern(Part):
     variable: str | None
     nodes: tuple[NodePattern, ...]
     relationships: tuple[RelationshipPattern, ...]
     shortest: str = ""  # one or all
+
+    @property
+    def elements(self) -> tuple[Element, ...]:
+        return *self.nodes, *self.relationships
 
 
 # ---- Clauses
@@ -327,6 +336,13 @@ class Query(Part):
 class Statement(Part):
     query: Query
     mode: str = ""  # explain or profile
+
+
+UPDATES = Create, Merge, Set, Delete
+
+
+def begins_with_with(clauses: Sequence[Clause]) -> bool:
+    return isinstance(clauses[0], Projection) and not clauses[0].final
 
 
 # ---- Walking
