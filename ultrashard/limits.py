@@ -39,6 +39,7 @@ MAX_PARAMETERS_BYTES = 2**29
 MAX_LIST_ITEMS = 2**24  # of a list that a query makes
 MAX_TEXT_CHARACTERS = 2**28  # of a string that a query makes
 MAX_REGULAR_EXPRESSION_CHARACTERS = 2**14
+MAX_REPEATED_CELLS = 2**20  # of a table in a message, which it gives as one value and a count
 MAX_PAGERANK_ITERATIONS = 10_000  # when it runs to convergence
 QUERY_MEMORY_MIB = 8192  # over all nodes, unless the query says otherwise
 

@@ -9,7 +9,7 @@ from ultrashard.columns.scalars import PLAIN_TYPES
 from ultrashard.columns.temporal import Date, DateTime, Duration, Time
 from ultrashard.columns.values import stored_value
 from ultrashard.cypher.values.failures import described
-from ultrashard.cypher.values.storage import from_stored, is_plain, members_of
+from ultrashard.cypher.values.storage import from_stored, is_plain
 from ultrashard.cypher.values.vectors import NUMBER_TYPES, OBJECT, Batch, Vector
 from ultrashard.errors import InvalidArgumentError, LimitError
 
@@ -29,12 +29,15 @@ def as_parameters(given: Mapping[str, Any]) -> Batch:
 
 def check_parameters(parameters: Batch) -> None:
     """It looks at a level at a time, so that many rows take few steps."""
+    if parameters.count > 1:
+        raise InvalidArgumentError("parameters are a table of one row")
     size_bytes = 0
     for name, column in parameters.columns.items():
+        _text_bytes(name, [name])
         if len(column) != 1 or (column.kind != OBJECT and column.kind not in NUMBER_TYPES):
             raise InvalidArgumentError(f"the parameter {name!r:.60} must be one value")
         level = column.data.tolist() if column.kind == OBJECT else []
-        for _ in range(limits.MAX_PROPERTIES_DEPTH + 1):
+        for _ in range(limits.MAX_PROPERTIES_DEPTH + 2):
             if not level:
                 break
             size_bytes += _ITEM_BYTES * len(level)
@@ -63,10 +66,15 @@ def _next_level(name: str, level: list[Any]) -> tuple[list[Any], int]:
     integers, maps = of(int), of(dict)
     if integers and not -(2**63) <= min(integers) <= max(integers) < 2**63:
         raise InvalidArgumentError(f"the integers of the parameter {name!r:.60} must fit 64 bits")
+    text_bytes = _text_bytes(name, [*of(str), *set(itertools.chain.from_iterable(maps))])
+    inner = list(itertools.chain(*of(list), *map(dict.values, maps)))
+    return inner, text_bytes + sum(map(len, of(bytes)))
+
+
+def _text_bytes(name: str, texts: list[Any]) -> int:
     try:
-        text_bytes = len("".join([*of(str), *set(itertools.chain.from_iterable(maps))]).encode())
+        return len("".join(texts).encode())
     except (UnicodeError, TypeError):
         raise InvalidArgumentError(
             f"the parameter {name!r:.60} has text that is not valid Unicode"
         ) from None
-    return members_of(of(list), maps), text_bytes
