@@ -6,6 +6,7 @@ A read gives Python's own type wherever that holds the value, and one of these o
 import datetime
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TypeAlias
 
 from ultrashard.errors import InvalidArgumentError
@@ -46,6 +47,7 @@ class Date:
             raise InvalidArgumentError(f"{self!r} is no date: {error}") from None
 
     @staticmethod
+    @lru_cache(maxsize=2**14, typed=True)  # many moments fall on few days
     def from_days(days: int) -> "Date":
         cycles, rest = divmod(days + _EPOCH - 1, CYCLE_DAYS)
         day = datetime.date.fromordinal(rest + 1)

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray, offsets_of
+from ultrashard.columns.arrays import FloatArray, IntArray, offsets_of
 from ultrashard.cypher.values import temporal
 from ultrashard.cypher.values.comparison import order_key
 from ultrashard.cypher.values.conversions import as_float
 from ultrashard.cypher.values.failures import bad_argument, check_items, wrong_type
 from ultrashard.cypher.values.grouping import group
 from ultrashard.cypher.values.operators import BINARY
-from ultrashard.cypher.values.vectors import FLOAT, INTEGER, Vector
+from ultrashard.cypher.values.vectors import FLOAT, INTEGER, Vector, masked
 
 
 def aggregate(
@@ -64,20 +64,31 @@ def _on_numbers(
     data = column.data
     if column.kind not in (INTEGER, FLOAT) or not len(data):
         return None
-    if name == "sum":
+    if name == "sum" and column.kind == INTEGER:
         magnitudes = np.abs(data.astype(np.float64)) * (1 if weights is None else weights)
-        empty = column.kind == FLOAT and not np.bincount(groups, minlength=count).all()
-        if empty or not magnitudes.sum() < 2**62:
+        if magnitudes.sum() >= 2**62:
             return None
-        totals = np.zeros(count, data.dtype)
+        totals = np.zeros(count, np.int64)
         np.add.at(totals, groups, data if weights is None else data * weights)
-        return Vector(column.kind, totals)
-    if name in ("min", "max") and (column.kind == INTEGER or not np.isnan(data).any()):
+        return Vector(INTEGER, totals)
+    if name in ("sum", "avg"):
+        sizes, sums = np.bincount(groups, minlength=count), np.full(count, -0.0)
+        with np.errstate(all="ignore"):
+            terms = data if weights is None or name == "avg" else data * weights
+            np.add.at(sums, groups, terms.astype(np.float64, copy=False))
+            if name == "avg":
+                return masked(FLOAT, sums / sizes, None if sizes.all() else sizes > 0)
+        return Vector(FLOAT, sums) if sizes.all() else None  # a sum of nothing is an integer
+    if name in ("min", "max") and (column.kind == INTEGER or _order_as_numpy_does(data)):
         extremes, valid = np.zeros(count, data.dtype), np.zeros(count, np.bool_)
         extremes[groups], valid[groups] = data, True
         (np.minimum if name == "min" else np.maximum).at(extremes, groups, data)
         return Vector(column.kind, extremes, None if valid.all() else valid)
     return None
+
+
+def _order_as_numpy_does(floats: FloatArray) -> bool:
+    return not np.isnan(floats).any() and not np.signbit(floats[floats == 0]).any()
 
 
 def _summand(value: Any) -> Any:
@@ -112,7 +123,10 @@ def _deviation(function: Callable[[list[float]], float]) -> Callable[[list[Any]]
         floats = list(map(as_float, _numbers("a standard deviation", values)))
         if not all(map(math.isfinite, floats)):
             return math.nan
-        return function(floats) if len(floats) > 1 else 0.0
+        try:
+            return function(floats) if len(floats) > 1 else 0.0
+        except OverflowError:
+            return math.inf
 
     return apply
 

@@ -8,6 +8,7 @@ import numpy as np
 from ultrashard.columns.arrays import BoolArray, IntArray, contains
 from ultrashard.cypher.values import operators
 from ultrashard.cypher.values.comparison import group_key
+from ultrashard.cypher.values.regular_expressions import which_match
 from ultrashard.cypher.values.vectors import (
     BOOLEAN,
     FLOAT,
@@ -28,6 +29,7 @@ _COMPARISONS: dict[str, Any] = {
     ">=": np.greater_equal,
 }
 _ARITHMETIC: dict[str, Any] = {"+": np.add, "-": np.subtract, "*": np.multiply}
+_FLOAT_ARITHMETIC: dict[str, Any] = _ARITHMETIC | {"/": np.true_divide, "%": np.fmod}
 _NUMBERS = INTEGER, FLOAT
 _FEW_ROWS = 4  # Python is quicker for so few
 
@@ -50,6 +52,10 @@ def unary(operator: str, operand: Vector) -> Vector:
         return Vector(BOOLEAN, operand.present() ^ (operator == "IS NULL"))
     if operator == "NOT" and operand.kind == BOOLEAN:
         return masked(BOOLEAN, ~operand.data, operand.valid)
+    if operator == "-" and operand.kind == FLOAT:
+        return masked(FLOAT, -operand.data, operand.valid)
+    if operator == "-" and operand.kind == INTEGER and (operand.data > -(2**63)).all():
+        return Vector(INTEGER, -operand.data, operand.valid)
     return each(operators.UNARY[operator], operand)
 
 
@@ -71,9 +77,40 @@ def _typed(operator: str, left: Vector, right: Vector) -> Vector | None:
         return masked(BOOLEAN, _COMPARISONS[operator](first, second), valid)
     if kinds == (BOOLEAN, BOOLEAN) and operator in ("AND", "OR"):
         return _connect(operator == "OR", left, right)
+    if kinds == (BOOLEAN, BOOLEAN) and operator in (*_COMPARISONS, "XOR"):
+        return _on_numbers("<>" if operator == "XOR" else operator, left, right)
     if left.kind in _NUMBERS and right.kind in _NUMBERS:
         return _on_numbers(operator, left, right)
+    if kinds == (OBJECT, OBJECT) and not (left.constant and right.constant):
+        return _on_strings(operator, left, right)
     return None
+
+
+def _on_strings(operator: str, left: Vector, right: Vector) -> Vector | None:
+    """If both are strings and nulls alone."""
+    searching = operator in operators.STRING_TESTS or (operator == "=~" and right.constant)
+    if not searching and operator not in _COMPARISONS:
+        return None
+    sides = (side.data[:1] if side.constant else side.data for side in (left, right))
+    types = {kind for side in sides for kind in set(map(type, side.tolist()))}
+    if not types <= {str, type(None)}:
+        return None
+    valid = None if types == {str} else left.present() & right.present()
+    first, second = (side.data if valid is None else side.data[valid] for side in (left, right))
+    if not len(first):
+        return Vector.nulls(len(left))
+    if operator == "=~":
+        found = which_match(first.tolist(), second[0])
+    elif searching:
+        tested = map(operators.STRING_TESTS[operator], first.tolist(), second.tolist())
+        found = np.fromiter(tested, np.bool_, len(first))
+    else:
+        found = _COMPARISONS[operator](first, second)
+    if valid is None:
+        return Vector(BOOLEAN, found)
+    verdicts = np.zeros(len(left), np.bool_)
+    verdicts[valid] = found
+    return Vector(BOOLEAN, verdicts, valid)
 
 
 def _on_numbers(operator: str, left: Vector, right: Vector) -> Vector | None:
@@ -93,7 +130,7 @@ def _on_numbers(operator: str, left: Vector, right: Vector) -> Vector | None:
             return masked(
                 INTEGER, rest if operator == "%" else (left.data - rest) // right.data, valid
             )
-    function = np.true_divide if operator == "/" and not integers else _ARITHMETIC.get(operator)
+    function = (_ARITHMETIC if integers else _FLOAT_ARITHMETIC).get(operator)
     if function is None:
         return None
     with np.errstate(all="ignore"):

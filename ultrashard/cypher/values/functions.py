@@ -33,7 +33,7 @@ class Function:
     most: int | None = 1
     volatile: bool = False  # it takes no argument, and each call gives another result
     takes_clock: bool = False  # it is first given the statement's start, in nanoseconds since 1970
-    grows: bool = False  # its result can be far larger than its arguments
+    grows: bool = False  # its column can be far larger than its arguments, if they are constant
     keeps: str | None = None  # the kind of column that it returns as it is
     on_columns: Callable[..., Vector | None] | None = None  # all rows at once, if it gives any
 
@@ -165,22 +165,22 @@ FUNCTIONS: dict[str, Function] = {
     **_strict("isEmpty", lambda items: not items, _CONTAINER),
     **_strict("head", lambda items: items[0] if items else None, _LIST),
     **_strict("last", lambda items: items[-1] if items else None, _LIST),
-    **_strict("tail", lambda items: items[1:], _LIST, grows=True),
-    **_strict("reverse", lambda items: items[::-1], _SEQUENCE, grows=True),
+    **_strict("tail", lambda items: items[1:], _LIST),
+    **_strict("reverse", lambda items: items[::-1], _SEQUENCE),
     # Strings
     **_strict("char_length", len, _STRING),
     **_strict("character_length", len, _STRING),
-    **_strict("left", strings.left, _STRING, _INTEGER),
-    **_strict("right", strings.right, _STRING, _INTEGER),
-    **_strict("substring", strings.substring, _STRING, _INTEGER, _INTEGER, optional=1),
+    **_strict("left", strings.left, _STRING, _INTEGER, grows=True),
+    **_strict("right", strings.right, _STRING, _INTEGER, grows=True),
+    **_strict("substring", strings.substring, _STRING, _INTEGER, _INTEGER, optional=1, grows=True),
     **_strict("toUpper", strings.upper, _STRING),
     **_strict("upper", strings.upper, _STRING),
     **_strict("toLower", strings.lower, _STRING),
     **_strict("lower", strings.lower, _STRING),
     **_strict("trim", strings.trim, _STRING),
-    **_strict("btrim", strings.trim, _STRING, _STRING, optional=1),
-    **_strict("lTrim", strings.trim_start, _STRING, _STRING, optional=1),
-    **_strict("rTrim", strings.trim_end, _STRING, _STRING, optional=1),
+    **_strict("btrim", strings.trim, _STRING, _STRING, optional=1, grows=True),
+    **_strict("lTrim", strings.trim_start, _STRING, _STRING, optional=1, grows=True),
+    **_strict("rTrim", strings.trim_end, _STRING, _STRING, optional=1, grows=True),
     **_strict("replace", strings.replace, _STRING, _STRING, _STRING, grows=True),
     **_strict("split", strings.split, _STRING, _SEQUENCE, grows=True),
     # Numbers

@@ -10,10 +10,12 @@ from ultrashard.columns.arrays import IntArray, ints, renumber
 from ultrashard.cypher.values.comparison import group_key, order_key
 from ultrashard.cypher.values.vectors import (
     BOOLEAN,
+    FLOAT,
     INTEGER,
     NODE,
     OBJECT,
     RELATIONSHIP,
+    TRAIL,
     Vector,
 )
 
@@ -74,13 +76,12 @@ def _numbered(keys: Any) -> tuple[IntArray, int]:
 
 def _codes(vector: Vector) -> tuple[IntArray, int]:
     """A number for each row, the same for equal values, and how many there are."""
+    if vector.kind in (OBJECT, TRAIL):
+        return _numbered(_hashable(vector))
     words = vector.references() if vector.kind in (NODE, RELATIONSHIP) else vector.data
-    if vector.kind not in (NODE, RELATIONSHIP, INTEGER, BOOLEAN):
-        return _numbered(_hashable(vector))
-    least = int(words.min())
-    if int(words.max()) - least >= 2**62:
-        return _numbered(_hashable(vector))
-    words = ints(words) - least
+    if vector.kind == FLOAT or int(words.max()) - int(words.min()) >= 2**62:
+        words = np.unique(words, return_inverse=True)[1]
+    words = ints(words) - int(words.min())
     table, codes = renumber(words if vector.valid is None else (words + 1) * vector.valid)
     return codes, len(table)
 
@@ -95,7 +96,9 @@ def _ranks(vector: Vector) -> list[NDArray[Any]]:
     """Integers or booleans, the most significant first, that sort as the values do."""
     if vector.kind in (INTEGER, BOOLEAN):
         return [vector.data] if vector.valid is None else [~vector.valid, vector.data]
-    if vector.kind not in (NODE, RELATIONSHIP, OBJECT) and vector.data.ndim == 1:
+    if vector.kind in (NODE, RELATIONSHIP):
+        return [~vector.present(), vector.references()]
+    if vector.kind == FLOAT:
         ranks = np.unique(vector.data, return_inverse=True)[1]
         return [ranks] if vector.valid is None else [~vector.valid, ranks]
     values = vector.to_list()

@@ -5,6 +5,8 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from ultrashard.cypher.values import temporal
 from ultrashard.cypher.values.comparison import compare, equal
 from ultrashard.cypher.values.conversions import as_float, to_string
@@ -15,6 +17,7 @@ from ultrashard.cypher.values.failures import (
     described,
     wrong_type,
 )
+from ultrashard.cypher.values.mathematics import in_floats
 from ultrashard.cypher.values.regular_expressions import matches
 from ultrashard.errors import QueryError
 
@@ -117,10 +120,7 @@ def _float_remainder(left: float, right: float) -> float:
 
 
 def _power(left: float, right: float) -> float:
-    import numpy as np
-
-    with np.errstate(all="ignore"):
-        return float(np.power(as_float(left), as_float(right)))
+    return in_floats(np.power, left, right)
 
 
 def _ordering(*signs: int) -> _Binary:
@@ -180,6 +180,11 @@ def _checked(function: _Binary) -> _Binary:
 
 _add = _arithmetic("+", _checked(operator.add), operator.add)
 
+STRING_TESTS: dict[str, Callable[[str, str], bool]] = {
+    "STARTS WITH": str.startswith,
+    "ENDS WITH": str.endswith,
+    "CONTAINS": operator.contains,
+}
 BINARY: dict[str, _Binary] = {
     "+": add,
     "-": _arithmetic("-", _checked(operator.sub), operator.sub),
@@ -194,9 +199,7 @@ BINARY: dict[str, _Binary] = {
     ">": _ordering(1),
     ">=": _ordering(0, 1),
     "IN": _among,
-    "STARTS WITH": _on_strings(str.startswith),
-    "ENDS WITH": _on_strings(str.endswith),
-    "CONTAINS": _on_strings(operator.contains),
+    **{name: _on_strings(test) for name, test in STRING_TESTS.items()},
     "=~": _on_strings(matches),
     "AND": _connective("AND", False),
     "OR": _connective("OR", True),

@@ -27,6 +27,7 @@ NUMBER_TYPES: dict[str, Any] = {INTEGER: np.int64, FLOAT: np.float64, BOOLEAN: n
 
 _KINDS = {int: INTEGER, float: FLOAT, bool: BOOLEAN, Node: NODE, Relationship: RELATIONSHIP}
 _NONE = type(None)
+_NESTED = list, dict
 _OBJECT_BYTES = 64
 _SAMPLED_OBJECTS = 16
 
@@ -132,9 +133,9 @@ class Vector:
         if self.kind != OBJECT or not len(self.data):
             return self.data.nbytes
         if self.constant:
-            return self.data.nbytes + _size_bytes(self.data[0])
+            return self.data.nbytes + value_bytes(self.data[0])
         sample = self.data[:: len(self.data) // _SAMPLED_OBJECTS + 1].tolist()
-        return len(self.data) * sum(map(_size_bytes, sample)) // len(sample)
+        return len(self.data) * sum(map(value_bytes, sample)) // len(sample)
 
 
 class Batch:
@@ -234,6 +235,13 @@ def lengthened(trails: IntArray, hops: int) -> IntArray:
     return longer
 
 
+def value_bytes(value: Any) -> int:
+    """By a sample of each level. A part that occurs many times counts each time, read once."""
+    if type(value) in _NESTED:
+        return _container_bytes(value, {})
+    return _OBJECT_BYTES + (len(value) if type(value) in (str, bytes) else 0)
+
+
 def from_pieces(pieces: Sequence[Piece], count: int) -> Vector:
     """A stored property."""
     parts = []
@@ -264,9 +272,11 @@ def _nulls_like(vector: Vector, count: int) -> Vector:
     )
 
 
-def _size_bytes(value: Any) -> int:
-    if type(value) is dict:
-        value = list(value.values())
-    if type(value) is list and value:
-        return _OBJECT_BYTES + len(value) * _size_bytes(value[0])
-    return _OBJECT_BYTES + (len(value) if type(value) in (str, bytes) else 0)
+def _container_bytes(container: Any, known: dict[int, int]) -> int:
+    if (size_bytes := known.get(id(container))) is None:
+        items = list(container.values()) if type(container) is dict else container
+        sample, total = items[:: len(items) // _SAMPLED_OBJECTS + 1], 0
+        for item in sample:
+            total += _container_bytes(item, known) if type(item) in _NESTED else value_bytes(item)
+        size_bytes = known[id(container)] = _OBJECT_BYTES + len(items) * total // (len(sample) or 1)
+    return size_bytes

@@ -117,7 +117,7 @@ def _time(given: dict[str, Any], timed: Any) -> Time:
     base = MIDNIGHT if timed is None else time_of(timed, "time")
     nanosecond, room = 0 if fractions else base.nanosecond, NANOSECONDS
     for name in fractions:
-        if not 0 <= given[name] < (count := room // _FRACTIONS[name]):
+        if given[name] not in range(count := room // _FRACTIONS[name]):
             raise bad_argument(f"{name} is from 0 to {count - 1:,} here, not {given[name]:,}")
         nanosecond, room = nanosecond + given[name] * _FRACTIONS[name], _FRACTIONS[name]
     hour, minute, second = (given.get(name, getattr(base, name)) for name in _CLOCK)

@@ -68,7 +68,7 @@ def parse_duration(text: str) -> Duration:
 
 def _date(parts: dict[str, str]) -> Date:
     def number(name: str) -> int:
-        return int(parts.get(name) or parts.get(f"basic_{name}", 1))
+        return int(parts.get(name) or parts.get(f"basic_{name}", "1"))
 
     if "week" in parts:
         return calendar.from_week(number("year"), number("week"), number("day_of_week"))
