@@ -1,5 +1,6 @@
 """Writes values, names and planned expressions as the text of a statement."""
 
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -56,6 +57,7 @@ class Speller:
     def __init__(self) -> None:
         self.meanings: dict[str, tuple[str, int]] = {}  # by slot: its text, and how that binds
         self.subplans: list[plan.Subplan] = []  # as they are met
+        self._unnamed = itertools.count(1)
 
     def mean(self, slot: str, text: str) -> None:
         self.meanings[slot] = text, _ATOM
@@ -81,8 +83,7 @@ class Speller:
         match part:
             case tree.Variable(slot):
                 if slot not in self.meanings and not variable_of(slot):
-                    count = sum(text.startswith("anon_") for text, _ in self.meanings.values())
-                    self.mean(slot, f"anon_{count + 1}")
+                    self.mean(slot, f"anon_{next(self._unnamed)}")
                 return self.meanings.get(slot) or (_printable(variable_of(slot)), _ATOM)
             case tree.Binary(operator, left, right):
                 level = _BINDING.get(operator, 0)
