@@ -19,12 +19,16 @@ from ultrashard.errors import (
     ConflictError,
     Error,
     ExpiredError,
+    LimitError,
     QueryError,
+    QueryTimeoutError,
     UnavailableError,
     UnknownOutcomeError,
 )
 from ultrashard.service import writes
 from ultrashard.service.statements import Statement, StatementPage
+
+_HALFWAY = QueryError, QueryTimeoutError, LimitError  # these may have ended the transaction
 
 
 class ReadableGraph(Reads, Traversals, Cycles, Matching, Stating, Exporting):
@@ -127,5 +131,5 @@ class Transaction(_Held, WritableGraph):
             ) from error
         except BaseException as error:
             self._torn |= not isinstance(error, Exception)
-            self._written |= isinstance(error, QueryError)  # it may have ended the transaction
+            self._written |= isinstance(error, _HALFWAY)
             raise

@@ -4,7 +4,7 @@ import random
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 from ultrashard.coordinator.gates import Gate
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from ultrashard.coordinator.plans import Plans, Prepared
 
 _RETRY_S = 30.0
+_LONGEST_TURN_S = 1.0
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.001, 0.2
 _JITTER = random.SystemRandom()
 
@@ -66,7 +67,7 @@ class StatementHandlers:
         ends_at = time.monotonic() + min(request.scope.timeout_s or _RETRY_S, _RETRY_S)
         pause_s = 0.0
         while True:
-            with self._retrying if pause_s else nullcontext():
+            with self._turn(ends_at) if pause_s else nullcontext():
                 handle = self.drafts.begin(writes.Beginning(request.scope.graph, False, None))
                 try:
                     return self._within(prepared, request, handle, commits=True)
@@ -77,6 +78,17 @@ class StatementHandlers:
                     self.drafts.end(handle)
             time.sleep(_JITTER.uniform(0, pause_s))
             pause_s = min(2 * pause_s or _FIRST_PAUSE_S, _LONGEST_PAUSE_S)
+
+    @contextmanager
+    def _turn(self, ends_at: float) -> Iterator[None]:
+        """It only makes conflicts rarer, so nobody waits long for a slow statement."""
+        wait_s = min(max(ends_at - time.monotonic(), 0), _LONGEST_TURN_S)
+        held = self._retrying.acquire(timeout=wait_s)
+        try:
+            yield
+        finally:
+            if held:
+                self._retrying.release()
 
     def _within(
         self, prepared: "Prepared", request: Statement, handle: str, commits: bool
@@ -91,6 +103,7 @@ class StatementHandlers:
             try:
                 with self._queries:
                     pages = self._pages(prepared, request, graph)
+                graph.check_time()
                 if not commits:
                     graph.flush()
                 elif graph.written or graph.pending:
