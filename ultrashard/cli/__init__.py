@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from ultrashard.cli.terminal.start_up import prepare_process
-from ultrashard.errors import Error
+from ultrashard.errors import Error, QueryError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,7 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         status: int | None = root.main(arguments, "ultrashard", standalone_mode=False)
     except Error as error:
-        click.echo(f"error: {' '.join(str(error).splitlines())}", err=True)
+        joint = "\n" if isinstance(error, QueryError) and error.line else " "  # it shows the place
+        click.echo(f"error: {joint.join(str(error).splitlines())}", err=True)
         return 1
     except click.ClickException as error:
         error.show()

@@ -35,6 +35,7 @@ _SECTIONS = {
         "drop-index": "indexes.drop_index",
     },
     "Queries": {
+        "query": "statements.query",
         "neighbors": "paths.neighbors",
         "path": "paths.path",
         "distances": "paths.distances",

@@ -121,6 +121,12 @@ def set_option() -> Callable[[FC], FC]:
     return _terms_option("--set", "properties", gather=_properties, metavar="NAME=VALUE", text=text)
 
 
+def parameter_option() -> Callable[[FC], FC]:
+    text = "A parameter, such as age=31, 'keys=[1,2]' or born:date=1990-04-01. Repeatable."
+    names = "--param", "-p", "parameters"
+    return _terms_option(*names, gather=_properties, metavar="NAME=VALUE", text=text)
+
+
 def where_option() -> Callable[[FC], FC]:
     text = "Such as city=Oslo, 'born:date>=1990-01-01', or name^=An for a prefix. Repeatable."
     return _terms_option("--where", gather=_conditions, metavar="CONDITION", text=text)

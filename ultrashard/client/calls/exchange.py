@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 from ultrashard.client.calls.handle import GraphHandle
 from ultrashard.client.calls.writes import SentWrites
 from ultrashard.client.requests import arguments
-from ultrashard.client.requests.libraries import require
 from ultrashard.client.results.exports import Adjacency, ExportReport, Tables
+from ultrashard.client.results.libraries import require
 from ultrashard.columns.fragment import Fragment, coalesce_fragments
 from ultrashard.service import writes
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 from ultrashard.client.calls.progress import progress_bar
 from ultrashard.client.calls.writes import SentWrites
 from ultrashard.client.requests import arguments
-from ultrashard.client.requests.libraries import is_table
+from ultrashard.client.results.libraries import is_table
 from ultrashard.client.results.loads import FileReport, LoadReport
 from ultrashard.columns.fragment import coalesce_fragments
 from ultrashard.columns.scalars import plain_value

@@ -7,8 +7,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ultrashard.client.requests.libraries import require
 from ultrashard.client.results.exports import Tables
+from ultrashard.client.results.libraries import require
 from ultrashard.columns.values import as_json
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.tables.fields import TYPED_MARK

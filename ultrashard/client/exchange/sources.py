@@ -6,8 +6,8 @@ from typing import Any
 from ultrashard.client.exchange.graph_objects import from_networkx, from_xgi
 from ultrashard.client.exchange.sparse_matrices import from_scipy
 from ultrashard.client.requests import arguments
-from ultrashard.client.requests.libraries import is_instance, is_table
 from ultrashard.client.requests.tables import table_fragments
+from ultrashard.client.results.libraries import is_instance, is_table
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.inputs.options import Options

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ultrashard.client.requests.libraries import is_instance
+from ultrashard.client.results.libraries import is_instance
 from ultrashard.columns.scalars import PLAIN_TYPES, plain_cell, plain_value
 from ultrashard.columns.typed import Column, type_of
 from ultrashard.columns.values import dump_value

@@ -8,8 +8,8 @@ import numpy as np
 
 from ultrashard.client.requests import arguments
 from ultrashard.client.requests.arrow_tables import table_of_dicts
-from ultrashard.client.requests.libraries import is_table
 from ultrashard.client.requests.tables import vertex_table_fragments
+from ultrashard.client.results.libraries import is_table
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.labels import Labels

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ultrashard.client.requests import arguments
-from ultrashard.client.requests.libraries import is_table
+from ultrashard.client.results.libraries import is_table
 from ultrashard.columns.arrays import FloatArray
 from ultrashard.columns.fragment import Fragment
 from ultrashard.columns.keys import canonical_key, encode_keys

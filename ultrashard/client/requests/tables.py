@@ -9,7 +9,7 @@ import numpy as np
 
 from ultrashard.client.requests import arguments
 from ultrashard.client.requests.arrow_tables import arrow_table, has_named_index
-from ultrashard.client.requests.libraries import is_table
+from ultrashard.client.results.libraries import is_table
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import FormatError, InvalidArgumentError, LimitError
 from ultrashard.formats.inputs.options import Dialect, Options

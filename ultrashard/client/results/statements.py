@@ -4,17 +4,21 @@ import itertools
 from collections.abc import Generator, Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
+from ultrashard.client.results.libraries import require
 from ultrashard.client.results.queries import QueryProfile
 from ultrashard.client.results.records import Edge, Vertex
 from ultrashard.columns.scalars import PLAIN_TYPES
 from ultrashard.columns.temporal import Temporal, native
 from ultrashard.cypher.planning.summary import Notification, PlanLine
 from ultrashard.cypher.values.entities import Path, WholeNode, WholeRelationship
-from ultrashard.cypher.values.vectors import OBJECT, Batch, Vector
+from ultrashard.cypher.values.vectors import OBJECT, Batch, Vector, concatenate_batches
 from ultrashard.errors import InvalidArgumentError, UnavailableError
 from ultrashard.service.statements import StatementPage
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 class Record(tuple[Any, ...]):
@@ -107,6 +111,8 @@ class Result:
     records and keeps them.
     """
 
+    _begun: Batch  # whose remaining records `_records` gives
+
     def __init__(
         self, first: StatementPage, rest: Iterator[StatementPage], profile: QueryProfile | None
     ) -> None:
@@ -127,7 +133,8 @@ class Result:
             if not self._batches and not self._fetch():
                 raise StopIteration
             if self._batches:
-                columns = map(python_values, self._batches.pop(0).columns.values())
+                self._begun = self._batches.pop(0)
+                columns = map(python_values, self._begun.columns.values())
                 self._records = map(self._record, zip(*columns, strict=True))
         return record
 
@@ -153,6 +160,26 @@ class Result:
             raise InvalidArgumentError(f"the result has {'several' if records else 'no'} records")
         return records[0]
 
+    def to_arrow(self) -> "pa.Table":
+        """The records not yet read. Entities are structs, and a column of mixed types is text."""
+        from ultrashard.client.results import frames
+
+        return frames.to_arrow(self._remaining())
+
+    def to_pandas(self) -> Any:
+        """The records not yet read. What is nested or mixed stays as it is in a record."""
+        from ultrashard.client.results import frames
+
+        require("pandas")  # before any record is used up
+        return frames.to_pandas(self._remaining(), python_values)
+
+    def to_polars(self) -> Any:
+        """The records not yet read, with the types of `to_arrow`."""
+        from ultrashard.client.results import frames
+
+        require("polars")
+        return frames.to_polars(self._remaining())
+
     @property
     def counters(self) -> Counters:
         return Counters(**{each.name: each.count for each in self._summary().counters})
@@ -165,6 +192,16 @@ class Result:
     def plan(self) -> Plan | None:
         """After EXPLAIN or PROFILE."""
         return Plan(lines) if (lines := self._summary().plan) else None
+
+    def _remaining(self) -> dict[str, Vector]:
+        while self._fetch():
+            pass
+        batches, self._batches = self._batches, []
+        if unread := sum(1 for _ in self._records):
+            batches.insert(0, self._begun.slice(self._begun.count - unread, self._begun.count))
+        if not batches:
+            return dict.fromkeys(self.columns, Vector.nulls(0))
+        return concatenate_batches(batches).columns
 
     def _summary(self) -> StatementPage:
         while self._fetch():
