@@ -9,8 +9,9 @@ import ladybug
 class EmptyLadybug:
     """A database on disk, whose tables are the caller's to declare."""
 
-    def __init__(self, path: Path) -> None:
-        self._database = ladybug.Database(str(path))
+    def __init__(self, path: Path, memory_bytes: int = 0) -> None:
+        """A memory of 0 is its own default, which is most of the machine's."""
+        self._database = ladybug.Database(str(path), buffer_pool_size=memory_bytes)
         self.connection = ladybug.Connection(self._database)
 
     def close(self) -> None:
