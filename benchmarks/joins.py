@@ -84,7 +84,9 @@ def run() -> None:
         "wiki-Vote": (partial(plain, WIKI_VOTE), PLAIN),
         "labelled": (partial(labelled, int(os.environ.get("BENCH_EDGES", 10**7))), LABELLED),
     }
-    row = table("Join", "Graph", "Answer", "First run", "ultrashard", "LadybugDB", "Ratio", "Target")
+    row = table(
+        "Join", "Graph", "Answer", "First run", "ultrashard", "LadybugDB", "Ratio", "Target"
+    )
     for name in os.environ.get("BENCH_GRAPHS", "Slashdot,labelled").split(","):
         if name in graphs:
             make, joins = graphs[name]

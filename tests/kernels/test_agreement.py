@@ -84,6 +84,8 @@ def awkward_graph(comparison, seed, heaviest):
             g.components,
             lambda: g.count_cycles(4),
             lambda: g.count_matches("(a)-->(b), (b)--(c), (c)-->(a)", induced=True),
+            lambda: list(g.query("MATCH (a)--(b)--(c)--(d)--(e)--(a) RETURN count(*)")),
+            lambda: list(g.query("MATCH (a)-->(b)-->(c) RETURN count(*)")),
         ):
             comparison.calls.clear()
             work()

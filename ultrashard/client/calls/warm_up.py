@@ -63,6 +63,8 @@ def _exercise(graph: Graph) -> None:
     graph.components()
     graph.count_cycles(3)
     graph.first_match("(a)-->(b)")
+    for pattern in ("(a)-->()-->()", "(a)-->()-->()-->(a)"):
+        list(graph.query(f"MATCH {pattern} RETURN count(*)"))
     graph.stats()
 
     graph.create_index("Warm", "number", unique=True)

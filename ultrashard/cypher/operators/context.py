@@ -3,6 +3,7 @@
 import copy
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
 import pyarrow as pa
@@ -18,6 +19,7 @@ from ultrashard.cypher.planning.shipping import Shipment
 from ultrashard.cypher.semantics.signatures import Procedures
 from ultrashard.cypher.values.parcels import Parcel, Progress
 from ultrashard.cypher.values.vectors import Batch, Vector
+from ultrashard.errors import QueryError
 
 
 class Demand(NamedTuple):
@@ -29,18 +31,71 @@ class Demand(NamedTuple):
     ids: IntArray | None = None  # or else for each row an id
 
 
+class Way(NamedTuple):
+    """Of a hop. Its types are numbers, or None for any."""
+
+    direction: str
+    types: list[int] | None
+
+    def turned(self) -> "Way":
+        return Way(plan.TURNED[self.direction], self.types)
+
+
+class Detail(IntEnum):
+    """How many of an expansion's columns are wanted."""
+
+    ENDS, EDGES, PLAINNESS = range(3)
+
+
 class Expansion(NamedTuple):
     """Row `rows[i]` has an edge to `ends[i]`. It covers only the first `covered` rows."""
 
     covered: int
     rows: IntArray
     ends: IntArray
-    edges: IntArray | None
-    outgoing: BoolArray | None
+    edges: IntArray | None = None
+    outgoing: BoolArray | None = None
+    plain: BoolArray | None = None
+
+    def where(self, chosen: BoolArray) -> "Expansion":
+        if len(places := chosen.nonzero()[0]) == len(chosen):
+            return self
+        columns: list[Any] = [None if column is None else column[places] for column in self[1:]]
+        return Expansion(self.covered, *columns)
+
+
+class Leg(NamedTuple):
+    """One of the two hops of an intersection."""
+
+    sources: IntArray
+    way: Way
+    detail: Detail
+    once: bool  # of parallel edges, only one
+
+
+class Tally(NamedTuple):
+    """Of the first rows: the edges of each; or apart, its plain edges out and those in."""
+
+    counts: IntArray  # one array, or two
+    odd: BoolArray | None  # if apart, the rows that have other edges too
+
+
+class Spread(NamedTuple):
+    """The weights that plain edges carry to their ends, by direction, from the first rows."""
+
+    ends: IntArray
+    weights: IntArray
+    outgoing: BoolArray
+    odd: BoolArray  # of each of those rows, whether it has other edges too
+
+
+def check_count(count: float) -> None:
+    if count >= 2**62:
+        raise QueryError("a count does not fit 64 bits", "ArithmeticError", "IntegerOverflow")
 
 
 class ShardReader(Protocol):
-    """One shard, in references. Labels are lists of numbers, or None for any."""
+    """One shard, in references. A call may cover only its first rows, but at least one."""
 
     number: int
 
@@ -49,21 +104,29 @@ class ShardReader(Protocol):
     ) -> tuple[IntArray | None, IntArray]:
         """Rows of the demand, or None for its conditions, and the nodes or members found."""
 
-    def expand(
-        self, sources: IntArray, direction: str, types: list[int] | None, with_edges: bool
-    ) -> Expansion: ...
+    def may_stray(self, way: Way, labels: IntArray, most_edges: int) -> bool | None:
+        """Whether a hop could end here at a node without the labels. None means: ask again."""
+
+    def expand(self, sources: IntArray, way: Way, detail: Detail, only_odd: bool) -> Expansion:
+        """With `only_odd`, it leaves out the plain edges."""
 
     def connect(
-        self,
-        sources: IntArray,
-        targets: IntArray,
-        direction: str,
-        types: list[int] | None,
-        with_edges: bool,
+        self, sources: IntArray, targets: IntArray, way: Way, detail: Detail
     ) -> Expansion: ...
 
-    def count(self, sources: IntArray, direction: str, types: list[int] | None) -> IntArray:
-        """How many rows `expand` would give for each."""
+    def retrace(self, marks: IntArray, way: Way) -> tuple[Expansion, IntArray]:
+        """Each way to take those edges, and the nodes at which it starts."""
+
+    def homes_reached(self, sources: IntArray, way: Way) -> Expansion:
+        """Its ends are shards."""
+
+    def intersect(self, first: Leg, second: Leg) -> tuple[Expansion, Expansion]:
+        """The pairs of edges that meet at a node of this shard."""
+
+    def count(self, sources: IntArray, way: Way, unlike: list[IntArray], apart: bool) -> Tally:
+        """How many rows `expand` would give for each, less those that repeat a positive mark."""
+
+    def spread(self, sources: IntArray, weights: IntArray, way: Way) -> Spread: ...
 
     def read(self, of_edges: bool, ids: IntArray, what: str, name: str) -> Vector: ...
 

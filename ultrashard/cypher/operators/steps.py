@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.cypher.operators import hops
 from ultrashard.cypher.operators import rows as batches
-from ultrashard.cypher.operators.context import Context, Expansion, ShardReader
+from ultrashard.cypher.operators.context import Context, ShardReader, check_count
 from ultrashard.cypher.operators.evaluation import evaluate
 from ultrashard.cypher.operators.exchange import BATCH_ROWS, by_shard, homes_of
 from ultrashard.cypher.operators.seeks import search_for
@@ -23,6 +24,7 @@ from ultrashard.cypher.values.vectors import (
     BOOLEAN,
     INTEGER,
     NODE,
+    OBJECT,
     RELATIONSHIP,
     TRAIL,
     Batch,
@@ -31,11 +33,11 @@ from ultrashard.cypher.values.vectors import (
     lengthened,
     scattered,
 )
-from ultrashard.errors import QueryError
 
 _LONGEST_S = 0.05  # after which the coordinator gets a chance to stop the statement
 _MOST_ROWS_OUT = 4 * BATCH_ROWS
 _FEW_ROWS = 2048  # these wait for the rows that other shards send, to take the next step with them
+_TOO_FEW_TO_MERGE = 16
 _DEPTH = "@depth"
 
 
@@ -107,6 +109,8 @@ class _Run:
             self._begin_trails(place, step, rows)
         elif isinstance(step, plan.Expand):
             self._route(place, rows, rows[step.source.name])
+        elif isinstance(step, plan.Intersect):
+            self._route(place, rows, rows[step.guide.name])
         elif isinstance(step, plan.Read) and step.routed:
             self._route(place, rows, rows[step.subject.name])
         else:
@@ -176,50 +180,19 @@ class _Run:
                 columns[slot] = scattered(found, rows.count)
         return rows.only(step.keep).adding(columns)
 
-    def _expand(self, place: int, step: plan.Expand, rows: Batch) -> Batch | None:
-        sources = entity_column(rows[step.source.name], NODE).data
-        if step.mode != "rows" and step.into is None and not step.unlike:
-            return self._tallied(
-                step, rows, self._shard.count(sources, step.direction, self._types(step))
-            )
-        found = self._hop(place, step, rows, sources)
-        if step.mode != "rows":
-            counts = np.bincount(found.rows, minlength=found.covered)
-            return self._tallied(step, rows.slice(0, found.covered), counts)
-        return _extended(step, rows, sources, found)
+    def _strays(self, place: int, step: plan.Strays, rows: Batch) -> Batch | None:
+        way, labels = hops.way_of(step.hop, self._context), self._context.having(str(step.label))
+        if (doubt := self._shard.may_stray(way, labels, step.most_edges)) is None:
+            self._wait(place, rows)
+        return rows if doubt else None
 
-    def _hop(self, place: int, step: plan.Expand, rows: Batch, sources: IntArray) -> Expansion:
+    def _hop(self, place: int, step: Any, rows: Batch) -> None:
         """Rows for which there is no room wait for their turn."""
-        wanted = bool(step.unlike) or step.mark in step.keep or step.edge in step.keep
-        way = step.direction, self._types(step), wanted
-        if step.into is None:
-            found = self._shard.expand(sources, *way)
-        else:
-            found = self._shard.connect(
-                sources, entity_column(rows[step.into.name], NODE).data, *way
-            )
-        if found.covered < rows.count:
-            self._wait(place, rows.slice(found.covered, rows.count))
-        for other in step.unlike:
-            found = _unlike(found, rows[other.name])
-        return found
-
-    def _types(self, step: plan.Expand) -> list[int] | None:
-        if not step.types:
-            return None
-        return [n for name in step.types for n in self._context.having(name).tolist() if n > 0]
-
-    def _tallied(self, step: plan.Expand, rows: Batch, counts: IntArray) -> Batch:
-        if step.mode == "exists":
-            return rows.only(step.keep).adding({step.target: Vector(BOOLEAN, counts > 0)})
-        if WEIGHT in rows.columns:
-            if float(counts.max(initial=0)) * float(rows[WEIGHT].data.max()) >= 2**62:
-                raise QueryError(
-                    "a count does not fit 64 bits", "ArithmeticError", "IntegerOverflow"
-                )
-            counts = counts * rows[WEIGHT].data
-        (kept,) = counts.nonzero()
-        return rows.take(kept, step.keep).adding({WEIGHT: Vector(INTEGER, counts[kept])})
+        made, covered = _HOPS[type(step)](step, rows, self._shard, self._context)
+        if covered < rows.count:
+            self._wait(place, rows.slice(covered, rows.count))
+        for part in made:
+            self._hand_on(place, part)
 
     def _begin_trails(self, place: int, step: plan.Traverse, rows: Batch) -> None:
         sources = entity_column(rows[step.source.name], NODE)
@@ -234,9 +207,12 @@ class _Run:
 
     def _traverse(self, place: int, step: plan.Traverse, rows: Batch) -> None:
         hop, sources = step.hop, rows[step.hop.target].data
-        found = _unlike(self._hop(place, hop, rows, sources), rows[step.mark])
+        found = hops.follow(hop, rows, sources, hops.way_of(hop, self._context), self._shard)
+        if found.covered < rows.count:
+            self._wait(place, rows.slice(found.covered, rows.count))
+        found = hops.unlike(found, rows[step.mark])
         own = {step.mark: rows[step.mark].take(found.rows), _DEPTH: rows[_DEPTH].take(found.rows)}
-        grown = _extended(hop, rows, sources, found).adding(own)
+        grown = hops.extended(hop, rows, sources, found).adding(own)
         for check in step.checks:
             if grown.count and isinstance(check, plan.Read):
                 grown = grown.adding(self._read(place, check, grown).columns)
@@ -268,10 +244,14 @@ class _Run:
             self._route(place, kept, kept[step.hop.target])
 
     def _collapse(self, place: int, step: plan.Collapse, rows: Batch) -> Batch:
-        keys = [column for slot, column in rows.columns.items() if slot != WEIGHT]
+        weights = hops.weights_of(rows)
+        if rows.count <= _TOO_FEW_TO_MERGE:
+            return rows.adding({WEIGHT: Vector(INTEGER, weights)})
+        check_count(weights.sum(dtype=np.float64))
+        keys = [_as_key(column) for slot, column in rows.columns.items() if slot != WEIGHT]
         numbers, firsts = group(keys, rows.count)
         totals = np.zeros(len(firsts), np.int64)
-        np.add.at(totals, numbers, rows[WEIGHT].data if WEIGHT in rows.columns else 1)
+        np.add.at(totals, numbers, weights)
         return rows.take(firsts).adding({WEIGHT: Vector(INTEGER, totals)})
 
 
@@ -287,33 +267,15 @@ def _where(rows: Batch, chosen: BoolArray) -> Batch:
     return rows if chosen.all() else rows.take(*chosen.nonzero())
 
 
-def _unlike(found: Expansion, marks: Vector) -> Expansion:
-    assert found.edges is not None
-    if marks.kind == TRAIL:
-        if not marks.data.shape[1]:
-            return found
-        fresh = (marks.data[:, :, 0][found.rows] != found.edges[:, None]).all(axis=1)
-    else:
-        fresh = marks.references()[found.rows] != found.edges
-    if fresh.all():
-        return found
-    outgoing = None if found.outgoing is None else found.outgoing[fresh]
-    return Expansion(
-        found.covered, found.rows[fresh], found.ends[fresh], found.edges[fresh], outgoing
-    )
-
-
-def _extended(step: plan.Expand, rows: Batch, sources: IntArray, found: Expansion) -> Batch:
-    grown = rows.take(found.rows, step.keep)
-    if step.target in step.keep:
-        grown.columns[step.target] = Vector(NODE, found.ends)
-    if found.edges is not None and step.mark in step.keep:
-        grown.columns[step.mark] = Vector(RELATIONSHIP, found.edges[:, None])
-    if found.edges is not None and found.outgoing is not None and step.edge in step.keep:
-        near, far = sources[found.rows], found.ends
-        ends = np.where(found.outgoing, near, far), np.where(found.outgoing, far, near)
-        grown.columns[step.edge] = Vector(RELATIONSHIP, np.stack([found.edges, *ends], axis=1))
-    return grown
+def _as_key(column: Vector) -> Vector:
+    """Rows merge only if nothing could tell them apart, as it could 1 from 1.0."""
+    if column.kind == RELATIONSHIP and column.data.shape[1] == 1:
+        return Vector(INTEGER, column.references())
+    if column.constant or column.kind in (NODE, INTEGER, BOOLEAN):
+        return column
+    if column.kind == OBJECT and set(map(type, column.data.tolist())) <= {str, type(None)}:
+        return column
+    return Vector(INTEGER, np.arange(len(column)))
 
 
 def _turned(trails: Vector, depths: IntArray) -> Vector:
@@ -322,10 +284,16 @@ def _turned(trails: Vector, depths: IntArray) -> Vector:
     return Vector(TRAIL, turned * (places >= 0)[:, :, None])
 
 
+_HOPS: dict[type, Callable[..., hops.Outcome]] = {
+    plan.Expand: hops.expand,
+    plan.Intersect: hops.intersect,
+    plan.Retrace: hops.retrace,
+}
 _RUNNERS: dict[type, Callable[..., Batch | None]] = {
     plan.Seek: _Run._seek,
     plan.Read: _Run._read,
-    plan.Expand: _Run._expand,
+    plan.Strays: _Run._strays,
+    **dict.fromkeys(_HOPS, _Run._hop),
     plan.Traverse: _Run._traverse,
     plan.Collapse: _Run._collapse,
     plan.Filter: _shared(batches.filtered),

@@ -137,6 +137,11 @@ class Expand(Operator):
     """`mark` is the relationship's reference, which is cheaper to carry than `edge`, the whole.
 
     In the mode "count" it multiplies each row's weight. In "exists" it fills `target` with a flag.
+    In "merge" it may make one row of those that reach a node. In "shards" it makes a row for each
+    shard that it reaches, and `target` serves only to send the row there.
+
+    A plain edge is directed and has two ends, which differ. With `anonymous_at`, the mark of such
+    an edge says only whether it leaves that node or enters it.
     """
 
     source: Variable
@@ -148,6 +153,8 @@ class Expand(Operator):
     edge: str = ""
     unlike: tuple[Variable, ...] = ()  # the marks of relationships that it must not repeat
     mode: str = "rows"
+    optional: bool = False  # a row that has no edge stays, with nulls
+    anonymous_at: str = ""
 
 
 @dataclass(eq=False)
@@ -167,6 +174,35 @@ class Traverse(Operator):
 @dataclass(eq=False)
 class Collapse(Operator):
     """Makes one row of equal ones, with the sum of their weights."""
+
+
+@dataclass(eq=False)
+class Intersect(Operator):
+    """Two hops to one target, which lives on the shard of `guide`.
+
+    A hop in the mode "exists" makes one row where there are parallel edges.
+    """
+
+    first: Expand
+    second: Expand
+    guide: Variable
+
+
+@dataclass(eq=False)
+class Retrace(Operator):
+    """Each way that `hop` could take the edge that the step before has met, from `start`."""
+
+    mark: Variable
+    hop: Expand
+    start: str
+
+
+@dataclass(eq=False, kw_only=True)
+class Strays(Seek):
+    """Passes its rows unless the shard is sure that `hop` ends only at nodes with the label."""
+
+    hop: Expand
+    most_edges: int  # that a shard may read to find out
 
 
 # ---- Operators

@@ -1,238 +1,170 @@
-"""The edges at the nodes of a query's rows, from the SPU.
-
-A row has one result for each edge and far end, so a loop counts once in any direction.
-"""
-
-from typing import NamedTuple
+"""A row for each edge at the nodes of a query's rows, or between two of their nodes."""
 
 import numpy as np
 
-from ultrashard.bus.lookups import Direction
-from ultrashard.columns.arrays import BoolArray, IntArray, distinct, offsets_of, ranges, renumber
+from ultrashard.columns.arrays import (
+    BoolArray,
+    IntArray,
+    contains,
+    distinct,
+    offsets_of,
+    ranges,
+    renumber,
+)
 from ultrashard.columns.ordering import locate, stable_order
-from ultrashard.cypher.operators.context import Expansion
-from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS
+from ultrashard.columns.sides import Side
+from ultrashard.cypher.operators.context import Detail, Expansion, Way
+from ultrashard.cypher.values.entities import TYPE_BITS, TYPE_MASK
 from ultrashard.limits import SHARD_VERTEX_BITS
-from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
-from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, Shard
+from ultrashard.storage_node.queries.arcs import (
+    MOST_RESULTS,
+    Arcs,
+    arcs_at,
+    degrees,
+    edges_about,
+    local_ids,
+    references,
+    walked,
+    within_room,
+)
+from ultrashard.storage_node.shard import Shard
 
-MOST_RESULTS = 2**18  # of one call, unless a single row has more
 _FEW_ROWS = 16
-_TURNED: dict[Direction, Direction] = {"out": "in", "in": "out", "both": "both"}
-_TABLE_SPEEDUP = 16  # listing every edge's id, over searching for each
+_MANY_ROWS = 256  # for these it pays to ask which ends have fewer edges
 
 
-class _Steps(NamedTuple):
-    """From the vertex at `rows[i]` of some, in local ids. `rows` ascend."""
-
-    rows: IntArray
-    edges: IntArray
-    ends: IntArray
-    labels: IntArray
-    outgoing: BoolArray
-
-    def take(self, places: IntArray | BoolArray) -> "_Steps":
-        return _Steps._make(column[places] for column in self)
-
-
-def expand(
-    shard: Shard, sources: IntArray, direction: Direction, types: list[int] | None, with_edges: bool
-) -> Expansion:
-    if len(sources) <= _FEW_ROWS and shard.next_edge <= MOST_RESULTS:
-        vertices = _local(shard, sources)
-        steps = _steps(shard, vertices, direction, types)
-        return _expansion(shard, len(sources), steps.rows, steps, None, with_edges)
-    table, places = _distinct_within_room(shard, sources)
-    steps = _steps(shard, table, direction, types)
-    offsets = offsets_of(np.bincount(steps.rows, minlength=len(table)))
+def expand(shard: Shard, sources: IntArray, way: Way, detail: Detail, only_odd: bool) -> Expansion:
+    """With `only_odd`, it leaves out the plain edges."""
+    vertices = walked(shard, sources, way)
+    few = len(vertices) == 1 or (len(vertices) <= _FEW_ROWS and not len(shard.hubs))
+    if few and not only_odd:
+        arcs = arcs_at(shard, vertices, way)
+        return described(shard, len(vertices), arcs.rows, arcs, vertices, None, detail)
+    table, places = within_room(shard, vertices)
+    arcs = arcs_at(shard, table, way)
+    if only_odd:
+        arcs = arcs.where(~arcs.plain(table))
+    offsets = offsets_of(np.bincount(arcs.rows, minlength=len(table)))
     starts = offsets[places]
-    return _repeated(shard, steps, starts, offsets[places + 1] - starts, with_edges)
+    return _repeated(shard, arcs, table, starts, offsets[places + 1] - starts, detail)
 
 
 def connect(
-    shard: Shard,
-    sources: IntArray,
-    targets: IntArray,
-    direction: Direction,
-    types: list[int] | None,
-    with_edges: bool,
+    shard: Shard, sources: IntArray, targets: IntArray, way: Way, detail: Detail
 ) -> Expansion:
-    """It reads the edges of whichever ends have fewer here: a ghost has all that lead to it."""
-    near, far = _local(shard, sources), _local(shard, targets)
-    _note(shard, near, direction, types)
+    """It reads a hub's edges only if the other end has more: a ghost has all that lead here."""
+    near, far = walked(shard, sources, way), local_ids(shard, targets)
     near, far = near * (far != 0), far * (near != 0)
-    sides = [renumber(each) for each in (near, far)]
-    turned = _degree_sum(shard, sides[1][0]) < _degree_sum(shard, sides[0][0])
-    (table, places), others = sides[turned], near if turned else far
-    steps = _steps(shard, table, _TURNED[direction] if turned else direction, types, noted=False)
-    pairs = steps.rows << SHARD_VERTEX_BITS | steps.ends
+    turned = _better_turned(shard, near, far)
+    if turned is not None:
+        near, far = np.where(turned, far, near), np.where(turned, near, far)
+    table, places = within_room(shard, near)
+    if turned is None:
+        arcs = arcs_at(shard, table, way)
+    else:
+        turned = turned[: len(places)]
+        places = places + len(table) * turned
+        table = np.concatenate([table, table]) * np.bincount(places, None, 2 * len(table)).clip(
+            0, 1
+        )
+        along, against = np.split(table, 2)
+        back = arcs_at(shard, against, way.turned())
+        back = back._replace(rows=back.rows + len(along), outgoing=~back.outgoing)
+        arcs = Arcs(*map(np.concatenate, zip(arcs_at(shard, along, way), back, strict=True)))
+    pairs = arcs.rows << SHARD_VERTEX_BITS | arcs.ends
     order = stable_order(pairs)
-    steps, pairs, wanted = steps.take(order), pairs[order], places << SHARD_VERTEX_BITS | others
-    starts = locate(pairs, wanted)
-    counts = np.zeros(len(wanted), np.int64)
-    if len(pairs):
-        (hits,) = (pairs.take(starts, mode="clip") == wanted).nonzero()
-        counts[hits] = locate(pairs, wanted[hits], "right") - starts[hits]
-    found = _repeated(shard, steps, starts, counts, with_edges)
-    outgoing = found.outgoing if found.outgoing is None or not turned else ~found.outgoing
-    return Expansion(found.covered, found.rows, targets[found.rows], found.edges, outgoing)
+    starts, counts = runs_of(pairs[order], places << SHARD_VERTEX_BITS | far[: len(places)])
+    covered = _room_for(counts)
+    rows = np.arange(covered).repeat(counts[:covered])
+    arcs = arcs.take(order[ranges(starts[:covered], counts[:covered])])
+    found = described(shard, covered, rows, arcs, table, None, detail)
+    return found._replace(ends=targets[rows])
 
 
-def count(
-    shard: Shard, sources: IntArray, direction: Direction, types: list[int] | None
-) -> IntArray:
-    table, places = renumber(_local(shard, sources))
-    counts, start = np.zeros(len(table), np.int64), 0
-    while start < len(table):
-        part = table[start : start + _fitting(shard, table[start:])]
-        found = _steps(shard, part, direction, types).rows
-        counts[start : (start := start + len(part))] = np.bincount(found, minlength=len(part))
-    return counts[places]
+def retrace(shard: Shard, marks: IntArray, way: Way) -> tuple[Expansion, IntArray]:
+    """Each way that a hop could take these very edges, and the nodes from which it would."""
+    edges = shard.read_edges(shard.local_edges(marks >> TYPE_BITS))
+    sources, targets = edges.sources, edges.targets
+    sizes = sources.counts() * np.maximum(targets.counts(), sources.counts() * ~edges.directed)
+    covered = _room_for(sizes)
+    fit = np.arange(len(marks)) < covered
+    if way.types is not None:
+        fit &= np.isin(marks & TYPE_MASK, way.types)
+    undirected = fit & ~edges.directed
+    along = _product(sources, targets, np.flatnonzero(undirected if way.direction == "in" else fit))
+    back = _product(targets, sources, np.flatnonzero(undirected if way.direction == "out" else fit))
+    among = _product(sources, sources, np.flatnonzero(undirected & (targets.counts() == 0)))
+    if way.direction == "both" or undirected.any():
+        plain = ((sources.counts() == 1) & (targets.counts() == 1))[back[0]]
+        if len(hyper := back[:, ~plain].T):
+            both = np.concatenate([along.T, hyper])
+            along = np.unique(both, axis=0).T
+        twice = (back[1] == back[2]) & (undirected[back[0]] | (way.direction == "both"))
+        back = back[:, plain & ~twice]
+    rows, near, far = np.concatenate([along, back, among[:, among[1] != among[2]]], axis=1)
+    return Expansion(covered, rows, references(shard, far)), references(shard, near)
 
 
-def global_edges(shard: Shard, edges: IntArray) -> IntArray:
-    if (table := shard.edge_ids) is None:
-        if _TABLE_SPEEDUP * len(edges) < shard.next_edge - 2**14:
-            return shard.global_edges(edges)
-        _, ids, local_ids = shard.spu.slice_many(EDGE_INDEX, [0], [2**64 - 1])
-        table = np.zeros(shard.next_edge, np.int64)
-        table[local_ids.view(np.int64)] = ids.view(np.int64)
-        shard.edge_ids = table
-    return table[edges]
-
-
-def references(shard: Shard, vertices: IntArray) -> IntArray:
-    return shard.table.ids[vertices] << HOME_BITS | shard.table.homes[vertices]
-
-
-def _local(shard: Shard, nodes: IntArray) -> IntArray:
-    if len(nodes) == 1:
-        return np.array([shard.local_vertex(nodes.item() >> HOME_BITS)])
-    return shard.local_vertices(nodes >> HOME_BITS)
-
-
-def _degree_sum(shard: Shard, vertices: IntArray) -> int:
-    return int(shard.degrees(vertices[vertices != 0]).sum())
-
-
-def _fitting(shard: Shard, vertices: IntArray) -> int:
-    """How many of the first have few enough edges for one slice."""
-    if shard.next_edge <= 4 * MOST_RESULTS:
-        return len(vertices)
-    degrees = np.zeros(len(vertices), np.int64)
-    degrees[vertices != 0] = shard.degrees(vertices[vertices != 0])
-    return max(int(degrees.cumsum().searchsorted(16 * MOST_RESULTS, "right")), 1)
-
-
-def _distinct_within_room(shard: Shard, sources: IntArray) -> tuple[IntArray, IntArray]:
-    """The distinct vertices of the first rows, and each of those rows' place among them."""
-    vertices = _local(shard, sources)
-    while True:
-        table, places = renumber(vertices)
-        if (fitting := _fitting(shard, table)) == len(table):
-            return table, places
-        vertices = vertices[: max(len(vertices) * fitting // (2 * len(table)), 1)]
-
-
-def _repeated(
-    shard: Shard, steps: _Steps, starts: IntArray, counts: IntArray, with_edges: bool
-) -> Expansion:
-    """Gives each row its range of the steps, for as many rows as there is room."""
-    covered = max(int(counts.cumsum().searchsorted(MOST_RESULTS, "right")), 1)
-    rows, places = (
-        np.arange(covered).repeat(counts[:covered]),
-        ranges(starts[:covered], counts[:covered]),
-    )
-    if len(places) < len(steps.rows):
-        return _expansion(shard, covered, rows, steps.take(places), None, with_edges)
-    return _expansion(shard, covered, rows, steps, places, with_edges)
-
-
-def _expansion(
+def described(
     shard: Shard,
     covered: int,
     rows: IntArray,
-    steps: _Steps,
-    places: IntArray | None,
-    with_edges: bool,
-) -> Expansion:
-    chosen = slice(None) if places is None else places
-    ends = references(shard, steps.ends)[chosen]
-    if not with_edges:
-        return Expansion(covered, rows, ends, None, None)
-    edges = global_edges(shard, steps.edges) << TYPE_BITS | steps.labels
-    return Expansion(covered, rows, ends, edges[chosen], steps.outgoing[chosen])
-
-
-def _note(shard: Shard, vertices: IntArray, direction: Direction, types: list[int] | None) -> None:
-    if shard.walks is not None:
-        for label in types or (None,):
-            shard.note_walk(vertices, direction, label)
-
-
-def _steps(
-    shard: Shard,
+    arcs: Arcs,
     vertices: IntArray,
-    direction: Direction,
-    types: list[int] | None,
-    noted: bool = True,
-) -> _Steps:
-    """Local id 0 has none."""
-    if noted:
-        _note(shard, vertices, direction, types)
-    numbers = np.arange(len(vertices)) if vertices.all() else vertices.nonzero()[0]
-    present = vertices if len(numbers) == len(vertices) else vertices[numbers]
-    parts = []
-    for side, name in ((OUTGOING, "out"), (INCOMING, "in")):
-        along = direction in (name, "both")
-        if not along and not shard.undirected_edges:
-            continue
-        counts, edges, ends, tags = shard.graph.incidences(present, side)
-        rows, labels = numbers.repeat(counts), tags >> 1
-        wanted = None if along else tags & UNDIRECTED != 0
-        if types is not None:
-            typed = labels == types[0] if len(types) == 1 else np.isin(labels, types)
-            wanted = typed if wanted is None else wanted & typed
-        if wanted is not None and not wanted.all():
-            (kept,) = wanted.nonzero()
-            rows, edges, ends, tags, labels = (
-                rows[kept],
-                edges[kept],
-                ends[kept],
-                tags[kept],
-                labels[kept],
-            )
-        steps = _Steps(rows, edges, ends, labels, np.full(len(rows), side == OUTGOING))
-        if not ends.all():
-            steps, tags = _through_hyperedges(shard, steps, tags, vertices, side)
-        if side == INCOMING and (direction == "both" or shard.undirected_edges):
-            twice = (steps.ends == vertices[steps.rows]) & (
-                (tags & UNDIRECTED != 0) | (direction == "both")
-            )
-            steps = steps.take(~twice) if twice.any() else steps
-        parts.append(steps)
-    if len(parts) == 1 or not len(parts[1].rows):
-        return parts[0]
-    if not len(parts[0].rows):
-        return parts[1]
-    joined = _Steps(*map(np.concatenate, zip(*parts, strict=True)))
-    return joined if len(vertices) == 1 else joined.take(joined.rows.argsort(kind="stable"))
+    places: IntArray | None,
+    detail: Detail,
+) -> Expansion:
+    """Of the arcs at `places`, or of all. They lead from the vertices."""
+    if places is not None and len(places) < len(arcs.rows):
+        arcs, places = arcs.take(places), None
+    columns = [references(shard, arcs.ends)]
+    if detail >= Detail.EDGES:
+        columns += [arcs.marks(shard), arcs.outgoing]
+    if detail >= Detail.PLAINNESS:
+        columns.append(arcs.plain(vertices))
+    return Expansion(covered, rows, *(columns if places is None else [c[places] for c in columns]))
 
 
-def _through_hyperedges(
-    shard: Shard, steps: _Steps, tags: IntArray, vertices: IntArray, side: int
-) -> tuple[_Steps, IntArray]:
-    """A hyperedge leads to each member of its far side; an undirected one, to each other member."""
-    places, ends = [np.flatnonzero(steps.ends)], [steps.ends[steps.ends != 0]]
-    for undirected, far_side in ((False, 1 - side), (True, OUTGOING)):
-        entries = np.flatnonzero((steps.ends == 0) & ((tags & UNDIRECTED != 0) == undirected))
-        edges = distinct(steps.edges[entries])
-        members = shard.graph.members(edges, far_side).take(
-            edges.searchsorted(steps.edges[entries])
-        )
-        entries = entries[members.rows()]
-        others = (members.vertices != vertices[steps.rows[entries]]) | (not undirected)
-        places.append(entries[others])
-        ends.append(members.vertices[others])
-    order = (every := np.concatenate(places)).argsort(kind="stable")
-    return steps.take(every[order])._replace(ends=np.concatenate(ends)[order]), tags[every[order]]
+def runs_of(ordered: IntArray, wanted: IntArray) -> tuple[IntArray, IntArray]:
+    """Where each wanted value starts, and how often it occurs."""
+    starts, counts = locate(ordered, wanted), np.zeros(len(wanted), np.int64)
+    if len(ordered):
+        (hits,) = (ordered.take(starts, mode="clip") == wanted).nonzero()
+        counts[hits] = locate(ordered, wanted[hits], "right") - starts[hits]
+    return starts, counts
+
+
+def _better_turned(shard: Shard, near: IntArray, far: IntArray) -> BoolArray | None:
+    """The rows whose edges are better read from the far end, if there are any."""
+    if len(near) < _MANY_ROWS and not len(shard.hubs):
+        return None
+    many = len(near) >= _MANY_ROWS
+    mostly = many and edges_about(shard, distinct(far)) < edges_about(shard, distinct(near))
+    turned = np.full(len(near), mostly)
+    if len(at_hubs := contains(shard.hubs, far if mostly else near).nonzero()[0]):
+        ends, places = renumber(np.concatenate([near[at_hubs], far[at_hubs]]))
+        sizes = degrees(shard, ends)[places]
+        turned[at_hubs] = sizes[len(at_hubs) :] < sizes[: len(at_hubs)]
+    return turned if turned.any() else None
+
+
+def _repeated(
+    shard: Shard, arcs: Arcs, table: IntArray, starts: IntArray, counts: IntArray, detail: Detail
+) -> Expansion:
+    """Gives each row its range of the arcs, for as many rows as there is room."""
+    covered = _room_for(counts)
+    rows = np.arange(covered).repeat(counts[:covered])
+    places = ranges(starts[:covered], counts[:covered])
+    return described(shard, covered, rows, arcs, table, places, detail)
+
+
+def _room_for(counts: IntArray) -> int:
+    return max(int(counts.cumsum().searchsorted(MOST_RESULTS, "right")), 1)
+
+
+def _product(near: Side, far: Side, edges: IntArray) -> IntArray:
+    """Three rows: an edge, one of its near members, and one of its far ones."""
+    starts = near.take(edges)
+    owners = edges[starts.rows()]
+    ends = far.take(owners)
+    return np.stack([owners[ends.rows()], starts.vertices[ends.rows()], ends.vertices])

@@ -1,16 +1,24 @@
 """Runs a fragment of a statement's plan on one shard."""
 
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from ultrashard.bus.fragments import FragmentWork, Progress
-from ultrashard.bus.lookups import Direction
 from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints, renumber
 from ultrashard.columns.properties import property_dicts
 from ultrashard.columns.rows import Edges
-from ultrashard.cypher.operators.context import Context, Demand, Expansion
+from ultrashard.cypher.operators.context import (
+    Context,
+    Demand,
+    Detail,
+    Expansion,
+    Leg,
+    Spread,
+    Tally,
+    Way,
+)
 from ultrashard.cypher.operators.steps import advance
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.planning.shipping import steps_in
@@ -18,7 +26,7 @@ from ultrashard.cypher.values.entities import HOME_BITS
 from ultrashard.cypher.values.storage import from_stored
 from ultrashard.cypher.values.vectors import FLOAT, INTEGER, Vector, from_pieces
 from ultrashard.errors import LimitError
-from ultrashard.storage_node.queries import expansion
+from ultrashard.storage_node.queries import arcs, end_labels, expansion, intersection, tallies
 from ultrashard.storage_node.shard import Shard
 
 _FEW_ROWS = 64
@@ -78,26 +86,31 @@ class _Reader:
         askers = 0 if places is None else places[edges.member_rows()]
         pairs = distinct((askers * len(shard.table) + edges.members())[shard.owns(edges.members())])
         askers, members = np.divmod(pairs, len(shard.table))
-        return None if places is None else askers, expansion.references(shard, members)
+        return None if places is None else askers, arcs.references(shard, members)
 
-    def expand(
-        self, sources: IntArray, direction: str, types: list[int] | None, with_edges: bool
-    ) -> Expansion:
-        return expansion.expand(self._shard, sources, cast(Direction, direction), types, with_edges)
+    def may_stray(self, way: Way, labels: IntArray, most_edges: int) -> bool | None:
+        return end_labels.may_stray(self._shard, way, labels, most_edges)
 
-    def connect(
-        self,
-        sources: IntArray,
-        targets: IntArray,
-        direction: str,
-        types: list[int] | None,
-        with_edges: bool,
-    ) -> Expansion:
-        way = cast(Direction, direction)
-        return expansion.connect(self._shard, sources, targets, way, types, with_edges)
+    def expand(self, sources: IntArray, way: Way, detail: Detail, only_odd: bool) -> Expansion:
+        return expansion.expand(self._shard, sources, way, detail, only_odd)
 
-    def count(self, sources: IntArray, direction: str, types: list[int] | None) -> IntArray:
-        return expansion.count(self._shard, sources, cast(Direction, direction), types)
+    def connect(self, sources: IntArray, targets: IntArray, way: Way, detail: Detail) -> Expansion:
+        return expansion.connect(self._shard, sources, targets, way, detail)
+
+    def retrace(self, marks: IntArray, way: Way) -> tuple[Expansion, IntArray]:
+        return expansion.retrace(self._shard, marks, way)
+
+    def homes_reached(self, sources: IntArray, way: Way) -> Expansion:
+        return intersection.homes_reached(self._shard, sources, way)
+
+    def intersect(self, first: Leg, second: Leg) -> tuple[Expansion, Expansion]:
+        return intersection.intersect(self._shard, first, second)
+
+    def count(self, sources: IntArray, way: Way, unlike: list[IntArray], apart: bool) -> Tally:
+        return tallies.count(self._shard, sources, way, unlike, apart)
+
+    def spread(self, sources: IntArray, weights: IntArray, way: Way) -> Spread:
+        return tallies.spread(self._shard, sources, weights, way)
 
     def read(self, of_edges: bool, ids: IntArray, what: str, name: str) -> Vector:
         shard, table = self._shard, self._shard.properties(of_edges)
@@ -133,7 +146,7 @@ class _Reader:
         shard.note_walk(vertices, "both", None)
         for side in range(2):
             counts, edges, others, _ = shard.graph.incidences(vertices, side)
-            ids = expansion.global_edges(shard, edges) * np.where(others != 0, 1, -1)
+            ids = arcs.global_edges(shard, edges) * np.where(others != 0, 1, -1)
             for row, id_ in zip(
                 np.arange(len(vertices)).repeat(counts).tolist(), ids.tolist(), strict=True
             ):
@@ -146,7 +159,7 @@ class _Reader:
         for side in (edges.sources, edges.targets):
             members = side.vertices[np.lexsort((shard.table.ids[side.vertices], side.rows()))]
             names = (
-                expansion.references(shard, members).tolist()
+                arcs.references(shard, members).tolist()
                 if what == "members"
                 else shard.keys_of(members).to_list()
             )

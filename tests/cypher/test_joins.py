@@ -1,0 +1,187 @@
+"""Counting joins on awkward random graphs: with the rules, without them, and in plain Python."""
+
+import itertools
+import random
+
+import pytest
+
+import ultrashard
+from ultrashard.cypher.operators import hops, steps
+from ultrashard.cypher.planning import pruning, shapes, subtracting
+from ultrashard.storage_node import hubs
+from ultrashard.storage_node.queries import arcs, end_labels, expansion, intersection
+
+VERTICES = 14
+SHAPES = {
+    "chain": ["ab", "bc"],
+    "long chain": ["ab", "bc", "cd"],
+    "star": ["ba", "bc", "bd"],
+    "triangle": ["ab", "bc", "ca"],
+    "fork": ["ab", "bc", "bd", "de"],
+    "triangle with a tail": ["ab", "bc", "ca", "cd"],
+    "square": ["ab", "bc", "cd", "da"],
+    "pair": ["ab", "ab"],
+}
+TURNED = {"out": "in", "in": "out", "both": "both"}
+
+
+class Model:
+    """Edges of type T end only at vertices with the label A."""
+
+    def __init__(self, seed):
+        rng = random.Random(seed)
+        self.labels = {
+            v: rng.choice([["A"], ["A"], ["A", "B"], ["B"], []]) for v in range(VERTICES)
+        }
+        self.edges = []
+        for _ in range(30):
+            name = rng.choice("TTU")
+            pool = [v for v in self.labels if name == "U" or "A" in self.labels[v]]
+            ends, kind = rng.choices(pool, k=2), rng.random() if seed % 4 else 1
+            if kind < 0.06:
+                self.edges.append((rng.sample(pool, 2), rng.sample(pool, 2), True, name))
+            elif kind < 0.1:
+                self.edges.append((rng.sample(pool, 3), [], False, name))
+            else:
+                self.edges.append((ends[:1], ends[1:], kind > 0.25, name))
+
+    def load(self, g):
+        with g.batch() as batch:
+            for vertex, labels in self.labels.items():
+                batch.add_vertex(vertex, labels=labels, properties={"n": vertex % 3})
+            for sources, targets, directed, name in self.edges:
+                if len(sources) == 1:
+                    batch.add_edge(sources[0], targets[0], directed=directed, label=name)
+                else:
+                    batch.add_hyperedge(sources, targets or None, label=name)
+
+    def arcs(self, direction, types):
+        """Each edge's number, with the ends from and to which a hop can take it."""
+        found = set()
+        for number, (sources, targets, directed, name) in enumerate(self.edges):
+            if not types or name in types:
+                pairs = set(itertools.product(sources, targets)) or set(
+                    itertools.permutations(sources, 2)
+                )
+                if direction != "in" or not directed:
+                    found |= {(number, u, v) for u, v in pairs}
+                if direction != "out" or not directed:
+                    found |= {(number, v, u) for u, v in pairs}
+        return found
+
+    def matches(self, links):
+        rows = [({}, ())]
+        for (left, right), *way in links:
+            possible = self.arcs(*way)
+            rows = [
+                (nodes | {left: u, right: v}, (*used, edge))
+                for nodes, used in rows
+                for edge, u, v in possible
+                if nodes.get(left, u) == u and nodes.get(right, v) == v and edge not in used
+            ]
+        return [nodes for nodes, _ in rows]
+
+
+def written(ends, direction, types, labels):
+    left, right = (f"({node}{labels.get(node, '')})" for node in ends)
+    body = f"-[{':' if types else ''}{'|'.join(types)}]-"
+    return f"{left}{'<' * (direction == 'in')}{body}{'>' * (direction == 'out')}{right}"
+
+
+def random_join(rng, model):
+    """A statement, and its rows in order."""
+
+    def way():
+        return rng.choice(["out", "out", "in", "in", "both"]), rng.choice(["T", "T", "U", "TU", ""])
+
+    links = [(ends, *way()) for ends in rng.choice(list(SHAPES.values()))]
+    nodes = sorted({node for ends, *_ in links for node in ends})
+    labels = {node: rng.choice([":A", ":A", ":B"]) for node in nodes if rng.random() < 0.25}
+    rows = model.matches(links)
+    rows = [r for r in rows if all(labels[n][1] in model.labels[r[n]] for n in labels)]
+    rng.shuffle(links)
+    text, tests = ", ".join(written(*link, labels) for link in links), []
+    for _ in range(rng.choice([0, 0, 1, 1, 2])):
+        (x, y), kind, absent = rng.sample(nodes, 2), rng.random(), rng.random() < 0.7
+        if kind < 0.4:
+            tests.append(f"{x} <> {y}")
+            rows = [row for row in rows if row[x] != row[y]]
+        elif kind < 0.85:
+            test = way()
+            pairs = {arc[1:] for arc in model.arcs(*test)}
+            tests.append("NOT " * absent + written((x, y), *test, {}))
+            rows = [row for row in rows if ((row[x], row[y]) in pairs) != absent]
+        else:
+            tests.append(f"{x}.n > 0")
+            rows = [row for row in rows if row[x] % 3]
+    text += " WHERE " * bool(tests) + " AND ".join(tests)
+    if rng.random() < 0.25:
+        node, (direction, types), label = rng.choice(nodes), way(), rng.choice(["", ":A"])
+        text += " OPTIONAL MATCH " + written((node, "z"), direction, types, {"z": label})
+        pairs = [
+            a[1:] for a in model.arcs(direction, types) if label[1:] in ["", *model.labels[a[2]]]
+        ]
+        rows = [r | {"z": z} for r in rows for z in [v for u, v in pairs if u == r[node]] or [None]]
+        nodes.append("z")
+    node, kind = rng.choice(nodes), rng.random()
+    values = [row[node] for row in rows if row[node] is not None]
+    if kind < 0.6:
+        return f"MATCH {text} RETURN count(*)", [(len(rows),)]
+    if kind < 0.7:
+        return f"MATCH {text} RETURN count({node})", [(len(values),)]
+    if kind < 0.8:
+        return f"MATCH {text} RETURN count(DISTINCT {node})", [(len(set(values)),)]
+    groups = [(key, values.count(key)) for key in sorted(set(values))]
+    groups += [(None, len(rows) - len(values))] * (len(values) < len(rows))
+    return f"MATCH {text} RETURN {node}._key AS k, count(*) ORDER BY k", groups
+
+
+def use_every_rule(monkeypatch):
+    monkeypatch.setattr(shapes, "MANY_ROWS", 0)
+    monkeypatch.setattr(subtracting, "_LEAST_GROWTH", 0)
+    monkeypatch.setattr(hops, "_FEW_ROWS", 0)
+    monkeypatch.setattr(steps, "_TOO_FEW_TO_MERGE", 0)
+
+
+def use_no_rule(monkeypatch):
+    monkeypatch.setattr(pruning, "rewrite", lambda operators: None)
+    monkeypatch.setattr(pruning, "count_instead", lambda steps, needed: None)
+
+
+def leave_little_room(monkeypatch):
+    use_every_rule(monkeypatch)
+    monkeypatch.setattr(hubs, "HUB_DEGREE", 5)
+    monkeypatch.setattr(hubs, "SAMPLED_ONE_IN", 1)
+    monkeypatch.setattr(arcs, "MOST_EDGES", 12)
+    monkeypatch.setattr(expansion, "MOST_RESULTS", 9)
+    monkeypatch.setattr(expansion, "_MANY_ROWS", 4)
+    monkeypatch.setattr(intersection, "MOST_RESULTS", 3)
+    monkeypatch.setattr(intersection, "_MOST_PLACES", 20)
+    monkeypatch.setattr(end_labels, "_VERTICES_AT_ONCE", 3)
+    monkeypatch.setattr(steps, "BATCH_ROWS", 40)
+    monkeypatch.setattr(steps, "_MOST_ROWS_OUT", 100)
+
+
+def check_random_joins(seed, count):
+    model, rng = Model(seed), random.Random(seed)
+    with ultrashard.connect(":memory:", shards=(3, 1, 4)[seed % 3]) as db:
+        model.load(g := db.graph("joins", "hash"))
+        if seed % 2:
+            g.rebalance(progress=False)
+        for _ in range(count):
+            text, expected = random_join(rng, model)
+            assert [tuple(row) for row in g.query(text)] == expected, text
+
+
+@pytest.mark.parametrize("setting", [use_every_rule, use_no_rule, leave_little_room])
+def test_random_joins_agree_with_plain_python(monkeypatch, setting):
+    setting(monkeypatch)
+    check_random_joins(seed=2, count=15)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("setting", [use_every_rule, use_no_rule, leave_little_room])
+@pytest.mark.parametrize("seed", [0, 1, 3, 5])
+def test_many_random_joins_agree_with_plain_python(monkeypatch, setting, seed):
+    setting(monkeypatch)
+    check_random_joins(seed, count=150 if setting is use_every_rule else 30)
