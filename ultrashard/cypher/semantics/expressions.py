@@ -198,6 +198,9 @@ def _subquery(part: tree.Subquery, scope: Scope) -> Type:
             cause = f"{part.kind.upper()} {{ }} cannot write: use CALL {{ }}"
             raise Refusal(inner.at, cause, "InvalidClauseComposition")
     columns = scope.subquery(part.query, scope)
+    if part.kind == "count" and part.query.distinct and not columns:
+        cause = "a UNION in COUNT { } needs a RETURN in each part, or else UNION ALL"
+        raise Refusal(part.at, cause, "InvalidClauseComposition")
     if part.kind != "collect":
         return BOOLEAN if part.kind == "exists" else INTEGER
     if len(columns) != 1:

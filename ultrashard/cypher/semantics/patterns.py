@@ -1,15 +1,18 @@
 """Checks the patterns of MATCH, CREATE and MERGE, and declares their variables."""
 
 from ultrashard.cypher.semantics.expressions import check_condition, type_of
-from ultrashard.cypher.semantics.scopes import Scope
+from ultrashard.cypher.semantics.scopes import Barred, Scope
 from ultrashard.cypher.semantics.static_types import NODE, PATH, RELATIONSHIP, Type, list_of
 from ultrashard.cypher.syntax import tree
 from ultrashard.cypher.syntax.places import Refusal
 
+_UNFINISHED = Barred("is not known while a relationship with * is followed: test it in the WHERE")
+
 
 def check_match(match: tree.Match, scope: Scope) -> None:
-    """Its properties and conditions see all of its variables."""
+    """Its properties and conditions see all of its variables, but a hop sees no whole path."""
     followed: set[str] = set()
+    wholes: dict[str, Barred] = {}
     for path in match.patterns:
         if path.shortest:
             _check_shortest(path, scope)
@@ -17,6 +20,8 @@ def check_match(match: tree.Match, scope: Scope) -> None:
             _bind(node, NODE, scope)
         for relationship in path.relationships:
             lengthy = relationship.length or path.shortest
+            if lengthy and relationship.variable is not None and relationship.variable not in scope:
+                wholes[relationship.variable] = _UNFINISHED
             _bind(relationship, list_of(RELATIONSHIP) if lengthy else RELATIONSHIP, scope)
             if (name := relationship.variable) in followed:
                 cause = f"one MATCH takes a relationship once, so {name} cannot stand twice"
@@ -24,15 +29,18 @@ def check_match(match: tree.Match, scope: Scope) -> None:
             followed.update(() if name is None else (name,))
         if path.variable is not None:
             scope.declare(path.variable, PATH, path.at)
+            wholes[path.variable] = _UNFINISHED
+    on_the_way = scope.binding(wholes)
     for path in match.patterns:
         for node in path.nodes:
             _check_properties(node, scope, "MATCH")
             check_condition(node.where, scope)
         for relationship in path.relationships:
-            _check_properties(relationship, scope, "MATCH")
+            seen = on_the_way if relationship.length or path.shortest else scope
+            _check_properties(relationship, seen, "MATCH")
             if relationship.where is not None:
                 hop = {} if relationship.variable is None else {relationship.variable: RELATIONSHIP}
-                check_condition(relationship.where, scope.binding(hop))
+                check_condition(relationship.where, seen.binding(hop))
     check_condition(match.where, scope)
 
 

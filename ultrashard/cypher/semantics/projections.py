@@ -92,8 +92,8 @@ def _check_after_merging(
     beside_aggregates = replace(after.binding(unclear), computed=plain, shadowing=frozenset())
     for item in clause.order:
         ordering = list(aggregates_in(item.expression))
-        for call in ordering:
-            if call not in usable and item.expression not in usable:
+        for call in () if item.expression in usable else ordering:
+            if call not in usable:
                 _refuse_unprojected(call, after)
         type_of(item.expression, beside_aggregates if ordering else after)
     check_condition(clause.where, after)

@@ -61,7 +61,8 @@ class Scope:
 
     def binding(self, variables: Variables) -> "Scope":
         """For the body of a loop, in which these hide others of their names."""
-        inner, shadowing = self.variables.new_child(dict(variables)), self.shadowing | {*variables}
+        inner = self.variables.new_child(dict(variables))
+        shadowing = self.shadowing.union(variables) if self.computed else frozenset()
         return replace(self, variables=inner, shadowing=shadowing, ungrouped=None)
 
     def holding(self, variables: Variables) -> "Scope":
