@@ -151,11 +151,9 @@ def test_options_are_checked(g):
 def test_placement_is_read_and_changed(roads):
     shards = "MATCH (n) CALL ultrashard.shardOf(n) YIELD shard RETURN n._key, shard"
     elsewhere = sum(shard != 2 for shard in roads.placement().values())
-    assert column(roads, "CALL ultrashard.move(range(0, 3), 2)") != []
-    gather = (
-        "MATCH (n) WITH collect(n) AS every CALL ultrashard.move(every, 2) YIELD moved RETURN moved"
-    )
-    assert 0 < column(roads, gather)[0] <= elsewhere
+    with pytest.raises(ultrashard.NotFoundError):
+        roads.query("CALL ultrashard.move([0, 1, 2, 'nobody'], 2)")
+    assert column(roads, "CALL ultrashard.move(range(0, 13), 2)") == [elsewhere]
     assert roads.query("CALL ultrashard.stats()").single()["shardSizes"] == [0, 0, 14]
     report = roads.query("CALL ultrashard.rebalance({preset: 'fast'})").single()
     assert report["cutAfter"] == roads.stats().cut_edges > 0

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ultrashard.columns.arrays import ints
+from ultrashard.columns.arrays import distinct
 from ultrashard.columns.keys import Keys, canonical_key
 from ultrashard.coordinator.procedures.calls import (
     OPTIONS,
     MasterProcedure,
     chosen,
     graph_of,
-    id_of,
     master_of,
 )
 from ultrashard.cypher.operators.context import Execution
@@ -56,15 +55,12 @@ def _move(execution: Execution, given: Any, shard: int | None) -> _Rows:
     if shard is None:
         raise wrong_type("the argument shard of ultrashard.move", "INTEGER", shard)
     directory = graph_of(execution).view().directory
-    ids, named = list[int](), []
-    for each in given if type(given) is list else [given]:
-        if type(each) is Node:
-            ids.append(id_of(execution, each))
-        elif type(each) in (int, str):
-            named.append(canonical_key(each))
-        elif each is not None:
-            raise wrong_type("ultrashard.move", "nodes or their keys", each)
-    wanted, moved = np.union1d(ints(ids), directory.require(Keys.from_list(named))), 0
+    listed = given if type(given) is list else [given]
+    for each in listed:
+        if type(each) not in (int, str):
+            raise wrong_type("ultrashard.move", "a key or a list of keys", each)
+    wanted = distinct(directory.require(Keys.from_list(list(map(canonical_key, listed)))))
+    moved = 0
     for start in range(0, len(wanted), _MOVED_AT_ONCE):
         execution.check()
         keys = directory.keys_of(wanted[start : start + _MOVED_AT_ONCE])
@@ -115,10 +111,10 @@ PROCEDURES = (
     ),
     MasterProcedure(
         "ultrashard.move",
-        (Field("nodes"), _SHARD),
+        (Field("keys"), _SHARD),
         (_MOVED,),
         _move,
-        "Puts a node, or a list of nodes or of keys, on a shard.",
+        "Puts the node with a key, or those with a list of keys, on a shard.",
         writes=True,
     ),
     MasterProcedure(
