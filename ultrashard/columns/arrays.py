@@ -1,5 +1,6 @@
 """Array types, and the index arithmetic that stands in for loops over rows."""
 
+import itertools
 from typing import Any, TypeVar
 
 import numpy as np
@@ -47,7 +48,8 @@ def ranges(starts: IntArray, counts: IntArray) -> IntArray:
 
 def group_starts(ordered: NDArray[Any]) -> BoolArray:
     """Marks the first of each run of equal values."""
-    first = np.ones(len(ordered), np.bool_)
+    first = np.empty(len(ordered), np.bool_)
+    first[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
     return first
 
@@ -95,5 +97,8 @@ def contains(ordered: NDArray[_Scalar], values: NDArray[_Scalar]) -> BoolArray:
 def rows_by_value(values: IntArray) -> dict[int, IntArray]:
     """For each distinct value, in order, the rows that have it, in order. It costs one sort."""
     order = values.argsort(kind="stable")
-    starts = np.flatnonzero(group_starts(values[order]))
-    return dict(zip(values[order[starts]].tolist(), np.split(order, starts[1:]), strict=False))
+    if len(order) and (least := values.item(order[0])) == values.item(order[-1]):
+        return {least: order}
+    (starts,) = group_starts(ordered := values[order]).nonzero()
+    bounds = itertools.pairwise([*starts.tolist(), len(order)])
+    return {ordered.item(start): order[start:stop] for start, stop in bounds}

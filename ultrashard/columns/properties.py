@@ -140,7 +140,7 @@ class Properties:
             documents = None
         blocks = tuple(
             Block(chosen, tuple(column.take(places) for column in block.columns))
-            for block, chosen, places in self._by_block(rows)
+            for block, chosen, places in self.by_block(rows)
         )
         return Properties(len(rows), documents, blocks) if blocks or documents is not None else None
 
@@ -155,14 +155,17 @@ class Properties:
         else:
             found = [
                 Piece(chosen, block.by_name[name].take(places))
-                for block, chosen, places in self._by_block(rows, name)
+                for block, chosen, places in self.by_block(rows, name)
             ]
-        if self.documents is None:
-            return found
+        return found if self.documents is None else found + self.in_documents(name, rows)
+
+    def in_documents(self, name: str, rows: IntArray | None) -> list[Piece]:
+        """The pieces of those rows that have a document."""
+        assert self.documents is not None
         if rows is not None and _FEW_IN * len(rows) < self.count and name not in self._parsed:
-            return found + Properties(len(rows), self.documents.take(rows)).pieces(name)
+            return Properties(len(rows), self.documents.take(rows)).pieces(name)
         parsed = self._from_documents(name)
-        return found if parsed is None else found + parsed.pieces(name, rows)
+        return [] if parsed is None else parsed.pieces(name, rows)
 
     def only(self, names: Iterable[str]) -> "Properties | None":
         """The same rows with just these properties."""
@@ -190,7 +193,7 @@ class Properties:
         owner, place = (column.item(row) for column in self.homes)
         return None if owner == NO_BLOCK else self.blocks[owner], place
 
-    def _by_block(
+    def by_block(
         self, rows: IntArray, name: str | None = None
     ) -> Iterator[tuple[Block, IntArray | None, IntArray]]:
         """Each block that has any of the rows, which of them those are, and their places in it."""
@@ -203,11 +206,10 @@ class Properties:
         owners, places = self.homes[0][rows], self.homes[1][rows]
         for number, chosen in rows_by_value(owners).items():
             if number != NO_BLOCK and (name is None or name in self.blocks[number].by_name):
-                yield (
-                    self.blocks[number],
-                    None if len(chosen) == len(rows) else chosen,
-                    places[chosen],
-                )
+                if len(chosen) == len(rows):
+                    yield self.blocks[number], None, places
+                else:
+                    yield self.blocks[number], chosen, places[chosen]
 
     def _from_documents(self, name: str) -> "Properties | None":
         """One property of the documents, with a block for each type. It is remembered."""

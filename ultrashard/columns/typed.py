@@ -19,9 +19,10 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ultrashard.columns import temporal
-from ultrashard.columns.arrays import BoolArray, IntArray, ints
+from ultrashard.columns.arrays import BoolArray, IntArray, ints, renumber
 from ultrashard.columns.texts import text_sizes
 from ultrashard.columns.values import dump_value, load_value
 
@@ -54,6 +55,7 @@ RANGES: dict[Kind, range] = {
 }
 
 _NUMPY_TYPES = {"boolean": "?", "date": "M8[D]", "datetime": "M8[us]", "duration": "m8[us]"}
+_FEW_TEXTS = 96  # Python decodes so few before Arrow has begun
 _EPOCH = datetime.datetime(1970, 1, 1)
 _UTC_EPOCH = _EPOCH.replace(tzinfo=datetime.UTC)
 _MICROSECOND = datetime.timedelta(microseconds=1)
@@ -167,6 +169,22 @@ class Column:
             string = self.values[row].as_py()
             return load_value(string) if self.kind == "any" else string
         return self._from_number(self.values.item(row))
+
+    def texts_at(self, rows: IntArray) -> NDArray[np.object_]:
+        """Of a column of text, at rows that are present. Many that repeat share their strings."""
+        if len(rows) <= _FEW_TEXTS:
+            offsets, data = self._buffers
+            texts = [str(data[offsets[row] : offsets[row + 1]], "utf-8") for row in rows.tolist()]
+            return np.array(texts, object)
+        unique, places = renumber(ints(rows))
+        made: NDArray[np.object_] = self.values.take(unique).to_numpy(zero_copy_only=False)
+        return made[places]
+
+    @cached_property
+    def _buffers(self) -> tuple[memoryview, memoryview]:
+        _, offsets, data = self.values.buffers()
+        words = memoryview(offsets).cast("B").cast("i" if self.values.type == pa.string() else "q")
+        return words[self.values.offset :], memoryview(data or b"")
 
     @cached_property
     def _longest(self) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
 from ultrashard.columns.collation import Condition, beyond
 from ultrashard.columns.filters import passing
 from ultrashard.columns.patches import Patch, overlaid
-from ultrashard.columns.properties import Piece, Properties, gathered, take_properties
+from ultrashard.columns.properties import Properties, gathered, take_properties
 from ultrashard.columns.values import decode_properties
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.levels import Indexed, Level, Rows, merged
@@ -36,7 +37,7 @@ class PropertyMap:
         return max((level.widest for level in self.levels), default=0)
 
     def get(self, ids: IntArray) -> Properties | None:
-        found = self._find(ids)
+        found = self.find(ids)
         if len(found) == 1 and len(found[0][1]) == len(ids):
             return take_properties(found[0][0].properties, found[0][2])
         parts = [(at, take_properties(level.properties, rows)) for level, at, rows in found]
@@ -44,18 +45,9 @@ class PropertyMap:
 
     def labels(self, ids: IntArray) -> IntArray:
         labels = np.zeros(len(ids), np.int64)
-        for level, places, rows in self._find(ids):
+        for level, places, rows in self.find(ids):
             labels[places] = level.labels[rows]
         return labels
-
-    def pieces(self, name: str, ids: IntArray) -> list[Piece]:
-        """One property. A piece's `rows` are places among the ids."""
-        pieces = []
-        for level, places, rows in self._find(ids):
-            for chosen, column in level.properties.pieces(name, rows) if level.properties else ():
-                at = places if chosen is None else places[chosen]
-                pieces.append(Piece(None if len(at) == len(ids) else at, column))
-        return pieces
 
     def ids(self) -> IntArray:
         """Of every row that has a label or a property, in order."""
@@ -99,7 +91,7 @@ class PropertyMap:
         """
         if labels is None or not conditions:
             return self._newest([_scan(level, labels, conditions) for level in self.levels])
-        seeks = {} if scan else self._seeks(set(labels), tuple(conditions))
+        seeks = {} if scan else _seeks(self.indexes, tuple(labels), tuple(conditions))
         others = [label for label in labels if label not in seeks]
         found = []
         for level in self.levels:
@@ -114,7 +106,7 @@ class PropertyMap:
     ) -> IntArray:
         """`select` within some ids, in time that depends only on them."""
         found = [NO_INTS]
-        for level, _, rows in self._find(ids):
+        for level, _, rows in self.find(ids):
             if labels is not None:
                 rows = rows[np.isin(level.labels[rows], labels)]
             rows = passing(level.properties, conditions, rows) if conditions else rows
@@ -166,7 +158,7 @@ class PropertyMap:
         """The map after a change, and the rows that it made."""
         patch = patch.folded()
         ids, labels, properties = patch.ids, patch.labels, patch.properties
-        if not (found := self._find(ids)):
+        if not (found := self.find(ids)):
             return self.put(rows := Rows(ids, labels, properties)), rows
         if not patch.relabels:
             labels = np.where(labels != 0, labels, self.labels(ids))
@@ -176,7 +168,7 @@ class PropertyMap:
         return self._pushed(rows, max(_bytes_of(found) - rows.size_bytes(), 0)), rows
 
     def without(self, ids: IntArray) -> "PropertyMap":
-        if not (found := self._find(ids)):
+        if not (found := self.find(ids)):
             return self
         held = np.concatenate([ids[places] for _, places, _ in found])
         return self._pushed(Rows(held, np.zeros_like(held), None), _bytes_of(found))
@@ -214,7 +206,7 @@ class PropertyMap:
         indexes = tuple(Indexed(label, tuple(names)) for label, names in tree["indexes"])
         return PropertyMap(tuple(map(Level.restore, tree["levels"])), indexes)
 
-    def _find(self, ids: IntArray) -> list[tuple[Level, IntArray, IntArray]]:
+    def find(self, ids: IntArray) -> list[tuple[Level, IntArray, IntArray]]:
         """Each level that has the newest row of some ids, their places among all, and the rows."""
         found: list[tuple[Level, IntArray, IntArray]] = []
         places = np.arange(len(ids))
@@ -244,15 +236,6 @@ class PropertyMap:
             return NO_INTS
         ids = parts[0] if len(parts) == 1 else np.concatenate(parts)
         return ids if len(ids) < 2 or (ids[1:] > ids[:-1]).all() else distinct(ids)
-
-    def _seeks(self, labels: set[int], conditions: tuple[Condition, ...]) -> dict[int, "_Seek"]:
-        """The narrowest, for each of the label numbers that has any."""
-        best: dict[int, _Seek] = {}
-        for label, names in self.indexes:
-            seek = _Seek.of(names, conditions) if label in labels else None
-            if seek and (label not in best or seek.narrowing > best[label].narrowing):
-                best[label] = seek
-        return best
 
     def _pushed(self, rows: Rows, freed_bytes: int = 0) -> "PropertyMap":
         levels, parts = list(self.levels), [rows]
@@ -299,6 +282,21 @@ class _Seek:
     def run(self, level: Level, label: int) -> IntArray:
         rows = level.ordering(Indexed(label, self.names)).between(self.low, self.high)
         return passing(level.properties, self.rest, rows) if self.rest and len(rows) else rows
+
+
+@lru_cache(maxsize=1)  # the shards in one process are asked the same, one after another
+def _seeks(
+    indexes: tuple[Indexed, ...], labels: tuple[int, ...], conditions: tuple[Condition, ...]
+) -> dict[int, _Seek]:
+    """The narrowest, for each of the label numbers that has any."""
+    usable = [index for index in indexes if index.label in labels]
+    by_names = {names: _Seek.of(names, conditions) for names in {each.names for each in usable}}
+    best: dict[int, _Seek] = {}
+    for label, names in usable:
+        seek = by_names[names]
+        if seek and (label not in best or seek.narrowing > best[label].narrowing):
+            best[label] = seek
+    return best
 
 
 def _bytes_of(found: list[tuple[Level, IntArray, IntArray]]) -> int:

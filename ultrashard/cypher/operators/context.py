@@ -2,7 +2,7 @@
 
 import copy
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple, Protocol
 
@@ -128,7 +128,9 @@ class ShardReader(Protocol):
 
     def spread(self, sources: IntArray, weights: IntArray, way: Way) -> Spread: ...
 
-    def read(self, of_edges: bool, ids: IntArray, what: str, name: str) -> Vector: ...
+    def read(
+        self, of_edges: bool, ids: IntArray, wanted: Iterable[plan.Wanted]
+    ) -> list[Vector]: ...
 
 
 class Graph(Protocol):

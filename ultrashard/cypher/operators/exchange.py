@@ -56,15 +56,17 @@ def run_fragment(fragment: plan.Fragment, rows: Batch, execution: Execution) -> 
 
 def homes_of(subjects: Vector) -> IntArray:
     """For each node or relationship, a shard that has it."""
-    nodes: IntArray = subjects.data if subjects.kind == NODE else subjects.data[:, 1]
-    return np.asarray(nodes & HOME_MASK)
+    homes: IntArray = (subjects.data if subjects.kind == NODE else subjects.data[:, 1]) & HOME_MASK
+    return homes
 
 
-def by_shard(homes: IntArray) -> Iterator[tuple[int, IntArray | None]]:
+def by_shard(homes: IntArray) -> list[tuple[int, IntArray | None]]:
     """Each shard and its rows, which are None if it has all."""
-    shards = set(homes.tolist()) if len(homes) <= _FEW_ROWS else np.bincount(homes).nonzero()[0]
-    for shard in sorted(shards):
-        yield int(shard), None if len(shards) == 1 else (homes == shard).nonzero()[0]
+    few = len(homes) <= _FEW_ROWS
+    shards = sorted(set(homes.tolist())) if few else np.bincount(homes).nonzero()[0].tolist()
+    if len(shards) == 1:
+        return [(shards[0], None)]
+    return [(shard, (homes == shard).nonzero()[0]) for shard in shards]
 
 
 def read(

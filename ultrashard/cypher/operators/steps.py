@@ -128,7 +128,7 @@ class _Run:
                 else subjects.narrowed()
             )
         homes = homes_of(subjects)
-        if not subjects.references().all():
+        if np.count_nonzero(subjects.references()) < rows.count:
             homes = np.where(subjects.present(), homes, here)
         for shard, chosen in by_shard(homes):
             part = rows if chosen is None else rows.take(chosen)
@@ -147,15 +147,20 @@ class _Run:
             return None
         labels = None if step.label is None else self._context.having(step.label)
         places, nodes = self._shard.seek(step.of_edges, labels, demand)
+        if not len(nodes):
+            return None
         if places is not None and askers is not None:
             chosen = askers[places]
+        elif rows.count == 1:
+            chosen = np.zeros(len(nodes), np.int64)
         else:
-            count = min(rows.count, max(_MOST_ROWS_OUT // (len(nodes) or 1), 1))
-            if len(nodes) and count < rows.count:
+            count = min(rows.count, max(_MOST_ROWS_OUT // len(nodes), 1))
+            if count < rows.count:
                 self._wait(place, rows.slice(count, rows.count))
             chosen, nodes = np.arange(count).repeat(len(nodes)), np.tile(nodes, count)
-        for test, values in again if len(nodes) and not step.of_edges else ():
-            stored = self._shard.read(False, nodes >> HOME_BITS, "property", test.name)
+        for test, values in () if step.of_edges else again:
+            wanted = [plan.Wanted("", "property", test.name)]
+            (stored,) = self._shard.read(False, nodes >> HOME_BITS, wanted)
             passed = columnar.holds(columnar.binary(test.operator, stored, values.take(chosen)))
             chosen, nodes = chosen[passed], nodes[passed]
         return rows.take(chosen, step.keep).adding({step.slot: Vector(NODE, nodes)})
@@ -166,19 +171,18 @@ class _Run:
             subjects = entity_column(subjects, NODE)
         of_edges, references = subjects.kind == RELATIONSHIP, subjects.references()
         ids = references >> (TYPE_BITS if of_edges else HOME_BITS)
-        present = None if ids.all() else ids.nonzero()[0]
-        columns = {}
-        for slot, what, name in step.wanted:
-            if present is None:
-                columns[slot] = self._shard.read(of_edges, ids, what, name)
-            else:
-                found = (
-                    [(present, self._shard.read(of_edges, ids[present], what, name))]
-                    if len(present)
-                    else []
-                )
-                columns[slot] = scattered(found, rows.count)
-        return rows.only(step.keep).adding(columns)
+        (present,) = ids.nonzero()
+        if len(present) == rows.count:
+            columns = self._shard.read(of_edges, ids, step.wanted)
+        elif len(present):
+            found = self._shard.read(of_edges, ids[present], step.wanted)
+            columns = [scattered([(present, column)], rows.count) for column in found]
+        else:
+            columns = [Vector.nulls(rows.count)] * len(step.wanted)
+        rows = rows.only(step.keep)
+        for wanted, column in zip(step.wanted, columns, strict=True):
+            rows.columns[wanted.slot] = column
+        return rows
 
     def _strays(self, place: int, step: plan.Strays, rows: Batch) -> Batch | None:
         way, labels = hops.way_of(step.hop, self._context), self._context.having(str(step.label))
@@ -260,6 +264,8 @@ def _shared(function: Callable[[Any, Batch, Context], Batch]) -> Callable[..., B
 
 
 def _pieces(rows: Batch) -> list[Batch]:
+    if 0 < rows.count <= BATCH_ROWS:
+        return [rows]
     return [rows.slice(start, start + BATCH_ROWS) for start in range(0, rows.count, BATCH_ROWS)]
 
 

@@ -6,6 +6,7 @@ limit run before the rows reach the coordinator.
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -17,6 +18,8 @@ from ultrashard.cypher.values.functions import FUNCTIONS
 from ultrashard.cypher.values.vectors import NODE
 
 _ON_THE_COORDINATOR = tree.Property, tree.Subscript, tree.HasLabel, tree.MapProjection, plan.Subplan
+_MERGING = plan.Aggregate, plan.Distinct, plan.Union
+_ROWS_IN_A_ROUND = 500  # as many are read in the time that one takes
 _WEIGHABLE = "count", "sum", "min", "max"
 
 
@@ -193,29 +196,30 @@ class Pipeline:
 
     def _reader(self, subject: str, name: str, send: bool, slot: str) -> plan.Read:
         read = plan.Read(Variable(subject), [], estimate=self.rows)
-        if self._open is None:
-            return self._on_the_coordinator(read, len(self.operators))
-        steps = self._open.steps
-        for place, step in enumerate(steps):
-            if isinstance(step, plan.Expand) and (
-                subject == step.edge or (subject == step.target and name == plan.KEY)
-            ):
-                nearby = Variable(step.mark if subject == step.edge else subject)
-                self._inside.add(slot)
-                return _inserted(steps, place + 1, replace(read, subject=nearby, routed=False))
-            if _visited(step) == subject:
-                self._inside.add(slot)
-                return _inserted(steps, place + isinstance(step, plan.Seek), read)
-        if subject not in self._inside:
-            return self._on_the_coordinator(read, len(self.operators) - 1)
+        if self._open is not None and (found := _along(self._open.steps, read, name, math.inf)):
+            self._inside.add(slot)
+            return found
+        if self._open is None or subject not in self._inside:
+            return self._earlier(read, name) or self._on_the_coordinator(read)
         if send:
             self.step(read, slot)
         else:
             self.add(read)
         return read
 
-    def _on_the_coordinator(self, read: plan.Read, place: int) -> plan.Read:
+    def _earlier(self, read: plan.Read, name: str) -> plan.Read | None:
+        """Reading some rows too many in a fragment before costs less than another round."""
+        for operator in reversed(self.operators):
+            if isinstance(operator, _MERGING) or plan.writes(operator):
+                break
+            steps = operator.steps if isinstance(operator, plan.Fragment) else []
+            if found := _along(steps, read, name, self.rows + _ROWS_IN_A_ROUND):
+                return found
+        return None
+
+    def _on_the_coordinator(self, read: plan.Read) -> plan.Read:
         """One call reads all that is wanted of a subject."""
+        place = len(self.operators) - (self._open is not None)
         for earlier in reversed(self.operators[:place]):
             if not isinstance(earlier, plan.Read):
                 break
@@ -260,6 +264,24 @@ def _visited(step: Operator) -> str | None:
             return slot
         case plan.Read(Variable(slot), routed=True):
             return slot
+    return None
+
+
+def _along(steps: list[Operator], read: plan.Read, name: str, most_rows: float) -> plan.Read | None:
+    """Puts the read where the rows are on the right shard anyway."""
+    subject = read.subject.name
+    for place, step in enumerate(steps):
+        if isinstance(step, plan.Expand) and (
+            subject == step.edge or (subject == step.target and name == plan.KEY)
+        ):
+            nearby = Variable(step.mark if subject == step.edge else subject)
+            place, read = place + 1, replace(read, subject=nearby, routed=False)
+        elif _visited(step) == subject:
+            place += isinstance(step, plan.Seek)
+        else:
+            continue
+        rows = steps[place - 1].estimate if place else step.estimate
+        return _inserted(steps, place, read) if rows <= most_rows else None
     return None
 
 

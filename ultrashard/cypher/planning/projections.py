@@ -48,7 +48,8 @@ def plan_projection(
         named = {
             part.name for each in ordering for part in tree.walk(each) if isinstance(part, Variable)
         }
-        columns = compute([name for name in items if name in named], send=clause.limit is not None)
+        early = [name for name in items if name in named or not (clause.skip or clause.limit)]
+        columns = compute(early, send=clause.limit is not None)
     rebound = {name for name, slot in columns.items() if scope.get(name, slot) != slot}
     later = {e: slot for e, slot in known.items() if is_aggregate(e) or not _names_in(e) & rebound}
 

@@ -16,10 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import BoolArray, IntArray
-from ultrashard.columns.properties import Piece
-from ultrashard.columns.typed import Column
 from ultrashard.cypher.values.entities import Node, Relationship
-from ultrashard.cypher.values.storage import from_stored
 
 INTEGER, FLOAT, BOOLEAN = "integer", "float", "boolean"
 NODE, RELATIONSHIP, TRAIL, OBJECT = "node", "relationship", "trail", "object"
@@ -110,7 +107,9 @@ class Vector:
         return self.data if self.kind == NODE else self.data[:, 0]
 
     def first(self) -> Any:
-        return self.data[0] if self.kind == OBJECT else self.take(slice(1)).to_list()[0]
+        if self.kind == OBJECT or (self.kind in NUMBER_TYPES and self.valid is None):
+            return self.data.item(0)
+        return self.take(slice(1)).to_list()[0]
 
     def to_list(self) -> list[Any]:
         values: list[Any] = self.data.tolist()
@@ -240,27 +239,6 @@ def value_bytes(value: Any) -> int:
     if type(value) in _NESTED:
         return _container_bytes(value, {})
     return _OBJECT_BYTES + (len(value) if type(value) in (str, bytes) else 0)
-
-
-def from_pieces(pieces: Sequence[Piece], count: int) -> Vector:
-    """A stored property."""
-    parts = []
-    for rows, column in pieces:
-        if column.present is not None:
-            rows = column.present.nonzero()[0] if rows is None else rows[column.present]
-        if rows is None:
-            return _from_column(column)
-        parts.append((rows, _from_column(column)))
-    return scattered(parts, count)
-
-
-def _from_column(column: Column) -> Vector:
-    """Its values that are present."""
-    if column.kind in NUMBER_TYPES:
-        values = column.values if column.present is None else column.values[column.present]
-        return Vector(column.kind, values.astype(NUMBER_TYPES[column.kind], copy=False))
-    listed = column.to_list()
-    return Vector.objects(listed if column.kind == "text" else list(map(from_stored, listed)))
 
 
 def _nulls_like(vector: Vector, count: int) -> Vector:

@@ -1,12 +1,13 @@
 """Runs a fragment of a statement's plan on one shard."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ultrashard.bus.fragments import FragmentWork, Progress
-from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints, renumber
+from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
 from ultrashard.columns.properties import property_dicts
 from ultrashard.columns.rows import Edges
 from ultrashard.cypher.operators.context import (
@@ -24,12 +25,11 @@ from ultrashard.cypher.planning import plan
 from ultrashard.cypher.planning.shipping import steps_in
 from ultrashard.cypher.values.entities import HOME_BITS
 from ultrashard.cypher.values.storage import from_stored
-from ultrashard.cypher.values.vectors import FLOAT, INTEGER, Vector, from_pieces
+from ultrashard.cypher.values.vectors import FLOAT, INTEGER, Vector
 from ultrashard.errors import LimitError
 from ultrashard.storage_node.queries import arcs, end_labels, expansion, intersection, tallies
+from ultrashard.storage_node.queries.cells import Cells
 from ultrashard.storage_node.shard import Shard
-
-_FEW_ROWS = 64
 
 
 def run_fragment(shard: Shard, work: FragmentWork) -> Progress:
@@ -112,8 +112,12 @@ class _Reader:
     def spread(self, sources: IntArray, weights: IntArray, way: Way) -> Spread:
         return tallies.spread(self._shard, sources, weights, way)
 
-    def read(self, of_edges: bool, ids: IntArray, what: str, name: str) -> Vector:
-        shard, table = self._shard, self._shard.properties(of_edges)
+    def read(self, of_edges: bool, ids: IntArray, wanted: Iterable[plan.Wanted]) -> list[Vector]:
+        cells = Cells(self._shard.properties(of_edges), ids)
+        return [self._column(of_edges, ids, what, name, cells) for _, what, name in wanted]
+
+    def _column(self, of_edges: bool, ids: IntArray, what: str, name: str, cells: Cells) -> Vector:
+        shard = self._shard
         if name == plan.KEY and not of_edges:
             keys = shard.keys_of(shard.local_vertices(ids))
             return (
@@ -124,15 +128,11 @@ class _Reader:
         if not of_edges:
             self.vertices_read.append(ids)
         if what == "labels":
-            return Vector(INTEGER, table.labels(ids))
+            return cells.labels()
         if what == "property":
-            column = from_pieces(table.pieces(name, ids[:1]), 1) if len(ids) > _FEW_ROWS else None
-            if column is None or column.kind != "object":
-                return from_pieces(table.pieces(name, ids), len(ids))
-            unique, places = renumber(ids)  # so that each string is made once
-            return from_pieces(table.pieces(name, unique), len(unique)).take(places)
+            return cells.property(name)
         if what == "properties":
-            rows = property_dicts(table.get(ids), len(ids))
+            rows = property_dicts(shard.properties(of_edges).get(ids), len(ids))
             return Vector.objects(
                 [{n: from_stored(v) for n, v in r.items() if v is not None} for r in rows]
             )
