@@ -1,5 +1,8 @@
 """Every scenario of the openCypher TCK passes, but for those that are listed with their reasons."""
 
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import pytest
 
 from tests.cypher import tck
@@ -7,6 +10,9 @@ from tests.cypher import tck
 EXCEPTIONS = {
     "clauses/set/Set1 [10] #1": "it expects a list of maps to be refused; here that is a property",
 }
+# Some builds of the time zone database, such as Debian's, keep the history before 1970 apart.
+if ZoneInfo("Europe/Stockholm").utcoffset(datetime(1818, 1, 1)).seconds != 53 * 60 + 28:
+    EXCEPTIONS["expressions/temporal/Temporal2 [6] #5"] = "it gives Stockholm in 1818 Berlin's time"
 SCENARIOS = 3897
 PARTS = 4
 

@@ -18,10 +18,16 @@ from ultrashard.cypher.values.columnar import each, holds
 from ultrashard.cypher.values.entities import Node, Path
 from ultrashard.cypher.values.failures import check_items, wrong_type
 from ultrashard.cypher.values.functions import FUNCTIONS
-from ultrashard.cypher.values.vectors import BOOLEAN, INTEGER, Batch, Vector, scattered
+from ultrashard.cypher.values.vectors import (
+    BOOLEAN,
+    INTEGER,
+    OBJECT,
+    Batch,
+    Vector,
+    scattered,
+    value_bytes,
+)
 from ultrashard.errors import QueryError
-
-_MANY_ROWS = 4096  # from here up, what an expression makes is worth weighing
 
 
 def evaluate(expression: tree.Expression, rows: Batch, context: Context) -> Vector:
@@ -64,7 +70,8 @@ def _subscript(part: tree.Subscript, rows: Batch, context: Context) -> Vector:
 
 def _slice(part: tree.Slice, rows: Batch, context: Context) -> Vector:
     parts = part.subject, part.start or tree.Literal(0), part.stop or tree.Literal(2**62)
-    return each(operators.sliced, *(evaluate(one, rows, context) for one in parts))
+    sliced = partial(_within_memory, operators.sliced, context, [0])
+    return each(sliced, *(evaluate(one, rows, context) for one in parts))
 
 
 def _has_label(part: tree.HasLabel, rows: Batch, context: Context) -> Vector:
@@ -84,13 +91,14 @@ def _label_test(part: plan.LabelTest, rows: Batch, context: Context) -> Vector:
 def _list(part: tree.ListOf, rows: Batch, context: Context) -> Vector:
     if not part.items:
         return Vector.objects([[]]).repeated(rows.count)
-    return each(lambda *items: list(items), *(evaluate(item, rows, context) for item in part.items))
+    columns = [evaluate(item, rows, context) for item in part.items]
+    return each(lambda *items: list(items), *_make_room(columns, context, copied=False))
 
 
 def _map(part: tree.MapOf, rows: Batch, context: Context) -> Vector:
     if not part.values:
         return Vector.objects([{}]).repeated(rows.count)
-    values = (evaluate(value, rows, context) for value in part.values)
+    values = _make_room([evaluate(one, rows, context) for one in part.values], context, False)
     return each(lambda *members: dict(zip(part.names, members, strict=True)), *values)
 
 
@@ -121,7 +129,9 @@ def _binary(part: tree.Binary, rows: Batch, context: Context) -> Vector:
         if len(open_rows) == rows.count:
             raise
         right = scattered([(open_rows, _on(open_rows, part.right, rows, context))], rows.count)
-    return _weighed(columnar.binary(part.operator, left, right), context)
+    if part.operator == "+":
+        _make_room([left, right], context)
+    return columnar.binary(part.operator, left, right)
 
 
 def _call(part: tree.Call, rows: Batch, context: Context) -> Vector:
@@ -133,6 +143,8 @@ def _call(part: tree.Call, rows: Batch, context: Context) -> Vector:
     function = FUNCTIONS[part.name]
     if arguments and arguments[0].kind == function.keeps:
         return arguments[0]
+    if function.on_columns and (made := function.on_columns(*arguments)) is not None:
+        return made
     call = function.call
     if function.takes_clock:
         call = partial(call, cast(Execution, context).now_ns)
@@ -148,15 +160,19 @@ def _call(part: tree.Call, rows: Batch, context: Context) -> Vector:
 def _within_memory(
     call: Callable[..., Any], context: Context, total: list[int], *given: Any
 ) -> Any:
-    total[0] += Vector.objects([result := call(*given)]).size_bytes()
+    total[0] += value_bytes(result := call(*given))
     context.check(total[0])
     return result
 
 
-def _weighed(result: Vector, context: Context) -> Vector:
-    if len(result) >= _MANY_ROWS:
-        context.check(result.size_bytes())
-    return result
+def _make_room(parts: list[Vector], context: Context, copied: bool = True) -> list[Vector]:
+    """Raises before values are made of these parts, if they would be over the limit on memory."""
+    if objects := [part for part in parts if part.kind == OBJECT]:
+        repeats = len(parts[0]) if copied and not all(part.constant for part in parts) else 1
+        context.check(
+            sum(repeats * value_bytes(p.first()) if p.constant else p.size_bytes() for p in objects)
+        )
+    return parts
 
 
 def _coalesce(part: tree.Call, rows: Batch, context: Context) -> Vector:
