@@ -13,11 +13,9 @@ from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.readings import SawKeys, SawRows, SawSelection, SawValues
 from ultrashard.coordinator.view import Administration, View
 from ultrashard.cypher.operators.context import Demand
-from ultrashard.cypher.planning.shipping import Shipment
+from ultrashard.cypher.planning.shipping import HEAVY_ROWS, Shipment
 from ultrashard.cypher.values.entities import HOME_BITS
 from ultrashard.cypher.values.vectors import Batch
-
-_HEAVY_ROWS = 2**14
 
 
 class ViewGraph:
@@ -52,7 +50,7 @@ class ViewGraph:
                     at, steps.text, parameters, labels, tuple(parcels[shard]), query.memory_bytes
                 )
             ),
-            heavy=rows >= _HEAVY_ROWS,
+            heavy=steps.heavy or rows >= HEAVY_ROWS,
         )
         query.count_round(sum(sum(reply.crossed) for reply in replies))
         for reply in replies:

@@ -42,6 +42,7 @@ def join_order(pattern: Pattern, facts: Statistics) -> list[Start | Follow]:
     while True:
         moves += search.follow(unbound, links)[0]
         if not (waiting := [slot for slot in pattern.nodes if slot in unbound]):
+            assert not links, "a relationship's condition reads what comes after it"
             return moves
         starts = sorted((s for slot in waiting for s in search.starts(slot, unbound)), key=_cost)
 

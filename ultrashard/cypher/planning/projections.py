@@ -45,9 +45,7 @@ def plan_projection(
             known = {}
         known |= {items[name]: slot for name, slot in columns.items()}
     else:
-        named = {
-            part.name for each in ordering for part in tree.walk(each) if isinstance(part, Variable)
-        }
+        named = set[str]().union(*map(_names_in, ordering))
         early = [name for name in items if name in named or not (clause.skip or clause.limit)]
         columns = compute(early, send=clause.limit is not None)
     rebound = {name for name, slot in columns.items() if scope.get(name, slot) != slot}
@@ -113,4 +111,6 @@ def _aggregate(
 
 
 def _names_in(expression: Expression) -> set[str]:
-    return {part.name for part in tree.walk(expression) if isinstance(part, Variable)}
+    parts = list(tree.walk(expression))
+    matched = {part.variable for part in parts if isinstance(part, tree.Element) and part.variable}
+    return matched | {part.name for part in parts if isinstance(part, Variable)}

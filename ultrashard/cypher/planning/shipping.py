@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.syntax import tree
 
+HEAVY_ROWS = 2**14
 _CLASSES: dict[str, Any] = {
     f"{module.__name__.rpartition('.')[2]}.{name}": kind
     for module in (tree, plan)
@@ -21,6 +22,7 @@ class Shipment(NamedTuple):
     text: str
     parameters: tuple[str, ...]  # that the steps read
     labels: tuple[str, ...]  # whose numbers they need
+    heavy: bool  # it is expected to make so many rows that threads pay
 
 
 def shipment(steps: list[plan.Operator]) -> Shipment:
@@ -33,7 +35,8 @@ def shipment(steps: list[plan.Operator]) -> Shipment:
                 labels.add(label)
             case plan.Expand(types=types):
                 labels.update(types)
-    return Shipment(json.dumps(_flattened(steps)), tuple(parameters), tuple(labels))
+    heavy = any(step.estimate >= HEAVY_ROWS for step in steps)
+    return Shipment(json.dumps(_flattened(steps)), tuple(parameters), tuple(labels), heavy)
 
 
 @lru_cache(maxsize=4096)
