@@ -15,7 +15,6 @@ from ultrashard.cypher.syntax.places import error_at, suggestion
 from ultrashard.cypher.values.vectors import Batch
 from ultrashard.errors import LimitError, QueryError
 
-_UPDATING = tree.Create, tree.Merge, tree.Set, tree.Delete
 _START = Batch(1, {})
 _PAGE_BYTES = 2**22
 _FIRST_PAGE_ROWS = 1024
@@ -44,7 +43,7 @@ def checked(text: str, procedures: Procedures) -> Checked:
     parameters: dict[str, int] = {}
     updates = administers = False
     for part in tree.walk(statement):
-        updates |= isinstance(part, _UPDATING)
+        updates |= isinstance(part, tree.UPDATES)
         if isinstance(part, tree.Parameter):
             parameters.setdefault(part.name, part.at)
         elif isinstance(part, tree.CallProcedure):

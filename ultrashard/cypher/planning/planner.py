@@ -140,27 +140,16 @@ class _Planner:
         names = clause.imports or ()
         imported = dict(scope) if "*" in names else {name: scope[name] for name in names}
         inner = self._inner(imported)
-        if any(isinstance(part, _UPDATING) for part in tree.walk(clause.query)):
+        if any(isinstance(part, tree.UPDATES) for part in tree.walk(clause.query)):
             inner.pipeline.forget()
-        branches = clause.query.branches
-        leading = clause.imports is None and all(map(_begins_with_with, branches))
-        visible = scope if leading else imported
-        if clause.imports is None and not leading and any(map(_begins_with_with, branches)):
-            visible = self._hidden_from_others(branches, scope)
-        columns = inner.query(clause.query, visible)
+        leading = clause.imports is None and tree.begins_with_with(clause.query.branches[0])
+        columns = inner.query(clause.query, scope if leading else imported)
         operators = inner.pipeline.operators
         reads = any(isinstance(part, plan.Fragment) for part in plan.everything_in(operators))
         singly = has_barrier(operators) or (reads and any(map(plan.writes, operators)))
         kind, outputs = "join" if columns else "effect", tuple(columns.values())
         self.pipeline.add(plan.Apply(kind, operators, self._slots.new(), outputs, singly))
         scope |= columns
-
-    @staticmethod
-    def _hidden_from_others(branches: Sequence[Sequence[tree.Clause]], scope: Scope) -> Scope:
-        """Only what the leading WITHs name."""
-        leading = (clauses[0] for clauses in branches if _begins_with_with(clauses))
-        parts = (part for clause in leading for part in tree.walk(clause))
-        return {p.name: scope[p.name] for p in parts if isinstance(p, Variable) and p.name in scope}
 
     def _call_procedure(self, clause: tree.CallProcedure, scope: Scope, alone: bool) -> Scope:
         procedure = self._procedures[clause.name.lower()]
@@ -240,13 +229,6 @@ class _Planner:
             case [plan.Fragment([plan.Expand() as step])] if kind == "exists":
                 shortcut = replace(step, target=self._slots.new(), mark="", edge="", mode="exists")
         return plan.Subplan(kind, uses, apply, result, shortcut)
-
-
-_UPDATING = tree.Create, tree.Merge, tree.Set, tree.Delete
-
-
-def _begins_with_with(clauses: Sequence[tree.Clause]) -> bool:
-    return isinstance(clauses[0], tree.Projection) and not clauses[0].final
 
 
 def _check_length(operators: Sequence[plan.Operator], before: int = 0) -> None:

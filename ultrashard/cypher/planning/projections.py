@@ -1,15 +1,15 @@
 """Plans WITH and RETURN."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Protocol
 
 from ultrashard.cypher.planning import plan, statistics
 from ultrashard.cypher.planning.patterns import Scope
 from ultrashard.cypher.planning.pipeline import Pipeline
+from ultrashard.cypher.semantics.functions import aggregates_in, is_aggregate
 from ultrashard.cypher.syntax import tree
 from ultrashard.cypher.syntax.expressions import conjuncts
-from ultrashard.cypher.syntax.tree import HIDDEN, Call, Expression, Variable
-from ultrashard.cypher.values.aggregates import AGGREGATES
+from ultrashard.cypher.syntax.tree import HIDDEN, Expression, Variable
 
 _LIMITED_ROWS = 100.0  # where the limit is not a literal
 
@@ -67,18 +67,6 @@ def plan_projection(
     for predicate in conjuncts(clause.where):
         pipeline.filter(resolve(predicate, imported | scope | columns, later), statistics.OTHER)
     return {name: columns[name] for name in items}
-
-
-def is_aggregate(part: tree.Part) -> bool:
-    return isinstance(part, Call) and part.name in AGGREGATES
-
-
-def aggregates_in(part: tree.Part) -> Iterator[Call]:
-    if isinstance(part, Call) and is_aggregate(part):
-        yield part
-    elif not isinstance(part, tree.Subquery):
-        for child in tree.children(part):
-            yield from aggregates_in(child)
 
 
 def _aggregate(
