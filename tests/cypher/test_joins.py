@@ -6,7 +6,7 @@ import random
 import pytest
 
 import ultrashard
-from ultrashard.cypher.operators import hops, steps
+from ultrashard.cypher.operators import collapsing, hops, steps
 from ultrashard.cypher.planning import pruning, shapes, subtracting
 from ultrashard.storage_node import hubs
 from ultrashard.storage_node.queries import arcs, end_labels, expansion, intersection
@@ -139,13 +139,14 @@ def random_join(rng, model):
 def use_every_rule(monkeypatch):
     monkeypatch.setattr(shapes, "MANY_ROWS", 0)
     monkeypatch.setattr(subtracting, "_LEAST_GROWTH", 0)
+    monkeypatch.setattr(arcs, "MANY_VERTICES", 3)
     monkeypatch.setattr(hops, "_FEW_ROWS", 0)
-    monkeypatch.setattr(steps, "_TOO_FEW_TO_MERGE", 0)
+    monkeypatch.setattr(collapsing, "_FEW_ROWS", 0)
 
 
 def use_no_rule(monkeypatch):
     monkeypatch.setattr(pruning, "rewrite", lambda operators: None)
-    monkeypatch.setattr(pruning, "count_instead", lambda steps, needed: None)
+    monkeypatch.setattr(pruning, "count_instead", lambda steps: None)
 
 
 def leave_little_room(monkeypatch):
@@ -155,8 +156,9 @@ def leave_little_room(monkeypatch):
     monkeypatch.setattr(arcs, "MOST_EDGES", 12)
     monkeypatch.setattr(expansion, "MOST_RESULTS", 9)
     monkeypatch.setattr(expansion, "_MANY_ROWS", 4)
+    monkeypatch.setattr(expansion, "_EDGES_PER_ROW", 1)
     monkeypatch.setattr(intersection, "MOST_RESULTS", 3)
-    monkeypatch.setattr(intersection, "_MOST_PLACES", 20)
+    monkeypatch.setattr(expansion, "_MOST_PLACES", 20)
     monkeypatch.setattr(end_labels, "_VERTICES_AT_ONCE", 3)
     monkeypatch.setattr(steps, "BATCH_ROWS", 40)
     monkeypatch.setattr(steps, "_MOST_ROWS_OUT", 100)

@@ -1,12 +1,17 @@
 """Joins on lists of edges that make no row for each edge: sums, and the ends that lists share."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ultrashard.algorithms.cycles import Slices
 from ultrashard.columns.arrays import IntArray
 from ultrashard.kernels import scalar_kernel, step
 
 IGNORED, SUMMED, SET_ASIDE = 0, 1, 2
+
+_Places: TypeAlias = NDArray[np.int32]  # each plus one, so that 0 is none
 
 
 class EdgeLists(NamedTuple):
@@ -78,7 +83,7 @@ class Meetings(NamedTuple):
 
 @scalar_kernel
 def meet(
-    first: Slices, second: Slices, heads: IntArray, links: IntArray, found: Meetings, budget: int
+    first: Slices, second: Slices, heads: _Places, links: _Places, found: Meetings, budget: int
 ) -> tuple[int, int]:
     """Finds every pair of places at which a row's two lists have the same vertex.
 
@@ -110,7 +115,7 @@ def meet(
 
 @step
 def _probe(
-    second: Slices, row: int, heads: IntArray, links: IntArray, found: Meetings, count: int
+    second: Slices, row: int, heads: _Places, links: _Places, found: Meetings, count: int
 ) -> int:
     """Returns the new count, or -1 if there is no room."""
     for place in range(second.starts[row], second.stops[row]):

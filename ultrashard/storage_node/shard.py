@@ -1,7 +1,7 @@
 """One graph's shard: its state, and the translation between global and local ids."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -44,13 +44,6 @@ _FORMAT = UltragraphFormat(
 )
 
 
-class EndLabels(NamedTuple):
-    """The label, side and tag of each incidence of the shard's own vertices before one."""
-
-    next_vertex: int
-    ends: frozenset[tuple[int, int, int]]
-
-
 @dataclass(slots=True)
 class Shard:
     """The vertices that live here, every edge that touches one, and ghosts for the other ends.
@@ -77,7 +70,7 @@ class Shard:
     walks: Walks | None = None  # kept for a transaction
     census: Census | None = None  # a cache
     edge_ids: IntArray | None = None  # a cache: the global ones, by local id
-    end_labels: EndLabels | None = None  # a cache
+    derived: dict[object, Any] = field(default_factory=dict)  # a cache, of what queries work out
     tidy: bool = False  # nothing has changed since it was compacted
     # Work that is put off. No reader sees a shard that has any.
     unstored: tuple[Edges, ...] = ()
@@ -100,7 +93,7 @@ class Shard:
             keys=self.keys.fork(),
             census=None,
             edge_ids=None,
-            end_labels=None,
+            derived={},
             readable=None,
         )
 

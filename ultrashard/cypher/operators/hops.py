@@ -6,6 +6,7 @@ Each returns its rows, and how many of those that it was given it has dealt with
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.cypher.operators.collapsing import collapsed, weights_of
 from ultrashard.cypher.operators.context import (
     Context,
     Detail,
@@ -18,7 +19,7 @@ from ultrashard.cypher.operators.context import (
 from ultrashard.cypher.operators.subqueries import entity_column
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.planning.plan import WEIGHT
-from ultrashard.cypher.values.entities import HOME_BITS
+from ultrashard.cypher.values.entities import HOME_BITS, TYPE_MASK
 from ultrashard.cypher.values.vectors import (
     BOOLEAN,
     INTEGER,
@@ -66,7 +67,11 @@ def intersect(step: plan.Intersect, rows: Batch, shard: ShardReader, context: Co
     for hop, each in zip(hops, found, strict=True):
         for other in hop.unlike:
             own = other.name == step.first.mark
-            differs = each.edges != found[0].edges if own else _differs(each, rows[other.name])
+            differs = (
+                np.asarray(each.edges != found[0].edges)
+                if own
+                else _differs(each, rows[other.name])
+            )
             fresh = differs if fresh is None else fresh & differs
     if fresh is not None:
         found = found[0].where(fresh), found[1].where(fresh)
@@ -77,9 +82,28 @@ def intersect(step: plan.Intersect, rows: Batch, shard: ShardReader, context: Co
 
 
 def retrace(step: plan.Retrace, rows: Batch, shard: ShardReader, context: Context) -> Outcome:
-    found, starts = shard.retrace(rows[step.mark.name].references(), way_of(step.hop, context))
-    ends = {step.start: Vector(NODE, starts), step.hop.target: Vector(NODE, found.ends)}
-    return [rows.take(found.rows, step.keep).adding(ends).only(step.keep)], found.covered
+    """The row has the ends of a plain edge. The shard is asked for the members of any other."""
+    way, edges, plain = way_of(step.hop, context), rows[step.edge.name].data, rows[step.plain.name]
+    parts, covered = [], rows.count
+    if len(odd := (~plain.data).nonzero()[0]):
+        found, starts = shard.retrace(edges[odd, 0], way)
+        parts.append((rows.take(odd[found.rows], step.keep), starts, found.ends))
+        covered = rows.count if found.covered == len(odd) else int(odd[found.covered])
+    fit = plain.data[:covered]
+    if way.types is not None:
+        fit = fit & np.isin(edges[:covered, 0] & TYPE_MASK, way.types)
+    kept = rows.only(step.keep)
+    if len(chosen := fit.nonzero()[0]) < rows.count:
+        kept, edges = kept.take(chosen), edges[chosen]
+    if way.direction != "in":
+        parts.append((kept, edges[:, 1].copy(), edges[:, 2].copy()))
+    if way.direction != "out":
+        parts.append((kept, edges[:, 2].copy(), edges[:, 1].copy()))
+    made = (
+        part.adding({step.start: Vector(NODE, near), step.hop.target: Vector(NODE, far)})
+        for part, near, far in parts
+    )
+    return [part.only(step.keep) for part in made], covered
 
 
 def nodes_in(rows: Batch, slot: str) -> IntArray:
@@ -105,7 +129,7 @@ def follow(
     """The edges that the step may take, with as much about them as it needs."""
     detail = Detail.ENDS
     if step.unlike or step.mark in step.keep or step.edge in step.keep:
-        detail = Detail.PLAINNESS if step.anonymous_at else Detail.EDGES
+        detail = Detail.PLAINNESS if step.anonymous_at or step.plain else Detail.EDGES
     if step.into is None:
         found = shard.expand(sources, way, detail, only_odd)
     else:
@@ -123,10 +147,6 @@ def extended(step: plan.Expand, rows: Batch, sources: IntArray, found: Expansion
     grown = rows.take(found.rows, step.keep)
     grown.columns.update(_columns(step, sources, found))
     return grown
-
-
-def weights_of(rows: Batch) -> IntArray:
-    return rows[WEIGHT].data if WEIGHT in rows.columns else np.ones(rows.count, np.int64)
 
 
 def _listed(
@@ -175,13 +195,16 @@ def _merged(
     rows = rows.adding({WEIGHT: Vector(INTEGER, weights := weights_of(rows))})
     if rows.count <= _FEW_ROWS or any(rows[other.name].kind == TRAIL for other in step.unlike):
         return _listed(step, rows, sources, way, shard)
+    if len(step.keep.intersection(rows.columns)) > 1:
+        made, covered = _listed(step, rows, sources, way, shard)
+        return list(map(collapsed, made)), covered
     wary = np.zeros(rows.count, np.bool_)
     for other in step.unlike:
         wary |= rows[other.name].references() > 0
     made, covered = _odd_rows(step, rows, wary.nonzero()[0], way, shard, only_odd=False)
     spread = shard.spread((sources * ~wary)[:covered], weights[:covered], way)
     others, done = _odd_rows(
-        step, rows.slice(0, len(spread.odd)), *spread.odd.nonzero(), way, shard
+        step, rows.slice(0, len(spread.odd)), spread.odd.nonzero()[0], way, shard
     )
     if done < covered:  # there was no room for them all
         return _merged(step, rows.slice(0, done), sources[:done], way, shard)
@@ -234,12 +257,15 @@ def _differs(found: Expansion, marks: Vector) -> BoolArray:
 
 def _columns(step: plan.Expand, sources: IntArray, found: Expansion) -> dict[str, Vector]:
     columns = {step.target: Vector(NODE, found.ends)} if step.target in step.keep else {}
-    if (marks := found.edges) is None or found.outgoing is None:
+    if found.edges is None or found.outgoing is None:
         return columns
+    marks = found.edges
     if step.mark in step.keep:
-        if found.plain is not None:
+        if step.anonymous_at and found.plain is not None:
             marks = np.where(found.plain, _anonymous(step, found.outgoing), marks)
         columns[step.mark] = Vector(RELATIONSHIP, marks[:, None])
+    if step.plain and found.plain is not None:
+        columns[step.plain] = Vector(BOOLEAN, found.plain)
     if step.edge in step.keep:
         near, far, whole = sources[found.rows], found.ends, np.empty((len(marks), 3), np.int64)
         whole[:, 0] = found.edges

@@ -9,22 +9,19 @@ import numpy as np
 from ultrashard.columns.arrays import BoolArray, IntArray
 from ultrashard.cypher.operators import hops
 from ultrashard.cypher.operators import rows as batches
-from ultrashard.cypher.operators.context import Context, ShardReader, check_count
+from ultrashard.cypher.operators.collapsing import collapsed
+from ultrashard.cypher.operators.context import Context, ShardReader
 from ultrashard.cypher.operators.evaluation import evaluate
 from ultrashard.cypher.operators.exchange import BATCH_ROWS, by_shard, homes_of
 from ultrashard.cypher.operators.seeks import search_for
 from ultrashard.cypher.operators.subqueries import entity_column
 from ultrashard.cypher.planning import plan
-from ultrashard.cypher.planning.plan import WEIGHT
 from ultrashard.cypher.values import columnar
 from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS
-from ultrashard.cypher.values.grouping import group
 from ultrashard.cypher.values.parcels import Parcel, Progress
 from ultrashard.cypher.values.vectors import (
-    BOOLEAN,
     INTEGER,
     NODE,
-    OBJECT,
     RELATIONSHIP,
     TRAIL,
     Batch,
@@ -37,7 +34,6 @@ from ultrashard.cypher.values.vectors import (
 _LONGEST_S = 0.05  # after which the coordinator gets a chance to stop the statement
 _MOST_ROWS_OUT = 4 * BATCH_ROWS
 _FEW_ROWS = 2048  # these wait for the rows that other shards send, to take the next step with them
-_TOO_FEW_TO_MERGE = 16
 _DEPTH = "@depth"
 
 
@@ -247,17 +243,6 @@ class _Run:
             kept = onward.only((*step.hop.keep, step.mark, _DEPTH))
             self._route(place, kept, kept[step.hop.target])
 
-    def _collapse(self, place: int, step: plan.Collapse, rows: Batch) -> Batch:
-        weights = hops.weights_of(rows)
-        if rows.count <= _TOO_FEW_TO_MERGE:
-            return rows.adding({WEIGHT: Vector(INTEGER, weights)})
-        check_count(weights.sum(dtype=np.float64))
-        keys = [_as_key(column) for slot, column in rows.columns.items() if slot != WEIGHT]
-        numbers, firsts = group(keys, rows.count)
-        totals = np.zeros(len(firsts), np.int64)
-        np.add.at(totals, numbers, weights)
-        return rows.take(firsts).adding({WEIGHT: Vector(INTEGER, totals)})
-
 
 def _shared(function: Callable[[Any, Batch, Context], Batch]) -> Callable[..., Batch]:
     return lambda run, _, step, rows: function(step, rows, run._context)
@@ -271,17 +256,6 @@ def _pieces(rows: Batch) -> list[Batch]:
 
 def _where(rows: Batch, chosen: BoolArray) -> Batch:
     return rows if chosen.all() else rows.take(*chosen.nonzero())
-
-
-def _as_key(column: Vector) -> Vector:
-    """Rows merge only if nothing could tell them apart, as it could 1 from 1.0."""
-    if column.kind == RELATIONSHIP and column.data.shape[1] == 1:
-        return Vector(INTEGER, column.references())
-    if column.constant or column.kind in (NODE, INTEGER, BOOLEAN):
-        return column
-    if column.kind == OBJECT and set(map(type, column.data.tolist())) <= {str, type(None)}:
-        return column
-    return Vector(INTEGER, np.arange(len(column)))
 
 
 def _turned(trails: Vector, depths: IntArray) -> Vector:
@@ -301,7 +275,7 @@ _RUNNERS: dict[type, Callable[..., Batch | None]] = {
     plan.Strays: _Run._strays,
     **dict.fromkeys(_HOPS, _Run._hop),
     plan.Traverse: _Run._traverse,
-    plan.Collapse: _Run._collapse,
+    plan.Collapse: lambda run, place, step, rows: collapsed(rows),
     plan.Filter: _shared(batches.filtered),
     plan.Compute: _shared(batches.computed),
     plan.Aggregate: _shared(batches.aggregated),

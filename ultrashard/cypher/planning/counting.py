@@ -19,20 +19,20 @@ from ultrashard.cypher.planning.shapes import (
 from ultrashard.cypher.syntax.tree import Variable
 
 
-def count_instead(steps: list[Operator], needed: frozenset[str]) -> None:
-    """For a fragment that has been pruned, whose first step needs those slots."""
+def count_instead(steps: list[Operator]) -> None:
+    """For a fragment that has been pruned."""
     if not ends_in_totals(steps):
         return
     for step in plan.everything_in(steps):
         if isinstance(step, Operator):
             step.keep |= {WEIGHT}
     filled = list(map(filled_by, steps))
-    inputs = needed.difference(*filled)
     for place in reversed(range(len(steps) - 1)):
-        step, held = steps[place], inputs.union(*filled[:place])
+        step = steps[place]
         if isinstance(step, plan.Expand) and step.mode == "rows":
             step.anonymous_at = _anonymous_at(step, steps, place)
-            step.mode = _mode(step, carries=not held.isdisjoint(step.keep - {WEIGHT}))
+            held = {step.source.name}.union(*filled[:place])
+            step.mode = _mode(step, carries=not held.isdisjoint(step.keep))
         if _leaves_equal_rows(steps, place):
             steps.insert(place + 1, plan.Collapse(keep=step.keep, estimate=step.estimate))
 

@@ -155,6 +155,7 @@ class Expand(Operator):
     mode: str = "rows"
     optional: bool = False  # a row that has no edge stays, with nulls
     anonymous_at: str = ""
+    plain: str = ""  # a slot for whether the edge is
 
 
 @dataclass(eq=False)
@@ -192,7 +193,8 @@ class Intersect(Operator):
 class Retrace(Operator):
     """Each way that `hop` could take the edge that the step before has met, from `start`."""
 
-    mark: Variable
+    edge: Variable
+    plain: Variable
     hop: Expand
     start: str
 

@@ -44,7 +44,7 @@ def _needs(operator: Operator, needed: frozenset[str]) -> frozenset[str]:
     match operator:
         case plan.Fragment(steps, tag):
             first = _prune(steps, needed | ({tag} if tag else set()))
-            count_instead(steps, first)
+            count_instead(steps)
             return first
         case plan.Apply(_, inner, tag, outputs):
             operator.keep = needed

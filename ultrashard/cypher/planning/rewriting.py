@@ -1,6 +1,7 @@
 """Applies the rules that rewrite a finished plan, in their order."""
 
 from ultrashard.cypher.planning import plan
+from ultrashard.cypher.planning.centring import centred
 from ultrashard.cypher.planning.implied_labels import either, without_labels
 from ultrashard.cypher.planning.intersecting import intersect_instead
 from ultrashard.cypher.planning.leaves_first import put_leaves_first
@@ -44,12 +45,13 @@ def _rewrite_opening(operators: list[Operator]) -> None:
         return
     opening = operators[:stop]
     if (shorter := without_labels(opening)) is None:
-        operators[:stop] = _counted(opening)
+        operators[:stop] = _counted(opening, {})
     else:
-        operators[:stop] = either(shorter[0], _counted(shorter[1]), _counted(opening))
+        usual = _counted(shorter.operators, shorter.labels)
+        operators[:stop] = either(shorter.doubt, usual, _counted(opening, {}))
 
 
-def _counted(operators: list[Operator]) -> list[Operator]:
+def _counted(operators: list[Operator], labels: dict[str, str]) -> list[Operator]:
     fold_optional_hops(operators)
     if not isinstance(fragment := operators[0], plan.Fragment):
         return operators
@@ -62,4 +64,6 @@ def _counted(operators: list[Operator]) -> list[Operator]:
             else each
             for each in total.aggregations
         )
-    return [subtracted(fragment), *operators[1:]]
+    terms = [[*centred(first, labels), *negation] for first, negation in subtracted(fragment)]
+    whole = terms[0] if len(terms) == 1 else [plan.Union(terms, estimate=len(terms))]
+    return [*whole, *operators[1:]]

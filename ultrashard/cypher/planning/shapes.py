@@ -40,12 +40,12 @@ def filled_by(step: Operator) -> set[str]:
         case plan.Read(_, wanted):
             return {each.slot for each in wanted}
         case plan.Expand():
-            return {step.target, step.mark, step.edge} - {""}
+            return {step.target, step.mark, step.edge, step.plain} - {""}
         case plan.Traverse():
             return {step.hop.target, step.mark, step.edge}
         case plan.Intersect(first, second):
             return filled_by(first) | filled_by(second)
-        case plan.Retrace(_, hop, start):
+        case plan.Retrace(_, _, hop, start):
             return {start, hop.target}
     return set()
 

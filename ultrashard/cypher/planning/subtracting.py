@@ -37,26 +37,26 @@ class _Demand(NamedTuple):
     steps: tuple[Operator, ...] = ()  # that enforce it
 
 
-def subtracted(fragment: plan.Fragment) -> Operator:
-    """Whatever follows must add up the counts."""
+def subtracted(fragment: plan.Fragment) -> list[tuple[plan.Fragment, list[Operator]]]:
+    """Terms whose counts add up to the fragment's, each with the operators that give its sign."""
     steps, total = fragment.steps, fragment.steps[-1]
     if not isinstance(total, plan.Aggregate) or total.keys or not total.aggregations:
-        return fragment
+        return [(fragment, [])]
     if any(each.name != "count" or each.arguments for each in total.aggregations):
-        return fragment
+        return [(fragment, [])]
     hops = [step for step in steps if is_hop(step)]
     if len(hops) < 2 or not is_large(steps) or not ends_in_totals(steps):
-        return fragment
+        return [(fragment, [])]
     if max(hop.estimate for hop in hops) < _LEAST_GROWTH * hops[0].estimate:
-        return fragment
+        return [(fragment, [])]
     if not 0 < len(demands := _demands(steps, hops)) <= _MOST_DEMANDS:
-        return fragment
-    branches: list[list[Operator]] = [[replace(fragment, steps=_without(steps, demands))]]
+        return [(fragment, [])]
+    terms = [(replace(fragment, steps=_without(steps, demands)), list[Operator]())]
     for place, demand in enumerate(demands):
         term = replace(fragment, steps=_breaking(_without(steps, demands[place:]), demand))
         slots = (each.slot for each in total.aggregations)
-        branches.append([term, *(plan.Compute(s, Unary("-", Variable(s))) for s in slots)])
-    return plan.Union(branches, estimate=len(branches))
+        terms.append((term, [plan.Compute(slot, Unary("-", Variable(slot))) for slot in slots]))
+    return terms
 
 
 def _demands(steps: list[Operator], hops: list[plan.Expand]) -> list[_Demand]:
@@ -155,8 +155,10 @@ def _repeat(steps: list[Operator], mark: str, again: str) -> None:
     for place, (own, hop) in enumerate(hops.items()):
         earlier = list(hops)[:place]
         hop.unlike = tuple(Variable(each) for each in earlier if {each, own} in pairs)
-    start = f"start of {again}"
-    way = plan.Expand(Variable(mark), later.direction, later.types, later.target)
-    retrace = plan.Retrace(Variable(mark), way, start, estimate=hops[mark].estimate)
+    taken, start = hops[mark], f"start of {again}"
+    taken.plain = f"plainness of {mark}"
+    way = plan.Expand(Variable(start), later.direction, later.types, later.target)
+    retrace = plan.Retrace(Variable(taken.edge), Variable(taken.plain), way, start)
+    retrace.estimate = taken.estimate
     steps.insert(_place_of(steps, mark) + 1, retrace)
     _identify(steps, later.source.name, start)

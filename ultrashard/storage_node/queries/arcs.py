@@ -8,18 +8,21 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ultrashard.bus.lookups import Direction
-from ultrashard.columns.arrays import BoolArray, IntArray, contains, distinct, renumber
+from ultrashard.columns.arrays import BoolArray, IntArray, contains, distinct, ints, renumber
 from ultrashard.cypher.operators.context import Way
 from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS, TYPE_MASK
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
 from ultrashard.storage_node.hubs import HUB_DEGREE
-from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, Shard
+from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, VERTEX_INDEX, Shard
 
 MOST_RESULTS = 2**18  # of one call, unless a single row has more
 MOST_EDGES = 2**22  # that one call reads, about, unless a single vertex has more
+MANY_VERTICES = 2**10  # for so many it may pay to keep a table of all those of the shard
 
+_SPARSEST_IDS = 16
 _HYPER = 2 << TYPE_BITS  # in a tag
 _TABLE_SPEEDUP = 16  # listing every edge's id, over searching for each
 _SAMPLED_VERTICES = 1024
@@ -41,6 +44,9 @@ class Arcs(NamedTuple):
         (places,) = chosen.nonzero()
         return self if len(places) == len(chosen) else self.take(places)
 
+    def followed_by(self, more: "Arcs") -> "Arcs":
+        return Arcs._make([np.concatenate(pair) for pair in zip(self, more, strict=True)])
+
     def plain(self, vertices: IntArray) -> BoolArray:
         return np.asarray(
             (self.tags & (_HYPER | UNDIRECTED) == 0) & (self.ends != vertices[self.rows])
@@ -48,14 +54,14 @@ class Arcs(NamedTuple):
 
     def marks(self, shard: Shard) -> IntArray:
         """The references of their edges."""
-        return global_edges(shard, self.edges) << TYPE_BITS | self.tags >> 1 & TYPE_MASK
+        return ints(global_edges(shard, self.edges) << TYPE_BITS | self.tags >> 1 & TYPE_MASK)
 
 
 def arcs_at(shard: Shard, vertices: IntArray, way: Way) -> Arcs:
     """Local id 0 has none."""
     (direction, types), (numbers,) = way, vertices.nonzero()
     present = vertices if len(numbers) == len(vertices) else vertices[numbers]
-    parts, hyper = [], False
+    parts, hyper = list[Arcs](), False
     for side, along in sides_of(shard, direction):
         counts, edges, ends, tags = shard.graph.incidences(present, side)
         rows = numbers.repeat(counts)
@@ -78,7 +84,7 @@ def arcs_at(shard: Shard, vertices: IntArray, way: Way) -> Arcs:
         return parts[0]
     if not len(parts[0].rows):
         return parts[1]
-    joined = Arcs(*map(np.concatenate, zip(*parts, strict=True)))
+    joined = parts[0].followed_by(parts[1])
     if hyper:
         joined = _without_repeats(joined)
     return joined if len(vertices) == 1 else joined.take(joined.rows.argsort(kind="stable"))
@@ -106,7 +112,13 @@ def local_ids(shard: Shard, nodes: IntArray) -> IntArray:
     """0 for null, and for a node that the shard does not know."""
     if len(nodes) == 1:
         return np.array([shard.local_vertex(nodes.item() >> HOME_BITS)])
+    if len(nodes) >= MANY_VERTICES and (table := _local_table(shard, len(nodes))) is not None:
+        return table.take(nodes >> HOME_BITS, mode="clip").astype(np.int64)
     return shard.local_vertices(nodes >> HOME_BITS)
+
+
+def repays_table(shard: Shard, vertices: int) -> bool:
+    return vertices >= MANY_VERTICES and 64 * vertices >= len(shard.table)
 
 
 def references(shard: Shard, vertices: IntArray) -> IntArray:
@@ -148,6 +160,18 @@ def within_room(shard: Shard, vertices: IntArray) -> tuple[IntArray, IntArray]:
         if (edges := edges_about(shard, table)) <= MOST_EDGES:
             return table, places
         vertices = vertices[: max(len(vertices) * MOST_EDGES // (2 * edges), 1)]
+
+
+def _local_table(shard: Shard, wanted: int) -> NDArray[np.int32] | None:
+    """Local ids by global id, and then a 0. There is none if the ids are sparse."""
+    if VERTEX_INDEX not in shard.derived and repays_table(shard, wanted):
+        _, ids, local = shard.spu.slice_many(VERTEX_INDEX, [0], [2**64 - 1])
+        table = None
+        if len(ids) and int(ids[-1]) < _SPARSEST_IDS * len(ids):
+            table = np.zeros(int(ids[-1]) + 2, np.int32)
+            table[ids.view(np.int64)] = local
+        shard.derived[VERTEX_INDEX] = table
+    return shard.derived.get(VERTEX_INDEX)
 
 
 def _through_hyperedges(shard: Shard, arcs: Arcs, vertices: IntArray, side: int) -> Arcs:

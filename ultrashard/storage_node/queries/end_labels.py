@@ -1,14 +1,23 @@
 """Which labels a shard's vertices have at the ends of each type of edge. It is kept by version."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, distinct, renumber
 from ultrashard.cypher.operators.context import Way
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
 from ultrashard.storage_node.queries.arcs import within_room
-from ultrashard.storage_node.shard import UNDIRECTED, EndLabels, Shard
+from ultrashard.storage_node.shard import UNDIRECTED, Shard
 
 _VERTICES_AT_ONCE = 2**16
+
+
+class EndLabels(NamedTuple):
+    """The label, side and tag of each incidence of the shard's own vertices before one."""
+
+    next_vertex: int
+    ends: frozenset[tuple[int, int, int]]
 
 
 def may_stray(shard: Shard, way: Way, labels: IntArray, most_edges: int) -> bool | None:
@@ -17,11 +26,11 @@ def may_stray(shard: Shard, way: Way, labels: IntArray, most_edges: int) -> bool
     It is True if that is not known and the shard has more edges than are worth reading. Otherwise
     it reads a part of the shard, and is None if it must be called again.
     """
-    known = shard.end_labels or EndLabels(1, frozenset())
+    known = shard.derived.get(EndLabels) or EndLabels(1, frozenset())
     if known.next_vertex < len(shard.table):
         if shard.next_edge > most_edges:
             return True
-        known = shard.end_labels = _extended(shard, known)
+        known = shard.derived[EndLabels] = _extended(shard, known)
         if known.next_vertex < len(shard.table):
             return None
     behind = {"out": OUTGOING, "in": INCOMING}.get(way.direction)

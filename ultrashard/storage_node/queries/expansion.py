@@ -1,7 +1,11 @@
 """A row for each edge at the nodes of a query's rows, or between two of their nodes."""
 
+from typing import Any
+
 import numpy as np
 
+from ultrashard.algorithms.cycles import Slices
+from ultrashard.algorithms.joins import Meetings, meet
 from ultrashard.columns.arrays import (
     BoolArray,
     IntArray,
@@ -30,6 +34,8 @@ from ultrashard.storage_node.queries.arcs import (
 from ultrashard.storage_node.shard import Shard
 
 _FEW_ROWS = 16
+_MOST_PLACES = 2**25  # that one call compares
+_EDGES_PER_ROW = 8  # so few are read without a look at the other ends
 _MANY_ROWS = 256  # for these it pays to ask which ends have fewer edges
 
 
@@ -70,14 +76,19 @@ def connect(
         along, against = np.split(table, 2)
         back = arcs_at(shard, against, way.turned())
         back = back._replace(rows=back.rows + len(along), outgoing=~back.outgoing)
-        arcs = Arcs(*map(np.concatenate, zip(arcs_at(shard, along, way), back, strict=True)))
-    pairs = arcs.rows << SHARD_VERTEX_BITS | arcs.ends
-    order = stable_order(pairs)
-    starts, counts = runs_of(pairs[order], places << SHARD_VERTEX_BITS | far[: len(places)])
-    covered = _room_for(counts)
-    rows = np.arange(covered).repeat(counts[:covered])
-    arcs = arcs.take(order[ranges(starts[:covered], counts[:covered])])
-    found = described(shard, covered, rows, arcs, table, None, detail)
+        arcs = arcs_at(shard, along, way).followed_by(back)
+    far = far[: len(places)]
+    if len(far) >= _MANY_ROWS and np.count_nonzero(places[1:] != places[:-1]) <= 2 * len(table):
+        each = np.arange(len(far) + 1)
+        lists = slices_of(arcs.rows, arcs.ends, len(table), places)
+        covered, (rows, chosen, _) = meetings(shard, lists, Slices(each[:-1], each[1:], far))
+    else:
+        order = stable_order(pairs := arcs.rows << SHARD_VERTEX_BITS | arcs.ends)
+        starts, counts = runs_of(pairs[order], places << SHARD_VERTEX_BITS | far)
+        covered = _room_for(counts)
+        rows = np.arange(covered).repeat(counts[:covered])
+        chosen = order[ranges(starts[:covered], counts[:covered])]
+    found = described(shard, covered, rows, arcs, table, chosen, detail)
     return found._replace(ends=targets[rows])
 
 
@@ -117,12 +128,29 @@ def described(
     """Of the arcs at `places`, or of all. They lead from the vertices."""
     if places is not None and len(places) < len(arcs.rows):
         arcs, places = arcs.take(places), None
-    columns = [references(shard, arcs.ends)]
+    columns: list[Any] = [references(shard, arcs.ends)]
     if detail >= Detail.EDGES:
         columns += [arcs.marks(shard), arcs.outgoing]
     if detail >= Detail.PLAINNESS:
         columns.append(arcs.plain(vertices))
     return Expansion(covered, rows, *(columns if places is None else [c[places] for c in columns]))
+
+
+def slices_of(owners: IntArray, values: IntArray, count: int, places: IntArray) -> Slices:
+    """For each of `places`, the values of that one of `count` owners, which ascend."""
+    offsets = offsets_of(np.bincount(owners, minlength=count))
+    return Slices(offsets[places], offsets[places + 1], values)
+
+
+def meetings(shard: Shard, first: Slices, second: Slices) -> tuple[int, Meetings]:
+    """Where the two lists of each of the first rows have the same vertex, and of how many rows."""
+    heads, links = np.zeros(len(shard.table), np.int32), np.empty(len(first.vertices), np.int32)
+    room, covered = MOST_RESULTS, 0
+    while not covered:
+        found = Meetings(*np.empty((3, room), np.int64))
+        covered, count = meet(first, second, heads, links, found, _MOST_PLACES)
+        room *= 2
+    return covered, Meetings(*(column[:count] for column in found))
 
 
 def runs_of(ordered: IntArray, wanted: IntArray) -> tuple[IntArray, IntArray]:
@@ -138,8 +166,11 @@ def _better_turned(shard: Shard, near: IntArray, far: IntArray) -> BoolArray | N
     """The rows whose edges are better read from the far end, if there are any."""
     if len(near) < _MANY_ROWS and not len(shard.hubs):
         return None
-    many = len(near) >= _MANY_ROWS
-    mostly = many and edges_about(shard, distinct(far)) < edges_about(shard, distinct(near))
+    mostly = False
+    if len(near) >= _MANY_ROWS:
+        if (edges := edges_about(shard, distinct(near))) <= _EDGES_PER_ROW * len(near):
+            return None
+        mostly = edges_about(shard, distinct(far)) < edges
     turned = np.full(len(near), mostly)
     if len(at_hubs := contains(shard.hubs, far if mostly else near).nonzero()[0]):
         ends, places = renumber(np.concatenate([near[at_hubs], far[at_hubs]]))

@@ -5,9 +5,7 @@ Neither node need live here, since a ghost has every edge that leads to this sha
 
 import numpy as np
 
-from ultrashard.algorithms.cycles import Slices
-from ultrashard.algorithms.joins import Meetings, meet
-from ultrashard.columns.arrays import IntArray, distinct, offsets_of, ranges
+from ultrashard.columns.arrays import IntArray, distinct, ranges
 from ultrashard.cypher.operators.context import Expansion, Leg, Way
 from ultrashard.cypher.values.entities import HOME_BITS, HOME_MASK
 from ultrashard.limits import SHARD_VERTEX_BITS
@@ -18,10 +16,8 @@ from ultrashard.storage_node.queries.arcs import (
     walked,
     within_room,
 )
-from ultrashard.storage_node.queries.expansion import described
+from ultrashard.storage_node.queries.expansion import described, meetings, slices_of
 from ultrashard.storage_node.shard import Shard
-
-_MOST_PLACES = 2**25  # that one call compares
 
 
 def homes_reached(shard: Shard, sources: IntArray, way: Way) -> Expansion:
@@ -29,7 +25,7 @@ def homes_reached(shard: Shard, sources: IntArray, way: Way) -> Expansion:
     table, places = within_room(shard, walked(shard, sources, way))
     arcs = arcs_at(shard, table, way)
     pairs = distinct(arcs.rows << HOME_BITS | shard.table.homes[arcs.ends])
-    starts, stops, homes = _slices(pairs >> HOME_BITS, pairs & HOME_MASK, len(table), places)
+    starts, stops, homes = slices_of(pairs >> HOME_BITS, pairs & HOME_MASK, len(table), places)
     counts = stops - starts
     covered = max(int(counts.cumsum().searchsorted(MOST_RESULTS, "right")), 1)
     starts, counts = starts[:covered], counts[:covered]
@@ -45,17 +41,11 @@ def intersect(shard: Shard, first: Leg, second: Leg) -> tuple[Expansion, Expansi
         _local_arcs(shard, near_table, first),
         _local_arcs(shard, far_table, second),
     )
-    marked = _slices(
+    marked = slices_of(
         near_arcs.rows, near_arcs.ends, len(near_table), near_places[: len(far_places)]
     )
-    probing = _slices(far_arcs.rows, far_arcs.ends, len(far_table), far_places)
-    heads, links = np.zeros(len(shard.table), np.int32), np.empty(len(near_arcs.rows), np.int32)
-    room, covered = MOST_RESULTS, 0
-    while not covered:
-        found = Meetings(*np.empty((3, room), np.int64))
-        covered, count = meet(marked, probing, heads, links, found, _MOST_PLACES)
-        room *= 2
-    rows, firsts, seconds = (column[:count] for column in found)
+    probing = slices_of(far_arcs.rows, far_arcs.ends, len(far_table), far_places)
+    covered, (rows, firsts, seconds) = meetings(shard, marked, probing)
     return (
         described(shard, covered, rows, near_arcs, near_table, firsts, first.detail),
         described(shard, covered, rows, far_arcs, far_table, seconds, second.detail),
@@ -68,8 +58,3 @@ def _local_arcs(shard: Shard, vertices: IntArray, leg: Leg) -> Arcs:
     if leg.once:
         arcs = arcs.take(np.unique(arcs.rows << SHARD_VERTEX_BITS | arcs.ends, True)[1])
     return arcs
-
-
-def _slices(owners: IntArray, values: IntArray, count: int, places: IntArray) -> Slices:
-    offsets = offsets_of(np.bincount(owners, minlength=count))
-    return Slices(offsets[places], offsets[places + 1], values)

@@ -1,8 +1,12 @@
-"""Counts the edges at a query's nodes, or sums weights over them, with no row for each edge."""
+"""Counts the edges at a query's nodes, or sums weights over them, with no row for each edge.
+
+The counts that a large query takes are kept with the shard's version, for a few kinds of hop.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ultrashard.algorithms.joins import (
     IGNORED,
@@ -23,6 +27,7 @@ from ultrashard.storage_node.queries.arcs import (
     arcs_at,
     global_edges,
     references,
+    repays_table,
     sides_of,
     walked,
     within_room,
@@ -31,23 +36,23 @@ from ultrashard.storage_node.queries.expansion import runs_of
 from ultrashard.storage_node.shard import UNDIRECTED, Shard
 
 _EDGE_BITS = MAX_EDGE_ID.bit_length()
+_MOST_KEPT = 16  # things derived from one version, which take up to 12 bytes a vertex each
 _SPARSEST_TOTALS = 32  # vertices of the shard for each edge, at which a total for each still pays
 
 
 def count(shard: Shard, sources: IntArray, way: Way, unlike: list[IntArray], apart: bool) -> Tally:
     """How many rows `expand` would give for each, less those that repeat one of the marks."""
-    table, places = within_room(shard, walked(shard, sources, way))
-    totals, aside = np.zeros((2, len(table)), np.int64), np.zeros(len(table), np.int64)
-    first = int(not table[0])  # null comes first
-    for side, lists, roles in _lists(shard, table[first:], way, apart):
-        count_edges(lists, roles, totals[int(side != OUTGOING), first:], aside[first:])
-    if not apart and len(doubtful := aside.nonzero()[0]):
-        arcs = arcs_at(shard, table[doubtful], way)
-        totals[0, doubtful], totals[1, doubtful] = np.bincount(arcs.rows, None, len(doubtful)), 0
-    counts = totals.take(places, 1) if apart else (totals[0] + totals[1])[places][None]
+    vertices = walked(shard, sources, way)
+    if (kept := _kept_counts(shard, way, apart, len(vertices))) is None:
+        counts = _counts(shard, vertices, way, apart)
+    elif (counts := kept.take(vertices, 1).astype(np.int64)).min() < 0:
+        (missing,) = (counts.min(axis=0) < 0).nonzero()
+        done = (found := _counts(shard, vertices[missing], way, apart)).shape[1]
+        kept[:, vertices[missing[:done]]] = counts[:, missing[:done]] = found
+        counts = counts if done == len(missing) else counts[:, : missing[done]]
     if unlike:
-        _subtract_repeats(shard, counts, table[places], way, unlike)
-    return Tally(counts, aside[places] != 0 if apart else None)
+        counts = counts[:, : _subtract_repeats(shard, counts[:2], vertices, way, unlike)]
+    return Tally(counts[:2], counts[2] != 0 if apart else None)
 
 
 def spread(shard: Shard, sources: IntArray, weights: IntArray, way: Way) -> Spread:
@@ -67,8 +72,32 @@ def spread(shard: Shard, sources: IntArray, weights: IntArray, way: Way) -> Spre
         (reached,) = (totals != 0).nonzero()
         nodes = references(shard, reached if ends is None else ends[reached])
         parts.append((nodes, totals[reached], np.full(len(nodes), side == OUTGOING)))
-    columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    return Spread(*columns, aside[places] != 0)
+    nodes, totals, outgoing = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return Spread(nodes, totals, outgoing, aside[places] != 0)
+
+
+def _counts(shard: Shard, vertices: IntArray, way: Way, apart: bool) -> IntArray:
+    """For the first vertices, of all edges; or apart, of plain ones out, those in, and others."""
+    table, places = within_room(shard, vertices)
+    totals, first = np.zeros((3, len(table)), np.int64), int(not table[0])  # null comes first
+    for side, lists, roles in _lists(shard, table[first:], way, apart):
+        count_edges(
+            lists, roles, totals[int(apart and side != OUTGOING), first:], totals[2, first:]
+        )
+    if not apart and len(doubtful := totals[2].nonzero()[0]):
+        arcs = arcs_at(shard, table[doubtful], way)
+        totals[0, doubtful] = np.bincount(arcs.rows, minlength=len(doubtful))
+    return totals[: 3 if apart else 1].take(places, 1)
+
+
+def _kept_counts(shard: Shard, way: Way, apart: bool, wanted: int) -> NDArray[np.int32] | None:
+    """`_counts` by local id, and -1 where nobody has asked. Threads that race write the same."""
+    if not repays_table(shard, wanted):
+        return None
+    key = way.direction, None if way.types is None else tuple(way.types), apart
+    if key not in shard.derived and len(shard.derived) < _MOST_KEPT:
+        shard.derived[key] = np.full((3 if apart else 1, len(shard.table)), -1, np.int32)
+    return shard.derived.get(key)
 
 
 def _lists(
@@ -89,14 +118,19 @@ def _lists(
 
 def _subtract_repeats(
     shard: Shard, counts: IntArray, vertices: IntArray, way: Way, unlike: list[IntArray]
-) -> None:
-    """Marks that are not positive name no edge."""
-    marks = np.stack(unlike)[:, : len(vertices)]
+) -> int:
+    """Returns for how many of the first rows. Marks that are not positive name no edge."""
+    covered: int = counts.shape[1]
+    if not (unlike := [marks for marks in unlike if marks.max() > 0]):
+        return covered
+    marks = np.stack(unlike)[:, :covered]
     for place in range(1, len(marks)):
         marks[place] *= (marks[place] != marks[:place]).all(axis=0)
-    if not len(rows := (marks > 0).any(axis=0).nonzero()[0]):
-        return
-    table, places = renumber(vertices[rows])
+    if not len(rows := np.flatnonzero(marks.max(axis=0) > 0)):
+        return covered
+    table, places = within_room(shard, vertices[rows])
+    if len(places) < len(rows):
+        rows, covered = rows[: len(places)], int(rows[len(places)])
     arcs = arcs_at(shard, table, way)
     parts = [arcs]
     if len(counts) > 1:
@@ -106,3 +140,4 @@ def _subtract_repeats(
         pairs = sort_words(part.rows << _EDGE_BITS | global_edges(shard, part.edges))
         for mark in marks[:, rows].clip(0):
             totals[rows] -= runs_of(pairs, places << _EDGE_BITS | mark >> TYPE_BITS)[1]
+    return covered
