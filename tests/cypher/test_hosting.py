@@ -78,7 +78,9 @@ def test_a_constraint_refuses_the_whole_statement(g):
     assert list(g.vertices()) == []
 
 
-@pytest.mark.parametrize("index", [None, "plain", "unique"])
+@pytest.mark.parametrize(
+    "index", [None, *(pytest.param(each, marks=pytest.mark.long) for each in ("plain", "unique"))]
+)
 def test_concurrent_merges_make_one_vertex_and_lose_no_update(g, index):
     if index:
         g.create_index("Counter", "name", unique=index == "unique")
@@ -87,6 +89,7 @@ def test_concurrent_merges_make_one_vertex_and_lose_no_update(g, index):
     assert rows(g, "MATCH (n) RETURN n.name, n.c") == [(0, 6), (1, 6)]
 
 
+@pytest.mark.long
 def test_concurrent_merges_make_one_key_and_one_edge(g):
     text = "MERGE (a {_key: 'a'}) MERGE (b {_key: 'b'}) MERGE (a)-[r:R]->(b) "
     with ThreadPoolExecutor(4) as pool:
@@ -199,6 +202,7 @@ def test_a_long_stream_holds_little():
             tracemalloc.stop()
 
 
+@pytest.mark.long
 def test_the_timeout_and_the_memory_limit(g):
     g.add_edges([(a, b) for a in range(12) for b in range(12)])
     for text in (f"{ENDLESS} RETURN sum(a % b)", "MATCH (a)-[*]->(b) RETURN count(*)"):
@@ -307,6 +311,7 @@ def test_a_cached_plan_is_renewed_with_the_indexes():
         ) == ((), ("x",))
 
 
+@pytest.mark.long
 def test_nodes_answer_statements_but_leave_some_procedures_to_the_master(cluster):
     with ultrashard.connect(cluster.url) as db:
         (g := db.graph("direct")).add_edges([(1, 2), (2, 3)])

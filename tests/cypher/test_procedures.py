@@ -58,6 +58,8 @@ def test_indexes_are_created_listed_and_dropped(g):
     assert not g.query("CALL ultrashard.dropIndex('none', false, true)").counters
     assert g.query("CALL ultrashard.dropIndex('one', true)").counters.constraints_removed == 1
     assert g.query("CALL ultrashard.dropIndex('P_a')").counters.indexes_removed == 1
+    with pytest.raises(QueryError, match="_key needs no index"):
+        g.query("CREATE INDEX FOR (p:P) ON (p._key)")
     assert g.indexes() == []
 
 
@@ -106,6 +108,7 @@ def test_routes_and_cycles(roads):
     assert sorted(map(tuple, column(roads, text))) == sorted(roads.routes(2, 0)) != []
 
 
+@pytest.mark.long
 def test_one_procedure_runs_while_another_streams(roads):
     text = (
         "CALL ultrashard.routes(5) YIELD nodes WITH nodes[0] AS first, rand() AS chance "

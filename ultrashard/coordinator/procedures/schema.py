@@ -9,6 +9,7 @@ from ultrashard.bus.fragments import NamesRequest
 from ultrashard.coordinator.procedures.calls import MasterProcedure, graph_of, master_of
 from ultrashard.coordinator.readings import SawSelection
 from ultrashard.cypher.operators.context import Execution
+from ultrashard.cypher.planning.plan import EDGE_WEIGHT, KEY
 from ultrashard.cypher.semantics.signatures import Field, Procedure
 from ultrashard.cypher.syntax.places import suggestion
 from ultrashard.cypher.values.failures import bad_argument
@@ -65,6 +66,12 @@ def _create_index(
     """A unique index also serves as a plain one."""
     if label is None or not properties or any(type(each) is not str for each in properties):
         raise bad_argument("an index takes a label, and a list of the names of properties")
+    if KEY in properties and not of_edges:
+        raise bad_argument(
+            f"{KEY} needs no index or constraint: keys are unique, and found at once"
+        )
+    if EDGE_WEIGHT in properties and of_edges:
+        raise bad_argument(f"{EDGE_WEIGHT} is no property, and cannot be indexed")
     wanted = Index(name or "", label, tuple(properties), bool(unique), bool(of_edges))
     for index in _defined(execution):
         serves = replace(wanted, name=index.name, unique=index.unique or wanted.unique) == index
