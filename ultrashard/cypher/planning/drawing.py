@@ -11,7 +11,13 @@ _Profile = Mapping[plan.Operator, list[int]] | None
 _Section = tuple[str, list[plan.Operator]]  # of an operator's own; without a title, right under it
 _LONGEST_DETAILS = 300
 _APPLIES = {"join": "Apply", "optional": "Optional", "effect": "ForEach"}
-_EXPANDS = {"rows": "Expand", "count": "CountDegree", "exists": "TestEdge"}
+_EXPANDS = {
+    "rows": "Expand",
+    "count": "CountDegree",
+    "exists": "TestEdge",
+    "merge": "ExpandMerging",
+    "shards": "SendToShards",
+}
 
 
 def lines_of(operators: list[plan.Operator], profile: _Profile) -> Iterator[PlanLine]:
@@ -54,7 +60,12 @@ class _Drawing(Speller):
         text, slot = self.text, self.slot
         match operator:
             case plan.Fragment():
+                totals = (step for step in operator.steps if isinstance(step, plan.Aggregate))
+                self._shares.update(each.slot for step in totals for each in step.aggregations)
                 return "OnShards", ""
+            case plan.Strays():
+                near = self._hop(operator.hop.source, operator.hop, "", "").partition(")")[2]
+                return "FindUnlabelled", f"(NOT {_labels([str(operator.label)])}){near}"
             case plan.Seek():
                 return self._seek(operator)
             case plan.FindKey():
@@ -64,7 +75,16 @@ class _Drawing(Speller):
                 if operator.mode == "exists":
                     self.mean(operator.target, pattern)
                 into = "Into" * (operator.into is not None and operator.mode == "rows")
-                return _EXPANDS.get(operator.mode, "Expand") + into, pattern
+                name = _EXPANDS.get(operator.mode, "Expand") + into
+                return "Optional" * operator.optional + name, pattern
+            case plan.Intersect():
+                hops = operator.first, operator.second
+                ends = tree.Variable(operator.first.target)
+                return "Intersect", ", ".join(
+                    self._hop(h.source, h, h.edge, "", ends) for h in hops
+                )
+            case plan.Retrace(hop=hop):
+                return "Retrace", f"{self._hop(hop.source, hop, '', '')} by the same relationship"
             case plan.Traverse(source=source, hop=hop):
                 pattern = self._hop(
                     source, hop, operator.edge, _star(operator.least, operator.most)
@@ -179,7 +199,7 @@ class _Drawing(Speller):
         inside = f"{self.slot(edge) if variable_of(edge) else ''}{types}{star}"
         shaft = f"-[{inside}]-" if inside else "--"
         arrow = "<" * (hop.direction == "in") + shaft + ">" * (hop.direction == "out")
-        if (end := end or hop.into) is None and hop.mode == "rows" and hop.target:
+        if (end := end or hop.into) is None and hop.mode in ("rows", "merge") and hop.target:
             end = tree.Variable(hop.target)
         return f"({near}){arrow}({'' if end is None else self.text(end)})"
 
@@ -210,8 +230,6 @@ class _Drawing(Speller):
             call = arguments
         else:
             call = f"{each.name}({'DISTINCT ' * each.distinct}{arguments or '*'})"
-        if not variable_of(each.slot):
-            self._shares.add(each.slot)
         self.mean(each.slot, call)
         return call
 
@@ -232,7 +250,7 @@ def _sections(operator: plan.Operator) -> list[_Section]:
             return [("Match", operator.match), ("OnCreate", creates), ("OnMatch", updates)]
         case plan.ShortestPaths():
             return [("", operator.tests)]
-        case plan.Traverse():
+        case plan.Traverse() | plan.Intersect() | plan.Retrace() | plan.Strays():
             return []
     return [("", [part for part in plan.parts_of(operator) if isinstance(part, plan.Operator)])]
 

@@ -65,7 +65,7 @@ class Speller:
     def compute(self, slot: str, expression: tree.Expression) -> str:
         spelled = self._spelled(expression)
         if not variable_of(slot):
-            self.meanings[slot] = spelled if len(spelled[0]) < 1000 else ("…", _ATOM)
+            self.meanings.setdefault(slot, spelled if len(spelled[0]) < 1000 else ("…", _ATOM))
         return spelled[0]
 
     def slot(self, slot: str) -> str:
@@ -155,7 +155,7 @@ class Speller:
 def variable_of(slot: str) -> str:
     """Nothing if the statement has no name for it."""
     name = slot.rpartition("@")[0]
-    return "" if name.startswith("\0") else name
+    return "" if "\0" in name or name.endswith(" ") else name
 
 
 def _map_text(names: Iterable[str], texts: Iterable[str]) -> str:
