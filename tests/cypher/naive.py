@@ -70,12 +70,16 @@ class World:
 
     def add_edge(self, edge):
         self.edges.append(edge)
-        for source, target in edge.arcs():
-            self._hops[source, "out"].append((edge, target))
-            self._hops[target, "in"].append((edge, source))
-            self._hops[source, "both"].append((edge, target))
-            if edge.directed and source is not target:
-                self._hops[target, "both"].append((edge, source))
+        arcs = edge.arcs()
+        turned = [(target, source) for source, target in arcs]
+        # Either way round, an edge leads to each far end once. So a loop matches once.
+        for direction, pairs in (
+            ("out", arcs),
+            ("in", turned),
+            ("both", dict.fromkeys(arcs + turned)),
+        ):
+            for near, far in pairs:
+                self._hops[near, direction].append((edge, far))
 
     def hops(self, node, direction):
         return self._hops[node, direction]

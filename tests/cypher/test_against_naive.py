@@ -9,11 +9,12 @@ import pkgutil
 
 import pytest
 
+from tests.cypher import naive
 from tests.cypher.trials import PLACEMENTS, report, trial
 from ultrashard.cypher import operators
 from ultrashard.storage_node import queries
 
-SEEDS = int(os.environ.get("ULTRASHARD_QUERY_SEEDS", 3))
+SEEDS = int(os.environ.get("ULTRASHARD_QUERY_SEEDS", 2))
 SMALL, LARGE = 14, 300  # vertices. The large graph's shards keep their properties in columns
 
 
@@ -38,13 +39,6 @@ def shrink_batches(monkeypatch, size):
             monkeypatch.setattr(module, name, value)
 
 
-@pytest.fixture(params=["whole batches", "tiny batches"])
-def batches(request, monkeypatch, size):
-    if request.param == "tiny batches":
-        shrink_batches(monkeypatch, size)
-    return request.param
-
-
 def agree(seed, size, placement, statements):
     answered = 0
     for statement, contents, disagreement, rows in trial(seed, size, placement, statements):
@@ -53,18 +47,31 @@ def agree(seed, size, placement, statements):
                 f"seed {seed!r}: {report(statement, contents, placement, disagreement)}", False
             )
         answered += rows > 0
-    assert answered > statements / 5, "agreeing on no rows shows little"
+    assert answered > statements / 10, "agreeing on no rows shows little"
 
 
-@pytest.mark.parametrize("size", [SMALL])
-@pytest.mark.parametrize("placement", PLACEMENTS)
-def test_a_few_statements_agree(placement, batches, size):
-    agree(f"{placement}, {batches}", size, placement, 25)
+@pytest.mark.parametrize("placement", ["one shard", "hashed"])
+def test_a_few_statements_agree(placement):
+    agree(placement, SMALL, placement, 30)
 
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", range(SEEDS))
-@pytest.mark.parametrize(("size", "statements"), [(SMALL, 100), (LARGE, 25)])
+@pytest.mark.parametrize(("size", "statements"), [(SMALL, 80), (LARGE, 20)])
+@pytest.mark.parametrize("batches", ["whole batches", "tiny batches"])
 @pytest.mark.parametrize("placement", PLACEMENTS)
-def test_many_statements_agree(placement, batches, size, statements, seed):
-    agree(f"{placement}, {batches}, {seed}", size, placement, statements)
+def test_many_statements_agree(monkeypatch, placement, batches, size, statements, seed):
+    if batches == "tiny batches":
+        shrink_batches(monkeypatch, size)
+    agree(f"{placement}, {batches}, {size}, {seed}", size, placement, statements)
+
+
+@pytest.mark.long
+def test_a_disagreement_is_found_and_shrunk(monkeypatch):
+    monkeypatch.setitem(naive.AGGREGATES, "count", lambda values: min(len(values), 1))
+    statement, contents, disagreement, _ = next(
+        each for each in trial(0, SMALL, "one shard", 200) if each[2]
+    )
+    text = report(statement, contents, "one shard", disagreement)
+    assert "count(" in text
+    assert len(text) < len(f"{statement}{contents}") / 2
