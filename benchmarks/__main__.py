@@ -8,7 +8,8 @@ from benchmarks.report import describe_machine
 
 USUAL = [
     *("placement", "cut", "rebalancing", "locality", "loading", "queries", "matching"),
-    *("properties", "language", "serving", "scale-out", "scaling", "extremes", "spu", "start-up"),
+    *("properties", "language", "joins", "serving", "scale-out", "scaling", "extremes"),
+    *("spu", "start-up"),
 ]
 SUITES = [*USUAL, "large"]
 
