@@ -36,7 +36,7 @@ test: $(VENV)/.installed-test ## Run the quick tests
 	$(BIN)/ultrashard compile
 	$(BIN)/pytest -n $(WORKERS) -m 'not (long or browser or containers or packaging)'
 
-test-long: $(VENV)/.installed-test ## Run the slow tests: crashes, failovers, slow links, a browser
+test-long: $(VENV)/.installed-test $(VENV)/.installed-oracle ## Run the slow tests: crashes, failovers, slow links, a browser
 	$(BIN)/ultrashard compile
 	$(BIN)/pytest -n $(WORKERS) -m 'long or browser'
 
