@@ -48,10 +48,14 @@ def python_names():
             if inspect.isclass(value):
                 found = inspect.getmembers(value, lambda member: isinstance(member, property))
                 yield from (f"{name}.{member}" for member, _ in found if not member.startswith("_"))
-            for member, method in inspect.getmembers(value, inspect.isfunction):
+            for member, method in inspect.getmembers(value, is_function):
                 if inspect.isclass(value) and not member.startswith("_"):
                     yield f"{name}.{member}"
                     yield from parameters(f"{name}.{member}", method)
+
+
+def is_function(member):
+    return callable(member) and inspect.isfunction(inspect.unwrap(member))
 
 
 def error_classes():
