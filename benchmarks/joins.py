@@ -3,7 +3,7 @@
 openCypher never repeats a relationship within a MATCH, and LadybugDB does. To have it compare
 relationships would stop it from multiplying counts. So the graphs have no loops, which leaves most
 patterns no way to repeat one, and for the others it counts the repeats apart and subtracts them.
-It gets the better of one thread and two.
+It gets the better of one thread and two, or two where those take it over five seconds.
 
 BENCH_EDGES sets the size of the labelled graph. BENCH_GRAPHS may name Slashdot, labelled or
 wiki-Vote. A time is the best of a few runs; our first, which plans and fills caches, is shown too.
@@ -32,7 +32,7 @@ from ultrashard.experiments.generators import community_graph
 
 TARGET = 2
 RUNS, ENOUGH_S = 5, 2.0  # no run begins after so long
-PEER_TIMEOUT_S = 20
+PEER_TIMEOUT_S, PEER_LONG_S = 60, 5
 
 
 class Join(NamedTuple):
@@ -189,6 +189,8 @@ def compare(
             break
         assert answer == their_answer, (graph, join.name, answer, their_answer)
         theirs_s += laps_s
+        if min(laps_s) > PEER_LONG_S:
+            break
     cells = join.name, graph, answer, duration(ours_s[0]), duration(min(ours_s))
     if not theirs_s:
         row(*cells, failure, "", "unchecked")

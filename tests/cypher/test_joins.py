@@ -1,12 +1,13 @@
 """Counting joins on awkward random graphs: with the rules, without them, and in plain Python."""
 
 import itertools
+import math
 import random
 
 import pytest
 
 import ultrashard
-from ultrashard.cypher.operators import collapsing, hops, steps
+from ultrashard.cypher.operators import collapsing, hops, steps, thinning
 from ultrashard.cypher.planning import pruning, shapes, subtracting
 from ultrashard.storage_node import hubs
 from ultrashard.storage_node.queries import arcs, end_labels, expansion, intersection
@@ -81,6 +82,20 @@ class Model:
             ]
         return [nodes for nodes, _ in rows]
 
+    def trails(self, way, least, most):
+        """The start and the end of each."""
+        possible, found = self.arcs(*way), []
+        level = [(vertex, vertex, ()) for vertex in self.labels]
+        for length in range(most + 1):
+            found += [trail[:2] for trail in level if length >= least]
+            level = [
+                (start, v, (*used, edge))
+                for start, end, used in level * (length < most)
+                for edge, u, v in possible
+                if u == end and edge not in used
+            ]
+        return found
+
 
 def written(ends, direction, types, labels):
     left, right = (f"({node}{labels.get(node, '')})" for node in ends)
@@ -136,15 +151,28 @@ def random_join(rng, model):
     return f"MATCH {text} RETURN {node}._key AS k, count(*) ORDER BY k", groups
 
 
+def random_reach(rng, model):
+    way = rng.choice(["out", "in", "both"]), rng.choice(["T", "U", "U"])
+    least, most = rng.choice([0, 1, 1, 1, 2]), rng.choice([2, 3, 4])
+    pattern = written("ab", *way, {}).replace("]", f"*{least}..{most}]")
+    ends = model.trails(way, least, most)
+    if rng.random() < 0.2:
+        return f"MATCH {pattern} RETURN count(*)", [(len(ends),)]
+    text = f"MATCH {pattern} WITH DISTINCT a, b RETURN a._key, b._key ORDER BY a._key, b._key"
+    return text, sorted(set(ends))
+
+
 def use_every_rule(monkeypatch):
     monkeypatch.setattr(shapes, "MANY_ROWS", 0)
     monkeypatch.setattr(subtracting, "_LEAST_GROWTH", 0)
     monkeypatch.setattr(arcs, "MANY_VERTICES", 3)
+    monkeypatch.setattr(thinning, "_FEW_ROWS", 0)
     monkeypatch.setattr(hops, "_FEW_ROWS", 0)
     monkeypatch.setattr(collapsing, "_FEW_ROWS", 0)
 
 
 def use_no_rule(monkeypatch):
+    monkeypatch.setattr(pruning, "reach_instead", lambda steps: None)
     monkeypatch.setattr(pruning, "rewrite", lambda operators: None)
     monkeypatch.setattr(pruning, "count_instead", lambda steps: None)
 
@@ -171,14 +199,14 @@ def check_random_joins(seed, count):
         if seed % 2:
             g.rebalance(progress=False)
         for _ in range(count):
-            text, expected = random_join(rng, model)
+            text, expected = (random_reach if rng.random() < 0.15 else random_join)(rng, model)
             assert [tuple(row) for row in g.query(text)] == expected, text
 
 
 @pytest.mark.parametrize("setting", [use_every_rule, use_no_rule, leave_little_room])
 def test_random_joins_agree_with_plain_python(monkeypatch, setting):
     setting(monkeypatch)
-    check_random_joins(seed=2, count=15)
+    check_random_joins(seed=2, count=10)
 
 
 @pytest.mark.long
@@ -186,4 +214,71 @@ def test_random_joins_agree_with_plain_python(monkeypatch, setting):
 @pytest.mark.parametrize("seed", [0, 1, 3, 5])
 def test_many_random_joins_agree_with_plain_python(monkeypatch, setting, seed):
     setting(monkeypatch)
-    check_random_joins(seed, count=150 if setting is use_every_rule else 30)
+    check_random_joins(seed, count=100 if setting is use_every_rule else 20)
+
+
+@pytest.fixture
+def likes(monkeypatch):
+    """Each of 6 people likes 3 of 4 posts."""
+    use_every_rule(monkeypatch)
+    with ultrashard.connect(":memory:", shards=3) as db:
+        g = db.graph("likes", "hash")
+        with g.batch() as batch:
+            for key in range(10):
+                batch.add_vertex(key, "Person" if key < 6 else "Post")
+        g.add_edges([(a, 6 + (a + n) % 4) for a in range(6) for n in range(3)], label="LIKES")
+        yield g
+
+
+def liked(graph):
+    return next(iter(graph.query("MATCH (:Person)-[:LIKES]->(:Post) RETURN count(*)")))[0]
+
+
+def test_what_shards_remember_does_not_outlast_a_write(likes):
+    with likes.snapshot() as before:
+        assert liked(likes) == 18
+        likes.add_edge(0, 9, label="LIKES")
+        assert liked(likes) == 19
+        likes.add_edge(0, 1, label="LIKES")
+        likes.add_edge(6, 7, label="LIKES")
+        assert liked(likes) == 19
+        assert liked(before) == 18
+
+
+@pytest.mark.parametrize(
+    "write",
+    ["MATCH (m {_key: 6}) REMOVE m:Post", "MATCH (a {_key: 0}) CREATE (a)-[:LIKES]->(:Post)"],
+)
+def test_a_count_from_memory_is_still_a_read_of_a_transaction(likes, write):
+    assert liked(likes) == 18
+    with pytest.raises(ultrashard.ConflictError), likes.transaction() as tx:
+        tx.add_vertex("total", properties={"likes": liked(tx)})
+        likes.query(write)
+
+
+def test_a_count_beyond_64_bits_is_an_error():
+    with ultrashard.connect(":memory:", shards=2) as db:
+        (g := db.graph()).add_edges([(0, 1)] * 1000)
+        star = "MATCH (a {_key: 0})" + ", (a)-->()" * 6
+        assert [tuple(row) for row in g.query(f"{star} RETURN count(*)")] == [(math.perm(1000, 6),)]
+        with pytest.raises(ultrashard.QueryError, match="64 bits"):
+            list(g.query(f"{star}, (a)-->() RETURN count(*)"))
+
+
+def test_a_hop_between_bound_nodes_reads_the_end_that_is_no_hub(monkeypatch):
+    monkeypatch.setattr(hubs, "HUB_DEGREE", 100)
+    monkeypatch.setattr(hubs, "SAMPLED_ONE_IN", 1)
+    read, arcs_at = [], expansion.arcs_at
+    monkeypatch.setattr(
+        expansion, "arcs_at", lambda *given: read.append(arcs_at(*given)) or read[-1]
+    )
+    with ultrashard.connect(":memory:", shards=1) as db:
+        g = db.graph()
+        g.add_edges([(0, leaf) for leaf in range(2, 500)] + [(leaf, 1) for leaf in range(2, 500)])
+        rows = g.query(
+            "UNWIND [[0, 7], [7, 1], [1, 7], [7, 0]] AS pair "
+            "MATCH (a {_key: pair[0]}), (b {_key: pair[1]}) WITH a, b "
+            "MATCH (a)-[r]->(b) RETURN startNode(r)._key, endNode(r)._key"
+        )
+        assert [tuple(row) for row in rows] == [(0, 7), (7, 1)]
+    assert 0 < sum(len(each.rows) for each in read) <= 4

@@ -21,21 +21,25 @@ _FEW_ROWS = 16
 
 
 def collapsed(rows: Batch) -> Batch:
-    """Rows merge only if nothing could tell them apart, as it could 1 from 1.0."""
     weights = weights_of(rows)
-    keys = [column for slot, column in rows.columns.items() if slot != WEIGHT]
-    if rows.count <= _FEW_ROWS or not all(map(_is_exact, keys)):
+    if rows.count <= _FEW_ROWS or (keys := keys_of(rows, but=(WEIGHT,))) is None:
         return rows.adding({WEIGHT: Vector(INTEGER, weights)})
     check_count(weights.sum(dtype=np.float64))
-    if len(keys) == 1 and keys[0].kind == NODE:
-        table, numbers = renumber(keys[0].data >> HOME_BITS)
+    if [column.kind for slot, column in rows.columns.items() if slot != WEIGHT] == [NODE]:
+        table, numbers = renumber(keys[0].data)
         firsts = np.empty(len(table), np.int64)
         firsts[numbers] = np.arange(rows.count)
     else:
-        numbers, firsts = group(list(map(_as_key, keys)), rows.count)
+        numbers, firsts = group(keys, rows.count)
     totals = np.zeros(len(firsts), np.int64)
     np.add.at(totals, numbers, weights)
     return rows.take(firsts).adding({WEIGHT: Vector(INTEGER, totals)})
+
+
+def keys_of(rows: Batch, but: tuple[str, ...]) -> list[Vector] | None:
+    """Columns to group by. None if values that a grouping takes for one may differ: 1 and 1.0."""
+    columns = [column for slot, column in rows.columns.items() if slot not in but]
+    return list(map(_as_key, columns)) if all(map(_is_exact, columns)) else None
 
 
 def weights_of(rows: Batch) -> IntArray:

@@ -15,11 +15,14 @@ from ultrashard.cypher.operators.evaluation import evaluate
 from ultrashard.cypher.operators.exchange import BATCH_ROWS, by_shard, homes_of
 from ultrashard.cypher.operators.seeks import search_for
 from ultrashard.cypher.operators.subqueries import entity_column
+from ultrashard.cypher.operators.thinning import thinned
 from ultrashard.cypher.planning import plan
+from ultrashard.cypher.planning.plan import PLAIN
 from ultrashard.cypher.values import columnar
 from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS
 from ultrashard.cypher.values.parcels import Parcel, Progress
 from ultrashard.cypher.values.vectors import (
+    BOOLEAN,
     INTEGER,
     NODE,
     RELATIONSHIP,
@@ -201,17 +204,25 @@ class _Run:
         rows = rows.adding(
             {step.hop.target: sources, step.mark: Vector(TRAIL, trails), _DEPTH: depths}
         )
+        if step.hop.plain:
+            rows.columns[PLAIN] = Vector(BOOLEAN, np.ones(rows.count, np.bool_))
         self._arrive(
             place, step, rows if sources.data.all() else rows.take(*sources.data.nonzero())
         )
 
     def _traverse(self, place: int, step: plan.Traverse, rows: Batch) -> None:
+        rows = thinned(rows, step.mark) if step.hop.plain else rows
         hop, sources = step.hop, rows[step.hop.target].data
         found = hops.follow(hop, rows, sources, hops.way_of(hop, self._context), self._shard)
         if found.covered < rows.count:
             self._wait(place, rows.slice(found.covered, rows.count))
         found = hops.unlike(found, rows[step.mark])
+        if self._ends_plainly(step, rows):
+            self._hand_on(place, hops.extended(hop, rows, sources, found).only(step.keep))
+            return
         own = {step.mark: rows[step.mark].take(found.rows), _DEPTH: rows[_DEPTH].take(found.rows)}
+        if found.plain is not None:
+            own[PLAIN] = Vector(BOOLEAN, rows[PLAIN].data[found.rows] & found.plain)
         grown = hops.extended(hop, rows, sources, found).adding(own)
         for check in step.checks:
             if grown.count and isinstance(check, plan.Read):
@@ -227,6 +238,13 @@ class _Run:
             longer = {step.mark: Vector(TRAIL, trails), _DEPTH: Vector(INTEGER, depths + 1)}
             self._arrive(place, step, grown.only(rows.columns).adding(longer))
 
+    @staticmethod
+    def _ends_plainly(step: plan.Traverse, rows: Batch) -> bool:
+        """Whether this is the last hop of all these trails, and nothing will look at them."""
+        if step.most is None or step.checks or step.mark in step.keep or step.edge in step.keep:
+            return False
+        return step.least <= step.most == int(rows[_DEPTH].data.min()) + 1
+
     def _arrive(self, place: int, step: plan.Traverse, rows: Batch) -> None:
         """Trails that are long enough are results, and those that are short enough go on."""
         depths = rows[_DEPTH].data
@@ -240,7 +258,7 @@ class _Run:
             self._hand_on(place, Batch(ended.count, columns))
         onward = rows if step.most is None else _where(rows, depths < step.most)
         if onward.count:
-            kept = onward.only((*step.hop.keep, step.mark, _DEPTH))
+            kept = onward.only((*step.hop.keep, step.mark, _DEPTH, PLAIN))
             self._route(place, kept, kept[step.hop.target])
 
 

@@ -111,6 +111,8 @@ class Sort(Operator):
 
 # ---- Steps
 
+PLAIN = "@plain"
+
 
 class Test(NamedTuple):
     name: str
@@ -155,12 +157,15 @@ class Expand(Operator):
     mode: str = "rows"
     optional: bool = False  # a row that has no edge stays, with nulls
     anonymous_at: str = ""
-    plain: str = ""  # a slot for whether the edge is
+    plain: str = ""  # a slot for whether the edge is plain
 
 
 @dataclass(eq=False)
 class Traverse(Operator):
-    """Repeats a hop and its checks. Here `mark` and `edge` are lists."""
+    """Repeats a hop and its checks. Here `mark` and `edge` are lists.
+
+    If the hop fills PLAIN, it need only reach every end, by any number of trails.
+    """
 
     source: Variable
     hop: Expand  # from `target` to `target`

@@ -3,6 +3,7 @@
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.planning.counting import count_instead
 from ultrashard.cypher.planning.plan import Operator, parts_of, slots_in
+from ultrashard.cypher.planning.reaching import reach_instead
 from ultrashard.cypher.planning.rewriting import rewrite
 from ultrashard.cypher.planning.shapes import read_by
 from ultrashard.cypher.syntax import tree
@@ -45,6 +46,7 @@ def _needs(operator: Operator, needed: frozenset[str]) -> frozenset[str]:
         case plan.Fragment(steps, tag):
             first = _prune(steps, needed | ({tag} if tag else set()))
             count_instead(steps)
+            reach_instead(steps)
             return first
         case plan.Apply(_, inner, tag, outputs):
             operator.keep = needed
