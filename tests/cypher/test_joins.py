@@ -50,11 +50,12 @@ class Model:
         with g.batch() as batch:
             for vertex, labels in self.labels.items():
                 batch.add_vertex(vertex, labels=labels, properties={"n": vertex % 3})
-            for sources, targets, directed, name in self.edges:
+            for number, (sources, targets, directed, name) in enumerate(self.edges):
+                given = {"label": name, "weight": 2.0 if number % 3 else 1.0}
                 if len(sources) == 1:
-                    batch.add_edge(sources[0], targets[0], directed=directed, label=name)
+                    batch.add_edge(sources[0], targets[0], directed=directed, **given)
                 else:
-                    batch.add_hyperedge(sources, targets or None, label=name)
+                    batch.add_hyperedge(sources, targets or None, **given)
 
     def arcs(self, direction, types):
         """Each edge's number, with the ends from and to which a hop can take it."""
@@ -70,10 +71,11 @@ class Model:
                     found |= {(number, v, u) for u, v in pairs}
         return found
 
-    def matches(self, links):
+    def matches(self, links, heavy):
         rows = [({}, ())]
-        for (left, right), *way in links:
-            possible = self.arcs(*way)
+        for link in links:
+            (left, right), *way = link
+            possible = [arc for arc in self.arcs(*way) if link is not heavy or arc[0] % 3]
             rows = [
                 (nodes | {left: u, right: v}, (*used, edge))
                 for nodes, used in rows
@@ -97,9 +99,9 @@ class Model:
         return found
 
 
-def written(ends, direction, types, labels):
+def written(ends, direction, types, labels, heavy=False):
     left, right = (f"({node}{labels.get(node, '')})" for node in ends)
-    body = f"-[{':' if types else ''}{'|'.join(types)}]-"
+    body = f"-[{':' if types else ''}{'|'.join(types)}{' {_weight: 2}' * heavy}]-"
     return f"{left}{'<' * (direction == 'in')}{body}{'>' * (direction == 'out')}{right}"
 
 
@@ -112,10 +114,11 @@ def random_join(rng, model):
     links = [(ends, *way()) for ends in rng.choice(list(SHAPES.values()))]
     nodes = sorted({node for ends, *_ in links for node in ends})
     labels = {node: rng.choice([":A", ":A", ":B"]) for node in nodes if rng.random() < 0.25}
-    rows = model.matches(links)
+    heavy = rng.choice(links) if rng.random() < 0.25 else None
+    rows = model.matches(links, heavy)
     rows = [r for r in rows if all(labels[n][1] in model.labels[r[n]] for n in labels)]
     rng.shuffle(links)
-    text, tests = ", ".join(written(*link, labels) for link in links), []
+    text, tests = ", ".join(written(*link, labels, link is heavy) for link in links), []
     for _ in range(rng.choice([0, 0, 1, 1, 2])):
         (x, y), kind, absent = rng.sample(nodes, 2), rng.random(), rng.random() < 0.7
         if kind < 0.4:

@@ -116,6 +116,11 @@ def test_a_rule_changes_the_plan(monkeypatch, rule, text, before, after):
     ("rule", "text", "facts"),
     [
         ("counting", f"{CHAIN} WHERE rand() < 0.5 RETURN count(*)", LARGE),
+        (
+            "leaves first",
+            "MATCH (b {n: 1})-[:K]->(c {n: 1})-[:L]->({n: 1}), ()-[r:K]->(b) RETURN max(r.w)",
+            LARGE,
+        ),
         ("reaching", "MATCH (a)-[*2..3]-(b) RETURN DISTINCT b", LARGE),
         ("reaching", "MATCH (a)-[*1..3]-(b) RETURN count(b)", LARGE),
         ("reaching", "MATCH (a {n: 1})-[*1..3]-(b)--(c) RETURN DISTINCT c", LARGE),

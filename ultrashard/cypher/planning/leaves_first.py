@@ -18,6 +18,8 @@ def put_leaves_first(steps: list[Operator]) -> None:
     for place, leaf in enumerate(steps):
         if not is_hop(leaf) or leaf.into is not None or read & {leaf.target, leaf.edge}:
             continue
+        if not getattr(steps[place + 1], "routed", True):  # reads the edge where it is met
+            continue
         siblings = (
             at
             for at, step in enumerate(steps[:place])
