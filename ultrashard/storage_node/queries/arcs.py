@@ -152,6 +152,8 @@ def edges_about(shard: Shard, vertices: IntArray) -> int:
 
 def within_room(shard: Shard, vertices: IntArray) -> tuple[IntArray, IntArray]:
     """The distinct vertices of as many first rows as one call may read, and each row's place."""
+    if len(vertices) == 1:
+        return vertices, np.zeros(1, np.int64)
     while True:
         table, places = renumber(vertices)
         few = len(table) * HUB_DEGREE <= MOST_EDGES and not len(shard.hubs)

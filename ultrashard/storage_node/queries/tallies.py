@@ -111,7 +111,8 @@ def _lists(
             roles = Roles(ints(by_direction), UNDIRECTED)
         else:
             table = np.zeros((max(way.types, default=0) + 2, 2), np.int64)
-            table[way.types] = by_direction
+            for number in way.types:
+                table[number] = by_direction
             roles = Roles(table.ravel(), -1)
         yield side, EdgeLists(vertices, counts, ends, tags), roles
 
