@@ -1,0 +1,1 @@
+"""Bolt, the protocol of Neo4j's drivers. docs/bolt.md says what works."""
