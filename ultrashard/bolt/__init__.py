@@ -1,1 +1,1 @@
-"""Bolt, the protocol of Neo4j's drivers. docs/bolt.md says what works."""
+"""Bolt, the protocol of Neo4j's drivers. `server` listens, for a host that is a `backend`."""
