@@ -16,6 +16,7 @@ from ultrashard.columns.keys import Key, Keys
 from ultrashard.columns.labels import LabelTable
 from ultrashard.coordinator.readings import Reading, SawKeys
 from ultrashard.service import indexes, placement, writes
+from ultrashard.wire.codec import Empty
 
 _Result = TypeVar("_Result")
 NO_SUCH_LABEL = -1
@@ -115,6 +116,7 @@ class Host(Protocol):
 class Administration(Protocol):
     """What procedures need of the master."""
 
+    def describe(self, request: Empty) -> writes.StoreInfo: ...
     def indexes_of(self, view: View) -> list[indexes.Index]: ...
     def stats_of(self, view: View) -> placement.StatsReply: ...
     def create_index(self, request: indexes.IndexRequest) -> indexes.Index: ...

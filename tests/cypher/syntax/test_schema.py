@@ -66,7 +66,7 @@ def test_drop_and_show_call_procedures(command, call):
         ("CREATE INDEX FOR (n:L) ON (n.a) OPTIONS {}", "no OPTIONS"),
         ("CREATE INDX FOR (n:L) ON (n.a)", "did you mean INDEX"),
         ("DROP INDEX ON :L(a)", "takes a name"),
-        ("SHOW DATABASES", "INDEXES, CONSTRAINTS or PROCEDURES"),
+        ("SHOW USERS", "INDEXES, CONSTRAINTS, PROCEDURES or DATABASES"),
     ],
 )
 def test_other_commands_are_refused_with_a_reason(command, cause):

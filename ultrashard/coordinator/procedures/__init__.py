@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ultrashard.coordinator.procedures import algorithms, placement, schema
+from ultrashard.coordinator.procedures import algorithms, placement, schema, surveys, system
 from ultrashard.cypher.operators.context import Execution
 from ultrashard.cypher.planning.spelling import value_text
 from ultrashard.cypher.semantics.signatures import REQUIRED, Field, Procedure
@@ -32,5 +32,6 @@ _LISTING = Procedure(
 )
 PROCEDURES: dict[str, Procedure] = {
     each.name.lower(): each
-    for each in (_LISTING, *schema.PROCEDURES, *algorithms.PROCEDURES, *placement.PROCEDURES)
-}
+    for module in (algorithms, placement, schema, surveys, system)
+    for each in module.PROCEDURES
+} | {_LISTING.name: _LISTING}

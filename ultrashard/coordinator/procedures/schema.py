@@ -33,7 +33,11 @@ def _names(of_edges: tuple[bool, ...], properties: bool, execution: Execution) -
     return [(name,) for name in sorted(names)]
 
 
-def _defined(execution: Execution) -> list[Index]:
+def labels_in_use(execution: Execution, of_edges: bool) -> list[str]:
+    return [name for (name,) in _names((of_edges,), False, execution)]
+
+
+def defined_indexes(execution: Execution) -> list[Index]:
     indexes = master_of(execution).indexes_of(graph_of(execution).view())
     return sorted(indexes, key=lambda index: index.name)
 
@@ -43,12 +47,12 @@ def _subject(index: Index) -> tuple[Any, ...]:
 
 
 def _indexes(execution: Execution) -> Iterator[tuple[Any, ...]]:
-    for index in _defined(execution):
+    for index in defined_indexes(execution):
         yield index.name, "ONLINE", "RANGE", *_subject(index), index.name if index.unique else None
 
 
 def _constraints(execution: Execution) -> Iterator[tuple[Any, ...]]:
-    for index in _defined(execution):
+    for index in defined_indexes(execution):
         if index.unique:
             kind = "RELATIONSHIP_UNIQUENESS" if index.of_edges else "UNIQUENESS"
             yield index.name, kind, *_subject(index), index.name
@@ -73,7 +77,7 @@ def _create_index(
     if EDGE_WEIGHT in properties and of_edges:
         raise bad_argument(f"{EDGE_WEIGHT} is no property, and cannot be indexed")
     wanted = Index(name or "", label, tuple(properties), bool(unique), bool(of_edges))
-    for index in _defined(execution):
+    for index in defined_indexes(execution):
         serves = replace(wanted, name=index.name, unique=index.unique or wanted.unique) == index
         if serves or index.name == name:
             if if_not_exists:
@@ -91,7 +95,7 @@ def _drop_index(
 ) -> _Rows:
     if name is None:
         raise bad_argument("an index is dropped by its name")
-    by_name = {index.name: index for index in _defined(execution)}
+    by_name = {index.name: index for index in defined_indexes(execution)}
     if name in by_name and by_name[name].unique != bool(unique):
         noun = _noun(not unique)
         cause = f"{name!r} is not {'a constraint' if unique else 'a plain index'}"

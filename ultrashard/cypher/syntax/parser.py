@@ -12,6 +12,7 @@ from ultrashard.cypher.syntax.tree import Clause, Expression, Literal, Variable
 from ultrashard.errors import LimitError
 
 _PARTS_PER_CHARACTER, _FREE_PARTS = 2, 10_000
+_ONE_TRANSACTION = "a statement is one transaction: send each batch as a statement"
 
 
 def parse(text: str) -> tree.Statement:
@@ -117,6 +118,8 @@ class _Parser(ExpressionParser):
         at = self.next.at
         if (self.next.key, self.ahead(1).key) == ("LOAD", "CSV"):
             self.fail("no statement reads a file: use `load`, or pass the rows as a parameter")
+        if self.next.key == "USE":
+            self.fail("there is no USE: name the graph in the session, as its database")
         return next((replace(p(), at=at) for word, p in parsers.items() if self.take(word)), None)
 
     def _match(self) -> tree.Match:
@@ -221,8 +224,8 @@ class _Parser(ExpressionParser):
             self.expect("{")
             query = self._query()
             self.expect("}")
-            if self.next.key == "IN":
-                self.fail("a statement is one transaction: send each batch as a statement")
+            if self.take("IN"):
+                self._batching()
             return tree.CallSubquery(query if imports is not None else _aligned(query), imports)
         name = ".".join(self.several(lambda: self.name("a procedure's name"), "."))
         arguments = self.until(")", self.expression) if self.take("(") else None
@@ -231,6 +234,17 @@ class _Parser(ExpressionParser):
         if self.take("*"):
             return tree.CallProcedure(name, arguments, None, True, self.where())
         return tree.CallProcedure(name, arguments, self.several(self._yield), False, self.where())
+
+    def _batching(self) -> None:
+        """IN TRANSACTIONS changes nothing, so what depends on there being several is refused."""
+        if not self.take("TRANSACTIONS"):
+            self.fail(_ONE_TRANSACTION)
+        if self.take("OF"):
+            self.expression()
+            if not self.take("ROW"):
+                self.expect("ROWS")
+        if self.next.key in ("ON", "REPORT"):
+            self.fail(_ONE_TRANSACTION)
 
     def _yield(self) -> tree.Yield:
         at, column = self.next.at, self.name("a column's name")

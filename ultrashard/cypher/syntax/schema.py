@@ -7,6 +7,7 @@ _LISTINGS = {
     **dict.fromkeys(("INDEXES", "INDEX"), "db.indexes"),
     **dict.fromkeys(("CONSTRAINTS", "CONSTRAINT"), "db.constraints"),
     **dict.fromkeys(("PROCEDURES", "PROCEDURE"), "dbms.procedures"),
+    "DATABASES": "dbms.databases",
 }
 _ONLY_UNIQUE = "the only kind of constraint is IS UNIQUE"
 
@@ -51,7 +52,7 @@ def listing(tokens: Tokens) -> str | None:
         return None
     tokens.take("ALL")
     found = next((name for word, name in _LISTINGS.items() if tokens.take(word)), None)
-    return found or tokens.unexpected("INDEXES, CONSTRAINTS or PROCEDURES")
+    return found or tokens.unexpected("INDEXES, CONSTRAINTS, PROCEDURES or DATABASES")
 
 
 def _dropped(tokens: Tokens) -> tuple[Literal, ...]:

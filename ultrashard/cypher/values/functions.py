@@ -148,6 +148,7 @@ FUNCTIONS: dict[str, Function] = {
     "nullif": Function(lists.null_if, 2, 2),
     "valuetype": Function(conversions.value_type),
     "randomuuid": Function(lambda: str(uuid.uuid4()), 0, 0, volatile=True),
+    **_strict("apoc.any.property", dict.get, _MAP, _STRING),  # for what apoc.meta.graph yields
     # Nodes, relationships and paths
     **_strict("id", _id, _ENTITY, on_columns=column_forms.identity),
     **_strict(
