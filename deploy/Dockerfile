@@ -49,6 +49,6 @@ WORKDIR /data
 RUN ultrashard compile
 COPY --chown=10001:10001 deploy/journal.conf /etc/ultrashard/
 
-EXPOSE 7400 7401 7402 7480 7481
+EXPOSE 7400 7401 7402 7480 7481 7687
 ENTRYPOINT ["ultrashard"]
 CMD ["--help"]

@@ -27,6 +27,7 @@ x-node: &node
     - --host=0.0.0.0
     - --port=7401
     - --read-port=7402 # clients are sent to it under the name in the master's --nodes
+    - --bolt-port=7687 # likewise
     - --metrics-port=7481
     - --log-format=json
   secrets: [bus-secret, ca.pem, node.pem, node.key]
@@ -69,10 +70,11 @@ x-master: &master
     - --journal=tls://journal-0:4222,tls://journal-1:4222,tls://journal-2:4222
     - --host=0.0.0.0
     - --port=7400
+    - --bolt-port=7687
     - --dashboard-port=7480
     - --log-format=json
   secrets: [token, read-token, bus-secret, journal-token, ca.pem, master.pem, master.key]
-  environment:
+  environment: &master-environment
     ULTRASHARD_TOKEN_FILE: /run/secrets/token
     ULTRASHARD_READ_TOKEN_FILE: /run/secrets/read-token
     ULTRASHARD_BUS_SECRET_FILE: /run/secrets/bus-secret
@@ -124,17 +126,26 @@ services:
     hostname: journal-2
     volumes: ["journal-2:/data"]
 
+  # A driver is told the published ports if it dialled loopback, and otherwise the services' names.
   master-0:
     <<: *master
+    environment:
+      <<: *master-environment
+      ULTRASHARD_BOLT_ADVERTISE: "master-0,127.0.0.1:${ULTRASHARD_BOLT_PORT:-7687}"
     ports:
       - "127.0.0.1:${ULTRASHARD_PORT:-7400}:7400"
+      - "127.0.0.1:${ULTRASHARD_BOLT_PORT:-7687}:7687"
       - "127.0.0.1:${ULTRASHARD_DASHBOARD_PORT:-7480}:7480"
     volumes: ["master-0:/data"]
 
   master-1:
     <<: *master
+    environment:
+      <<: *master-environment
+      ULTRASHARD_BOLT_ADVERTISE: "master-1,127.0.0.1:${ULTRASHARD_SECOND_BOLT_PORT:-7697}"
     ports:
       - "127.0.0.1:${ULTRASHARD_SECOND_PORT:-7410}:7400"
+      - "127.0.0.1:${ULTRASHARD_SECOND_BOLT_PORT:-7697}:7687"
       - "127.0.0.1:${ULTRASHARD_SECOND_DASHBOARD_PORT:-7490}:7480"
     volumes: ["master-1:/data"]
 

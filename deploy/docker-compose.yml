@@ -26,6 +26,7 @@ x-node: &node
     - --host=0.0.0.0
     - --port=7401
     - --read-port=7402 # clients are sent to it under the name in the master's --nodes
+    - --bolt-port=7687 # likewise
     - --metrics-port=7481
     - --log-format=json
   secrets: [bus-secret, ca.pem, node.pem, node.key]
@@ -69,6 +70,7 @@ services:
       - --nodes=node-0:7401,node-1:7401,node-2:7401,node-3:7401
       - --host=0.0.0.0
       - --port=7400
+      - --bolt-port=7687
       - --dashboard-port=7480
       - --log-format=json
     secrets: [token, read-token, bus-secret, ca.pem, master.pem, master.key]
@@ -83,6 +85,7 @@ services:
     depends_on: [node-0, node-1, node-2, node-3]
     ports:
       - "127.0.0.1:${ULTRASHARD_PORT:-7400}:7400"
+      - "127.0.0.1:${ULTRASHARD_BOLT_PORT:-7687}:7687"
       - "127.0.0.1:${ULTRASHARD_DASHBOARD_PORT:-7480}:7480"
     volumes: ["master:/data"]
     healthcheck:

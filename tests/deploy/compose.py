@@ -65,9 +65,10 @@ class Cluster:
         self.services = layout.masters + layout.nodes + layout.journals
         self.secrets = secrets
         self.authority = secrets / "ca.pem"
-        ports = free_ports(4)
+        ports = free_ports(6)
         self.ports = dict(zip(layout.masters, ports[:2], strict=False))
         self.dashboard_ports = dict(zip(layout.masters, ports[2:], strict=False))
+        self.bolt_ports = dict(zip(layout.masters, ports[4:], strict=False))
         self.target = "grpcs://" + ",".join(f"127.0.0.1:{port}" for port in self.ports.values())
         project = f"ultrashard-test-{uuid.uuid4().hex[:8]}"
         self.network = f"{project}_default"
@@ -82,6 +83,8 @@ class Cluster:
             "ULTRASHARD_SECOND_PORT": str(ports[1]),
             "ULTRASHARD_DASHBOARD_PORT": str(ports[2]),
             "ULTRASHARD_SECOND_DASHBOARD_PORT": str(ports[3]),
+            "ULTRASHARD_BOLT_PORT": str(ports[4]),
+            "ULTRASHARD_SECOND_BOLT_PORT": str(ports[5]),
             # Nine containers' probes would slow the failovers that are being timed.
             "ULTRASHARD_HEALTH_INTERVAL": "30s" if layout.journals else "5s",
         }

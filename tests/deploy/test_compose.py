@@ -9,6 +9,7 @@ from pathlib import Path
 import networkx as nx
 import pytest
 
+from tests.deploy.bolt import assert_serves_bolt
 from tests.deploy.compose import DEPLOY, FAILOVER, SINGLE, compose_command, run
 from tests.deploy.direct import assert_only_clients_inside_read_from_nodes
 from tests.deploy.guards import assert_guarded
@@ -83,6 +84,10 @@ def test_servers_use_the_kernels_compiled_into_the_image(cluster, reports, expec
         # Numba saves whatever it has to compile, so a miss shows as a changed file.
         changes = run("docker", "diff", container).splitlines()
         assert [change for change in changes if change.endswith((".nbi", ".nbc"))] == []
+
+
+def test_a_neo4j_driver_writes_and_reads(cluster):
+    assert_serves_bolt(cluster)
 
 
 def test_the_cluster_is_guarded(cluster):

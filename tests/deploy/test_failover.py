@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.deploy.bolt import assert_serves_bolt
 from tests.deploy.compose import wait_until
 from tests.deploy.direct import assert_only_clients_inside_read_from_nodes
 from tests.deploy.guards import assert_guarded
@@ -35,6 +36,10 @@ def cluster(failover_cluster):
 
 def test_a_client_inside_reads_from_the_nodes_and_one_outside_falls_back(failover_cluster):
     assert_only_clients_inside_read_from_nodes(failover_cluster)
+
+
+def test_a_neo4j_driver_writes_and_reads(cluster):
+    assert_serves_bolt(cluster)
 
 
 def test_the_cluster_is_guarded(cluster):

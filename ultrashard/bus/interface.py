@@ -5,6 +5,7 @@ from typing import Protocol, TypeAlias
 
 from ultrashard.bus import (
     drafts,
+    errands,
     fragments,
     leases,
     lookups,
@@ -24,7 +25,7 @@ DEFAULT_NODE_PORT = 7401
 
 
 class IBus(Protocol):
-    """One node's end of the bus. Every call is safe to repeat.
+    """One node's end of the bus. Every call but `answer_errand` is safe to repeat.
 
     A node that is unreachable, not attached, or behind raises `UnavailableError`. One that has
     been attached in a later epoch raises `NotLeaderError`.
@@ -50,6 +51,12 @@ class IBus(Protocol):
 
     def install_copy(self, requests: Iterable[membership.CopyChunk]) -> membership.NodeStatus:
         """Replaces the node's state, durably, with such a copy. An empty one empties it."""
+
+    def take_errands(self, request: errands.ErrandCall) -> errands.ErrandList:
+        """Waits a moment for reads that the node wants the master to run."""
+
+    def answer_errand(self, request: errands.ErrandReply) -> Empty:
+        """One reply to such a read. If this call fails, drop the errand."""
 
     def deliver(self, request: membership.Delivery) -> membership.NodeStatus:
         """Applies `send_add_node`, `send_remove_node`, `announce_add` and the like, once."""

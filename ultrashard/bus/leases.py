@@ -93,3 +93,5 @@ class Report:
     advertised: str
     totals: Totals
     cpu_s: float = 0.0
+    bolt_port: int = 0
+    bolt_advertised: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ from ultrashard.wire.contract import Method, methods_of
 
 _UPKEEP = frozenset(
     {"attach", "heartbeat", "publish", "checkpoint", "send_copy", "fetch_copy", "install_copy"}
+    | {"take_errands"}
 )
 
 

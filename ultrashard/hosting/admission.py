@@ -1,4 +1,4 @@
-"""Whom a node admits to its read port and its metrics."""
+"""Whom a node admits to its read port, its Bolt port and its metrics."""
 
 import hmac
 
@@ -13,6 +13,10 @@ class Clients:
     def __init__(self, desk: Desk, host: str) -> None:
         self._desk = desk
         self._on_loopback = is_loopback(host)
+
+    @property
+    def known(self) -> bool:
+        return self._desk.access is not None
 
     @property
     def open(self) -> bool:

@@ -70,14 +70,17 @@ class Candidate:
             return False
         return not master.ledger.nodes.down_shards()
 
-    def _call(self, name: str, request: Any) -> Any:
+    def lead(self) -> Master:
         if (master := self.master) is None:
             raise NotLeaderError(
                 f"this master cannot lead: {self.failure}"
                 if self.failure
                 else "this master is a standby"
             )
-        return getattr(master, name)(request)
+        return master
+
+    def _call(self, name: str, request: Any) -> Any:
+        return getattr(self.lead(), name)(request)
 
     def _stand(self) -> None:
         self._stopping.wait(_POLL_S)  # a server that is up connects within this, unannounced

@@ -1,4 +1,4 @@
-"""A storage node as a server: the bus on one port, and its clients' reads on another."""
+"""A storage node as a server: the bus on one port, and its clients' reads on others."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -10,9 +10,10 @@ from ultrashard.bus.interface import SERVICE, IBus, Line
 from ultrashard.bus.over_grpc import serve_bus
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.admission import Clients
-from ultrashard.hosting.servers import Serving
+from ultrashard.hosting.servers import Bolt, Serving, bolt_url
 from ultrashard.service.direct import READER_SERVICE, Reader
 from ultrashard.storage_node.direct.reader import NodeReader
+from ultrashard.storage_node.direct.relay import Relay
 from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.addresses import join_address, split_address
 from ultrashard.wire.channel import Channel
@@ -30,6 +31,7 @@ class Front:
     certificate: Path | None = None
     key: Path | None = None
     metrics_port: int | None = None
+    bolt: Bolt | None = None
 
     def endpoint(self, bus: Endpoint) -> Endpoint:
         guard = bus.guard
@@ -43,12 +45,15 @@ def node_server(path: Path, endpoint: Endpoint, front: Front | None = None) -> I
     front = front or Front()
     reading, advertised = front.endpoint(endpoint), front.advertised
     scraping = None if front.metrics_port is None else replace(reading, port=front.metrics_port)
-    endpoints = [endpoint, reading, *filter(None, [scraping])]
+    bolting = None if front.bolt is None else replace(reading, port=front.bolt.port)
+    endpoints = [endpoint, reading, *filter(None, [scraping, bolting])]
     for each in endpoints:
         each.check()
     places = [(each.host, each.port) for each in endpoints if each.port]
     if len(set(places)) < len(places):
-        raise InvalidArgumentError("the bus, the reads and the metrics each need their own port")
+        raise InvalidArgumentError(
+            "the bus, Bolt, the reads and the metrics each need their own port"
+        )
     if advertised is not None:
         split_address(advertised, 1)
     secret = next(iter(endpoint.guard.tokens), None)
@@ -74,5 +79,13 @@ def node_server(path: Path, endpoint: Endpoint, front: Front | None = None) -> I
         running.callback(server.close)
         _, port = split_address(server.address, 1)
         node.desk.advertised = join_address(*split_address(advertised, port)) if advertised else ""
-        node.desk.port = port
-        yield Serving(bus.address, metrics_url=url)
+        node.desk.port, for_drivers = port, None
+        if front.bolt is not None and bolting is not None:
+            from ultrashard.bolt.server import BoltServer
+            from ultrashard.hosting.bolt_hosts import NodeBackend
+
+            bolt = BoltServer(NodeBackend(Relay(node, reader), clients), bolting, observer)
+            running.callback(bolt.close)
+            node.desk.bolt_advertised = front.bolt.addresses(bolt.port)
+            node.desk.bolt_port, for_drivers = bolt.port, bolt_url("bolt", bolting, bolt.address)
+        yield Serving(bus.address, metrics_url=url, bolt_url=for_drivers)

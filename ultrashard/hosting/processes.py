@@ -100,7 +100,7 @@ class ProcessTransport(GrpcTransport):
 
     shares_machine = True
 
-    def __init__(self, store: Path, replicas: int, guard: Guard) -> None:
+    def __init__(self, store: Path, replicas: int, guard: Guard, bolt: bool = False) -> None:
         inherited = {
             name: value
             for name, value in os.environ.items()
@@ -110,7 +110,7 @@ class ProcessTransport(GrpcTransport):
         if secret in guard.tokens + guard.read_tokens:
             raise errors.InvalidArgumentError("the bus secret must differ from the clients' tokens")
         super().__init__(replicas, Credentials(secret))
-        self._options = _read_port_options(guard)
+        self._options = _read_port_options(guard, bolt)
         self._env = inherited | {"ULTRASHARD_BUS_SECRET": secret}
         self._store = store
         self._nodes: dict[tuple[int, int], ServerProcess] = {}  # by shard and replica
@@ -166,13 +166,14 @@ class ProcessTransport(GrpcTransport):
                         self._nodes[node] = self._start(node, self._ports[node])
 
 
-def _read_port_options(guard: Guard) -> list[str]:
+def _read_port_options(guard: Guard, bolt: bool) -> list[str]:
+    for_bolt = ["--bolt-port=0"] if bolt else []
     if guard.certificate is None:
-        return []
+        return for_bolt
     options = [f"--read-tls-cert={guard.certificate}", f"--read-tls-key={guard.key}"]
     if (found := loopback_name(guard)) is None:
         _log.warning("the certificate fits no loopback name, so reads go through the master")
         return options
     name, address = found
     host = f"[{name}]" if ":" in name else name
-    return [*options, f"--read-host={address}", f"--advertise={host}"]
+    return [*options, *for_bolt, f"--read-host={address}", f"--advertise={host}"]

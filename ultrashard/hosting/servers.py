@@ -1,10 +1,11 @@
-"""A master as a gRPC server, which serves for the length of a `with` block."""
+"""A master as a server, which serves for the length of a `with` block."""
 
 import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import cast
 
@@ -12,6 +13,7 @@ from ultrashard.bus.interface import DEFAULT_NODE_PORT
 from ultrashard.bus.membership import Access
 from ultrashard.bus.over_grpc import GrpcTransport
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.hosting.bolt_routes import Place, is_wildcard
 from ultrashard.hosting.layout import master_folder, replicas_in
 from ultrashard.hosting.processes import ProcessTransport
 from ultrashard.master.journals.addresses import check_urls
@@ -22,7 +24,7 @@ from ultrashard.persistence.folder import Folder
 from ultrashard.service.interface import SERVICE, Store
 from ultrashard.wire.addresses import join_address, split_address
 from ultrashard.wire.security import Credentials, is_loopback, token_digest
-from ultrashard.wire.server import Endpoint, Server
+from ultrashard.wire.server import Endpoint, Observer, Server
 
 _HEALTH_INTERVAL_S = 0.1
 
@@ -37,10 +39,25 @@ class SharedJournal:
 
 
 @dataclass(frozen=True, slots=True)
+class Bolt:
+    """A server's Bolt port, and where drivers are told to find it."""
+
+    port: int
+    advertised: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        self.addresses(1)
+
+    def addresses(self, port: int) -> tuple[str, ...]:
+        return tuple(join_address(*split_address(each, port)) for each in self.advertised)
+
+
+@dataclass(frozen=True, slots=True)
 class Serving:
     address: str
     dashboard_url: str | None = None
     metrics_url: str | None = None  # of a node
+    bolt_url: str | None = None
 
 
 @contextmanager
@@ -53,6 +70,7 @@ def master_server(
     bus: Credentials | None = None,
     journal: SharedJournal | None = None,
     dashboard_port: int | None = None,
+    bolt: Bolt | None = None,
 ) -> Iterator[Serving]:
     """Each run of `replicas` nodes holds one shard. The nodes may come up later."""
     nodes = [_node_address(node) for node in nodes]
@@ -65,7 +83,7 @@ def master_server(
     bus = bus or Credentials()
     if bus.token in endpoint.guard.tokens + endpoint.guard.read_tokens:
         raise InvalidArgumentError("the bus secret must differ from the clients' tokens")
-    endpoint.check()
+    _check_ports(endpoint, dashboard_port, bolt)
     groups = [tuple(nodes[start : start + replicas]) for start in range(0, len(nodes), replicas)]
     access = _access(endpoint, bus)
 
@@ -73,9 +91,9 @@ def master_server(
         return Master(path, len(groups), GrpcTransport(replicas, bus, groups), shared, access)
 
     serving = (
-        _serve_alone(open_master(), endpoint, dashboard_port)
+        _serve_alone(open_master(), endpoint, dashboard_port, bolt)
         if journal is None
-        else _stand(open_master, path, journal, endpoint, dashboard_port)
+        else _stand(open_master, path, journal, endpoint, dashboard_port, bolt)
     )
     with serving as addresses:
         yield addresses
@@ -89,13 +107,28 @@ def local_cluster(
     *,
     replicas: int | None = None,
     dashboard_port: int | None = None,
+    bolt: Bolt | None = None,
 ) -> Iterator[Serving]:
     """Serves a store's folder: its master in this process, and each node in a child process."""
-    endpoint.check()  # before a folder is made, or a process started
-    transport = ProcessTransport(path, replicas_in(path, replicas), endpoint.guard)
+    _check_ports(endpoint, dashboard_port, bolt)  # before a folder is made, or a process started
+    transport = ProcessTransport(
+        path, replicas_in(path, replicas), endpoint.guard, bolt is not None
+    )
     master = Master(master_folder(path), shards, transport, None, _access(endpoint, Credentials()))
-    with _serve_alone(master, endpoint, dashboard_port) as serving:
+    with _serve_alone(master, endpoint, dashboard_port, bolt) as serving:
         yield serving
+
+
+def bolt_url(scheme: str, endpoint: Endpoint, address: str) -> str:
+    return f"{scheme}{'+s' if endpoint.guard.certificate else ''}://{address}"
+
+
+def _check_ports(endpoint: Endpoint, dashboard_port: int | None, bolt: Bolt | None) -> None:
+    endpoint.check()
+    if bolt is not None:
+        if bolt.port and bolt.port in (endpoint.port, dashboard_port):
+            raise InvalidArgumentError("Bolt needs a port of its own")
+        replace(endpoint, port=bolt.port).check()
 
 
 def _access(endpoint: Endpoint, bus: Credentials) -> Access:
@@ -112,12 +145,18 @@ def _node_address(node: str) -> str:
 
 @contextmanager
 def _serve_alone(
-    master: Master, endpoint: Endpoint, dashboard_port: int | None
+    master: Master, endpoint: Endpoint, dashboard_port: int | None, bolt: Bolt | None
 ) -> Iterator[Serving]:
     with closing(master):
         master.ledger.nodes.heartbeat(waiting=True)
+        if bolt is not None:
+            master.ledger.nodes.pulse_now()  # so that the first routing table has the nodes
         with _serve(
-            master, lambda: not master.ledger.nodes.down_shards(), endpoint, dashboard_port
+            master,
+            lambda: not master.ledger.nodes.down_shards(),
+            endpoint,
+            dashboard_port,
+            partial(_serve_bolt, lambda: master, endpoint, bolt, None),
         ) as serving:
             yield serving
 
@@ -129,8 +168,13 @@ def _stand(
     journal: SharedJournal,
     endpoint: Endpoint,
     dashboard_port: int | None,
+    bolt: Bolt | None,
 ) -> Iterator[Serving]:
     check_urls(journal.servers)
+    if bolt is not None and not bolt.advertised and is_wildcard(endpoint.host):
+        raise InvalidArgumentError(
+            f"the other masters cannot send drivers to {endpoint.host}: give --bolt-advertise"
+        )
     if not re.fullmatch(r"[A-Za-z0-9_-]+", journal.stream):
         raise InvalidArgumentError("a stream's name is letters, digits, dashes and underscores")
     try:
@@ -144,14 +188,55 @@ def _stand(
         closing(
             Candidate(journal.servers, journal.stream, journal.credentials, open_master)
         ) as candidate,
-        _serve(cast(Store, candidate), candidate.is_well, endpoint, dashboard_port) as serving,
+        _serve(
+            cast(Store, candidate),
+            candidate.is_well,
+            endpoint,
+            dashboard_port,
+            partial(_serve_bolt, candidate.lead, endpoint, bolt, journal),
+        ) as serving,
     ):
         yield serving
 
 
 @contextmanager
+def _serve_bolt(
+    lead: Callable[[], Master],
+    endpoint: Endpoint,
+    bolt: Bolt | None,
+    journal: SharedJournal | None,
+    observer: Observer | None,
+) -> Iterator[str | None]:
+    if bolt is None:
+        yield None
+        return
+    from ultrashard.bolt.server import BoltServer
+    from ultrashard.hosting.bolt_hosts import MasterBackend
+
+    backend = MasterBackend(lead, endpoint)
+    with ExitStack() as running:
+        server = BoltServer(backend, replace(endpoint, port=bolt.port), observer)
+        running.callback(server.close)
+        backend.place = Place(bolt.addresses(server.port))
+        if journal is not None:
+            from ultrashard.hosting.roster import Roster
+            from ultrashard.master.journals.connection import Connection
+
+            # What a driver says that it dialled is its first address, which may be another's.
+            backend.place = Place(backend.place.advertised or (server.address,))
+            connection = Connection(journal.servers, journal.credentials)
+            roster = Roster(connection, f"{journal.stream}_BOLT", backend.place, backend.nodes)
+            backend.roster = running.enter_context(closing(roster))
+        yield bolt_url("neo4j", endpoint, server.address)
+
+
+@contextmanager
 def _serve(
-    store: Store, is_well: Callable[[], bool], endpoint: Endpoint, dashboard_port: int | None
+    store: Store,
+    is_well: Callable[[], bool],
+    endpoint: Endpoint,
+    dashboard_port: int | None,
+    serve_bolt: Callable[[Observer | None], AbstractContextManager[str | None]],
 ) -> Iterator[Serving]:
     with ExitStack() as running:
         url = observer = None
@@ -173,4 +258,4 @@ def _serve(
                 server.report_health(is_well())
 
         threading.Thread(target=watch, name="health", daemon=True).start()
-        yield Serving(server.address, url)
+        yield Serving(server.address, url, bolt_url=running.enter_context(serve_bolt(observer)))

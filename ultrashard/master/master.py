@@ -14,6 +14,7 @@ from ultrashard.coordinator.queries import QueryHandlers, new_plans
 from ultrashard.coordinator.reads import ReadHandlers
 from ultrashard.errors import Error, InvalidArgumentError, NotLeaderError
 from ultrashard.limits import MAX_CONCURRENT_LOADS, MAX_CONCURRENT_QUERIES, MAX_SHARDS
+from ultrashard.master.handlers.errands import Couriers
 from ultrashard.master.handlers.host import MasterHost
 from ultrashard.master.handlers.indexes import IndexHandlers
 from ultrashard.master.handlers.placement import PlacementHandlers
@@ -90,6 +91,9 @@ class Master(
             Autopilot(self.ledger, self.jobs).rebalance_if_due,
         )
         chores = (self.drafts.expire, self.ledger.nodes.heartbeat, *(() if read_only else writing))
+        if access is not None:
+            couriers = Couriers(self.ledger.nodes, weakref.proxy(self), self._stopping)
+            chores = (*chores, couriers.attend_nodes)
         self._chores = [
             threading.Thread(target=self._repeat, args=(chore,), name=chore.__name__, daemon=True)
             for chore in chores

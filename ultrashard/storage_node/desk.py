@@ -16,6 +16,8 @@ class Desk:
         self.replica = 0
         self.port = 0  # until it listens for clients
         self.advertised = ""
+        self.bolt_port = 0
+        self.bolt_advertised: tuple[str, ...] = ()
         self.reads = RunningReads[None]()
         self.meter = Meter(running=True)
         self._lock = threading.Lock()

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from ultrashard.bus import (
     drafts,
+    errands,
     fragments,
     leases,
     lookups,
@@ -29,6 +30,7 @@ from ultrashard.persistence.streaming import gather_tree, stream_tree
 from ultrashard.storage_node import audit, boundary, reading, selecting, statistics
 from ultrashard.storage_node.desk import Desk
 from ultrashard.storage_node.drafts import Draft
+from ultrashard.storage_node.errands import Errands
 from ultrashard.storage_node.history import History, Identity
 from ultrashard.storage_node.lease import Headers, Lease
 from ultrashard.storage_node.queries.adjacency import find_adjacent
@@ -57,6 +59,7 @@ class StorageNode:
         self._lease = Lease()
         self.headers = Headers()
         self.desk = Desk()
+        self.errands = Errands()
         self.dial: Dial | None = None  # if it has peers that it can call
 
     def close(self) -> None:
@@ -72,6 +75,7 @@ class StorageNode:
             self._lease.give_up()
             self.headers.forget()
             self.desk.access, self.desk.replica = request.access, request.replica
+            self.errands.note_master()
         return self._history.status()
 
     def heartbeat(self, request: leases.Pulse) -> leases.Report:
@@ -87,6 +91,7 @@ class StorageNode:
         with self._attaching:  # or an earlier master could be left with a request to grant
             self._check_epoch(request.epoch)
             lease_request = self._lease.request()
+        self.errands.note_master()
         latest = self.headers.latest
         return leases.Report(
             self._history.status().checkpoint_position,
@@ -97,6 +102,8 @@ class StorageNode:
             self.desk.advertised,
             self.desk.totals(),
             time.process_time(),
+            self.desk.bolt_port,
+            self.desk.bolt_advertised,
         )
 
     def publish(self, request: leases.Header) -> Empty:
@@ -129,6 +136,15 @@ class StorageNode:
         data = itertools.chain([first.data], (chunk.data for chunk in chunks))
         self._history.install(gather_tree(data) if first.data else None)
         return self._history.status()
+
+    def take_errands(self, request: errands.ErrandCall) -> errands.ErrandList:
+        self._check_epoch(request.epoch)
+        return self.errands.hand_out(request.running)
+
+    def answer_errand(self, request: errands.ErrandReply) -> Empty:
+        self._check_epoch(request.epoch)
+        self.errands.accept(request)
+        return Empty()
 
     def deliver(self, request: membership.Delivery) -> membership.NodeStatus:
         self._serving(request.epoch).apply(request)

@@ -23,6 +23,7 @@ from ultrashard.hosting.processes import (
     report_to_parent,
 )
 from ultrashard.hosting.servers import (
+    Bolt,
     Serving,
     SharedJournal,
     local_cluster,
@@ -44,6 +45,29 @@ def _folder(context: click.Context, parameter: click.Parameter, value: str) -> P
 _data = click.option(
     "--data", required=True, metavar="DIR", callback=_folder, help="Its folder, made if missing."
 )
+_bolt_port = click.option(
+    "--bolt-port",
+    type=int,
+    envvar="ULTRASHARD_BOLT_PORT",
+    show_envvar=True,
+    help="Serve Neo4j's drivers here, usually 7687; 0 takes any free port.",
+)
+_bolt_advertise = click.option(
+    "--bolt-advertise",
+    metavar="HOST[:PORT],...",
+    envvar="ULTRASHARD_BOLT_ADVERTISE",
+    show_envvar=True,
+    help="Where drivers reach that port: a name, a loopback address, or one of each.",
+)
+
+
+def _bolt(settings: dict[str, Any]) -> Bolt | None:
+    port, advertised = settings["bolt_port"], settings["bolt_advertise"]
+    if port is None:
+        if advertised is not None:
+            raise InvalidArgumentError("--bolt-advertise needs --bolt-port")
+        return None
+    return Bolt(port, () if advertised is None else _listed("--bolt-advertise", [advertised]))
 
 
 @click.command()
@@ -55,12 +79,14 @@ _data = click.option(
     metavar="HOST[:PORT]",
     help="Where clients reach that port.  [default: the host that the master dials]",
 )
-@click.option("--read-host", help="The interface for reads and metrics.  [default: --host]")
+@click.option("--read-host", help="The interface for reads, Bolt and metrics.  [default: --host]")
 @security.file_option(
     "--read-tls-cert", "ULTRASHARD_READ_TLS_CERT", "Their certificate, if not --tls-cert."
 )
 @security.file_option("--read-tls-key", "ULTRASHARD_READ_TLS_KEY", "That certificate's key.")
 @click.option("--metrics-port", type=int, help="Serve Prometheus metrics here.")
+@_bolt_port
+@_bolt_advertise
 @security.bus_secret
 def node(data: Path, **settings: Any) -> None:
     """Run one storage node."""
@@ -71,6 +97,7 @@ def node(data: Path, **settings: Any) -> None:
         settings["read_tls_cert"],
         settings["read_tls_key"],
         settings["metrics_port"],
+        _bolt(settings),
     )
     _serve("node", settings, lambda: node_server(data, security.node_endpoint(settings), front))
 
@@ -91,6 +118,8 @@ def node(data: Path, **settings: Any) -> None:
 @click.option("--journal-stream", default="ULTRASHARD", help="The JetStream stream's name.")
 @security.listening(DEFAULT_PORT)
 @security.client_facing
+@_bolt_port
+@_bolt_advertise
 @security.bus_secret
 @security.file_option("--journal-token-file", "ULTRASHARD_JOURNAL_TOKEN_FILE", "The NATS token.")
 @security.file_option(
@@ -116,6 +145,7 @@ def master(data: Path, nodes: tuple[str, ...], journal: str | None, **settings: 
             bus=security.outgoing(security.BUS_SECRET, settings["bus_secret_file"], authority),
             journal=shared,
             dashboard_port=settings["dashboard_port"],
+            bolt=_bolt(settings),
         )
 
     _serve("master", settings, server)
@@ -133,9 +163,12 @@ def master(data: Path, nodes: tuple[str, ...], journal: str | None, **settings: 
 @click.option("--replicas", type=int, help="Nodes for each shard.  [default: as before, or 1]")
 @security.listening(DEFAULT_PORT)
 @security.client_facing
+@_bolt_port
+@_bolt_advertise
 def up(db: Path, shards: int | None, **settings: Any) -> None:
     """Run a master and its nodes as local processes."""
     extras = {name: settings[name] for name in ("replicas", "dashboard_port")}
+    extras["bolt"] = _bolt(settings)
     _serve(
         "master",
         settings,
@@ -192,4 +225,6 @@ def _serve(
             print(f"dashboard at {serving.dashboard_url}", flush=True)
         if serving.metrics_url is not None:
             print(f"metrics at {serving.metrics_url}", flush=True)
+        if serving.bolt_url is not None:
+            print(f"bolt at {serving.bolt_url}", flush=True)
         stop.wait()

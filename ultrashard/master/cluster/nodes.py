@@ -85,6 +85,12 @@ class Nodes:
         live = (catalog or self.feeder.committed).live
         return [link for shard in live for link in self._replicas.get(shard, ())]
 
+    def watched(self) -> list[Link]:
+        """The live nodes, and those of retired shards that may still be finishing reads."""
+        catalog = self.feeder.committed
+        retired = set(range(catalog.shard_count)).difference(catalog.live)
+        return self.links(catalog) + [link for shard in retired for link in self._up(shard)]
+
     def down_shards(self) -> list[int]:
         """Those with no replica up."""
         return [shard for shard in self.feeder.committed.live if not self._up(shard)]
@@ -216,10 +222,10 @@ class Nodes:
         """Notices nodes that have gone, and revives those that are back. None holds up another."""
         known = self._pins.published.shard_count
         for shard in set(self._replicas) - self._pins.live_shards():
-            if shard < known and not self.leases.may_need(shard, self._watched()):  # it is retired
+            if shard < known and not self.leases.may_need(shard, self.watched()):  # it is retired
                 del self._replicas[shard]
                 self._transport.unlink(shard)
-        pulses = [partial(self._pulse, link) for link in self._watched()]
+        pulses = [partial(self._pulse, link) for link in self.watched()]
         if waiting or not self._transport.remote:
             self.together(pulses, heavy=False)
         else:
@@ -254,12 +260,6 @@ class Nodes:
         for shard, ends in self._transport.link(shards).items():
             self._replicas[shard] = [Link(shard, replica, *end) for replica, end in enumerate(ends)]
 
-    def _watched(self) -> list[Link]:
-        """The live nodes, and those of retired shards that may still be finishing reads."""
-        catalog = self.feeder.committed
-        retired = set(range(catalog.shard_count)).difference(catalog.live)
-        return self.links(catalog) + [link for shard in retired for link in self._up(shard)]
-
     def _up(self, shard: int) -> list[Link]:
         up = [link for link in self._replicas.get(shard, ()) if link.failure is None]
         return up if len(up) < 2 else sorted(up, key=lambda link: link.failed_at)
@@ -270,7 +270,7 @@ class Nodes:
         asked_at = time.monotonic()
         try:
             if link.failure is None:
-                report = link.bus.heartbeat(self.leases.pulse(link, self._watched()))
+                report = link.bus.heartbeat(self.leases.pulse(link, self.watched()))
                 link.checkpoint_position = max(link.checkpoint_position, report.checkpoint_position)
                 self.leases.note(link, report)
             else:

@@ -25,6 +25,19 @@ class RouteHandlers:
         found = ((link.shard, _read_address(link)) for link in nodes.links() if not link.failure)
         return direct.ReaderList(store, tuple(direct.ReaderAddress(*r) for r in found if r[1]))
 
+    def bolt_readers(self) -> list[tuple[tuple[str, ...], str]]:
+        """For each node that is up and serves Bolt: what it advertises, and its presumed address.
+
+        They need no lease yet. The first read that a node leaves to the master brings one.
+        """
+        self.ledger.check_open()
+        return [
+            (report.bolt_advertised, join_address(split_address(read, 1)[0], report.bolt_port))
+            for link in self.ledger.nodes.links()
+            if not link.failure and (report := link.report) and report.bolt_port
+            if (read := _read_address(link))
+        ]
+
     def get_route_page(self, request: direct.RouteQuery) -> direct.RoutePage:
         graph = self.ledger.catalog.graph(request.graph)
         word = request.word % 2**28 if request.textual else request.word

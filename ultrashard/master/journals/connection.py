@@ -7,11 +7,12 @@ import ssl
 import struct
 import termios
 import threading
-from collections.abc import Coroutine, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from nats.aio.client import Client
+from nats.aio.msg import Msg
 
 from ultrashard.wire.security import Credentials
 
@@ -80,6 +81,7 @@ class Connection:
             ssl.create_default_context(cadata=credentials.authority_text()) if secure else None
         )
         self._client = Client()
+        self._subscribed: Client | None = None
         self._complaint = ""
         self._requested_bytes = 0
         self._loop = _WatchedLoop()
@@ -103,6 +105,22 @@ class Connection:
 
     def run(self, coroutine: Coroutine[Any, Any, _Result]) -> _Result:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop).result()
+
+    def broadcast(self, subject: str, payload: bytes, hear: Callable[[bytes], None]) -> None:
+        """Tells whoever listens now, and listens too. It never waits, and knows one subject."""
+
+        async def deliver(message: Msg) -> None:
+            hear(message.data)
+
+        async def send() -> None:
+            with suppress(Exception):
+                if (client := self._client) is not self._subscribed:
+                    await client.subscribe(subject, cb=deliver)
+                    self._subscribed = client
+                await client.publish(subject, payload)
+
+        if self.is_up:
+            asyncio.run_coroutine_threadsafe(send(), self._loop)
 
     async def request(
         self, subject: str, payload: bytes, headers: dict[str, str] | None = None

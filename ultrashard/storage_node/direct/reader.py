@@ -1,11 +1,11 @@
 """Answers clients' reads with the same coordinator as the master, on the node's last header."""
 
 import itertools
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 from ultrashard.bus.interface import Dial, IBus
 from ultrashard.bus.lookups import Snapshot
@@ -17,6 +17,7 @@ from ultrashard.errors import NotFoundError, StaleHeaderError, UnavailableError
 from ultrashard.limits import CHUNK_BYTES, MAX_CONCURRENT_QUERIES
 from ultrashard.service.direct import FETCHED, STREAMED, Answer, Read
 from ultrashard.service.interface import SERVICE, Store
+from ultrashard.service.statements import Statement, StatementPage
 from ultrashard.storage_node.direct.names import NearbyNames
 from ultrashard.storage_node.direct.peers import Connections, Peers
 from ultrashard.storage_node.lease import Published
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ultrashard.coordinator.plans import Plans
 
 _Result = TypeVar("_Result")
+_Pages: TypeAlias = Generator[StatementPage, None, None]
 _ATTEMPTS = 4
 
 
@@ -107,7 +109,7 @@ class NodeReader:
             return Answer(tuple(gathered), misrouted=attempt.misrouted)
 
         if not request.rpc:
-            self._published(request)
+            self._published(request.store)
             return Answer()
         return self._begin(request, False, gather)
 
@@ -120,23 +122,45 @@ class NodeReader:
             yield answer
             yield from (Answer((reply,)) for reply in rest)
 
+    def begin_statement(self, statement: Statement) -> tuple[StatementPage, _Pages]:
+        """For a client of this process: the first page, and the rest."""
+
+        def first(attempt: _Attempt, coordinator: _Coordinator) -> tuple[StatementPage, _Pages]:
+            pages = cast(_Pages, coordinator.query(statement))
+            with ExitStack() as on_failure:
+                page = next(on_failure.enter_context(closing(pages)))
+                if not page.last and attempt.names is not None:  # it could not start again later
+                    _ = attempt.names.vertex_count
+                on_failure.pop_all()
+            return page, pages
+
+        return self._attempt(None, (), False, first)
+
     def _begin(
         self, read: Read, streams: bool, take: Callable[[_Attempt, Iterator[bytes]], _Result]
+    ) -> _Result:
+        def run(attempt: _Attempt, coordinator: _Coordinator) -> _Result:
+            if (method := self._methods.get(read.rpc)) is None:
+                raise UnavailableError(f"a node does not answer {read.rpc!r:.60}")
+            return take(attempt, _replies(coordinator, method, method.request.decode(read.request)))
+
+        return self._attempt(read.store, read.shards, streams, run)
+
+    def _attempt(
+        self,
+        store: str | None,
+        hints: tuple[int, ...],
+        streams: bool,
+        run: Callable[[_Attempt, _Coordinator], _Result],
     ) -> _Result:
         """Starts again on the next header if a write has overtaken this one."""
         referred = False
         try:
-            if (method := self._methods.get(read.rpc)) is None:
-                raise UnavailableError(f"a node does not answer {read.rpc!r:.60}")
-            request = method.request.decode(read.request)
             for attempts_left in reversed(range(_ATTEMPTS)):
-                published = self._published(read)
-                attempt = _Attempt(self._node, self._connections, published, read.shards, streams)
+                published = self._published(store)
+                attempt = _Attempt(self._node, self._connections, published, hints, streams)
                 try:
-                    return take(
-                        attempt,
-                        _replies(_Coordinator(attempt, self._gate, self._plans), method, request),
-                    )
+                    return run(attempt, _Coordinator(attempt, self._gate, self._plans))
                 except StaleHeaderError:
                     if not (attempts_left and self._node.headers.wait_beyond(published)):
                         break
@@ -147,10 +171,10 @@ class NodeReader:
         finally:
             self._node.desk.count(referred)
 
-    def _published(self, read: Read) -> Published:
+    def _published(self, store: str | None) -> Published:
         if (published := self._node.headers.latest) is None:
             raise UnavailableError("the node has no header yet")
-        if published.layout.store != read.store:
+        if store not in (None, published.layout.store):
             raise UnavailableError("the node belongs to another store")
         return published
 
