@@ -18,12 +18,14 @@ fi
 # Free ports, so that a cluster that is already running is neither disturbed nor measured.
 ports=$("$python" -c '
 import socket
-listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(6)]
+listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(7)]
 print(*(listener.getsockname()[1] for listener in listeners))')
-read -r ULTRASHARD_PORT ULTRASHARD_DASHBOARD_PORT READ_PORT_0 READ_PORT_1 READ_PORT_2 READ_PORT_3 <<END
+read -r ULTRASHARD_PORT ULTRASHARD_DASHBOARD_PORT ULTRASHARD_BOLT_PORT \
+    READ_PORT_0 READ_PORT_1 READ_PORT_2 READ_PORT_3 <<END
 $ports
 END
-export ULTRASHARD_PORT ULTRASHARD_DASHBOARD_PORT READ_PORT_0 READ_PORT_1 READ_PORT_2 READ_PORT_3
+export ULTRASHARD_PORT ULTRASHARD_DASHBOARD_PORT ULTRASHARD_BOLT_PORT
+export READ_PORT_0 READ_PORT_1 READ_PORT_2 READ_PORT_3
 export ULTRASHARD_IMAGE="${ULTRASHARD_IMAGE:-ultrashard:experiment}"
 # Each of Docker's probes starts a Python process, which would show in the latencies.
 export ULTRASHARD_HEALTH_INTERVAL=24h

@@ -37,7 +37,11 @@ def _assert_only_masters_are_published_and_only_on_loopback(cluster):
         for bindings in cluster.inspect(service)["NetworkSettings"]["Ports"].values()
         for binding in bindings or []
     }
-    expected = [*cluster.ports.items(), *cluster.dashboard_ports.items()]
+    expected = [
+        *cluster.ports.items(),
+        *cluster.dashboard_ports.items(),
+        *cluster.bolt_ports.items(),
+    ]
     assert published == {(master, "127.0.0.1", port) for master, port in expected}, published
 
 
