@@ -135,7 +135,9 @@ def test_drivers_outlast_a_node_and_then_the_leader(tmp_path):
         shared = "--nodes", ",".join(node.address for node in nodes), "--replicas=2"
         shared += "--journal", nats.urls[0], "--bolt-port=0"
         secrets = TOKENS | {"ULTRASHARD_JOURNAL_TOKEN": JOURNAL_TOKEN}
-        masters = [cluster.start("master", "--data", tmp_path / m, *shared, **secrets) for m in "mn"]
+        masters = [
+            cluster.start("master", "--data", tmp_path / m, *shared, **secrets) for m in "mn"
+        ]
         nodes = {cluster.bolt_address(node): node for node in nodes}
         masters = {cluster.bolt_address(master): master for master in masters}
         targets = [f"grpcs://{master.address}" for master in masters.values()]
