@@ -58,6 +58,7 @@ MAX_OPEN_TRANSACTIONS = 4096  # snapshots included
 MAX_TRANSACTION_BYTES = 2**30  # of its writes, which the master holds in memory
 TRANSACTION_IDLE_S = 60.0  # unless it asks for another time, up to the next
 MAX_TRANSACTION_IDLE_S = 86_400.0
+SHELL_TRANSACTION_IDLE_S = 900.0  # what the shell asks for, since people pause
 RECENT_WRITES_BYTES = 2**27  # against which open transactions can still be checked
 
 REMEMBERED_REQUESTS = 2**14  # how many later writes a retry may trail and still apply once

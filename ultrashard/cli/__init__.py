@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from ultrashard.cli.terminal.start_up import prepare_process
-from ultrashard.errors import Error, QueryError
+from ultrashard.errors import Error
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,8 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
         status: int | None = root.main(arguments, "ultrashard", standalone_mode=False)
     except Error as error:
-        joint = "\n" if isinstance(error, QueryError) and error.line else " "  # it shows the place
-        click.echo(f"error: {joint.join(str(error).splitlines())}", err=True)
+        from ultrashard.cli.terminal.output import print_error
+
+        print_error(error)
         return 1
     except click.ClickException as error:
         error.show()

@@ -36,6 +36,7 @@ _SECTIONS = {
     },
     "Queries": {
         "query": "statements.query",
+        "shell": "statements.shell",
         "neighbors": "paths.neighbors",
         "path": "paths.path",
         "distances": "paths.distances",

@@ -40,7 +40,10 @@ def test_a_script_is_one_transaction_and_an_error_shows_its_place_there(run, scr
     failed = script("CREATE ({x: ';'}); // one;\nCREATE ();  RETURN nobody;")
     assert failed.status == 1
     assert failed.err.startswith("error: line 2, column 20: ")
-    assert failed.err.splitlines()[-1] == " " * 21 + "^"
+    assert failed.err.splitlines()[-1] == " " * 9 + "^"
+    assert script("RETURN 1; RETURN 'a").err.startswith(
+        "error: line 1, column 18: this string never"
+    )
     done = script("CREATE ();\nMATCH (n) RETURN count(n) AS n;\n", "--json")
     assert list(map(json.loads, done.out.splitlines())) == [[], [{"n": 1}]]
     indexing = "CREATE INDEX FOR (a:A) ON (a.x); CREATE (:A)"

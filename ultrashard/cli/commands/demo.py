@@ -6,13 +6,14 @@ from contextlib import ExitStack, closing
 
 import click
 
-from ultrashard.cli.terminal.output import counted, key_text, print_lines, table
+from ultrashard.cli.terminal.output import counted, print_lines, table
 from ultrashard.cli.terminal.queries import path_line
 from ultrashard.cli.terminal.signals import stop_requests
 from ultrashard.cli.terminal.stores import open_store
 from ultrashard.client.calls.database import Database
 from ultrashard.client.calls.graph import Graph
 from ultrashard.client.results.records import Stats
+from ultrashard.client.results.texts import key_text
 from ultrashard.columns.keys import Key
 from ultrashard.hosting.processes import ServerProcess
 

@@ -6,9 +6,10 @@ from typing import Any, Literal
 import click
 
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import counted, key_text, print_result
+from ultrashard.cli.terminal.output import counted, print_result
 from ultrashard.cli.terminal.stores import existing_graph, open_store
 from ultrashard.client.results.loads import FileReport, LoadReport
+from ultrashard.client.results.texts import key_text
 
 _FILE = click.Path(readable=False, allow_dash=True)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}

@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import key_text, print_ok, print_result, print_rows
+from ultrashard.cli.terminal.output import print_ok, print_result, print_rows
 from ultrashard.cli.terminal.stores import existing_graph
+from ultrashard.client.results.texts import key_text
 from ultrashard.service.indexes import Index
 
 

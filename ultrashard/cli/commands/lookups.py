@@ -5,11 +5,12 @@ from typing import Any
 import click
 
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import fields_of, key_text, print_result, print_rows, to_json
+from ultrashard.cli.terminal.output import fields_of, print_result, print_rows, to_json
 from ultrashard.cli.terminal.properties import json_and_types, where_option
 from ultrashard.cli.terminal.stores import existing_graph
 from ultrashard.client.calls.lookups import Direction
 from ultrashard.client.results.records import Edge, Vertex
+from ultrashard.client.results.texts import key_text
 
 _Record = dict[str, Any]
 

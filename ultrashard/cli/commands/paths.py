@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import key_text, print_rows
+from ultrashard.cli.terminal.output import print_rows
 from ultrashard.cli.terminal.queries import (
     label,
     print_by_key,
@@ -15,6 +15,7 @@ from ultrashard.cli.terminal.queries import (
     walk_options,
 )
 from ultrashard.client.calls.graph import Graph
+from ultrashard.client.results.texts import key_text
 
 _weighted = click.option("--weighted", is_flag=True, help="Sum weights, rather than count edges.")
 

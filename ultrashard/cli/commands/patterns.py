@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import key_text, print_result, print_rows
+from ultrashard.cli.terminal.output import print_result, print_rows
 from ultrashard.cli.terminal.queries import (
     print_by_key,
     print_path,
@@ -16,6 +16,7 @@ from ultrashard.cli.terminal.queries import (
 )
 from ultrashard.client.calls.graph import Graph
 from ultrashard.client.calls.matches import Match
+from ultrashard.client.results.texts import key_text
 
 
 @click.command(cls=options.KeyCommand)

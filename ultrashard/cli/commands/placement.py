@@ -3,8 +3,9 @@
 import click
 
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import key_text, print_lines, print_result, to_json
+from ultrashard.cli.terminal.output import print_lines, print_result, to_json
 from ultrashard.cli.terminal.stores import existing_graph
+from ultrashard.client.results.texts import key_text
 
 
 @click.command()

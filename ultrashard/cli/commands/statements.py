@@ -1,31 +1,38 @@
-"""The command that runs statements of the query language."""
+"""The commands that run statements of the query language."""
 
-import itertools
 import sys
+from collections import Counter
 from contextlib import nullcontext
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
+from ultrashard.cli.shell.session import Session, first_graph
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import print_lines, print_rows
 from ultrashard.cli.terminal.properties import parameter_option
-from ultrashard.cli.terminal.records import json_value, table_lines
+from ultrashard.cli.terminal.records import print_records
+from ultrashard.cli.terminal.scripts import Piece, decoded, lines_in, pieces
+from ultrashard.cli.terminal.signals import exiting_on_termination
 from ultrashard.cli.terminal.stores import existing_store, open_store
-from ultrashard.client.results.statements import Result
+from ultrashard.client.results.texts import counters_text
 from ultrashard.cypher.syntax import tree
 from ultrashard.cypher.syntax.parser import parse
-from ultrashard.cypher.syntax.tokens import Tokens
-from ultrashard.errors import InvalidArgumentError
+
+_timeout = click.option(
+    "--timeout", type=float, metavar="SECONDS", help="Fail a statement after this long."
+)
+_memory = click.option("--memory-mib", type=int, help="The most memory for a statement to use.")
 
 
 @click.command()
 @click.argument("text")
 @options.on_graph
 @parameter_option()
-@click.option("--timeout", type=float, metavar="SECONDS", help="Fail a statement after this long.")
-@click.option("--memory-mib", type=int, help="The most memory for a statement to use.")
+@_timeout
+@_memory
 @click.option("--separately", is_flag=True, help="Commit each statement of a script by itself.")
 def query(
     text: str, db: str, graph_name: str, as_json: bool, separately: bool, **settings: Any
@@ -35,41 +42,72 @@ def query(
     A TEXT of - reads standard input. Statements that semicolons separate are one transaction.
     Counters and warnings go to standard error.
     """
-    statements = _statements_in(_standard_input() if text == "-" else text)
-    creates = any([_creates(parse(statement)) for statement in statements])  # noqa: C419 (all are parsed)
+    lines = decoded(sys.stdin.buffer) if text == "-" else lines_in(text)
+    statements = list(pieces(lines)) or [Piece("")]
+    several, creates = len(statements) > 1, False
+    for statement in statements:
+        with statement.blamed(several):
+            creates |= _creates(parse(statement.text))
     with open_store(db) if creates else existing_store(db) as database:
         graph = database.graph(graph_name, create=creates)
-        counts: dict[str, int] = {}
-        with (
-            nullcontext(graph) if separately or len(statements) == 1 else graph.transaction() as tx
-        ):
+        counts: Counter[str] = Counter()
+        with graph.transaction() if several and not separately else nullcontext(graph) as tx:
             for statement in statements:
-                with tx.query(statement, **settings) as result:
-                    _print(result, as_json)
-                    for name, count in asdict(result.counters).items():
-                        counts[name] = counts.get(name, 0) + count
-    if said := [f"{name.replace('_', ' ')}: {count:,}" for name, count in counts.items() if count]:
-        click.echo(", ".join(said), err=True)
+                with statement.blamed(several), tx.query(statement.text, **settings) as result:
+                    print_records(result, statement, as_json)
+                    counts.update(asdict(result.counters))
+    if said := counters_text(counts):
+        click.echo(said, err=True)
 
 
-def _standard_input() -> str:
-    try:
-        return sys.stdin.buffer.read().decode("utf-8-sig")
-    except UnicodeError as error:
-        raise InvalidArgumentError(f"standard input is not UTF-8: {error}") from None
+@click.command()
+@options.on_graph
+@parameter_option()
+@_timeout
+@_memory
+@click.option(
+    "--history",
+    type=Path,
+    metavar="FILE",
+    envvar="ULTRASHARD_HISTORY",
+    show_envvar=True,
+    help="Where to keep what is typed.  [default: ~/.local/state/ultrashard/history]",
+)
+@click.option(
+    "--no-history",
+    is_flag=True,
+    envvar="ULTRASHARD_NO_HISTORY",
+    show_envvar=True,
+    help="Neither read nor write that file.",
+)
+def shell(
+    db: str,
+    graph_name: str,
+    as_json: bool,
+    parameters: dict[str, Any],
+    history: Path | None,
+    no_history: bool,
+    **settings: Any,
+) -> None:
+    """Type statements at a prompt, or run a script from a pipe.
 
+    A semicolon ends a statement, and :help lists the commands. Outside :begin and :commit, each
+    statement commits by itself. A script stops at its first error.
+    """
+    source = click.get_current_context().get_parameter_source("graph_name")
+    with exiting_on_termination(), open_store(db) as database:
+        graph = first_graph(database, graph_name, named=source is not ParameterSource.DEFAULT)
+        at_terminal = sys.stdin.isatty()
+        with Session(database, graph, parameters, settings, as_json, timed=at_terminal) as session:
+            if at_terminal:
+                from ultrashard.cli.shell.history import open_history
+                from ultrashard.cli.shell.prompt import converse
 
-def _statements_in(script: str) -> list[str]:
-    """Blank space before each keeps its lines and columns those of the script."""
-    tokens, statements = Tokens(script), []
-    while (first := tokens.advance()).kind != "end":
-        if first.key != ";":
-            while tokens.next.key != ";" and tokens.next.kind != "end":
-                tokens.advance()
-            line_start = script.rfind("\n", 0, first.at) + 1
-            before = "\n" * script.count("\n", 0, first.at) + " " * (first.at - line_start)
-            statements.append(before + tokens.written_since(first))
-    return statements if len(statements) > 1 else [script]
+                converse(session, db, open_history(history, kept=not no_history))
+            else:
+                from ultrashard.cli.shell.commands import run_script
+
+                run_script(session, decoded(sys.stdin.buffer))
 
 
 def _creates(statement: tree.Statement) -> bool:
@@ -79,21 +117,3 @@ def _creates(statement: tree.Statement) -> bool:
         or (isinstance(part, tree.CallProcedure) and part.name.lower() == "ultrashard.createindex")
         for part in tree.walk(statement)
     )
-
-
-def _print(result: Result, as_json: bool) -> None:
-    """A plan follows the records, or takes their place if there are none."""
-    first = next(result, None)
-    records = itertools.chain([] if first is None else [first], result)
-    if first is not None or result.plan is None:
-        if as_json:
-            print_rows((json_value(dict(record.items())) for record in records), True, str)
-        elif result.columns:
-            print_lines(table_lines(result.columns, records))
-    if (plan := result.plan) is not None:
-        if as_json:
-            print_rows(plan, True, str)
-        else:
-            print_lines([str(plan)] if first is None else ["", str(plan)])
-    for each in result.notifications:
-        click.echo(f"warning: line {each.line}, column {each.column}: {each.message}", err=True)

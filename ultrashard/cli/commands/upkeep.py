@@ -7,7 +7,6 @@ import click
 from ultrashard.cli.terminal import options
 from ultrashard.cli.terminal.output import (
     counted,
-    key_text,
     print_lines,
     print_ok,
     print_result,
@@ -16,6 +15,7 @@ from ultrashard.cli.terminal.output import (
 )
 from ultrashard.cli.terminal.stores import existing_graph, existing_store, open_store
 from ultrashard.client.calls.backups import read_backup
+from ultrashard.client.results.texts import key_text
 from ultrashard.errors import UnavailableError
 
 

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import click
 
-from ultrashard.columns.keys import Key
-from ultrashard.errors import Error
+from ultrashard.client.results.texts import printable
+from ultrashard.errors import Error, QueryError
 
 _Row = TypeVar("_Row")
 
@@ -44,6 +44,17 @@ def print_lines(lines: Iterable[str]) -> None:
     _write(f"{line}\n" for line in lines)
 
 
+def print_error(error: Error) -> None:
+    """One line, and for a statement two more that show the place. Its notes come first."""
+    lines = str(error).splitlines()
+    if isinstance(error, QueryError) and error.line:
+        lines = [" ".join(lines[:-2]), *lines[-2:]]
+    else:
+        lines = [" ".join(lines)]
+    lines[0] = ": ".join(["error", *reversed(getattr(error, "__notes__", [])), lines[0]])
+    click.echo("\n".join(map(printable, lines)), err=True)
+
+
 def table(rows: Sequence[Sequence[str]]) -> list[str]:
     """Aligns the first column to the left, and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -51,12 +62,6 @@ def table(rows: Sequence[Sequence[str]]) -> list[str]:
         "   ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
         for name, *cells in rows
     ]
-
-
-def key_text(key: Key) -> str:
-    """A key as it is, or as a JSON string if it could break a line, a column or a terminal."""
-    text = str(key)
-    return text if text and text.isprintable() and text[0] != '"' else to_json(text)
 
 
 def counted(count: int, one: str, many: str) -> str:

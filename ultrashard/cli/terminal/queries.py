@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 import click
 
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import key_text, print_lines, print_result, to_json
+from ultrashard.cli.terminal.output import print_lines, print_result, to_json
 from ultrashard.cli.terminal.stores import existing_graph
 from ultrashard.client.results.queries import QueryProfile, ResultDict
 from ultrashard.client.results.records import Path
+from ultrashard.client.results.texts import key_text
 from ultrashard.columns.keys import Key
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

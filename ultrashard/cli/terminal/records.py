@@ -1,32 +1,46 @@
-"""A statement's records as a table or as JSON. Both are streamed."""
+"""Prints a statement's result as a table or as JSON. Both are streamed."""
 
-import base64
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
-from ultrashard.cli.terminal.output import fields_of, key_text
+import click
+
+from ultrashard.cli.terminal.output import fields_of, print_lines, print_rows
+from ultrashard.cli.terminal.scripts import Piece
+from ultrashard.client.results import texts
 from ultrashard.client.results.records import Edge, Vertex
-from ultrashard.client.results.statements import Trail
-from ultrashard.columns.temporal import exact
-from ultrashard.cypher.planning.spelling import name_text, value_text
-
-_MEASURED_ROWS = 1000
-_WIDEST = 60  # a longer cell pushes the rest of its row aside
+from ultrashard.client.results.statements import Record, Result, Trail
 
 
-def table_lines(columns: Sequence[str], records: Iterable[Sequence[Any]]) -> Iterator[str]:
-    """The first rows decide the widths."""
-    rows = ([key_text(v) if type(v) is str else _text(v) for v in record] for record in records)
-    titles = list(map(key_text, columns))
-    first = list(itertools.islice(rows, _MEASURED_ROWS))
-    widths = [min(max(map(len, cells)), _WIDEST) for cells in zip(titles, *first, strict=True)]
-    for row in itertools.chain([titles, ["-" * width for width in widths]], first, rows):
-        yield "  ".join([*map(str.ljust, row[:-1], widths), row[-1]])
+def print_records(result: Result, statement: Piece, as_json: bool) -> int:
+    """Returns how many there were. A plan follows them, or takes their place if there are none."""
+    first, count = next(result, None), 0
+
+    def records() -> Iterator[Record]:
+        nonlocal count
+        for record in itertools.chain([] if first is None else [first], result):
+            count += 1
+            yield record
+
+    if first is not None or result.plan is None:
+        if as_json:
+            print_rows((_json_value(dict(record.items())) for record in records()), True, str)
+        elif result.columns:
+            rows = (list(map(texts.cell_text, record)) for record in records())
+            print_lines(texts.table_lines(result.columns, rows))
+    if (plan := result.plan) is not None:
+        if as_json:
+            print_rows(plan, True, str)
+        else:
+            print_lines([""] * (first is not None) + texts.plan_lines(plan))
+    for each in result.notifications:
+        click.echo(texts.warning_text(statement.placed(each)), err=True)
+    return count
 
 
-def json_value(value: Any) -> Any:
+def _json_value(value: Any) -> Any:
     """What JSON lacks is text."""
     match value:
         case float() if not math.isfinite(value):
@@ -34,44 +48,15 @@ def json_value(value: Any) -> Any:
         case None | int() | float() | str():
             return value
         case Vertex():
-            return json_value(
+            return _json_value(
                 {"key": value.key, "labels": value.labels, "properties": value.properties}
             )
         case Edge():
-            return json_value(fields_of(value))
+            return _json_value(fields_of(value))
         case Trail():
-            return json_value(value._asdict())
+            return _json_value(value._asdict())
         case dict():
-            return {name: json_value(member) for name, member in value.items()}
+            return {name: _json_value(member) for name, member in value.items()}
         case list() | tuple():
-            return list(map(json_value, value))
-        case bytes():
-            return base64.b64encode(value).decode()
-    return exact(value).isoformat()
-
-
-def _text(value: Any) -> str:
-    return value_text(value, _unusual_text)
-
-
-def _unusual_text(value: Any) -> str:
-    match value:
-        case Vertex():
-            return f"({_inside(value.labels, {'_key': value.key} | value.properties)})"
-        case Edge():
-            weight = {} if value.weight == 1 else {"_weight": value.weight}
-            return f"[{_inside(filter(None, [value.label]), weight | value.properties)}]"
-        case Trail(vertices, edges):
-            return _text(vertices[0]) + "".join(map(_hop_text, vertices, edges, vertices[1:]))
-    return str(json_value(value))
-
-
-def _hop_text(near: Vertex, edge: Edge, far: Vertex) -> str:
-    forward = near.key in edge.sources and far.key in edge.targets
-    tail, head = ("", "") if not edge.directed else ("", ">") if forward else ("<", "")
-    return f"{tail}-{_text(edge)}-{head}{_text(far)}"
-
-
-def _inside(labels: Iterable[str], properties: dict[str, Any]) -> str:
-    names = "".join(f":{name_text(label)}" for label in labels)
-    return f"{names} {_text(properties)}".strip() if properties else names
+            return list(map(_json_value, value))
+    return texts.bytes_or_temporal_text(value)

@@ -14,7 +14,7 @@ from ultrashard.columns.temporal import Temporal, native
 from ultrashard.cypher.planning.summary import Notification, PlanLine
 from ultrashard.cypher.values.entities import Path, WholeNode, WholeRelationship
 from ultrashard.cypher.values.vectors import OBJECT, Batch, Vector, concatenate_batches
-from ultrashard.errors import InvalidArgumentError, UnavailableError
+from ultrashard.errors import Error, InvalidArgumentError, UnavailableError
 from ultrashard.service.statements import StatementPage
 
 if TYPE_CHECKING:
@@ -122,7 +122,8 @@ class Result:
         self._batches: list[Batch] = []
         self._records: Iterator[Record] = iter(())
         self._last: StatementPage | None = None
-        self._closed = False
+        self._closed = self._started = False
+        self._failure: Error | None = None  # which a preview met, and the reader has yet to
         self._take(first)
 
     def __iter__(self) -> Self:
@@ -134,8 +135,7 @@ class Result:
                 raise StopIteration
             if self._batches:
                 self._begun = self._batches.pop(0)
-                columns = map(python_values, self._begun.columns.values())
-                self._records = map(self._record, zip(*columns, strict=True))
+                self._records, self._started = self._records_of(self._begun), True
         return record
 
     def __enter__(self) -> Self:
@@ -146,6 +146,16 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<ultrashard.Result of {self.columns}>"
+
+    def _repr_html_(self) -> str:
+        from ultrashard.client.results.previews import Preview
+
+        return Preview(self).html()
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        from ultrashard.client.results.previews import Preview
+
+        printer.text(Preview(self).text())
 
     def close(self) -> None:
         self._closed, self._batches, self._records = True, [], iter(())
@@ -193,10 +203,28 @@ class Result:
         """After EXPLAIN or PROFILE."""
         return Plan(lines) if (lines := self._summary().plan) else None
 
+    def _records_of(self, batch: Batch) -> Iterator[Record]:
+        return map(self._record, zip(*map(python_values, batch.columns.values()), strict=True))
+
+    def _peek(self, count: int) -> list[Record]:
+        """The next records, which stay unread. It fetches no more pages than hold them."""
+        records = list(itertools.islice(self._records, count))
+        self._records = itertools.chain(tuple(records), self._records)
+        try:
+            while len(records) + sum(each.count for each in self._batches) < count:
+                if not self._fetch():
+                    break
+        except Error as error:
+            self._failure = error
+        for batch in self._batches:
+            if (wanted := min(count - len(records), batch.count)) > 0:
+                records += self._records_of(batch.slice(0, wanted))
+        return records
+
     def _remaining(self) -> dict[str, Vector]:
         while self._fetch():
             pass
-        batches, self._batches = self._batches, []
+        batches, self._batches, self._started = self._batches, [], True
         if unread := sum(1 for _ in self._records):
             batches.insert(0, self._begun.slice(self._begun.count - unread, self._begun.count))
         if not batches:
@@ -213,6 +241,8 @@ class Result:
     def _fetch(self) -> bool:
         if self._last is not None or self._closed:
             return False
+        if self._failure is not None:
+            raise self._failure
         if (page := next(self._rest, None)) is None:
             raise UnavailableError("the statement's results ended before they were complete")
         self._take(page)

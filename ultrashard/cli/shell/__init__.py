@@ -1,0 +1,1 @@
+"""The shell. Only `prompt`, `completion` and `history` need prompt_toolkit."""
