@@ -61,6 +61,16 @@ MAX_TRANSACTION_IDLE_S = 86_400.0
 SHELL_TRANSACTION_IDLE_S = 900.0  # what the shell asks for, since people pause
 RECENT_WRITES_BYTES = 2**27  # against which open transactions can still be checked
 
+MAX_BOLT_CONNECTIONS = 1024  # and at most half of the files that the process may open
+MAX_BOLT_MESSAGE_BYTES = 2**26
+MAX_BOLT_LOGIN_BYTES = 2**16  # of a message before login
+MAX_BOLT_VALUES = 2**22  # in one message, where a byte can stand for a list
+MAX_BOLT_DEPTH = MAX_PROPERTIES_DEPTH + 8  # the message and its map of parameters count too
+MAX_BOLT_RESULTS = 1024  # open in one transaction
+BOLT_LOGIN_S = 10.0  # for TLS, the handshake and the login together
+BOLT_IDLE_S = 3600.0
+BOLT_TRANSACTION_IDLE_S = 600.0  # also of an open result, and of a client that takes no bytes
+
 REMEMBERED_REQUESTS = 2**14  # how many later writes a retry may trail and still apply once
 
 # Readers of graph files.
