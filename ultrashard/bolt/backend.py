@@ -17,6 +17,8 @@ class Statements(Protocol):
 
     def get_graph(self, request: writes.GraphName) -> writes.GraphInfo: ...
 
+    def create_graph(self, request: writes.GraphOptions) -> writes.GraphInfo: ...
+
     def query(self, request: Statement) -> Iterator[StatementPage]: ...
 
     def execute(self, request: Statement) -> Iterator[StatementPage]: ...
@@ -58,4 +60,4 @@ class Backend(Protocol):
         """Asked for each transaction. A standby raises `NotLeaderError`."""
 
     def routing_table(self, address: str) -> RoutingTable:
-        """`address` is the `host:port` that the client dialled, by its own account if it gave one."""
+        """`address` is the `host:port` that the client says it dialled, or else the socket's."""
