@@ -37,6 +37,7 @@ from ultrashard.errors import (
 from ultrashard.version import __version__
 
 if TYPE_CHECKING:
+    from ultrashard import aio as aio
     from ultrashard.client.api import (
         Adjacency,
         Batch,

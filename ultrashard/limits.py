@@ -50,6 +50,7 @@ BUSY_WAIT_S = 30
 MAX_RELAYED_READS = 64  # that one node has left to the master, for its Bolt clients
 MASTER_WAIT_S = 10.0  # since a master last called, after which such a read fails
 MAX_CONCURRENT_CALLS = 256  # on one server; one more is refused at once
+MAX_ASYNC_CALLS = 64  # of one name, on one connection of `aio`; the others wait, without limit
 MAX_WRITE_BYTES = 2**36  # of one batch or load
 MIN_TOKEN_CHARACTERS = 16
 MAX_REPLICAS = 9

@@ -17,7 +17,7 @@ from ultrashard.cli.root import root
 from ultrashard.v1 import columns_pb2, journal_pb2, store_pb2
 
 RECORDED = Path(__file__).with_name("surface.txt")
-MODULES = ["", ".experiments", ".matrices", ".spu_emulator", ".spu_emulator.models"]
+MODULES = ["", ".aio", ".experiments", ".matrices", ".spu_emulator", ".spu_emulator.models"]
 
 
 def parameters(name, function):

@@ -14,6 +14,7 @@ from google.protobuf.descriptor import ServiceDescriptor
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from ultrashard import errors
+from ultrashard.wire.callers import cancelled_with_caller, check_caller
 from ultrashard.wire.connection import Connection, ConnectionEndedError, dial
 from ultrashard.wire.contract import (
     CAUSE_TRAILER,
@@ -80,6 +81,7 @@ class Channel:
                 connection.close()
 
     def _connect(self) -> Connection:
+        check_caller()
         with self._lock:
             if self._closed:
                 raise errors.UnavailableError(f"the connection to {self._peer} is closed")
@@ -105,7 +107,8 @@ class Channel:
             connection.pulse.watch(ticket)
             call = connection.start(method, data, self._metadata)
             try:
-                yield from (self._decode(method, reply) for reply in call)
+                with cancelled_with_caller(call.cancel):
+                    yield from (self._decode(method, reply) for reply in call)
             finally:
                 call.cancel()
         except _FAILURES as error:
@@ -120,6 +123,7 @@ class Channel:
 
         def send(item: bytes | None) -> bool:
             while not call.done() and not connection.closed:
+                check_caller()
                 with suppress(queue.Full):
                     outbox.put(item, timeout=0.1)
                     return True

@@ -16,6 +16,7 @@ import grpc
 
 from ultrashard.errors import UnavailableError
 from ultrashard.limits import MAX_MESSAGE_BYTES
+from ultrashard.wire.callers import cancelled_with_caller, client_caller
 from ultrashard.wire.contract import Method
 from ultrashard.wire.pulse import PULSE_OPTIONS, Pulse
 from ultrashard.wire.security import Credentials
@@ -86,7 +87,11 @@ class Connection:
         if len(request) > _SMALL_BYTES:
             return self.result(self.start(method, request, metadata))
         with self._while_open():
-            return self._stub(method, False)(request, metadata=metadata)
+            stub = self._stub(method, False)
+            if client_caller.get() is None:
+                return stub(request, metadata=metadata)  # quicker, but nothing can cancel it
+            future = stub.future(request, metadata=metadata)
+        return self.result(future)
 
     def start(self, method: Method, request: Any, metadata: Any) -> Any:
         """Returns a stream of replies, or a future."""
@@ -101,12 +106,13 @@ class Connection:
         done: SimpleQueue[object] = SimpleQueue()
         try:
             future.add_done_callback(lambda _: done.put(None))
-            while not future.done():
-                if self.closed:
-                    raise ConnectionEndedError
-                with suppress(Empty):
-                    done.get(timeout=_POLL_S)
-            return future.result()
+            with cancelled_with_caller(future.cancel):
+                while not future.done():
+                    if self.closed:
+                        raise ConnectionEndedError
+                    with suppress(Empty):
+                        done.get(timeout=_POLL_S)
+                return future.result()
         finally:
             future.cancel()
 

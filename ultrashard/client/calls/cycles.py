@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Unpack
 
 from ultrashard.client.calls.lookups import Direction
+from ultrashard.client.calls.paging import PagedStream
 from ultrashard.client.calls.queries import Querying, QueryOptions, one_path
 from ultrashard.client.requests import arguments
 from ultrashard.client.results.queries import Counts, ResultStream, rows_in
@@ -31,7 +32,7 @@ class Cycles(Querying):
             direction,
             label,
         )
-        return ResultStream(pages, rows_in)
+        return PagedStream(pages, rows_in)
 
     def cycles(
         self,
@@ -47,7 +48,7 @@ class Cycles(Querying):
     ) -> ResultStream[tuple[Key, ...]]:
         """Each cycle once, from `through` or its oldest vertex; with `rotations`, from each."""
         call = self._cycles("rows", min_length, max_length, through, hamiltonian, rotations)
-        return ResultStream(self._run(call, options, direction, label), rows_in)
+        return PagedStream(self._run(call, options, direction, label), rows_in)
 
     def count_cycles(
         self,

@@ -191,8 +191,12 @@ def connect(
             "remote",
             read_only,
         )
-        if shards not in (None, actual := database.shards):
-            raise InvalidArgumentError(f"the store has {actual} shards, not {shards}")
+        try:
+            if shards not in (None, actual := database.shards):
+                raise InvalidArgumentError(f"the store has {actual} shards, not {shards}")
+        except BaseException:
+            database.close()
+            raise
         return database
     if not isinstance(target, str | os.PathLike) or not os.fspath(target):
         raise arguments.wrong_type("target", 'a folder, ":memory:" or "grpc://host:port"', target)

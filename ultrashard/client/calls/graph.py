@@ -51,14 +51,29 @@ class Graph(WritableGraph, Indexing, Placing, Rebalancing):
 
         The function may run many times, so it should have no other effects.
         """
-        require(arguments.finite("retry_s", retry_s) >= 0, f"retry_s cannot be {retry_s}")
-        ends_at, pause_s = time.monotonic() + retry_s, _FIRST_PAUSE_S
+        retries = Retries(retry_s)
         while True:
             try:
                 with self.transaction(idle_s=idle_s) as transaction:
                     return function(transaction)
             except ConflictError:
-                if time.monotonic() >= ends_at:
+                if retries.are_over():
                     raise
-            time.sleep(_JITTER.uniform(0, pause_s))
-            pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+            time.sleep(retries.next_pause_s())
+
+
+class Retries:
+    """When to run a transaction again: after random pauses that grow, for up to `retry_s`."""
+
+    def __init__(self, retry_s: float) -> None:
+        require(arguments.finite("retry_s", retry_s) >= 0, f"retry_s cannot be {retry_s}")
+        self._ends_at = time.monotonic() + retry_s
+        self._longest_s = _FIRST_PAUSE_S
+
+    def are_over(self) -> bool:
+        return time.monotonic() >= self._ends_at
+
+    def next_pause_s(self) -> float:
+        pause_s = _JITTER.uniform(0, self._longest_s)
+        self._longest_s = min(2 * self._longest_s, _LONGEST_PAUSE_S)
+        return pause_s

@@ -1,12 +1,12 @@
 """The reads of the SDK."""
 
-import itertools
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Literal, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
 
 import numpy as np
 
 from ultrashard.client.calls.handle import GraphHandle
+from ultrashard.client.calls.paging import Listing
 from ultrashard.client.requests import arguments
 from ultrashard.client.requests.conditions import conditions_of
 from ultrashard.client.results.records import Edge, Vertex, edges_in, vertices_in
@@ -17,9 +17,6 @@ from ultrashard.service import reads
 from ultrashard.spu_emulator.words import checked_word
 
 Direction = Literal["out", "in", "both"]
-
-_Page = TypeVar("_Page")
-_Row = TypeVar("_Row")
 
 
 class Reads(GraphHandle):
@@ -38,7 +35,7 @@ class Reads(GraphHandle):
 
         `where` gives each name a value, a `Range` or a `Prefix`. An index is used if one helps.
         """
-        return rows_of(self._find(False, label, where), vertices_in)
+        return Listing(self._find(False, label, where), vertices_in)
 
     def edge(self, edge: int) -> Edge:
         query = reads.EdgeQuery(self._target, arguments.integer("an edge id", edge), True)
@@ -54,7 +51,7 @@ class Reads(GraphHandle):
     ) -> Iterator[Edge]:
         """Every edge, or those at one vertex, in order of id. The rest is as in `vertices`."""
         if key is None:
-            return rows_of(self._find(True, label, where), edges_in)
+            return Listing(self._find(True, label, where), edges_in)
         return self._incident_edges(key, direction, "all", label, where)
 
     def degree(self, key: KeyLike, direction: Direction = "both", label: str | None = None) -> int:
@@ -72,7 +69,7 @@ class Reads(GraphHandle):
         """The edges that join two vertices, in order of id. "out" is from first to second."""
         fields = arguments.text("direction", direction), arguments.label(label)
         query = reads.BetweenQuery(self._target, arguments.keys(first, second), *fields)
-        return list(rows_of(self._store.list_edges_between(query), edges_in))
+        return list(Listing(self._store.list_edges_between(query), edges_in))
 
     def lightest_edge(self, key: KeyLike, direction: Direction = "both") -> Edge | None:
         """The vertex's edge of least weight, the oldest of equals, or None if it has none."""
@@ -108,10 +105,4 @@ class Reads(GraphHandle):
         at = arguments.keys(key), arguments.text("direction", direction)
         wanted = arguments.label(label), conditions_of(where)
         query = reads.IncidenceQuery(self._target, *at, edges, True, *wanted)
-        return rows_of(self._store.list_incident_edges(query), edges_in)
-
-
-def rows_of(pages: Iterator[_Page], rows_in: Callable[[_Page], Iterator[_Row]]) -> Iterator[_Row]:
-    """Fetches the first page now, so that the call itself takes the snapshot or raises."""
-    first = list(itertools.islice(pages, 1))
-    return (row for page in itertools.chain(first, pages) for row in rows_in(page))
+        return Listing(self._store.list_incident_edges(query), edges_in)

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator
 from typing import Any, Literal, TypeAlias, Unpack
 
+from ultrashard.client.calls.paging import PagedStream
 from ultrashard.client.calls.queries import Querying, QueryOptions
 from ultrashard.client.patterns import Pattern, read_pattern
 from ultrashard.client.requests import arguments
@@ -32,7 +33,7 @@ class Matching(Querying):
         def matches_in(page: queries.ResultPage) -> Iterator[Match]:
             return ({name: row[column] for name, column in named} for row in rows_in(page))
 
-        return ResultStream(self._match(parsed, induced, False, waves, options), matches_in)
+        return PagedStream(self._match(parsed, induced, False, waves, options), matches_in)
 
     def first_match(
         self,

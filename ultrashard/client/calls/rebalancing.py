@@ -10,6 +10,7 @@ from ultrashard.client.requests import arguments
 from ultrashard.client.results.records import RebalanceProgress, RebalanceReport
 from ultrashard.service import placement, writes
 from ultrashard.service.interface import Store
+from ultrashard.wire.callers import Abandoned, outlasting_caller
 
 Strategy: TypeAlias = Literal["multilevel", "flat", "classic"]
 Preset: TypeAlias = Literal["fast", "default", "strong"]
@@ -119,14 +120,22 @@ class Rebalancing(GraphHandle):
 def follow(
     store: Store, states: Iterator[placement.RebalanceProgress], watcher: Watcher
 ) -> placement.RebalanceProgress:
-    """Shows a job's progress, and returns its last state. Ctrl-C cancels the job."""
-    with progress_bar(False if callable(watcher) else watcher, "planning", " vertices") as bar:
+    """Shows a job's progress, and returns its last state. Ctrl-C cancels the job.
+
+    So does a caller that leaves, at the next report: by then the job is known to be its own.
+    """
+    with (
+        progress_bar(False if callable(watcher) else watcher, "planning", " vertices") as bar,
+        outlasting_caller() as check_caller,
+    ):
         try:
             for state in states:
+                if state.phase != "done":
+                    check_caller()
                 bar.update(state.phase, state.moved, state.planned * (state.phase == "moving"))
                 if callable(watcher):
                     watcher(_progress(state))
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, Abandoned):
             bar.update("cancelling")
             store.cancel_rebalance(placement.Cancellation(None, undo=True))
             raise

@@ -12,8 +12,9 @@ from collections.abc import Callable, Generator, Iterator
 from functools import cache, partial
 from typing import Any, Literal, NoReturn, TypeAlias
 
-from ultrashard.errors import AccessError, UnavailableError
+from ultrashard.errors import AccessError, CancelledError, UnavailableError
 from ultrashard.service.interface import Store
+from ultrashard.wire.callers import check_caller
 
 Place: TypeAlias = Literal["folder", "memory", "remote"]
 
@@ -95,10 +96,14 @@ class OwnedStore:
         return self._replies(reply, os.getpid())
 
     def _counted(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        check_caller()
         call = object()
         try:
             self._calls.add(call)
             return work(*arguments)
+        except CancelledError:
+            check_caller()  # so that an embedded store unwinds as a remote one does
+            raise
         finally:
             self._calls.discard(call)
 
@@ -106,6 +111,7 @@ class OwnedStore:
         """The caller's code makes them, and may fork."""
         for request in requests:
             self.check_owner()
+            check_caller()
             yield request
         self.check_owner()
 
