@@ -1,16 +1,20 @@
-"""A small store that can be made to fail, and a plain HTTP client for its dashboard."""
+"""A small store that can be made to fail, and an HTTP client and Chromium for its dashboard."""
 
 import http.client
 import json
+import os
+import shutil
+import threading
 from collections import Counter
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
+from queue import SimpleQueue
 from urllib.parse import urlencode, urlsplit
 
 import pytest
 
 from ultrashard.client.calls.database import Database
-from ultrashard.dashboard import sampling, serve_dashboard
+from ultrashard.dashboard import console, sampling, serve_dashboard
 from ultrashard.errors import UnavailableError
 from ultrashard.hosting.embedded import Embedded
 from ultrashard.service.interface import SERVICE, Store
@@ -18,6 +22,7 @@ from ultrashard.wire.contract import methods_of
 from ultrashard.wire.server import Endpoint
 
 READS = {method.name for method in methods_of(Store, SERVICE) if not method.writes}
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
 class WatchedStore:
@@ -78,6 +83,13 @@ class Visitor:
             response = connection.getresponse()
             return Reply(response.status, response.headers, response.read().decode())
 
+    def post(self, body, headers=None):
+        with closing(http.client.HTTPConnection(*self.address)) as connection:
+            headers = {"Content-Type": "application/json"} | (headers or {})
+            connection.request("POST", "/api/query", body, headers)
+            response = connection.getresponse()
+            return Reply(response.status, response.headers, response.read().decode())
+
     def json(self, path, **parameters):
         reply = self.get(path, **parameters)
         assert reply.status == 200, reply.text
@@ -121,3 +133,61 @@ def serve(store, monkeypatch):
 @pytest.fixture
 def site(serve):
     return serve()
+
+
+class Endless:
+    """A statement that takes for ever, and what became of each run of it in the store."""
+
+    text = "UNWIND range(1, 99999) AS a UNWIND range(1, 99999) AS b RETURN sum(a % b)"
+
+    def __init__(self, master):
+        self.master, self.begun, self.endings = master, threading.Semaphore(0), SimpleQueue()
+
+    def query(self, request):
+        if self.text not in request.text:
+            return (yield from self.master.query(request))
+        self.begun.release()
+        try:
+            yield from self.master.query(request)
+        except Exception as error:
+            self.endings.put(type(error))
+            raise
+
+
+@pytest.fixture
+def endless(store, monkeypatch):
+    monkeypatch.setattr(console, "TIMEOUT_S", 120)
+    watched = Endless(store.master)
+    store.query = watched.query
+    return watched
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    if (path := shutil.which("chromium")) is None:
+        (pytest.fail if "CI" in os.environ else pytest.skip)("needs chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture(scope="module")
+def expect(chromium):
+    """Waits for the page to show something. The timeout only turns a hang into a failure."""
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=60_000)
+    return expect
+
+
+@pytest.fixture
+def page(chromium):
+    """Fails the test on an exception, a dialog or a breach of the content security policy."""
+    with chromium.new_page() as page:
+        mishaps = []
+        page.on("pageerror", lambda error: mishaps.append(error))
+        page.on("dialog", lambda dialog: (mishaps.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda line: "Policy" in line.text and mishaps.append(line.text))
+        yield page
+        assert mishaps == []

@@ -1,8 +1,5 @@
 """The page, in Chromium."""
 
-import os
-import shutil
-
 import pytest
 
 from ultrashard.errors import NotLeaderError
@@ -13,38 +10,6 @@ pytestmark = pytest.mark.browser
 
 MARKUP = "<img src=x onerror=alert(1)>"
 TOKEN = "read-0123456789abcdef"
-OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    if (path := shutil.which("chromium")) is None:
-        (pytest.fail if "CI" in os.environ else pytest.skip)("needs chromium on PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
-
-
-@pytest.fixture(scope="module")
-def expect(chromium):
-    """Waits for the page to show something. The timeout only turns a hang into a failure."""
-    from playwright.sync_api import expect
-
-    expect.set_options(timeout=60_000)
-    return expect
-
-
-@pytest.fixture
-def page(chromium):
-    """Fails the test on an exception, a dialog or a breach of the content security policy."""
-    with chromium.new_page() as page:
-        mishaps = []
-        page.on("pageerror", lambda error: mishaps.append(error))
-        page.on("dialog", lambda dialog: (mishaps.append(dialog.message), dialog.dismiss()))
-        page.on("console", lambda line: "Policy" in line.text and mishaps.append(line.text))
-        yield page
-        assert mishaps == []
 
 
 def test_the_page_follows_the_store_behind_a_password(square, serve, store, page, expect):
@@ -79,6 +44,7 @@ def test_keys_labels_and_names_stay_text_while_walking(database, square, site, p
     graph.add_hyperedge([largest, "a"], [largest - 1])
     subject = page.locator(".subject b")
     page.goto(site.url)
+    expect(page.locator("#graphs")).to_have_value("square")
     page.select_option("#graphs", graph.name)
     expect(subject).to_have_text(MARKUP)
     expect(page.locator(".subject .badge")).to_have_text([f"<b>{MARKUP}", "Second"])

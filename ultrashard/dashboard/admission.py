@@ -51,6 +51,25 @@ class Door:
             return False
 
 
+def objection_to_post(request: Request) -> Response | None:
+    """A browser adds the password to another site's request too, which must not start any work.
+
+    Browsers say where a request comes from. And none sends JSON to another origin without a leave
+    that this server never gives.
+    """
+    headers = request.headers
+    if (site := headers.get("sec-fetch-site")) is not None:
+        foreign = site != "same-origin"
+    else:
+        origin = headers.get("origin")
+        foreign = origin is not None and origin.partition("://")[2] != headers.get("host")
+    if foreign:
+        return refusal(HTTPStatus.FORBIDDEN, "the request comes from another site's page")
+    if headers.get("content-type", "").partition(";")[0].strip().lower() != "application/json":
+        return refusal(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "the body must be application/json")
+    return None
+
+
 def _token_in(authorization: str) -> str | None:
     """A bearer token, or the password of HTTP Basic under any user name."""
     match authorization.split():

@@ -42,6 +42,8 @@ class Request:
     path: str
     parameters: Mapping[str, str]
     headers: Mapping[str, str] = field(repr=False)  # by name in any case
+    body: bytes = field(repr=False)
+    is_awaited: Callable[[], bool]  # until the client hangs up, or the listener closes
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,7 +169,9 @@ class Listener:
             query = parse_qsl(message.query, True, errors="strict", max_num_fields=_MAX_PARAMETERS)
         except ValueError:
             return refusal(HTTPStatus.BAD_REQUEST, "the request is malformed")
-        return self._respond(Request(str(message.method), message.path, dict(query), headers))
+        stream = cast(HTTP1Connection, message.connection).stream
+        asked = str(message.method), message.path, dict(query), headers, message.body
+        return self._respond(Request(*asked, is_awaited=lambda: not stream.closed()))
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -1,13 +1,14 @@
-// Keeps the page in step with the store. The chosen graph and vertex live in the URL's fragment.
+// Keeps the page in step with the store. The view, graph and vertex live in the URL's fragment.
 
+import "./console.js";
 import { byId, html, placeholder, show } from "./elements.js";
 import { historyChart } from "./history.js";
 import { neighborhoodPicture } from "./neighborhood.js";
 import { cutMatrix, figures, nodeCards, shardSizes } from "./panels.js";
+import { ask, encoded } from "./requests.js";
 import { clock, counted, whole } from "./wording.js";
 
 const REFRESH_MS = 1000;
-const TIMEOUT_MS = 30_000;
 const REST_FACTOR = 49; // a picture that took long to fetch is refreshed that much more rarely
 
 let graphName = null;
@@ -18,21 +19,21 @@ function chosen(name) {
   return new URLSearchParams(location.hash.slice(1)).get(name);
 }
 
-function encoded(parameters) {
-  return new URLSearchParams(Object.entries(parameters).filter(([, value]) => value !== null));
-}
-
 function walkTo(key) {
   picture = {};
   location.hash = encoded({ graph: graphName, key });
 }
 
-async function ask(path, parameters) {
-  // Built from the origin, because `fetch` refuses a base URL that carries a password.
-  const url = new URL(`${path}?${encoded(parameters)}`, location.origin + location.pathname);
-  const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT_MS) });
-  if (!response.ok) throw new Error((await response.text()).trim());
-  return response.json();
+function showView() {
+  const inConsole = chosen("view") === "console";
+  const [graph, entering] = [chosen("graph"), inConsole && byId("console").hidden];
+  byId("console").hidden = !inConsole;
+  if (inConsole) byId("overview").hidden = true;
+  if (entering) byId("text").focus();
+  byId("to-overview").href = `#${encoded({ graph })}`;
+  byId("to-console").href = `#${encoded({ graph, view: "console" })}`;
+  byId("to-overview").setAttribute("aria-current", inConsole ? "false" : "page");
+  byId("to-console").setAttribute("aria-current", inConsole ? "page" : "false");
 }
 
 async function refresh() {
@@ -43,13 +44,13 @@ async function refresh() {
   }));
   if (turn !== latestOverview) return;
   showHealth(overview);
-  const main = document.querySelector("main");
+  const main = byId("overview");
   main.classList.toggle("outdated", overview.state !== "leading");
   if (overview.state !== "leading") return;
-  main.hidden = false;
+  main.hidden = !byId("console").hidden;
   main.classList.toggle("graphless", !overview.graph);
   showStore(overview);
-  if (overview.graph) {
+  if (overview.graph && !main.hidden) {
     showGraph(overview);
     showNeighborhood(overview.graph);
   }
@@ -97,10 +98,9 @@ function showStore({
   );
   show(
     "graphs",
-    graphs.map((name) =>
-      html("option", { value: name, selected: name === graphName ? "" : null }, name),
-    ),
+    graphs.map((name) => html("option", { value: name }, name)),
   );
+  if (graph && byId("graphs").value !== graphName) byId("graphs").value = graphName;
   byId("graphs").hidden = !graph;
   show("nodes", nodeCards(nodes));
 }
@@ -152,11 +152,13 @@ async function poll() {
 }
 
 byId("graphs").addEventListener("change", ({ target }) => {
-  location.hash = encoded({ graph: target.value });
+  location.hash = encoded({ graph: target.value, view: chosen("view") });
 });
 byId("search").addEventListener("submit", (event) => {
   event.preventDefault();
   walkTo(byId("key").value || null);
 });
+addEventListener("hashchange", showView);
 addEventListener("hashchange", refresh);
+showView();
 poll();

@@ -1,0 +1,79 @@
+"""A result's values as the console shows them: as text, so that no integer is rounded."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ultrashard.columns.temporal import Temporal
+from ultrashard.cypher.planning.spelling import name_text, value_text
+from ultrashard.cypher.values.entities import Path, WholeNode, WholeRelationship
+
+MAX_CELL_CHARACTERS = 2000
+_KINDS = {type(None): "null", str: "string", int: "number", float: "number"}
+
+
+def cell(value: Any) -> dict[str, object]:
+    """A string is itself, and anything else is written as in a statement.
+
+    >>> cell([2**63 - 1, "it's", None])
+    {'kind': 'other', 'text': "[9223372036854775807, 'it\\\\'s', null]"}
+    """
+    text, cut = _start_of([value] if type(value) is str else _pieces(value))
+    return {"kind": _KINDS.get(type(value), "other"), "text": text} | ({"cut": True} if cut else {})
+
+
+def abridged(value: Any, characters: int) -> str:
+    text, cut = _start_of([value] if type(value) is str else _pieces(value), characters)
+    return f"{text}…" if cut else text
+
+
+def _start_of(pieces: Iterable[str], characters: int = MAX_CELL_CHARACTERS) -> tuple[str, bool]:
+    text = ""
+    for piece in pieces:
+        text += piece[: characters + 1]
+        if len(text) > characters:
+            return text[:characters], True
+    return text, False
+
+
+def _pieces(value: Any) -> Iterator[str]:
+    """It is lazy, so that a huge value costs only what is shown of it."""
+    match value:
+        case list():
+            yield "["
+            for place, item in enumerate(value):
+                yield ", " if place else ""
+                yield from _pieces(item)
+            yield "]"
+        case dict():
+            yield "{"
+            for place, (name, member) in enumerate(value.items()):
+                yield f"{', ' if place else ''}{name_text(name[:MAX_CELL_CHARACTERS])}: "
+                yield from _pieces(member)
+            yield "}"
+        case WholeNode():
+            yield from _entity("()", value.labels, {"_key": value.key} | value.properties)
+        case WholeRelationship():
+            weight = {} if value.weight == 1 else {"_weight": value.weight}
+            yield from _entity("[]", filter(None, [value.type]), weight | value.properties)
+        case Path(nodes, relationships):
+            yield from _pieces(nodes[0])
+            for near, edge, far in zip(nodes, relationships, nodes[1:], strict=False):
+                forward = near.key in edge.sources and far.key in edge.targets
+                yield "<-" if edge.directed and not forward else "-"
+                yield from _pieces(edge)
+                yield "->" if edge.directed and forward else "-"
+                yield from _pieces(far)
+        case str():
+            yield value_text(value[:MAX_CELL_CHARACTERS])
+        case bytes():
+            yield f"0x{value[:MAX_CELL_CHARACTERS].hex()}"
+        case _:
+            yield value.isoformat() if isinstance(value, Temporal) else value_text(value)
+
+
+def _entity(brackets: str, labels: Iterable[str], properties: Mapping[str, Any]) -> Iterator[str]:
+    names = "".join(f":{name_text(label)}" for label in labels)
+    yield brackets[0] + names + (" " if names and properties else "")
+    if properties:
+        yield from _pieces(properties)
+    yield brackets[1]
