@@ -1,7 +1,9 @@
 """The splitter must cut a script where the language's own tokens have a semicolon."""
 
+import doctest
 import random
 
+from ultrashard.cli.terminal import scripts
 from ultrashard.cli.terminal.scripts import lines_in, pieces
 from ultrashard.cypher.syntax.places import Refusal, line_and_column
 from ultrashard.cypher.syntax.tokens import Tokens
@@ -33,3 +35,7 @@ def test_it_agrees_with_the_tokens():
             assert found == expected, text
             compared += 1
     assert compared > 300
+
+
+def test_the_docstring_holds():
+    assert doctest.testmod(scripts) == (0, 1)
