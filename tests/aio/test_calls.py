@@ -65,6 +65,7 @@ async def test_writes_reads_and_errors(store):
         assert [each.key async for each in await g.vertices()] == ["ann", "bob"]
         result = await asyncio.create_task(g.query("CREATE (n {x: $x}) RETURN n.x AS x", {"x": 1}))
         assert (result.columns, (await result.counters).nodes_created) == (["x"], 1)
+        assert ">1</td>" in result._repr_html_()
         assert await result.single() == {"x": 1}
         with pytest.raises(ultrashard.NotFoundError):
             await g.vertex("nobody")
@@ -121,6 +122,7 @@ async def test_rows_come_a_page_at_a_time_and_other_tasks_run_between_them(store
         async with g.routes(1) as routes:
             assert len({route async for route in routes}) == count and not routes.truncated
         result = await g.query("UNWIND range(1, $count) AS x RETURN x", {"count": count})
+        assert result._repr_html_() is None  # it would have to fetch
         assert [await anext(result), await anext(result)] == [(1,), (2,)]
         assert (await result.to_arrow())["x"].to_pylist() == list(range(3, count + 1))
         assert len(jobs) < count / 500

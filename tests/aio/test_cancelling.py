@@ -101,7 +101,8 @@ async def test_a_timeout_between_pages_stops_the_query_and_says_so_after(store, 
         result = await (await db.graph()).query(ENDLESS + "WHERE a < 3 RETURN c")
 
         async def expire(timeout):
-            await until(lambda: len(checks) > 200)  # long after the last row
+            checks.clear()
+            await until(lambda: len(checks) > 8)
             timeout.reschedule(0)
 
         with pytest.raises(TimeoutError):

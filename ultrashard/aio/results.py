@@ -136,14 +136,21 @@ class Result(_Rows[sdk.Record]):
     def _described(self) -> str:
         return f" of {self.columns}"
 
+    def _repr_html_(self) -> str | None:
+        """A notebook cannot await this, so there is a table only once all of it has arrived."""
+        return self._sync._repr_html_() if self._has_arrived() else None
+
     def _in_hand(self) -> Iterator[sdk.Record]:
         """The SDK's own iterator, so that `to_arrow` knows which records have been read."""
         records: Iterator[sdk.Record] = self._sync._records
         return records
 
     def _is_spent(self) -> bool:
+        return self._has_arrived() and not self._sync._batches
+
+    def _has_arrived(self) -> bool:
         idle = not self._cancelled and (self._last is None or self._last.done.done())
-        return idle and self._sync._last is not None and not self._sync._batches
+        return idle and self._sync._last is not None
 
     def _fetch(self) -> sdk.Record:
         record: sdk.Record = next(self._sync, _END)
