@@ -103,7 +103,7 @@ def test_a_node_takes_no_write_and_gives_no_routes(up):
     address, graph = a_node(up), up.db.graph("unwritten")
     with (
         up.driver(f"bolt://{address}").session(database="unwritten") as session,
-        pytest.raises(neo4j.exceptions.NotALeader),
+        pytest.raises(neo4j.exceptions.WriteServiceUnavailable),  # its word for NotALeader
     ):
         session.run("CREATE (:Visit)").consume()
     assert list(graph.vertices()) == []
