@@ -47,7 +47,7 @@ class ServedStore:
     def held(self):
         """Open transactions, and reads that pin a snapshot."""
         ledger = self.db._store.ledger
-        return len(self.db._store.drafts), len(ledger._pins.queries())
+        return len(self.db._store.drafts), len(ledger._pins.queries().held)
 
 
 class Structure(NamedTuple):
