@@ -17,11 +17,13 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --disable-pip-version-check --quiet
 REQUIREMENTS := pyproject.toml constraints.txt
 PROTOC := $(BIN)/python -m grpc_tools.protoc -Iprotos protos/ultrashard/v1/*.proto
+CLIENTS := $(VENV)/clients
 WHEELS := deploy/wheels/.downloaded-$(IMAGE_PYTHON)-$(IMAGE_MACHINE)
 # pip takes only the platform tags it is given. These are all that Debian 12's C library can run.
 MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36)
 
 .PHONY: help demo test test-long test-simulation test-containers test-faults test-packaging
+.PHONY: test-clients
 .PHONY: lint check-stubs stubs surface secrets wheels bench experiment
 .NOTPARALLEL: # two runs of pip must not write to one environment at once
 
@@ -34,11 +36,15 @@ demo: $(VENV)/.installed ## Load, rebalance and query a local cluster; FILE=... 
 # Compiling first keeps every worker from compiling the same kernels.
 test: $(VENV)/.installed-test ## Run the quick tests
 	$(BIN)/ultrashard compile
-	$(BIN)/pytest -n $(WORKERS) -m 'not (long or browser or containers or packaging)'
+	$(BIN)/pytest -n $(WORKERS) -m 'not (long or browser or clients or containers or packaging)'
 
 test-long: $(VENV)/.installed-test $(VENV)/.installed-oracle ## Run the slow tests: crashes, failovers, slow links, a browser
 	$(BIN)/ultrashard compile
 	$(BIN)/pytest -n $(WORKERS) -m 'long or browser'
+
+test-clients: $(VENV)/.installed-test $(CLIENTS)/neomodel/.installed $(CLIENTS)/langchain/.installed
+test-clients: $(CLIENTS)/javascript/.installed ## Test Bolt with neomodel, LangChain and the JavaScript driver
+	ULTRASHARD_CLIENTS=$(CLIENTS) $(BIN)/pytest -m clients tests/clients
 
 test-simulation: $(VENV)/.installed-test ## Inject faults in one process; SEEDS=... says how many runs
 	$(BIN)/ultrashard compile
@@ -100,6 +106,18 @@ $(VENV)/.installed: $(REQUIREMENTS) | $(BIN)/pip
 $(VENV)/.installed-%: $(REQUIREMENTS) | $(BIN)/pip
 	$(PIP) install --constraint constraints.txt --editable '.[$*]'
 	@touch $@ $(VENV)/.installed
+
+# These clients want different versions of Neo4j's driver. The pins name every dependency.
+$(CLIENTS)/%/.installed: tests/clients/pins/%.txt | $(BIN)/pip
+	$(BIN)/python -m venv --clear --without-pip $(@D)
+	$(PIP) --python $(@D)/bin/python install --no-deps --no-compile --requirement $<
+	@touch $@
+
+$(CLIENTS)/javascript/.installed: tests/clients/pins/javascript.txt
+	@command -v npm >/dev/null || { echo "The JavaScript driver needs Node.js and npm." >&2; exit 1; }
+	rm -rf $(@D) && mkdir -p $(@D)
+	npm install --prefix $(@D) --ignore-scripts --no-audit --no-fund --no-update-notifier $$(cat $<)
+	@touch $@
 
 $(WHEELS): $(REQUIREMENTS) deploy/requirements.py | $(BIN)/pip
 	rm -f deploy/wheels/*.whl deploy/wheels/.downloaded-*

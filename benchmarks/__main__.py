@@ -9,7 +9,7 @@ from benchmarks.report import describe_machine
 USUAL = [
     *("placement", "cut", "rebalancing", "locality", "loading", "queries", "matching"),
     *("properties", "language", "joins", "serving", "scale-out", "scaling", "extremes"),
-    *("spu", "start-up"),
+    *("bolt", "spu", "start-up"),
 ]
 SUITES = [*USUAL, "large"]
 

@@ -3,7 +3,7 @@
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -15,16 +15,25 @@ class LocalCluster(NamedTuple):
     url: str
     master_pid: int
     folder: str
+    bolt_address: str | None
 
 
 @contextmanager
-def cluster(shards: int = 4, replicas: int = 1) -> Iterator[LocalCluster]:
-    shape = "--shards", str(shards), "--replicas", str(replicas)
+def cluster(
+    shards: int = 4,
+    replicas: int = 1,
+    bolt: bool = False,
+    env: Mapping[str, str] | None = None,
+) -> Iterator[LocalCluster]:
+    shape = ["--shards", str(shards), "--replicas", str(replicas)]
+    shape += ["--bolt-port", "0"] * bolt
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(ServerProcess("up", "--db", folder, *shape, "--port", "0")) as up,
+        closing(ServerProcess("up", "--db", folder, *shape, "--port", "0", env=env)) as up,
     ):
-        yield LocalCluster(f"grpc://{up.address}", up.process.pid, folder)
+        url = f"grpc://{up.address}"
+        named = (line.split("://")[1] for line in up.process.stdout if line.startswith("bolt at"))
+        yield LocalCluster(url, up.process.pid, folder, next(named).strip() if bolt else None)
 
 
 def cpu_s(pid: int) -> float:

@@ -37,6 +37,7 @@ UPDATE_FIELDS = {
     "replyToPostId replyToCommentId tagIds",
     8: "person1Id person2Id creationDate",
 }
+ROWS_AT_ONCE = 2000
 Rows = Iterable[Sequence[Any]]
 
 
@@ -105,6 +106,27 @@ def load(g: ultrashard.Graph, folder: Path) -> None:
     for label, name in INDEXES:
         g.create_index(label, name)
     g.compact()
+
+
+def load_by_statements(session: Any, folder: Path) -> None:
+    """Through a session of Neo4j's driver, with the same indexes as `load`."""
+
+    def unwind(text: str, table: pa.Table) -> None:
+        for start in range(0, len(table), ROWS_AT_ONCE):
+            rows = [
+                {name: value for name, value in row.items() if value is not None}
+                for row in table.slice(start, ROWS_AT_ONCE).to_pylist()
+            ]
+            session.run(f"UNWIND $rows AS row {text}", rows=rows).consume()
+
+    for labels, properties in vertex_tables(folder):
+        unwind(f"CREATE (n:{':'.join(labels)}) SET n = row", properties)
+    for label, name in INDEXES:
+        session.run(f"CREATE INDEX FOR (n:{label}) ON (n.{name})").consume()
+    for label, source, target, rows in edge_tables(folder):
+        properties = ", ".join(f"{name}: row.{name}" for name in rows.column_names[2:])
+        ends = f"MATCH (a:{source} {{id: row.source}}) MATCH (b:{target} {{id: row.target}})"
+        unwind(f"{ends} CREATE (a)-[:{label} {{{properties}}}]->(b)", rows)
 
 
 def vertex_tables(folder: Path) -> Iterator[Vertices]:

@@ -12,10 +12,9 @@ import pytest
 
 import ultrashard
 from benchmarks import snb
-from tests.support.arcadedb import arcadedb
+from benchmarks.arcadedb_peer import arcadedb
 
 UPDATES = int(os.environ.get("ULTRASHARD_SNB_UPDATES", 1500))
-ROWS_AT_ONCE = 2000
 NEWCOMERS = 2  # of each kind, that the reads are also asked about
 # Every vertex and edge of the kinds that updates make.
 CONTENTS = [
@@ -30,25 +29,6 @@ CONTENTS = [
 ]
 
 pytestmark = [pytest.mark.long, pytest.mark.timeout(1200)]
-
-
-def load_peer(session, folder):
-    def unwind(text, table):
-        for start in range(0, len(table), ROWS_AT_ONCE):
-            rows = [
-                {name: value for name, value in row.items() if value is not None}
-                for row in table.slice(start, ROWS_AT_ONCE).to_pylist()
-            ]
-            session.run(f"UNWIND $rows AS row {text}", rows=rows).consume()
-
-    for labels, properties in snb.vertex_tables(folder):
-        unwind(f"CREATE (n:{':'.join(labels)}) SET n = row", properties)
-    for label, name in snb.INDEXES:
-        session.run(f"CREATE INDEX FOR (n:{label}) ON (n.{name})").consume()
-    for label, source, target, rows in snb.edge_tables(folder):
-        properties = ", ".join(f"{name}: row.{name}" for name in rows.column_names[2:])
-        ends = f"MATCH (a:{source} {{id: row.source}}) MATCH (b:{target} {{id: row.target}})"
-        unwind(f"{ends} CREATE (a)-[:{label} {{{properties}}}]->(b)", rows)
 
 
 def later_parameters(read, stream):
@@ -112,7 +92,7 @@ def test_the_reads_after_the_update_stream_are_those_of_arcadedb(data_folder, tm
 
     with ThreadPoolExecutor(1) as pool, arcadedb(tmp_path) as peer:
         running = pool.submit(on_ultrashard)
-        load_peer(peer, folder)
+        snb.load_by_statements(peer, folder)
         theirs = outcome(peer.run, stream, reads)
     ours = running.result()
     differences = {

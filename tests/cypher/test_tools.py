@@ -102,6 +102,11 @@ def test_an_element_is_found_by_its_id_without_a_scan(g, function, text):
     assert "Scan" not in str(result.plan), result.plan
 
 
+def test_the_flag_for_unicode_case_is_taken(g):
+    text = "UNWIND ['(?iu)żółw .*', '(?ui)ŻÓŁW x', '(?u)żółw x'] AS p RETURN 'ŻÓŁW x' =~ p"
+    assert rows(g, text) == [(True,), (True,), (False,)]
+
+
 def test_batches_of_a_subquery_are_one_transaction(g):
     divide = "UNWIND $ks AS k CALL (k) { CREATE (:P {k: 1 / k})-[:R]->() } IN TRANSACTIONS OF 1 ROW"
     with pytest.raises(QueryError, match="zero"):

@@ -156,7 +156,7 @@ def _graph(execution: Execution, config: Mapping[str, Any] | None) -> _Rows:
 
 
 def _node_indexes(execution: Execution) -> _Rows:
-    """An index's selectivity is the share of distinct values in a sample, unless it is unique."""
+    """An index's selectivity is its distinct values for each row."""
     for index in defined_indexes(execution):
         if index.of_edges:
             continue
@@ -166,11 +166,23 @@ def _node_indexes(execution: Execution) -> _Rows:
         ((size,),) = _ask(execution, f"{match} RETURN count(*)")
         selectivity = 1.0
         if size and not index.unique:
-            share = f"1.0 * count(DISTINCT [{', '.join(values)}]) / count(*)"
-            lucky = _lucky(_USUAL_SAMPLE, size)
-            sampled = f"{match} AND {lucky} RETURN CASE count(*) WHEN 0 THEN 1.0 ELSE {share} END"
-            ((selectivity,),) = _ask(execution, sampled)
+            sample = f"{match} AND {_lucky(_USUAL_SAMPLE, size)} WITH [{', '.join(values)}] AS value"
+            repeats = _ask(execution, f"{sample}, count(*) AS repeats RETURN repeats")
+            selectivity = _distinct_values([count for (count,) in repeats], size) / size
         yield index.name, index.label, list(index.properties), "ONLINE", "RANGE", size, selectivity
+
+
+def _distinct_values(repeats: list[int], size: int) -> float:
+    """An estimate for `size` rows, from how often each value came in a sample of them.
+
+    Values that came once suggest that there are more. This is Haas and Stokes's first jackknife.
+
+    >>> _distinct_values([5, 5], 1000), round(_distinct_values([1] * 10, 1000))
+    (2.0, 1000)
+    """
+    if not (seen := sum(repeats)):
+        return size
+    return len(repeats) / (1 - (1 - seen / size) * repeats.count(1) / seen)
 
 
 def _distinct(execution: Execution, label: str | None, name: str | None) -> _Rows:

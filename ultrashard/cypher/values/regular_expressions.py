@@ -1,5 +1,6 @@
 """`=~`, by RE2, which takes time in proportion to the text."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -9,6 +10,9 @@ from ultrashard import limits
 from ultrashard.columns.arrays import BoolArray
 from ultrashard.cypher.values.failures import bad_argument
 from ultrashard.errors import LimitError
+
+# Java's flag u makes case folding know Unicode. RE2 has no such flag, and always does that.
+_UNICODE_FLAG = re.compile(r"\A\(\?([ims]*)u([ims]*)\)")
 
 
 def matches(text: str, pattern: str) -> bool:
@@ -26,6 +30,7 @@ def which_match(texts: Sequence[str], pattern: str) -> BoolArray:
 @lru_cache(maxsize=256)
 def _anchored(pattern: str) -> str:
     """It must be valid alone, so that no `)` of its own can close the group put around it."""
+    pattern = _UNICODE_FLAG.sub(r"(?\1\2)", pattern)
     try:
         _search([""], pattern)
     except (pa.ArrowException, UnicodeError) as error:

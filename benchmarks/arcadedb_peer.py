@@ -1,4 +1,4 @@
-"""A real ArcadeDB on 127.0.0.1, in a process of its own so that the tests' has no JVM."""
+"""A real ArcadeDB on 127.0.0.1, in a process of its own so that the caller's has no JVM."""
 
 import os
 import secrets
@@ -9,10 +9,12 @@ from contextlib import ExitStack, contextmanager
 
 DATABASE = "peer"
 READY = b"ready\n"
+FRUGAL = "-Xmx1g", "-XX:TieredStopAtLevel=1"  # it compiles less, and so starts sooner
+FASTEST = "-Xms2g", "-Xmx2g", "-XX:+UseParallelGC"
 
 
 @contextmanager
-def arcadedb(folder):
+def arcadedb(folder, java=FRUGAL):
     """Yields a session of Neo4j's driver. The server ends when its standard input does."""
     import neo4j
 
@@ -23,7 +25,7 @@ def arcadedb(folder):
     with (
         log.open("wb") as errors,
         subprocess.Popen(
-            [sys.executable, "-P", __file__, http_port, bolt_port],
+            [sys.executable, "-P", __file__, http_port, bolt_port, *java],
             cwd=folder,
             env={**os.environ, "PEER_PASSWORD": password},
             stdin=subprocess.PIPE,
@@ -43,19 +45,19 @@ def arcadedb(folder):
             server.kill()
 
 
-def serve(http_port, bolt_port):
+def serve(http_port, bolt_port, *java):
     from arcadedb_embedded import ArcadeDBServer
 
     parent = os.dup(1)
     os.dup2(2, 1)  # Java logs to both
     settings = {
         "host": "127.0.0.1",
-        "http_port": http_port,
-        "bolt_port": bolt_port,
+        "http_port": int(http_port),
+        "bolt_port": int(bolt_port),
         "server_plugins": "Bolt:com.arcadedb.bolt.BoltProtocolPlugin",
     }
-    java = {"heap_size": "1g", "jvm_args": ["-XX:TieredStopAtLevel=1"]}  # it compiles less
-    server = ArcadeDBServer(os.getcwd(), os.environ["PEER_PASSWORD"], settings, java)
+    jvm = {"heap_size": None, "jvm_args": list(java)}
+    server = ArcadeDBServer(os.getcwd(), os.environ["PEER_PASSWORD"], settings, jvm)
     server.start()
     server.create_database(DATABASE)
     os.write(parent, READY)
@@ -64,4 +66,4 @@ def serve(http_port, bolt_port):
 
 
 if __name__ == "__main__":
-    serve(*map(int, sys.argv[1:]))
+    serve(*sys.argv[1:])
