@@ -93,7 +93,9 @@ class Neomodel(unittest.TestCase):
         self.assertEqual(names(Person.nodes.filter(age__gt=25).order_by("-age")), ["Eve", "Ann"])
         either = Person.nodes.filter(Q(name__istartswith="a") | Q(age__in=[20])).order_by("name")
         self.assertEqual(names(either), ["Ann", "Bob"])
-        self.assertEqual(names(Person.nodes.exclude(name__icontains="nN").order_by("age")[1:]), ["Eve"])
+        self.assertEqual(
+            names(Person.nodes.exclude(name__icontains="nN").order_by("age")[1:]), ["Eve"]
+        )
         self.assertIn(self.ann, Person.nodes.filter(born__isnull=True))
 
     def test_batches_merge(self):
@@ -115,7 +117,9 @@ class Neomodel(unittest.TestCase):
         self.ann.friends.disconnect(self.eve)
         self.assertEqual(names(Person.nodes.filter(friends__exists=False)), ["Eve"])
         self.ann.friends.reconnect(self.bob, self.eve)
-        self.assertEqual([each.since for each in self.eve.friends.all_relationships(self.ann)], [2021])
+        self.assertEqual(
+            [each.since for each in self.eve.friends.all_relationships(self.ann)], [2021]
+        )
         self.assertFalse(self.ann.friends.is_connected(self.bob))
 
     def test_cardinality_and_traversals(self):
@@ -127,8 +131,13 @@ class Neomodel(unittest.TestCase):
         (row,) = Person.nodes.filter(country__code="FR").all()
         self.assertEqual(row[0].name, "Ann")
         friends = Path(value="friends", include_nodes_in_return=False, include_rels_in_return=False)
-        (row,) = Person.nodes.filter(name="Bob").traverse(friends=friends).annotate(Collect("friends")).all()
-        self.assertEqual(names(row[1][0]), ["Ann"])
+        (row,) = (
+            Person.nodes.filter(name="Bob")
+            .traverse(friends=friends)
+            .annotate(Collect("friends"))
+            .all()
+        )
+        self.assertEqual(names(row[1]), ["Ann"])
         text = "MATCH p = (:Person {name: 'Bob'})--()-->(:Country) RETURN p"
         ((path,),), _ = db.cypher_query(text, resolve_objects=True)
         self.assertEqual([type(node) for node in path.nodes], [Person, Person, Country])

@@ -166,7 +166,9 @@ def _node_indexes(execution: Execution) -> _Rows:
         ((size,),) = _ask(execution, f"{match} RETURN count(*)")
         selectivity = 1.0
         if size and not index.unique:
-            sample = f"{match} AND {_lucky(_USUAL_SAMPLE, size)} WITH [{', '.join(values)}] AS value"
+            sample = (
+                f"{match} AND {_lucky(_USUAL_SAMPLE, size)} WITH [{', '.join(values)}] AS value"
+            )
             repeats = _ask(execution, f"{sample}, count(*) AS repeats RETURN repeats")
             selectivity = _distinct_values([count for (count,) in repeats], size) / size
         yield index.name, index.label, list(index.properties), "ONLINE", "RANGE", size, selectivity
