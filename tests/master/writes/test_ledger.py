@@ -235,6 +235,22 @@ def test_one_refused_addition_does_not_fail_its_group(monkeypatch):
         assert g.stats().edges == 3
 
 
+def test_a_caller_that_goes_does_not_cancel_its_group(monkeypatch):
+    with ultrashard.connect(":memory:", shards=2) as db, ThreadPoolExecutor(4) as pool:
+        g, groups = db.graph(), db._store._groups
+        gone = iter([False, False, False, True])  # at the commit mark of the second write
+        monkeypatch.setattr(
+            "ultrashard.master.writes.transaction.caller_has_gone", lambda: next(gone, False)
+        )
+        with db._store.ledger._writing:
+            jobs = [pool.submit(g.add_edge, 0, 0)]
+            eventually(lambda: groups._busy)
+            jobs += [pool.submit(g.add_edge, 1, n) for n in range(3)]
+            eventually(lambda: len(groups._waiting) == 3)
+        assert sorted(job.result() for job in jobs) == [1, 2, 3, 4]
+        assert (g.stats().edges, list(gone)) == (4, [])
+
+
 def test_nodes_free_old_versions_and_finished_queries():
     with ultrashard.connect(":memory:", shards=1) as db:
         g = db.graph()

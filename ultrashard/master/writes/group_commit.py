@@ -10,7 +10,7 @@ import numpy as np
 
 from ultrashard.columns.fragment import Fragment, merge_fragments
 from ultrashard.columns.keys import Key
-from ultrashard.errors import Error
+from ultrashard.errors import CancelledError, Error
 from ultrashard.master.state.directory import Directory
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.steps import plan_write
@@ -147,6 +147,8 @@ class GroupCommit:
 
         try:
             self._ledger.write(plan)
+        except CancelledError:
+            return  # this thread's caller went before the commit, so each write tries alone
         except Exception as error:
             if not receipts and not isinstance(error, Error):
                 raise
