@@ -31,7 +31,6 @@ from ultrashard.service.queries import QueryScope
 from ultrashard.service.statements import Statement
 
 _KEYS_BY_ID = "UNWIND $ids AS wanted MATCH (n) WHERE id(n) = wanted RETURN wanted, elementId(n)"
-_NEEDS_MASTER = "only the master can run"  # begins a node's refusal of such a procedure
 _MAY_ADMINISTER = re.compile(
     r"\b(CALL|INDEX|CONSTRAINT)\b", re.IGNORECASE
 )  # spares the others a parse
@@ -73,7 +72,8 @@ class Transaction:
         if len(self.results) >= limits.MAX_BOLT_RESULTS:
             raise LimitError(f"a transaction can have {limits.MAX_BOLT_RESULTS:,} results open")
         request = self._statement(text, parameters)
-        if (result := self._read(request)).page.writes:
+        result = Result(text, self._store.query(request))
+        if result.page.writes:
             result = self._write(request)
             result.wrote = True
         self.last_qid += 1
@@ -134,15 +134,6 @@ class Transaction:
         columns = {name: Vector.of([value]) for name, value in parameters.items()}
         scope = QueryScope(self._handle or self.graph, timeout_s=left_s)
         return Statement(scope, text, Batch(1, columns) if columns else None)
-
-    def _read(self, request: Statement) -> Result:
-        try:
-            return Result(request.text, self._store.query(request))
-        except UnavailableError as error:
-            if str(error).startswith(_NEEDS_MASTER):  # another try would come to a node again
-                advice = f"{error}: use the WRITE access mode, which is routed there"
-                raise ClientError("Statement.AccessMode", advice) from None
-            raise
 
     def _write(self, request: Statement) -> Result:
         self._check_writable()
