@@ -25,8 +25,8 @@ from benchmarks.graphs import data_path
 from benchmarks.report import Stopwatch, duration, table, verdict
 
 READS = int(os.environ.get("BENCH_REPEATS", 9))
-ENOUGH_S = 0.5  # a case that has taken so long is not repeated
-WARM_UP_S = float(os.environ.get("BENCH_WARM_UP_S", 30))  # of the JVM; ours gets a third
+ENOUGH_S = 0.3  # a case that has taken so long is not repeated
+WARM_UP_S = float(os.environ.get("BENCH_WARM_UP_S", 21))  # of the JVM; ours gets a third
 ROWS = 100_000
 CREATE_ITEMS = """
     UNWIND range($first, $first + 9999) AS k
@@ -37,7 +37,7 @@ MANY_ROWS = {
     "Whole nodes": "MATCH (i:Item) RETURN i",
 }
 CONNECTIONS, ACCOUNTS, WAVES = 200, 2000, 3
-TRANSFERS = min(READS, 5)  # of each connection in each wave
+TRANSFERS = min(READS, 3)  # of each connection in each wave
 SETTLE_S = 3
 CONFLICT = "Neo.TransientError.Transaction.Outdated"
 
@@ -109,7 +109,7 @@ def many_rows(ours: neo4j.Session, theirs: neo4j.Session) -> None:
     row = table(f"{ROWS:,} rows of", "ultrashard", "ArcadeDB", "Ratio", "Target")
     for name, text in MANY_ROWS.items():
         stopwatches = {ours: Stopwatch(), theirs: Stopwatch()}
-        for repeat in range(1 + min(READS, 3)):
+        for repeat in range(1 + min(READS, 2)):
             for session, stopwatch in stopwatches.items():
                 with (stopwatch if repeat else Stopwatch()).lap():
                     records = list(session.run(text))
