@@ -9,6 +9,8 @@ import threading
 import time
 from contextlib import suppress
 
+import pyarrow as pa
+
 from ultrashard import limits
 from ultrashard.bolt.backend import Backend
 from ultrashard.bolt.handshake import shake_hands
@@ -145,6 +147,8 @@ class BoltServer:
             with self._lock:
                 del self._links[link]
                 link.socket.close()
+            if link.login_by is None:
+                pa.default_memory_pool().release_unused()  # Arrow keeps a heap for each thread
 
 
 def _tune(connection: socket.socket) -> None:
