@@ -97,10 +97,8 @@ class Author:
 
     def statement(self):
         self._numbers = itertools.count()
-        write = self.rng.choices(
-            [self.reading, self.counting, self.union, self.writing], [9, 3, 1, 5]
-        )
-        return write[0]()
+        forms = [self.reading, self.counting, self.reaching, self.union, self.writing]
+        return self.rng.choices(forms, [9, 3, 2, 1, 5])[0]()
 
     def chance(self, probability):
         return self.rng.random() < probability
@@ -487,6 +485,23 @@ class Author:
         if names and self.chance(0.3):
             items.append(("key", self.pick(Name(self.pick(*names)), self.leaf("int", scope))))
         return Query((*clauses, Projection("RETURN", tuple(items))))
+
+    def reaching(self):
+        """Trails of which only the ends are asked, so that many stand for the same row."""
+        scope = {}
+        places = [self.place(scope, {}, 0.1) for _ in range(self.pick(2, 2, 3))]
+        lengths = [self.pick(*LENGTHS, *UNBOUNDED), self.pick(None, None, *LENGTHS)]
+        links = (
+            self.link(scope, {}, each, place, names=False)
+            for each, place in zip(self.rng.sample(lengths, 2), places[1:], strict=False)
+        )
+        pattern = Pattern(places[0], tuple(links))
+        match = naive.Match((pattern,), self.condition(scope, 1) if self.chance(0.3) else None)
+        ends = [Name(name) for name in scope if self.chance(0.7)] or [self.leaf("int", scope)]
+        items = [(f"end{number}", end) for number, end in enumerate(ends)]
+        if counts := self.chance(0.4):
+            items[-1] = "total", Aggregate("count", ends[-1], distinct=True)
+        return Query((match, Projection("RETURN", tuple(items), distinct=not counts)))
 
     def union(self):
         return self.united((), {})[0]

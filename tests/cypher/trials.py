@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 import math
 import random
+import re
 from collections import Counter
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from tests.cypher.random_statements import CONSTANTS, LABELS, TYPES, Author
 
 PLACEMENTS = {"one shard": 1, "hashed": 4, "rebalanced": 4}
 TIMEOUT_S = 60
+# Trails without a bound may be countless. A plan can meet them where the model, which matches from
+# left to right, has no rows left.
+UNBOUNDED, UNBOUNDED_TIMEOUT_S = re.compile(r"\*\d\.\.\D"), 2
 
 
 class Contents(NamedTuple):
@@ -59,7 +63,7 @@ def random_contents(rng, size):
         if rng.random() < hyper:
             sides = rng.sample(near, rng.choice([1, 2])), rng.sample(near, rng.choice([2, 3]))
             sides = sides if directed else (rng.sample(near, 3), [])
-        label = rng.choice(TYPES[0] + TYPES)
+        label = rng.choices([*TYPES, None], [10, 5, 4, 1])[0]
         edges.append(
             ultrashard.Edge(number, *map(tuple, sides), 1.0, directed, label, properties(number))
         )
@@ -89,6 +93,7 @@ def stored(contents, placement):
             g.create_index(label, list(names), of_edges=of_edges)
         if placement == "rebalanced":
             g.rebalance(preset="fast")
+            g.compact()
         yield g
 
 
@@ -163,16 +168,20 @@ def difference(kind, expected, actual):
 def compare(g, before, statement):
     """The disagreement if any, how many rows there should be, and the store's contents afterwards.
 
-    Raises `Undecided` without running the statement on the store.
+    If it raises `Undecided`, the store is unchanged.
     """
     world = world_of(before)
     try:
         expected = statement.rows([{}], world, outermost=True)
     except naive.Refused:
         expected, world = None, world_of(before)
+    unbounded = UNBOUNDED.search(str(statement))
     try:
-        actual = list(g.query(str(statement), naive.PARAMETERS, timeout=TIMEOUT_S))
+        timeout_s = UNBOUNDED_TIMEOUT_S if unbounded else TIMEOUT_S
+        actual = list(g.query(str(statement), naive.PARAMETERS, timeout=timeout_s))
     except Exception as error:
+        if unbounded and isinstance(error, ultrashard.QueryTimeoutError):
+            raise naive.Undecided from error
         if expected is not None or not isinstance(error, ultrashard.Error):
             kind = f"{type(error).__name__}: {str(error)[:24]}"
             return Disagreement(kind, repr(error)), 0, before
