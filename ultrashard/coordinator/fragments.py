@@ -13,9 +13,11 @@ from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.readings import SawKeys, SawRows, SawSelection, SawValues
 from ultrashard.coordinator.view import Administration, View
 from ultrashard.cypher.operators.context import Demand
-from ultrashard.cypher.planning.shipping import HEAVY_ROWS, Shipment
+from ultrashard.cypher.planning.shipping import Shipment
 from ultrashard.cypher.values.entities import HOME_BITS
 from ultrashard.cypher.values.vectors import Batch
+
+_HEAVY_ROWS = 2**14  # from here up, a thread for each shard pays
 
 
 class ViewGraph:
@@ -41,7 +43,8 @@ class ViewGraph:
     ) -> list[Progress]:
         view, query = self.view(), self.query
         labels = tuple(LabelNumbers(n, view.directory.labels.having(n)) for n in steps.labels)
-        rows = sum(parcel.rows.count for each in parcels.values() for parcel in each)
+        sent = (parcel for each in parcels.values() for parcel in each)
+        expected_rows = sum(parcel.rows.count * steps.growth[parcel.step] for parcel in sent)
         query.check_time()
         replies = view.ask_each(
             parcels,
@@ -50,7 +53,7 @@ class ViewGraph:
                     at, steps.text, parameters, labels, tuple(parcels[shard]), query.memory_bytes
                 )
             ),
-            heavy=steps.heavy or rows >= HEAVY_ROWS,
+            heavy=expected_rows >= _HEAVY_ROWS,
         )
         query.count_round(sum(sum(reply.crossed) for reply in replies))
         for reply in replies:

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.syntax import tree
 
-HEAVY_ROWS = 2**14
 _CLASSES: dict[str, Any] = {
     f"{module.__name__.rpartition('.')[2]}.{name}": kind
     for module in (tree, plan)
@@ -22,7 +21,7 @@ class Shipment(NamedTuple):
     text: str
     parameters: tuple[str, ...]  # that the steps read
     labels: tuple[str, ...]  # whose numbers they need
-    heavy: bool  # it is expected to make so many rows that threads pay
+    growth: tuple[float, ...]  # for each step, the most rows that one row there should become
 
 
 def shipment(steps: list[plan.Operator]) -> Shipment:
@@ -35,8 +34,13 @@ def shipment(steps: list[plan.Operator]) -> Shipment:
                 labels.add(label)
             case plan.Expand(types=types):
                 labels.update(types)
-    heavy = any(step.estimate >= HEAVY_ROWS for step in steps)
-    return Shipment(json.dumps(_flattened(steps)), tuple(parameters), tuple(labels), heavy)
+    return Shipment(json.dumps(_flattened(steps)), tuple(parameters), tuple(labels), _growth(steps))
+
+
+def _growth(steps: list[plan.Operator]) -> tuple[float, ...]:
+    after = [max(step.estimate, 1.0) for step in steps]
+    before = [1.0 if isinstance(steps[0], plan.Seek) else after[0], *after[:-1]]
+    return tuple(max(rows, *after[place:]) / rows for place, rows in enumerate(before))
 
 
 @lru_cache(maxsize=4096)
