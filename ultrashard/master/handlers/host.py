@@ -15,7 +15,7 @@ _Result = TypeVar("_Result")
 
 
 class MasterHost:
-    """Implements `Host`. If it is served, it counts its clients' reads, but not the dashboard's."""
+    """Implements `Host`. If it is served, it counts the reads of clients and of the console."""
 
     def __init__(self, ledger: Ledger, drafts: Drafts, served: bool) -> None:
         self._served = served
