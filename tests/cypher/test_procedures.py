@@ -71,6 +71,7 @@ def test_every_procedure_is_listed_with_its_signature(g):
     )
 
 
+@pytest.mark.long
 def test_paths_and_distances_for_each_row(roads):
     found = roads.query(
         "MATCH (a {_key: 0}), (b) CALL ultrashard.shortestPath(a, b, {weighted: true}) "

@@ -159,7 +159,7 @@ class StoreMachine(RuleBasedStateMachine):
         self.model.assert_same(self.g)
 
 
-TestStore = StoreMachine.TestCase
+TestStore = pytest.mark.long(StoreMachine.TestCase)
 TestStore.settings = settings(
     max_examples=12,
     stateful_step_count=20,

@@ -19,7 +19,7 @@ from ultrashard.bolt.results import Result, records
 from ultrashard.bolt.structures import ValuePacker, revive
 from ultrashard.bolt.transactions import Transaction
 from ultrashard.errors import CancelledError, Error, UnavailableError
-from ultrashard.version import __version__
+from ultrashard.version import NEO4J_VERSION, __version__
 from ultrashard.wire.addresses import join_address
 from ultrashard.wire.callers import caller_is_waiting
 from ultrashard.wire.server import Observer
@@ -27,7 +27,7 @@ from ultrashard.wire.server import Observer
 _log = logging.getLogger(__name__)
 
 # Some drivers refuse any other product, and some parse what follows as one version.
-AGENT = f"Neo4j/5.26.0-compatible-ultrashard-{__version__}"
+AGENT = f"Neo4j/{NEO4J_VERSION}-compatible-ultrashard-{__version__}"
 _SUCCESS, _FAILURE, _IGNORED, _GOODBYE = b"\xb1\x70", b"\xb1\x7f", b"\xb0\x7e", b"\xb0\x02"
 _NEW, _UNKNOWN, _READY = "before HELLO", "before LOGON", "outside a transaction"
 _STREAMING, _WITHIN = "while a result is open", "in a transaction"

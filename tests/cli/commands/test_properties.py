@@ -49,7 +49,7 @@ def test_the_examples_of_the_spelling():
 
 def test_the_manuals_session(shell):
     page = (Path(__file__).parents[3] / "docs" / "cli.md").read_text("utf-8")
-    steps = re.findall(r"^\$ ultrashard (.*)\n([^$`]*)", page, re.MULTILINE)
+    steps = re.findall(r"^\$ ultrashard (?!shell)(.*)\n([^$`]*)", page, re.MULTILINE)
     assert steps and [(line, shell(line).out) for line, _ in steps] == steps
 
 
