@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ultrashard.columns.temporal import Temporal
-from ultrashard.cypher.planning.spelling import name_text, value_text
 from ultrashard.cypher.values.entities import Path, WholeNode, WholeRelationship
+from ultrashard.cypher.values.literals import name_text, value_text
 
 MAX_CELL_CHARACTERS = 2000
 _KINDS = {type(None): "null", str: "string", int: "number", float: "number"}

@@ -26,9 +26,10 @@ def state(graph):
 @pytest.mark.parametrize("value", ["x" * 600_000, "\0" * 100_000, ["x" * 9000, []] * 70], ids=len)
 def test_properties_merged_past_the_limit_of_a_write(db, tmp_path, value):
     g = db.graph("merged", placement="hash")
-    g.add_edge(1, 2)
+    edge = g.add_edge(1, 2)
     for name in "ab":
         g.add_vertex(1, "Large", {name: value})
+        g.update_edge(edge, properties={name: value})
     g.move({1: (g.shard_of(1) + 1) % db.shards})
     before = state(g)
     db.backup(tmp_path / "backup")
@@ -129,7 +130,7 @@ LONG = '"' + "x" * 2**20 + '"'
         ("vertices", LONG, InvalidArgumentError),
         ("vertices", '{"a":' + LONG + ',"b":"\\ud800"}', InvalidArgumentError),
         ("vertices", '{"a":' + LONG + ',"b":' + "[" * 70 + "]" * 70 + "}", LimitError),
-        ("edges", '{"a":' + LONG + "}", LimitError),
+        ("edges", '{"a":' + LONG + ',"b":' + "[" * 70 + "]" * 70 + "}", LimitError),
     ],
     ids=["unclosed", "no object", "surrogate", "deep", "edge"],
 )

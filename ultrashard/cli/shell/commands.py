@@ -11,8 +11,8 @@ from ultrashard.cli.shell.session import Session
 from ultrashard.cli.terminal.output import print_lines
 from ultrashard.cli.terminal.scripts import Piece, decoded, pieces
 from ultrashard.client.results.texts import key_text, literal_text
-from ultrashard.cypher.planning.spelling import name_text
 from ultrashard.cypher.syntax.places import suggestion
+from ultrashard.cypher.values.literals import name_text
 from ultrashard.errors import Error, InvalidArgumentError
 
 _NAME = re.compile(r"(:\w*)\s*")

@@ -11,10 +11,10 @@ from prompt_toolkit.document import Document
 from ultrashard.cli.shell.commands import COMMANDS
 from ultrashard.cli.shell.session import Session
 from ultrashard.cli.terminal.scripts import Splitter, lines_in
-from ultrashard.cypher.planning.spelling import name_text
 from ultrashard.cypher.semantics.functions import spelled
 from ultrashard.cypher.values.aggregates import AGGREGATES
 from ultrashard.cypher.values.functions import FUNCTIONS
+from ultrashard.cypher.values.literals import name_text
 from ultrashard.errors import Error
 
 _KEYWORDS = """

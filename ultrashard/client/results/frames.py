@@ -18,8 +18,8 @@ from ultrashard.columns.temporal import (
     named_zone,
     offset_text,
 )
-from ultrashard.cypher.planning.spelling import value_text
 from ultrashard.cypher.values.entities import Path, WholeNode, WholeRelationship
+from ultrashard.cypher.values.literals import value_text
 from ultrashard.cypher.values.vectors import NUMBER_TYPES, Vector
 
 _SIMPLE = {

@@ -11,8 +11,8 @@ from ultrashard.client.results.records import Edge, Vertex
 from ultrashard.client.results.statements import Plan, Trail
 from ultrashard.columns.keys import Key
 from ultrashard.columns.temporal import exact
-from ultrashard.cypher.planning.spelling import name_text, value_text
 from ultrashard.cypher.planning.summary import Notification
+from ultrashard.cypher.values.literals import name_text, value_text
 
 _MEASURED_ROWS = 1000
 _WIDEST = 60  # a longer cell pushes the rest of its row aside

@@ -5,8 +5,8 @@ from typing import Any
 
 from ultrashard.coordinator.procedures import algorithms, placement, schema, surveys, system
 from ultrashard.cypher.operators.context import Execution
-from ultrashard.cypher.planning.spelling import value_text
 from ultrashard.cypher.semantics.signatures import REQUIRED, Field, Procedure
+from ultrashard.cypher.values.literals import value_text
 
 
 def _listed(execution: Execution) -> Iterator[tuple[Any, ...]]:

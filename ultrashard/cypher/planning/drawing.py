@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping
 
 from ultrashard.cypher.planning import plan
-from ultrashard.cypher.planning.spelling import Speller, name_text, variable_of
+from ultrashard.cypher.planning.spelling import Speller, variable_of
 from ultrashard.cypher.planning.summary import PlanLine
 from ultrashard.cypher.syntax import tree
+from ultrashard.cypher.values.literals import name_text
 
 _Profile = Mapping[plan.Operator, list[int]] | None
 _Section = tuple[str, list[plan.Operator]]  # of an operator's own; without a title, right under it

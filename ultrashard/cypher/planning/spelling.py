@@ -1,15 +1,12 @@
-"""Writes values, names and planned expressions as the text of a statement."""
+"""Writes planned expressions as the text of a statement."""
 
 import itertools
-import math
-import re
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.syntax import tree
+from ultrashard.cypher.values.literals import escaped, map_text, name_text, value_text
 
-_WORD = re.compile(r"[^\W\d]\w*")
 _LEVELS = (
     ("OR",),
     ("XOR",),
@@ -23,32 +20,6 @@ _LEVELS = (
 )
 _BINDING = {operator: level for level, operators in enumerate(_LEVELS, 1) for operator in operators}
 _SIGN, _ATOM = len(_LEVELS) + 1, len(_LEVELS) + 2
-
-
-def name_text(name: str) -> str:
-    return name if _WORD.fullmatch(name) else f"`{_printable(name).replace('`', '``')}`"
-
-
-def value_text(value: Any, otherwise: Callable[[Any], str] = repr) -> str:
-    r"""It has no character that could break a line or a terminal.
-
-    >>> print(value_text({"a b": [1, 2.0, None, True, "it's\n"]}))
-    {`a b`: [1, 2.0, null, true, 'it\'s\n']}
-    """
-    match value:
-        case None | True | False:
-            return {None: "null", True: "true", False: "false"}[value]
-        case str():
-            return "'" + _printable(value.replace("\\", "\\\\").replace("'", "\\'")) + "'"
-        case float() if not math.isfinite(value):
-            return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
-        case int() | float():
-            return repr(value)
-        case list():
-            return f"[{', '.join(value_text(item, otherwise) for item in value)}]"
-        case dict():
-            return _map_text(value, (value_text(item, otherwise) for item in value.values()))
-    return otherwise(value)
 
 
 class Speller:
@@ -84,7 +55,7 @@ class Speller:
             case tree.Variable(slot):
                 if slot not in self.meanings and not variable_of(slot):
                     self.mean(slot, f"anon_{next(self._unnamed)}")
-                return self.meanings.get(slot) or (_printable(variable_of(slot)), _ATOM)
+                return self.meanings.get(slot) or (escaped(variable_of(slot)), _ATOM)
             case tree.Binary(operator, left, right):
                 level = _BINDING.get(operator, 0)
                 return f"{self.text(left, level)} {operator} {self.text(right, level + 1)}", level
@@ -123,7 +94,7 @@ class Speller:
             case tree.ListOf(items):
                 return f"[{self.several(items)}]"
             case tree.MapOf(names, values):
-                return _map_text(names, map(text, values))
+                return map_text(names, map(text, values))
             case tree.MapProjection(subject, entries, whole):
                 inside = filter(None, [".*" * whole, text(entries)[1:-1]])
                 return f"{text(subject, _ATOM)} {{{', '.join(inside)}}}"
@@ -156,20 +127,3 @@ def variable_of(slot: str) -> str:
     """Nothing if the statement has no name for it."""
     name = slot.rpartition("@")[0]
     return "" if "\0" in name or name.endswith(" ") else name
-
-
-def _map_text(names: Iterable[str], texts: Iterable[str]) -> str:
-    entries = (f"{name_text(name)}: {text}" for name, text in zip(names, texts, strict=True))
-    return f"{{{', '.join(entries)}}}"
-
-
-def _printable(text: str) -> str:
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else _escape(each) for each in text)
-
-
-def _escape(character: str) -> str:
-    code = ord(character)
-    short = {"\n": "\\n", "\t": "\\t", "\r": "\\r"}.get(character)
-    return short or (f"\\u{code:04x}" if code < 2**16 else f"\\U{code:08x}")
