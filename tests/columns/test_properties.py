@@ -19,6 +19,8 @@ from ultrashard.service.value_checks import check_properties
 from ultrashard.v1 import columns_pb2
 from ultrashard.wire.codec import Codec
 
+pytestmark = pytest.mark.long
+
 CODEC = Codec(Vertices, columns_pb2.DESCRIPTOR.message_types_by_name["Vertices"])
 
 

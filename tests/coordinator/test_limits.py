@@ -16,6 +16,8 @@ from ultrashard import (
     QueryTimeoutError,
 )
 
+pytestmark = pytest.mark.long
+
 LISTS = {
     "neighbors": lambda g, **options: g.neighbors(0, hops=2, **options),
     "distances": lambda g, **options: g.distances(0, **options),
@@ -40,7 +42,6 @@ def clique(g, size):
 
 
 @pytest.mark.parametrize("query", LISTS)
-@pytest.mark.long
 def test_a_result_says_whether_its_limit_cut_it_short(g, query):
     profile = QueryProfile()
     whole = list(LISTS[query](clique(g, 4), profile=profile))
@@ -65,7 +66,6 @@ def test_counts_stop_at_their_limit(g):
 
 
 @pytest.mark.parametrize("query", ENDLESS)
-@pytest.mark.long
 def test_a_timeout_ends_a_query_and_the_store_serves_on(g, query):
     with pytest.raises(QueryTimeoutError, match=r"timeout of 0\.2 s"):
         ENDLESS[query](clique(g, 30), timeout=0.2)

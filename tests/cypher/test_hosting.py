@@ -21,6 +21,8 @@ from ultrashard import (
     QueryTimeoutError,
 )
 
+pytestmark = pytest.mark.long
+
 ENDLESS = "UNWIND range(1, 99999) AS a UNWIND range(1, 99999) AS b "
 FAILS_HALFWAY = "CREATE (:A {n: 0}) WITH 1 AS one MATCH (a:A) SET a.m = 1 / a.n"
 COUNTING = "MERGE (n:Counter {name: $name}) ON CREATE SET n.c = 1 ON MATCH SET n.c = n.c + 1"
@@ -89,7 +91,6 @@ def test_concurrent_merges_make_one_vertex_and_lose_no_update(g, index):
     assert rows(g, "MATCH (n) RETURN n.name, n.c") == [(0, 6), (1, 6)]
 
 
-@pytest.mark.long
 def test_concurrent_merges_make_one_key_and_one_edge(g):
     text = "MERGE (a {_key: 'a'}) MERGE (b {_key: 'b'}) MERGE (a)-[r:R]->(b) "
     with ThreadPoolExecutor(4) as pool:
@@ -97,7 +98,6 @@ def test_concurrent_merges_make_one_key_and_one_edge(g):
     assert rows(g, "MATCH (a)-[r]->(b) RETURN a._key, r.c, b._key") == [("a", 8, "b")]
 
 
-@pytest.mark.long
 def test_merges_from_processes(cluster):
     program = (
         "import sys, ultrashard\n"
@@ -176,7 +176,6 @@ def test_a_transaction_conflicts_only_over_what_a_statement_read(read, related, 
             run(related)
 
 
-@pytest.mark.long
 def test_results_stream_on_one_snapshot_until_they_are_closed(g):
     g.add_edges([(a, b) for a in range(12) for b in range(12)])
     walks = "MATCH (a)-->()-->()-->()-->()-->()-->()-->()-->()-->(b) RETURN a._key, b._key"
@@ -188,7 +187,6 @@ def test_results_stream_on_one_snapshot_until_they_are_closed(g):
     assert list(result) == []
 
 
-@pytest.mark.long
 def test_a_long_stream_holds_little():
     with ultrashard.connect(":memory:", shards=3) as db:
         (g := db.graph()).add_edges([(a, b) for a in range(20) for b in range(20)])
@@ -202,7 +200,6 @@ def test_a_long_stream_holds_little():
             tracemalloc.stop()
 
 
-@pytest.mark.long
 def test_the_timeout_and_the_memory_limit(g):
     g.add_edges([(a, b) for a in range(12) for b in range(12)])
     for text in (f"{ENDLESS} RETURN sum(a % b)", "MATCH (a)-[*]->(b) RETURN count(*)"):
@@ -244,7 +241,6 @@ def test_a_read_only_store_cannot_write(tmp_path):
         check_only_reads(db.graph(), db.graph())
 
 
-@pytest.mark.long
 def test_a_read_only_token_cannot_write(tmp_path):
 
     tokens = {"token": "write-0123456789abcdef", "read-token": "read-0123456789abcdef"}
@@ -311,7 +307,6 @@ def test_a_cached_plan_is_renewed_with_the_indexes():
         ) == ((), ("x",))
 
 
-@pytest.mark.long
 def test_nodes_answer_statements_but_leave_some_procedures_to_the_master(cluster):
     with ultrashard.connect(cluster.url) as db:
         (g := db.graph("direct")).add_edges([(1, 2), (2, 3)])

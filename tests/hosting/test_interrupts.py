@@ -11,6 +11,8 @@ import pytest
 import ultrashard
 from tests.support.cluster import eventually
 
+pytestmark = pytest.mark.long
+
 # In a process of its own, so that a hang is a failure and the timer is not pytest's.
 PROGRAM = """
 import random, signal, sys, time

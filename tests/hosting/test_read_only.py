@@ -20,6 +20,8 @@ from ultrashard.service.interface import SERVICE, Store
 from ultrashard.wire.contract import methods_of
 from ultrashard.wire.server import Endpoint
 
+pytestmark = pytest.mark.long
+
 READER = """
 import sys, ultrashard
 with ultrashard.connect(sys.argv[1], read_only=True) as db:
@@ -116,7 +118,6 @@ def test_lost_replicas_are_rebuilt_in_memory(folder, expected):
     assert_opens_whole(folder, expected)
 
 
-@pytest.mark.long
 def test_a_stopped_cluster_opens(tmp_path):
     with (
         local_cluster(tmp_path, 2, Endpoint(port=0), replicas=2) as serving,
@@ -191,7 +192,6 @@ def reader_process(folder, *launcher):
     assert process.returncode == 0
 
 
-@pytest.mark.long
 def test_processes_read_at_once(small):
     with untouched(small), reader_process(small) as first, reader_process(small) as second:
         assert first.stdout.readline() == second.stdout.readline() == "[2]\n"
@@ -200,7 +200,6 @@ def test_processes_read_at_once(small):
     ultrashard.connect(small).close()
 
 
-@pytest.mark.long
 def test_it_opens_on_a_read_only_disk(folder):
     script = 'mount --bind -o ro "$0" "$0" && ! touch "$0/probe" 2>/dev/null && exec "$@"'
     launcher = ["unshare", "--mount", "sh", "-c", script, folder]

@@ -23,6 +23,8 @@ from ultrashard.master.writes import ledger
 from ultrashard.service.writes import WriteRequest
 from ultrashard.storage_node.history import History
 
+pytestmark = pytest.mark.long
+
 SEEDS = int(os.environ.get("ULTRASHARD_FAULT_SEEDS", "16"))
 KEYS = [0, 1, 2, 3, 4, 5, "a", "b", "c", "d"]
 
@@ -233,7 +235,6 @@ def skip_the_masters_replay(patch):
     "sabotage",
     [forget_request_ids, apply_repeated_deliveries, skip_a_nodes_replay, skip_the_masters_replay],
 )
-@pytest.mark.long
 def test_the_simulation_notices_broken_replay_and_idempotence(tmp_path, monkeypatch, sabotage):
     sabotage(monkeypatch)
     with pytest.raises((AssertionError, Error, IndexError)):

@@ -29,6 +29,8 @@ from ultrashard.service.writes import GraphName, WriteRequest
 from ultrashard.storage_node.history import History
 from ultrashard.storage_node.lease import Lease
 
+pytestmark = pytest.mark.long
+
 SEEDS = int(os.environ.get("ULTRASHARD_FAULT_SEEDS", "3"))
 KEYS = [0, 1, 2, 3, "a", "b", "c"]
 
@@ -289,7 +291,6 @@ def test_a_seed_replays(tmp_path):
     assert (first.answers, first.world.seen) == (second.answers, second.world.seen)
 
 
-@pytest.mark.long
 def test_nodes_serve_the_reads_in_every_kind_of_trouble(tmp_path):
     seen = sum((play(tmp_path / str(seed), seed).world.seen for seed in range(12)), Counter())
     assert seen["served by a node"] > seen["read"] / 5 > 200
@@ -387,7 +388,6 @@ def change_shards_without_touching_the_others(patch):
         patch.setattr(module, "touched_shards", touched_shards)
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     "sabotage",
     [

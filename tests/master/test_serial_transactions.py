@@ -19,6 +19,8 @@ from ultrashard import ConflictError, ConstraintError, Range
 from ultrashard.coordinator import readings
 from ultrashard.master.writes import drafts
 
+pytestmark = pytest.mark.long
+
 SEEDS = int(os.environ.get("ULTRASHARD_HISTORY_SEEDS", "8"))
 
 
@@ -202,7 +204,6 @@ def test_every_history_has_a_serial_order(tmp_path):
     assert counts["conflicts"] and counts["overlapped"]
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("seed", range(2, 2 + SEEDS))
 def test_every_long_history_has_a_serial_order(tmp_path, seed):
     History(tmp_path if seed % 2 else ":memory:", seed).play(500)
@@ -221,7 +222,6 @@ BLIND_SPOTS = [
 ]
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(("kind", "of_edges", "read"), BLIND_SPOTS)
 def test_the_histories_notice_a_reading_that_is_not_checked(monkeypatch, kind, of_edges, read):
     def note(view, reading):

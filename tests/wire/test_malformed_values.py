@@ -20,6 +20,8 @@ from ultrashard.service import writes
 from ultrashard.v1 import store_pb2
 from ultrashard.wire.codec import Codec
 
+pytestmark = pytest.mark.long
+
 CODEC = Codec(writes.WriteRequest, store_pb2.WriteRequest.DESCRIPTOR)
 ROWS = 12
 KEYS = Keys.from_list(list(range(ROWS)))

@@ -6,6 +6,8 @@ import ultrashard
 from tests.support.model import random_graph
 from ultrashard import InvalidArgumentError, StorageError
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def backed_up(db, tmp_path):
@@ -20,7 +22,6 @@ def backed_up(db, tmp_path):
 
 
 @pytest.mark.parametrize("shards", [1, 3, 5])
-@pytest.mark.long
 def test_a_backup_restores_onto_any_number_of_shards(backed_up, shards):
     original, model, path = backed_up
     with ultrashard.connect(":memory:", shards=shards) as db:
@@ -32,7 +33,6 @@ def test_a_backup_restores_onto_any_number_of_shards(backed_up, shards):
         assert g.add_edge(1, 1) == original.add_edge(1, 1)
 
 
-@pytest.mark.long
 def test_a_restore_is_all_or_nothing(db, backed_up):
     _, model, path = backed_up
     db.drop_graph("first")

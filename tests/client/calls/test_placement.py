@@ -9,6 +9,8 @@ from tests.support.cluster import Cluster
 from tests.support.model import random_graph, scatter
 from ultrashard import InvalidArgumentError, NotFoundError, RebalanceReport
 
+pytestmark = pytest.mark.long
+
 REFERENCE = [(1, 2, 6), (1, 6, 1), (2, 3, 7), (3, 4, 2), (3, 5, 5), (4, 6, 3), (5, 6, 6)]
 
 
@@ -18,7 +20,6 @@ def communities(g, seed=1):
     return sum(u // 40 != v // 40 for u, v in graph.edges)
 
 
-@pytest.mark.long
 def test_six_vertex_reference_over_grpc(tmp_path):
     with Cluster(tmp_path, 2) as cluster, ultrashard.connect(cluster.url) as db:
         g = db.graph()
@@ -73,7 +74,6 @@ def test_a_bad_move_moves_nothing(g):
 
 
 @pytest.mark.parametrize("rule", ["fennel", "ldg"])
-@pytest.mark.long
 def test_streaming_rules_beat_hash_within_the_cap(db, rule):
     """Over many graphs, since one greedy pass over so few vertices varies by a tenth."""
     cuts = {"hash": 0, rule: 0}

@@ -13,6 +13,8 @@ import pytest
 from ultrashard.errors import StorageError
 from ultrashard.persistence import files
 
+pytestmark = pytest.mark.long
+
 PRELUDE = """
 import contextlib, os, pathlib, sys, pytest
 from ultrashard import errors
@@ -123,7 +125,6 @@ def test_it_opens_on_a_disk_that_something_else_has_filled(on_small_disk):
 
 
 @pytest.mark.parametrize("size", ["[MB] * 12", "[MB]", "[20_000]"])
-@pytest.mark.long
 def test_no_run_of_writes_fills_the_disk_beyond_a_trim(on_small_disk, size):
     on_small_disk(
         f"""

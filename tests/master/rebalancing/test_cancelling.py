@@ -13,6 +13,8 @@ from tests.support.outages import HANG_S
 from ultrashard import UnavailableError
 from ultrashard.master.rebalancing.automatic import Autopilot
 
+pytestmark = pytest.mark.long
+
 
 def resume(stage):
     """What the master does by itself once the nodes are back."""

@@ -21,6 +21,8 @@ from ultrashard.columns.sides import Side
 from ultrashard.service.writes import Add, WriteRequest
 from ultrashard.storage_node.storing import readable
 
+pytestmark = pytest.mark.long
+
 ONE_EDGE = Fragment(Keys(ints([1, 2])), edges=Edges.new(Side(ints([0])), Side(ints([1]))))
 
 
@@ -178,7 +180,6 @@ def test_a_full_disk_refuses_the_write_and_the_store_goes_on(tmp_path):
         assert g.stats().edges == 1
 
 
-@pytest.mark.long
 def test_readers_never_see_half_a_batch_or_half_a_move(g):
     ring = [(n, (n + 1) % 30) for n in range(30)]
     g.add_edges(ring)
