@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,8 @@ from ultrashard.columns.values import decode_properties
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.levels import Indexed, Level, Rows, merged
 from ultrashard.persistence.orderings import Ordering
+
+Found: TypeAlias = list[tuple[Level, IntArray, IntArray]]
 
 _TIER_RATIO = 4
 _LEAST_WEIGHT = 1024  # lighter levels always merge
@@ -44,10 +47,7 @@ class PropertyMap:
         return gathered(parts, len(ids))
 
     def labels(self, ids: IntArray) -> IntArray:
-        labels = np.zeros(len(ids), np.int64)
-        for level, places, rows in self.find(ids):
-            labels[places] = level.labels[rows]
-        return labels
+        return labels_in(self.find(ids), len(ids))
 
     def ids(self) -> IntArray:
         """Of every row that has a label or a property, in order."""
@@ -206,9 +206,9 @@ class PropertyMap:
         indexes = tuple(Indexed(label, tuple(names)) for label, names in tree["indexes"])
         return PropertyMap(tuple(map(Level.restore, tree["levels"])), indexes)
 
-    def find(self, ids: IntArray) -> list[tuple[Level, IntArray, IntArray]]:
+    def find(self, ids: IntArray) -> Found:
         """Each level that has the newest row of some ids, their places among all, and the rows."""
-        found: list[tuple[Level, IntArray, IntArray]] = []
+        found: Found = []
         places = np.arange(len(ids))
         for level in reversed(self.levels):
             held, rows = level.locate(ids)
@@ -299,7 +299,15 @@ def _seeks(
     return best
 
 
-def _bytes_of(found: list[tuple[Level, IntArray, IntArray]]) -> int:
+def labels_in(found: Found, count: int) -> IntArray:
+    """Of the ids that `find` was given."""
+    labels = np.zeros(count, np.int64)
+    for level, places, rows in found:
+        labels[places] = level.labels[rows]
+    return labels
+
+
+def _bytes_of(found: Found) -> int:
     return sum(level.bytes_of(rows) for level, _, rows in found)
 
 

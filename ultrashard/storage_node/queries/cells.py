@@ -7,8 +7,7 @@ from ultrashard.columns.properties import Block, Properties
 from ultrashard.columns.typed import Column
 from ultrashard.cypher.values.storage import from_stored
 from ultrashard.cypher.values.vectors import INTEGER, NUMBER_TYPES, OBJECT, Vector, scattered
-from ultrashard.persistence.levels import Level
-from ultrashard.persistence.property_map import PropertyMap
+from ultrashard.persistence.property_map import Found, PropertyMap, labels_in
 
 # Places among the ids, the block or the table of documents that has them, and their rows there.
 _Holder = tuple[IntArray, Block | Properties, IntArray]
@@ -18,15 +17,12 @@ class Cells:
     """Of some ids, which are looked up once for all that is read of them."""
 
     def __init__(self, table: PropertyMap, ids: IntArray) -> None:
-        self._table, self._ids, self._count = table, ids, len(ids)
-        self._levels: list[tuple[Level, IntArray, IntArray]] | None = None
+        self._table, self._ids = table, ids
+        self._levels: Found | None = None
         self._holders: list[_Holder] | None = None
 
     def labels(self) -> Vector:
-        labels = np.zeros(self._count, np.int64)
-        for level, places, rows in self._found():
-            labels[places] = level.labels[rows]
-        return Vector(INTEGER, labels)
+        return Vector(INTEGER, labels_in(self._found(), len(self._ids)))
 
     def property(self, name: str) -> Vector:
         parts = []
@@ -37,11 +33,9 @@ class Cells:
                     parts.append(_values(at, column, np.arange(len(at))))
             elif name in holder.by_name:
                 parts.append(_values(places, holder.by_name[name], rows))
-        if len(parts) == 1 and len(parts[0][0]) == self._count:
-            return parts[0][1]
-        return scattered(parts, self._count)
+        return scattered(parts, len(self._ids))
 
-    def _found(self) -> list[tuple[Level, IntArray, IntArray]]:
+    def _found(self) -> Found:
         if self._levels is None:
             self._levels = self._table.find(self._ids)
         return self._levels
