@@ -11,8 +11,9 @@ import tempfile
 import threading
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import neo4j
@@ -27,6 +28,11 @@ from benchmarks.report import Stopwatch, duration, table, verdict
 READS = int(os.environ.get("BENCH_REPEATS", 9))
 ENOUGH_S = 0.3  # a case that has taken so long is not repeated
 WARM_UP_S = float(os.environ.get("BENCH_WARM_UP_S", 21))  # of the JVM; ours gets a third
+WAYS = {
+    "4 node processes": {"shards": 4, "single_process": False},
+    "One process, 4 shards": {"shards": 4, "single_process": True},
+    "One process, 1 shard": {"shards": 1, "single_process": True},  # as ArcadeDB is
+}
 ROWS = 100_000
 CREATE_ITEMS = """
     UNWIND range($first, $first + 9999) AS k
@@ -44,38 +50,48 @@ CONFLICT = "Neo.TransientError.Transaction.Outdated"
 
 def run() -> None:
     data = data_path("snb")
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        cluster(bolt=True) as ours,
-        ultrashard.connect(ours.url) as db,
-        neo4j.GraphDatabase.driver(f"bolt://{ours.bolt_address}") as driver,
-        driver.session() as our_session,
-        arcadedb(Path(scratch), FASTEST) as their_session,
-    ):
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as running:
+        theirs = running.enter_context(arcadedb(Path(scratch), FASTEST))
         with ThreadPoolExecutor(1) as pool:
-            loading = pool.submit(snb.load_by_statements, their_session, data)
-            snb.load(g := db.graph(), data)
-            g.rebalance()
-            g.compact()
+            loading = pool.submit(snb.load_by_statements, theirs, data)
+            ours = {name: running.enter_context(served(data, **how)) for name, how in WAYS.items()}
         loading.result()
-        social_network(data, our_session, their_session)
-        many_rows(our_session, their_session)
+        social_network(data, ours, theirs)
+        many_rows(ours["4 node processes"], theirs)
     many_connections()
 
 
-def social_network(data: Path, ours: neo4j.Session, theirs: neo4j.Session) -> None:
-    """Both run the same texts: those of `queries-portable/`, where there is one."""
+@contextmanager
+def served(data: Path, shards: int, single_process: bool) -> Iterator[neo4j.Session]:
+    with (
+        cluster(shards, bolt=True, single_process=single_process) as ours,
+        neo4j.GraphDatabase.driver(f"bolt://{ours.bolt_address}") as driver,
+        driver.session() as session,
+    ):
+        with ultrashard.connect(ours.url) as db:
+            snb.load(g := db.graph(), data)
+            g.rebalance()
+            g.compact()
+        yield session
+
+
+def social_network(data: Path, ours: Mapping[str, neo4j.Session], theirs: neo4j.Session) -> None:
+    """All run the same texts: those of `queries-portable/`, where there is one."""
     reads = [snb.read(data, name) for name in snb.READS]
-    warm_up(ours, reads, WARM_UP_S / 3)
+    for session in ours.values():
+        warm_up(session, reads, WARM_UP_S / 3)
     warm_up(theirs, reads, WARM_UP_S)
-    row, ratios = table("SNB read over Bolt", "ultrashard", "ArcadeDB", "Ratio"), []
+    row, ratios = table("SNB read over Bolt", *ours, "ArcadeDB"), {name: [] for name in ours}
     for read in reads:
-        ours_s, theirs_s = time_read(ours, read), time_read(theirs, read)
-        ratios.append(ours_s / theirs_s)
-        row(read.name, duration(ours_s), duration(theirs_s), ratios[-1])
-    mean = statistics.geometric_mean(ratios)
-    row = table("Reads", "Geometric mean", "Target", "Median ratio", "Worst ratio")
-    row(len(ratios), mean, verdict(mean, 1), statistics.median(ratios), max(ratios))
+        ours_s = {name: time_read(session, read) for name, session in ours.items()}
+        theirs_s = time_read(theirs, read)
+        row(read.name, *map(duration, ours_s.values()), duration(theirs_s))
+        for name, time_s in ours_s.items():
+            ratios[name].append(time_s / theirs_s)
+    row = table("Over ArcadeDB's", "Geometric mean", "Target", "Median ratio", "Worst ratio")
+    for name, each in ratios.items():
+        mean = statistics.geometric_mean(each)
+        row(name, mean, verdict(mean, 1), statistics.median(each), max(each))
 
 
 def warm_up(session: neo4j.Session, reads: Sequence[snb.Read], time_s: float) -> None:

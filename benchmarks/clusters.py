@@ -24,9 +24,10 @@ def cluster(
     replicas: int = 1,
     bolt: bool = False,
     env: Mapping[str, str] | None = None,
+    single_process: bool = False,
 ) -> Iterator[LocalCluster]:
     shape = ["--shards", str(shards), "--replicas", str(replicas)]
-    shape += ["--bolt-port", "0"] * bolt
+    shape += ["--bolt-port", "0"] * bolt + ["--single-process"] * single_process
     with (
         tempfile.TemporaryDirectory() as folder,
         closing(ServerProcess("up", "--db", folder, *shape, "--port", "0", env=env)) as up,

@@ -204,3 +204,24 @@ def test_drivers_outlast_a_node_and_then_the_leader(tmp_path):
         assert read(driver, "MATCH (t:Total) RETURN t.n", "default")[0] == [len(stored)]
         assert table(next(iter(masters)))[1:] == [set(nodes), set(masters)]
         db.graph().check()
+
+
+def test_a_single_process_serves_the_folder_that_node_processes_do(tmp_path):
+    def start(cluster, *flags):
+        folder = cluster.folder / "db"
+        cluster.master = cluster.start("up", "--db", folder, "--bolt-port=0", *flags, **TOKENS)
+        address = cluster.bolt_address(cluster.master)
+        return address, cluster.driver(f"neo4j://{address}")
+
+    with Served(tmp_path) as cluster:
+        address, driver = start(cluster, "--shards=3", "--single-process")
+        driver.execute_query("UNWIND range(1, 20) AS k CREATE (:Visit)-[:OF]->(:Page {n: k})")
+        assert read(driver, COUNT) == ([20], address)
+        with cluster.connect() as db:
+            db.graph().add_vertex("home", labels=["Visit"])
+            assert db.graph().vertex("home").labels == ("Visit",)
+        kill(cluster.master)
+
+        _, driver = start(cluster)
+        assert read(driver, COUNT)[0] == [21]
+        assert read(driver, "MATCH (:Visit)-[:OF]->(p) RETURN sum(p.n)")[0] == [210]

@@ -9,12 +9,13 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
+from ultrashard.bus.in_process import InProcessTransport
 from ultrashard.bus.interface import DEFAULT_NODE_PORT
 from ultrashard.bus.membership import Access
 from ultrashard.bus.over_grpc import GrpcTransport
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.bolt_routes import Place, is_wildcard
-from ultrashard.hosting.layout import master_folder, replicas_in
+from ultrashard.hosting.layout import master_folder, node_folder, replicas_in
 from ultrashard.hosting.processes import ProcessTransport
 from ultrashard.master.journals.addresses import check_urls
 from ultrashard.master.journals.interface import Journal
@@ -22,6 +23,7 @@ from ultrashard.master.master import Master
 from ultrashard.master.writes.arrivals import load_kernels
 from ultrashard.persistence.folder import Folder
 from ultrashard.service.interface import SERVICE, Store
+from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.addresses import join_address, split_address
 from ultrashard.wire.security import Credentials, is_loopback, token_digest
 from ultrashard.wire.server import Endpoint, Observer, Server
@@ -108,13 +110,18 @@ def local_cluster(
     replicas: int | None = None,
     dashboard_port: int | None = None,
     bolt: Bolt | None = None,
+    single_process: bool = False,
 ) -> Iterator[Serving]:
-    """Serves a store's folder: its master in this process, and each node in a child process."""
+    """Serves a store's folder: its master in this process, and each node in a child or here too."""
     _check_ports(endpoint, dashboard_port, bolt)  # before a folder is made, or a process started
-    transport = ProcessTransport(
-        path, replicas_in(path, replicas), endpoint.guard, bolt is not None
-    )
-    master = Master(master_folder(path), shards, transport, None, _access(endpoint, Credentials()))
+    replicas = replicas_in(path, replicas)
+    if single_process:
+        transport = InProcessTransport(lambda *at: StorageNode(node_folder(path, *at)), replicas)
+        master = Master(master_folder(path), shards, transport)
+    else:
+        children = ProcessTransport(path, replicas, endpoint.guard, bolt is not None)
+        access = _access(endpoint, Credentials())
+        master = Master(master_folder(path), shards, children, None, access)
     with _serve_alone(master, endpoint, dashboard_port, bolt) as serving:
         yield serving
 

@@ -161,13 +161,18 @@ def master(data: Path, nodes: tuple[str, ...], journal: str | None, **settings: 
 )
 @click.option("--shards", type=int, help="The number of shards of a new store.  [default: 4]")
 @click.option("--replicas", type=int, help="Nodes for each shard.  [default: as before, or 1]")
+@click.option(
+    "--single-process",
+    is_flag=True,
+    help="Hold the shards in the master's process: quicker queries, on about one core.",
+)
 @security.listening(DEFAULT_PORT)
 @security.client_facing
 @_bolt_port
 @_bolt_advertise
 def up(db: Path, shards: int | None, **settings: Any) -> None:
-    """Run a master and its nodes as local processes."""
-    extras = {name: settings[name] for name in ("replicas", "dashboard_port")}
+    """Run a master and its nodes on this machine."""
+    extras = {name: settings[name] for name in ("replicas", "dashboard_port", "single_process")}
     extras["bolt"] = _bolt(settings)
     _serve(
         "master",
