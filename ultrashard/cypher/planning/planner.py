@@ -123,8 +123,13 @@ class _Planner:
         plan_set(clause.on_create, scope, creating.pipeline, creating.resolve)
         plan_set(clause.on_match, scope, updating.pipeline, updating.resolve)
         parts: list[Any] = [*path.nodes, *path.relationships]
-        maps = [self.resolve(part.properties, scope) for part in parts if part.properties]
-        values = tuple(v for each in maps if isinstance(each, tree.MapOf) for v in each.values)
+        values = tuple(
+            as_key(value) if name == plan.KEY and isinstance(part, tree.NodePattern) else value
+            for part in parts
+            if part.properties
+            and isinstance(given := self.resolve(part.properties, scope), tree.MapOf)
+            for name, value in zip(given.names, given.values, strict=True)
+        )
         arrows = [relationship.direction for relationship in path.relationships]
         simple = not arrows or (len(arrows) == 1 and (len(ends) == 2 or arrows != ["both"]))
         simple &= plan.slots_in(*values) <= set(before.values())
