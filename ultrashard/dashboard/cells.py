@@ -1,11 +1,12 @@
 """A result's values as the console shows them: as text, so that no integer is rounded."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ultrashard.columns.temporal import Temporal
 from ultrashard.cypher.values.entities import Path, WholeNode, WholeRelationship
 from ultrashard.cypher.values.literals import name_text, value_text
+from ultrashard.cypher.values.patterns import node_pieces, path_pieces, relationship_pieces
 
 MAX_CELL_CHARACTERS = 2000
 _KINDS = {type(None): "null", str: "string", int: "number", float: "number"}
@@ -51,29 +52,14 @@ def _pieces(value: Any) -> Iterator[str]:
                 yield from _pieces(member)
             yield "}"
         case WholeNode():
-            yield from _entity("()", value.labels, {"_key": value.key} | value.properties)
+            yield from node_pieces(value, _pieces)
         case WholeRelationship():
-            weight = {} if value.weight == 1 else {"_weight": value.weight}
-            yield from _entity("[]", filter(None, [value.type]), weight | value.properties)
+            yield from relationship_pieces(value, value.type, _pieces)
         case Path(nodes, relationships):
-            yield from _pieces(nodes[0])
-            for near, edge, far in zip(nodes, relationships, nodes[1:], strict=False):
-                forward = near.key in edge.sources and far.key in edge.targets
-                yield "<-" if edge.directed and not forward else "-"
-                yield from _pieces(edge)
-                yield "->" if edge.directed and forward else "-"
-                yield from _pieces(far)
+            yield from path_pieces(nodes, relationships, _pieces)
         case str():
             yield value_text(value[:MAX_CELL_CHARACTERS])
         case bytes():
             yield f"0x{value[:MAX_CELL_CHARACTERS].hex()}"
         case _:
             yield value.isoformat() if isinstance(value, Temporal) else value_text(value)
-
-
-def _entity(brackets: str, labels: Iterable[str], properties: Mapping[str, Any]) -> Iterator[str]:
-    names = "".join(f":{name_text(label)}" for label in labels)
-    yield brackets[0] + names + (" " if names and properties else "")
-    if properties:
-        yield from _pieces(properties)
-    yield brackets[1]

@@ -12,16 +12,12 @@ from ultrashard.client.results.statements import Plan, Trail
 from ultrashard.columns.keys import Key
 from ultrashard.columns.temporal import exact
 from ultrashard.cypher.planning.summary import Notification
-from ultrashard.cypher.values.literals import name_text, value_text
+from ultrashard.cypher.values.literals import printable as printable
+from ultrashard.cypher.values.literals import value_text
+from ultrashard.cypher.values.patterns import node_pieces, path_pieces, relationship_pieces
 
 _MEASURED_ROWS = 1000
 _WIDEST = 60  # a longer cell pushes the rest of its row aside
-
-
-def printable(text: str) -> str:
-    if text.isprintable():
-        return text
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
 
 
 def key_text(key: Key) -> str:
@@ -80,22 +76,13 @@ def _padded(text: str, width: int) -> str:
 def _unusual_text(value: Any) -> str:
     match value:
         case Vertex():
-            return f"({_inside(value.labels, {'_key': value.key} | value.properties)})"
+            return "".join(node_pieces(value, _in_one_piece))
         case Edge():
-            weight = {} if value.weight == 1 else {"_weight": value.weight}
-            return f"[{_inside(filter(None, [value.label]), weight | value.properties)}]"
+            return "".join(relationship_pieces(value, value.label, _in_one_piece))
         case Trail(vertices, edges):
-            hops = map(_hop_text, vertices, edges, vertices[1:])
-            return literal_text(vertices[0]) + "".join(hops)
+            return "".join(path_pieces(vertices, edges, _in_one_piece))
     return bytes_or_temporal_text(value)
 
 
-def _hop_text(near: Vertex, edge: Edge, far: Vertex) -> str:
-    forward = near.key in edge.sources and far.key in edge.targets
-    tail, head = ("", "") if not edge.directed else ("", ">") if forward else ("<", "")
-    return f"{tail}-{literal_text(edge)}-{head}{literal_text(far)}"
-
-
-def _inside(labels: Iterable[str], properties: dict[str, Any]) -> str:
-    names = "".join(f":{name_text(label)}" for label in labels)
-    return f"{names} {literal_text(properties)}".strip() if properties else names
+def _in_one_piece(value: Any) -> list[str]:
+    return [literal_text(value)]

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.syntax import tree
-from ultrashard.cypher.values.literals import escaped, map_text, name_text, value_text
+from ultrashard.cypher.values.literals import map_text, name_text, printable, value_text
 
 _LEVELS = (
     ("OR",),
@@ -55,7 +55,7 @@ class Speller:
             case tree.Variable(slot):
                 if slot not in self.meanings and not variable_of(slot):
                     self.mean(slot, f"anon_{next(self._unnamed)}")
-                return self.meanings.get(slot) or (escaped(variable_of(slot)), _ATOM)
+                return self.meanings.get(slot) or (printable(variable_of(slot)), _ATOM)
             case tree.Binary(operator, left, right):
                 level = _BINDING.get(operator, 0)
                 return f"{self.text(left, level)} {operator} {self.text(right, level + 1)}", level

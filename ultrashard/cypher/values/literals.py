@@ -9,7 +9,7 @@ _WORD = re.compile(r"[^\W\d]\w*")
 
 
 def name_text(name: str) -> str:
-    return name if _WORD.fullmatch(name) else f"`{escaped(name).replace('`', '``')}`"
+    return name if _WORD.fullmatch(name) else f"`{printable(name).replace('`', '``')}`"
 
 
 def value_text(value: Any, otherwise: Callable[[Any], str] = repr) -> str:
@@ -22,7 +22,7 @@ def value_text(value: Any, otherwise: Callable[[Any], str] = repr) -> str:
         case None | True | False:
             return {None: "null", True: "true", False: "false"}[value]
         case str():
-            return "'" + escaped(value.replace("\\", "\\\\").replace("'", "\\'")) + "'"
+            return "'" + printable(value.replace("\\", "\\\\").replace("'", "\\'")) + "'"
         case float() if not math.isfinite(value):
             return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
         case int() | float():
@@ -39,7 +39,7 @@ def map_text(names: Iterable[str], texts: Iterable[str]) -> str:
     return f"{{{', '.join(entries)}}}"
 
 
-def escaped(text: str) -> str:
+def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(each if each.isprintable() else _escape(each) for each in text)
