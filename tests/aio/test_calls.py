@@ -122,7 +122,7 @@ async def test_rows_come_a_page_at_a_time_and_other_tasks_run_between_them(store
         async with g.routes(1) as routes:
             assert len({route async for route in routes}) == count and not routes.truncated
         result = await g.query("UNWIND range(1, $count) AS x RETURN x", {"count": count})
-        assert result._repr_html_() is None  # it would have to fetch
+        assert "the first 20 rows; there are more" in result._repr_html_()
         assert [await anext(result), await anext(result)] == [(1,), (2,)]
         assert (await result.to_arrow())["x"].to_pylist() == list(range(3, count + 1))
         assert len(jobs) < count / 500

@@ -137,8 +137,19 @@ class Result(_Rows[sdk.Record]):
         return f" of {self.columns}"
 
     def _repr_html_(self) -> str | None:
-        """A notebook cannot await this, so there is a table only once all of it has arrived."""
-        return self._sync._repr_html_() if self._has_arrived() else None
+        return self._sync._repr_html_() if self._can_be_shown() else None
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        if self._can_be_shown():
+            self._sync._repr_pretty_(printer, cycle)
+        else:
+            printer.text(repr(self))
+
+    def _can_be_shown(self) -> bool:
+        """A notebook cannot await a preview, so there is one only of records that have arrived."""
+        from ultrashard.client.results.previews import is_at_hand
+
+        return self._is_idle() and is_at_hand(self._sync)
 
     def _in_hand(self) -> Iterator[sdk.Record]:
         """The SDK's own iterator, so that `to_arrow` knows which records have been read."""
@@ -149,8 +160,10 @@ class Result(_Rows[sdk.Record]):
         return self._has_arrived() and not self._sync._batches
 
     def _has_arrived(self) -> bool:
-        idle = not self._cancelled and (self._last is None or self._last.done.done())
-        return idle and self._sync._last is not None
+        return self._is_idle() and self._sync._last is not None
+
+    def _is_idle(self) -> bool:
+        return not self._cancelled and (self._last is None or self._last.done.done())
 
     def _fetch(self) -> sdk.Record:
         record: sdk.Record = next(self._sync, _END)

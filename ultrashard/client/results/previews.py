@@ -12,6 +12,11 @@ _CELL_CHARACTERS = 200
 _NO_FORMULAS = "tex2jax_ignore mathjax_ignore"  # or a notebook would typeset text between dollars
 
 
+def is_at_hand(result: Result) -> bool:
+    """Whether a preview would fetch nothing."""
+    return result._last is not None or len(result._peek(_ROWS + 1, fetches=False)) > _ROWS
+
+
 class Preview:
     def __init__(self, result: Result) -> None:
         records = result._peek(_ROWS + 1)

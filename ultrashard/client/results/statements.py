@@ -206,13 +206,13 @@ class Result:
     def _records_of(self, batch: Batch) -> Iterator[Record]:
         return map(self._record, zip(*map(python_values, batch.columns.values()), strict=True))
 
-    def _peek(self, count: int) -> list[Record]:
+    def _peek(self, count: int, fetches: bool = True) -> list[Record]:
         """The next records, which stay unread. It fetches no more pages than hold them."""
         records = list(itertools.islice(self._records, count))
         self._records = itertools.chain(tuple(records), self._records)
         try:
             while len(records) + sum(each.count for each in self._batches) < count:
-                if not self._fetch():
+                if not (fetches and self._fetch()):
                     break
         except Error as error:
             self._failure = error
