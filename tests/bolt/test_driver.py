@@ -242,3 +242,43 @@ def test_200_connections_hold_transactions_at_once(served):
         assert one(driver, "MATCH (n) RETURN sum(n.x)")[0] == outcomes.count("committed") == 50
     eventually(lambda: not served.server.connections)
     assert served.held() == (0, 0)
+
+
+def test_distinct_vertices_have_distinct_element_ids(driver):
+    merge = "UNWIND $keys AS key MERGE (n {_key: key}) RETURN n, elementId(n)"
+    records = driver.execute_query(merge, keys=[1, "1", "01", "+1", "1.0", 0, "-0"]).records
+    assert [node.element_id for node, _ in records] == [text for _, text in records]
+    assert [text for _, text in records] == ["1", "1", "01", "+1", "1.0", "0", "-0"]
+    assert one(driver, COUNT)[0] == 6  # 1 and "1" are one key
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("takes_writes", [True, False])
+def test_a_reader_finds_the_default_graph_empty_before_it_is_made(served, takes_writes):
+    served.guard, served.takes_writes = Guard((WRITER,), (READER,)), takes_writes
+    served.db.graph("other").add_edge(1, 2)
+    url, token = f"neo4j://{served.server.address}", READER if takes_writes else WRITER
+    with neo4j.GraphDatabase.driver(url, auth=("", token)) as driver:
+        for database in None, "default", "neo4j":
+            assert one(driver, COUNT, database_=database)[0] == 0
+        assert one(driver, "SHOW DATABASES YIELD name", database_="system")[0] == "other"
+        for text in (
+            "MATCH (n:A {x: 1})-[r*]->(m) RETURN n, r, m",
+            "MATCH (n {_key: 1}) RETURN n",
+            "MATCH (n) WHERE id(n) = 1 RETURN n",
+            "MATCH ()-[r]->() WHERE id(r) = 1 RETURN r",
+            "PROFILE MATCH ()-[r:R]-() RETURN r",
+            "SHOW INDEXES",
+            "CALL db.labels()",
+            "CALL apoc.meta.data()",
+            "CALL ultrashard.pageRank()",
+            "CALL ultrashard.components()",
+            "CALL ultrashard.cycles(3)",
+            "CALL ultrashard.routes(2)",
+        ):
+            records, summary, _ = driver.execute_query(text)
+            assert (records, summary.database) == ([], "default")
+        assert one(driver, "CALL ultrashard.stats()")["edges"] == 0
+        assert served.db.graphs() == ["other"]
+        served.db.graph().add_vertex(1)
+        assert one(driver, COUNT)[0] == 1

@@ -99,6 +99,28 @@ def test_a_node_has_the_master_run_what_it_cannot(up):
         read(node, "RETURN 1", "missing")
 
 
+def test_a_node_finds_the_default_graph_empty_while_there_is_none(up):
+    node = up.driver(f"bolt://{a_node(up)}")
+    up.db.drop_graph("default")
+    eventually(lambda: read(node, COUNT)[0] == [0])
+    assert read(node, "SHOW INDEXES", "neo4j")[0] == []
+    assert "default" not in up.db.graphs()
+
+
+def test_a_transaction_has_one_snapshot_on_the_master_and_one_a_statement_on_a_node(up):
+    graph = up.db.graph("snapshots")
+
+    def growth(transaction):
+        before = transaction.run(COUNT).single().value()
+        graph.query("CREATE (:Visit)")
+        return transaction.run(COUNT).single().value() - before
+
+    with up.driver(f"neo4j://{up.address}", READ_TOKEN).session(database="snapshots") as session:
+        assert (session.execute_read(growth), session.execute_write(growth)) == (1, 0)
+    with up.driver(f"bolt://{up.address}", READ_TOKEN).session(database="snapshots") as session:
+        assert session.execute_read(growth) == 0
+
+
 def test_a_node_takes_no_write_and_gives_no_routes(up):
     address, graph = a_node(up), up.db.graph("unwritten")
     with (

@@ -9,8 +9,18 @@ from ultrashard.service.statements import Statement, StatementPage
 from ultrashard.wire.codec import Empty
 
 
+class IndexChanges(Protocol):
+    """Runs statements whose changes to indexes only it sees, until it commits them."""
+
+    def query(self, request: Statement) -> Iterator[StatementPage]: ...
+
+    def execute(self, request: Statement) -> Iterator[StatementPage]: ...
+
+    def commit(self) -> None: ...
+
+
 class Statements(Protocol):
-    """The calls of `service.interface.Store` that Bolt makes.
+    """The master's calls that Bolt makes. All but `draft_indexes` are those of `Store`.
 
     Only `get_graph` and `query` are called unless the backend `takes_writes`.
     """
@@ -28,6 +38,8 @@ class Statements(Protocol):
     def commit(self, request: writes.WriteRequest) -> writes.Receipt: ...
 
     def end(self, request: writes.GraphName) -> Empty: ...
+
+    def draft_indexes(self, graph: str) -> IndexChanges: ...
 
 
 @dataclass(frozen=True, slots=True)

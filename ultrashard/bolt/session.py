@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ultrashard import limits
 from ultrashard.bolt import databases, options, summaries
 from ultrashard.bolt.backend import Backend
-from ultrashard.bolt.failures import ClientError, failure
+from ultrashard.bolt.failures import failure
 from ultrashard.bolt.handshake import Version
 from ultrashard.bolt.link import RESET, Link
 from ultrashard.bolt.options import TransactionOptions, option
@@ -163,12 +163,8 @@ class Session:
         backend, database = self._backend, options.database_of(given or {})
         backend.admit(self._token, False)
         options.check_bookmarks(bookmarks)
-        try:
-            with suppress(UnavailableError):  # a standby knows the leader, but not its graphs
-                databases.graph_of(database, backend, backend.store(), self._token)
-        except ClientError:
-            if database not in (None, databases.DEFAULT, *databases.ALIASES):
-                raise
+        with suppress(UnavailableError):  # a standby knows the leader, but not its graphs
+            databases.graph_of(database, backend, backend.store(), self._token)
         table = backend.routing_table(option(context, "address", str) or self._dialled)
         roles = {"ROUTE": table.routers, "READ": table.readers, "WRITE": table.writers}
         servers = [{"role": role, "addresses": each} for role, each in roles.items() if each]

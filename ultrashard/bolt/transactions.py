@@ -11,12 +11,13 @@ from typing import Any
 
 from ultrashard import limits
 from ultrashard.bolt import databases
-from ultrashard.bolt.backend import Backend
+from ultrashard.bolt.backend import Backend, IndexChanges
 from ultrashard.bolt.failures import ClientError
 from ultrashard.bolt.options import TransactionOptions
 from ultrashard.bolt.results import Result
 from ultrashard.cypher.values.vectors import Batch, Vector
 from ultrashard.errors import (
+    ConflictError,
     Error,
     ExpiredError,
     InvalidArgumentError,
@@ -51,12 +52,14 @@ class Transaction:
         self.ends_at = time.monotonic() + (options.timeout_s or math.inf)
         self._backend, self._token = backend, token
         self._store = backend.store()
-        self.graph = databases.graph_of(options.database, backend, self._store, token)
+        found = databases.graph_of(options.database, backend, self._store, token)
+        self.graph = found or databases.DEFAULT
+        self._outside = found or writes.EMPTY_GRAPH  # what it reads while it has no handle
         self._handle: str | None = None
         self._written = False
-        self._administered = False
+        self._indexes: IndexChanges | None = None  # once it has administered
         self._lapse: Error | None = None
-        if explicit and backend.takes_writes:
+        if explicit and backend.takes_writes and found:
             read_only = options.read_only or not databases.may_write(backend, token)
             beginning = writes.Beginning(self.graph, read_only, _STORE_IDLE_S)
             self._handle = self._store.begin(beginning).graph
@@ -72,7 +75,7 @@ class Transaction:
         if len(self.results) >= limits.MAX_BOLT_RESULTS:
             raise LimitError(f"a transaction can have {limits.MAX_BOLT_RESULTS:,} results open")
         request = self._statement(text, parameters)
-        result = Result(text, self._store.query(request))
+        result = Result(text, (self._indexes or self._store).query(request))
         if result.page.writes:
             result = self._write(request)
             result.wrote = True
@@ -87,6 +90,9 @@ class Transaction:
             self._backend.admit(self._token, True)
             self._store.commit(writes.WriteRequest(self._handle, (), uuid.uuid4().hex))
             self._handle = None
+        elif self._indexes is not None:
+            self._backend.admit(self._token, True)
+            self._indexes.commit()
 
     def end(self) -> None:
         """Lets go of all that it holds. What was not committed is lost."""
@@ -132,7 +138,7 @@ class Transaction:
     def _statement(self, text: str, parameters: dict[str, Any]) -> Statement:
         left_s = None if self.ends_at == math.inf else max(self.ends_at - time.monotonic(), 1e-3)
         columns = {name: Vector.of([value]) for name, value in parameters.items()}
-        scope = QueryScope(self._handle or self.graph, timeout_s=left_s)
+        scope = QueryScope(self._handle or self._outside, timeout_s=left_s)
         return Statement(scope, text, Batch(1, columns) if columns else None)
 
     def _write(self, request: Statement) -> Result:
@@ -144,20 +150,19 @@ class Transaction:
         return result
 
     def _write_within(self, request: Statement) -> Result:
-        """The store changes indexes and placement only outside transactions.
+        """As in Neo4j, a transaction changes either data or indexes.
 
-        Drivers wrap such statements in one, so there they take effect at once. As in Neo4j, that
-        transaction can write nothing else.
+        Placement goes with indexes, but changes at once: it is no part of what a graph holds.
         """
         administers = _administers(request.text)
-        if self._written if administers else self._administered:
+        if self._written if administers else self._indexes is not None:
             cause = "a transaction cannot both write and change indexes, constraints or placement"
             raise ClientError("Transaction.ForbiddenDueToTransactionType", cause)
         if administers:
-            self._administered = True
-            self._end_in_store()  # so that later statements see the change
+            self._indexes = self._indexes or self._store.draft_indexes(self.graph)
+            self._end_in_store()  # so that later statements see a change of placement
             alone = replace(request, scope=replace(request.scope, graph=self.graph))
-            return Result(request.text, self._store.execute(alone))
+            return Result(request.text, self._indexes.execute(alone))
         self._written = True
         try:
             return Result(request.text, self._store.execute(request))
@@ -173,6 +178,8 @@ class Transaction:
             raise NotLeaderError("a storage node only reads: write to the master, or use neo4j://")
         if self.options.database == databases.SYSTEM != self.graph:
             raise InvalidArgumentError("the database 'system' only reads: name a graph, or none")
+        if self._outside != self.graph:  # the token has been allowed to write since it began
+            raise ConflictError("the transaction began before its graph was made")
 
     def _end_in_store(self) -> None:
         handle, self._handle = self._handle, None

@@ -91,6 +91,9 @@ def size_bytes(step: Step) -> int:
     return _STEP_BYTES + rows_bytes + (properties.size_bytes if properties else 0)
 
 
+EMPTY_GRAPH = HANDLE_MARK + "empty"  # a handle that is always open, and only reads
+
+
 def is_handle(graph: str) -> bool:
     return graph.startswith(HANDLE_MARK)
 

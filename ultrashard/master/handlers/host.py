@@ -8,7 +8,7 @@ from typing import TypeVar
 from ultrashard.coordinator.view import View
 from ultrashard.master.writes.drafts import Drafts
 from ultrashard.master.writes.ledger import Ledger
-from ultrashard.service.writes import is_handle
+from ultrashard.service.writes import EMPTY_GRAPH, is_handle
 from ultrashard.wire.callers import caller_is_waiting
 
 _Result = TypeVar("_Result")
@@ -28,6 +28,8 @@ class MasterHost:
         if self._served and caller_is_waiting.get() is not None:
             with self._counting:
                 self.reads += 1
+        if graph == EMPTY_GRAPH:
+            return self._ledger.read_empty()
         return self._read_draft(graph) if is_handle(graph) else self._ledger.read(graph)
 
     def without_waiting(self, work: Callable[[], _Result]) -> _Result:

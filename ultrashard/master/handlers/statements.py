@@ -12,7 +12,9 @@ from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.view import Administration
 from ultrashard.errors import ConflictError
 from ultrashard.master.handlers.host import MasterHost
+from ultrashard.master.handlers.index_drafts import IndexDraft
 from ultrashard.master.writes.drafts import Drafts
+from ultrashard.master.writes.ledger import Ledger
 from ultrashard.service import writes
 from ultrashard.service.statements import Statement, StatementPage
 from ultrashard.service.validation import require
@@ -28,6 +30,7 @@ _JITTER = random.SystemRandom()
 
 
 class StatementHandlers:
+    ledger: Ledger
     drafts: Drafts
     host: MasterHost
     administration: Administration | None
@@ -45,23 +48,42 @@ class StatementHandlers:
         if not statements.writes(prepared):
             yield from self.query(request)
         elif prepared.checked.administers:
-            yield from self._administer(prepared, request)
+            yield from self._administer(prepared, request, self.administration)
         elif writes.is_handle(request.scope.graph):
             yield from self._within(prepared, request, request.scope.graph, commits=False)
         else:
             yield from self._by_itself(prepared, request)
 
-    def _administer(self, prepared: "Prepared", request: Statement) -> list[StatementPage]:
+    def draft_indexes(self, graph: str) -> IndexDraft:
+        """For Bolt, in the master's process."""
+        assert self.administration is not None
+        return IndexDraft(self.ledger, graph, self.administration, self._with_draft)
+
+    def _with_draft(
+        self, request: Statement, draft: Administration, executes: bool
+    ) -> Iterator[StatementPage]:
+        from ultrashard.coordinator import statements
+
+        prepared = statements.prepare(self.plans(), request)
+        if executes:
+            yield from self._administer(prepared, request, draft)
+        elif prepared.needs_master and not statements.writes(prepared):
+            with self._queries:
+                pages = self._administer(prepared, request, draft)
+            yield from pages
+        else:
+            yield from self.query(request)
+
+    def _administer(
+        self, prepared: "Prepared", request: Statement, master: Administration | None
+    ) -> list[StatementPage]:
         from ultrashard.coordinator.fragments import ViewGraph
 
         complaint = "indexes, constraints and placement cannot be changed in a transaction"
-        require(
-            not writes.is_handle(request.scope.graph) and not prepared.checked.updates, complaint
-        )
+        require(not writes.is_handle(request.scope.graph), complaint)
+        require(not (prepared.checked.updates and prepared.checked.administers), complaint)
         with self.host.read(request.scope.graph) as view:
-            return self._pages(
-                prepared, request, ViewGraph(Query(view, request.scope), self.administration)
-            )
+            return self._pages(prepared, request, ViewGraph(Query(view, request.scope), master))
 
     def _by_itself(self, prepared: "Prepared", request: Statement) -> list[StatementPage]:
         ends_at = time.monotonic() + min(request.scope.timeout_s or _RETRY_S, _RETRY_S)

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -76,6 +77,13 @@ class Ledger:
         self.check_open()
         with self._pins.pin() as (number, catalog):
             yield self._view(catalog, catalog.graph(graph), number)
+
+    @contextmanager
+    def read_empty(self) -> Iterator[PinnedView]:
+        """A graph that holds nothing, and that no node knows."""
+        self.check_open()
+        with self._pins.pin() as (number, catalog):
+            yield replace(self._view(catalog, Directory(0, "", "hash"), number), shards=[])
 
     @contextmanager
     def read_again(self, open_view: PinnedView) -> Iterator[PinnedView]:
