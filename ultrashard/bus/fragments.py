@@ -11,17 +11,11 @@ from ultrashard.cypher.values.vectors import Batch
 
 
 @dataclass(frozen=True, slots=True)
-class LabelNumbers:
-    label: str
-    numbers: IntArray
-
-
-@dataclass(frozen=True, slots=True)
 class FragmentWork:
     snapshot: Snapshot
     steps: str
     parameters: Batch
-    labels: tuple[LabelNumbers, ...]
+    labels: str
     parcels: tuple[Parcel, ...]
     memory_bytes: int
 

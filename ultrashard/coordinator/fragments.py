@@ -1,11 +1,13 @@
 """A view as the graph of a statement: it sends the plan's fragments to the nodes."""
 
+import json
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, NoReturn
 
 import numpy as np
 
-from ultrashard.bus.fragments import FragmentWork, LabelNumbers, Parcel, Progress
+from ultrashard.bus.fragments import FragmentWork, Parcel, Progress
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.labels import LabelTable
@@ -18,6 +20,11 @@ from ultrashard.cypher.values.entities import HOME_BITS
 from ultrashard.cypher.values.vectors import Batch
 
 _HEAVY_ROWS = 2**14  # from here up, a thread for each shard pays
+
+
+@lru_cache(maxsize=4096)
+def _labels_text(labels: tuple[tuple[str, bytes], ...]) -> str:
+    return json.dumps({label: np.frombuffer(data, np.int64).tolist() for label, data in labels})
 
 
 class ViewGraph:
@@ -42,11 +49,13 @@ class ViewGraph:
         self, steps: Shipment, parameters: Batch, parcels: Mapping[int, list[Parcel]]
     ) -> list[Progress]:
         view, query = self.view(), self.query
-        labels = tuple(LabelNumbers(n, view.directory.labels.having(n)) for n in steps.labels)
+        labels = _labels_text(
+            tuple((n, view.directory.labels.having(n).tobytes()) for n in steps.labels)
+        )
         sent = (parcel for each in parcels.values() for parcel in each)
         expected_rows = sum(parcel.rows.count * steps.growth[parcel.step] for parcel in sent)
         query.check_time()
-        replies = view.ask_each(
+        replies = view.ask_each_once(
             parcels,
             lambda shard, bus, at: bus.run_fragment(
                 FragmentWork(

@@ -18,6 +18,7 @@ from google.protobuf.message import DecodeError
 
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.wire.packing import PACKED, pack_properties, unpack_properties
+from ultrashard.wire.rows import pack_rows, unpack_rows
 from ultrashard.wire.tables import pack_table, unpack_table
 
 _Value = TypeVar("_Value")
@@ -56,6 +57,8 @@ def _converters(kind: Any, descriptor: Descriptor) -> tuple[_Fill, _Read]:
         return PACKED[descriptor.full_name]
     if descriptor.full_name == "ultrashard.v1.Table":
         return pack_table, unpack_table
+    if descriptor.full_name == "ultrashard.bus.v1.Rows":
+        return pack_rows, unpack_rows
     if "kind" in descriptor.oneofs_by_name:
         return _union_converters(kind, descriptor)
     fields = dataclasses.fields(kind)

@@ -1,5 +1,6 @@
 """A query's batches to and from the `Table` of columns.proto."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ _INTS, _FLOATS, _BOOLS, _TEXTS = (
     PACKED[f"ultrashard.v1.{n}"] for n in ("Ints", "Floats", "Bools", "Texts")
 )
 _DIMENSIONS = dict.fromkeys([*NUMBER_TYPES, NODE, OBJECT, "text"], 0) | {RELATIONSHIP: 1, TRAIL: 2}
-_DAMAGE = ValueError, TypeError, LookupError, RecursionError, AttributeError, OverflowError
+DAMAGE = ValueError, TypeError, LookupError, RecursionError, AttributeError, OverflowError
 
 
 def pack_table(batch: Batch, message: Any) -> None:
@@ -42,7 +43,8 @@ def pack_table(batch: Batch, message: Any) -> None:
         else:
             column.shape.extend(vector.data.shape[1:])
             _INTS[0](ints(vector.data.ravel()), column.numbers)
-    if _repeated_cells(message) > MAX_REPEATED_CELLS:
+    cells = 2 * sum(vector.data.size for vector in batch.columns.values())  # at most
+    if cells > MAX_REPEATED_CELLS and _repeated_cells(message) > MAX_REPEATED_CELLS:
         for part in _repeated_parts(message):
             part.data, part.repeat = part.data * part.repeat, 0
 
@@ -55,9 +57,16 @@ def unpack_table(message: Any) -> Batch:
         columns = {column.name: _unpack_column(column, message.count) for column in message.columns}
         if len(columns) != len(message.columns):
             raise ValueError("two columns have one name")
-    except _DAMAGE as error:
+    except DAMAGE as error:
         raise InvalidArgumentError(f"a table of values is malformed: {error!s:.200}") from None
     return Batch(message.count, columns)
+
+
+def check_column(kind: str, shape: Sequence[int], has_valid: bool) -> None:
+    if len(shape) != _DIMENSIONS.get(kind) or min(shape, default=0) < 0:
+        raise ValueError(f"no column is of the kind {kind!r:.40} and has that shape")
+    if has_valid and kind not in NUMBER_TYPES:
+        raise ValueError(f"a column of the kind {kind} has no `valid`")
 
 
 def _repeated_parts(message: Any) -> list[Any]:
@@ -75,11 +84,12 @@ def _pack_objects(values: list[Any], column: Any) -> None:
     if set(map(type, values)) <= {str, type(None)}:
         column.kind = "text"
     else:
-        distinct = {id(value): value for value in values}
-        places = {name: place for place, name in enumerate(distinct)}
-        _INTS[0](ints([places[id(value)] for value in values]), column.numbers)
+        ids = np.fromiter(map(id, values), np.int64, len(values))
+        _, firsts, places = np.unique(ids, return_index=True, return_inverse=True)
+        order = firsts.argsort()  # so that the message does not depend on addresses
+        _INTS[0](order.argsort()[places], column.numbers)
         try:
-            values = list(map(encoding.encode, distinct.values()))
+            values = [encoding.encode(values[row]) for row in firsts[order].tolist()]
         except RecursionError:
             raise LimitError("a value nests too deeply to be sent") from None
     _TEXTS[0](pa.array(values, pa.large_string()), column.texts)
@@ -87,10 +97,7 @@ def _pack_objects(values: list[Any], column: Any) -> None:
 
 def _unpack_column(column: Any, count: int) -> Vector:
     kind = column.kind
-    if len(column.shape) != _DIMENSIONS.get(kind) or min(column.shape, default=0) < 0:
-        raise ValueError(f"no column is of the kind {kind!r:.40} and has that shape")
-    if column.HasField("valid") and kind not in NUMBER_TYPES:
-        raise ValueError(f"a column of the kind {kind} has no `valid`")
+    check_column(kind, column.shape, column.HasField("valid"))
     if kind in ("text", OBJECT):
         if len(vector := _unpack_objects(column)) != count:
             raise ValueError("its columns differ in length")

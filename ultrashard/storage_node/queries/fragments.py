@@ -1,7 +1,9 @@
 """Runs a fragment of a statement's plan on one shard."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,10 +45,14 @@ def run_fragment(shard: Shard, work: FragmentWork) -> Progress:
     return replace(progress, read=distinct(np.concatenate(reader.vertices_read)))
 
 
+@lru_cache(maxsize=4096)
+def _labels_in(text: str) -> dict[str, IntArray]:
+    return {label: ints(numbers) for label, numbers in json.loads(text).items()}
+
+
 class _Context(Context):
     def __init__(self, work: FragmentWork) -> None:
-        numbers = {each.label: each.numbers for each in work.labels}
-        super().__init__(work.parameters.columns, numbers.__getitem__)
+        super().__init__(work.parameters.columns, _labels_in(work.labels).__getitem__)
         self._memory_bytes = work.memory_bytes
 
     def check(self, held_bytes: int = 0) -> None:
