@@ -53,3 +53,17 @@ class NamesRequest:
 class NamesInUse:
     labels: tuple[int, ...] = ()
     names: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class FingerprintsRequest:
+    snapshot: Snapshot
+    labels: IntArray
+    name: str
+    most_rows: int
+
+
+@dataclass(frozen=True, slots=True)
+class Fingerprints:
+    rows: int
+    values: IntArray | None

@@ -150,6 +150,9 @@ class IBus(Protocol):
     def list_names(self, request: fragments.NamesRequest) -> fragments.NamesInUse:
         """Exactly the labels, or the names of properties, that this shard's rows have."""
 
+    def take_fingerprints(self, request: fragments.FingerprintsRequest) -> fragments.Fingerprints:
+        """Of the numbers and texts that this shard's vertices have as one property."""
+
     def rank(self, request: queries.RankStep) -> queries.RankReply:
         """Runs one iteration of PageRank."""
 

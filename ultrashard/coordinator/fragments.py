@@ -9,11 +9,13 @@ import numpy as np
 
 from ultrashard.bus.fragments import FragmentWork, Parcel, Progress
 from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.fingerprints import fingerprint
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.labels import LabelTable
 from ultrashard.coordinator.query import Query
 from ultrashard.coordinator.readings import SawKeys, SawRows, SawSelection, SawValues
 from ultrashard.coordinator.view import Administration, View
+from ultrashard.coordinator.whereabouts import Whereabouts
 from ultrashard.cypher.operators.context import Demand
 from ultrashard.cypher.planning.shipping import Shipment
 from ultrashard.cypher.values.entities import HOME_BITS
@@ -33,6 +35,7 @@ class ViewGraph:
     def __init__(self, query: Query, master: Administration | None) -> None:
         self.query, self.master = query, master
         self.check_time, self.check_memory = query.check_time, query.check_memory
+        self.whereabouts: Whereabouts | None = None
 
     def view(self) -> View:
         return self.query.view
@@ -44,6 +47,13 @@ class ViewGraph:
     @property
     def labels(self) -> LabelTable:
         return self.view().directory.labels
+
+    def shards_with(self, label: str, name: str, value: object) -> Sequence[int]:
+        """A statement that is being profiled asks them all, so that its counts are repeatable."""
+        view, mark = self.query.view, fingerprint(value)
+        if self.whereabouts is None or mark is None or len(view.shards) < 2 or view.meter.running:
+            return view.shards
+        return self.whereabouts.shards_with(view, label, name, mark)
 
     def run(
         self, steps: Shipment, parameters: Batch, parcels: Mapping[int, list[Parcel]]

@@ -11,6 +11,7 @@ from ultrashard.bus.fragments import LabelCounts, ShardStatistics
 from ultrashard.columns.labels import LabelTable
 from ultrashard.coordinator.procedures.calls import MasterProcedure
 from ultrashard.coordinator.view import View
+from ultrashard.coordinator.whereabouts import Whereabouts
 from ultrashard.cypher import statements
 from ultrashard.cypher.planning.notifications import notifications
 from ultrashard.cypher.planning.plan import Plan
@@ -53,6 +54,7 @@ class Plans:
 
     def __init__(self, procedures: Procedures) -> None:
         self.procedures = procedures
+        self.whereabouts = Whereabouts()
         self._lock = threading.Lock()
         self._prepared: OrderedDict[str, Prepared] = OrderedDict()
         self._characters = 0

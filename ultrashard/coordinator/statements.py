@@ -37,6 +37,7 @@ def pages_of(
 ) -> Iterator[StatementPage]:
     """The first has the columns, and the last all that is said of the whole."""
     planned, mode = plans.plan(prepared, graph.view()), prepared.checked.statement.mode
+    graph.whereabouts = plans.whereabouts
     execution = statements.begin(graph, request.parameters or _NO_PARAMETERS, plans.procedures)
     execution.profile = {} if mode == "profile" else None
     page = StatementPage(planned.plan.columns)

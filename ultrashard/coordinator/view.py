@@ -88,6 +88,10 @@ class View(ABC):
     def ask(self, shard: int, call: Callable[[IBus, Snapshot], _Result]) -> _Result:
         """A call may be repeated, so one that streams must collect its replies itself."""
 
+    def version(self, shard: int) -> int | None:
+        """Views with the same one see the same shard. None if only the shard's node knows."""
+        return None
+
     def note(self, reading: Reading) -> None:  # noqa: B027
         """A read says what it is about to look at. Only a transaction cares."""
 

@@ -262,6 +262,11 @@ class StorageNode:
             return fragments.NamesInUse(names=tuple(table.names_in_use()))
         return fragments.NamesInUse(tuple(table.labels_in_use()))
 
+    def take_fingerprints(self, request: fragments.FingerprintsRequest) -> fragments.Fingerprints:
+        from ultrashard.storage_node.queries.fingerprints import take_fingerprints
+
+        return take_fingerprints(self._shard(request.snapshot), request)
+
     def rank(self, request: queries.RankStep) -> queries.RankReply:
         begin = partial(Ranking, walk=request.walk)
         return self._step(request.turn, partial(Ranking.step, step=request), begin)

@@ -141,6 +141,9 @@ class Graph(Protocol):
     @property
     def labels(self) -> LabelTable: ...
 
+    def shards_with(self, label: str, name: str, value: object) -> Sequence[int]:
+        """Those that may have a node of the label whose property equals the value. Never none."""
+
     def run(
         self, steps: Shipment, parameters: Batch, parcels: Mapping[int, list[Parcel]]
     ) -> list[Progress]:

@@ -1,7 +1,7 @@
 """Runs a fragment from the coordinator: hands each shard its rows, round after round."""
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +10,7 @@ from ultrashard.columns.arrays import IntArray, renumber
 from ultrashard.cypher.operators.context import Execution
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.planning.shipping import Shipment, shipment
-from ultrashard.cypher.syntax.tree import Variable
+from ultrashard.cypher.syntax.tree import Literal, Parameter, Variable
 from ultrashard.cypher.values.entities import HOME_MASK, TYPE_BITS
 from ultrashard.cypher.values.parcels import Parcel
 from ultrashard.cypher.values.vectors import (
@@ -150,7 +150,7 @@ def _lookup(wanted: tuple[tuple[str, str], ...]) -> plan.Fragment:
 def _first_parcels(step: plan.Operator, rows: Batch, execution: Execution) -> list[Parcel]:
     shards = execution.graph.shards
     if isinstance(step, plan.Seek):
-        return [Parcel(shard, 0, rows) for shard in shards]
+        return [Parcel(shard, 0, rows) for shard in _shards_to_seek(step, rows, execution)]
     subject = step.subject if isinstance(step, plan.Read) else getattr(step, "source")  # noqa: B009
     subjects = rows[subject.name]
     if subjects.kind not in (NODE, RELATIONSHIP):  # nulls, which any shard can pass on
@@ -159,6 +159,21 @@ def _first_parcels(step: plan.Operator, rows: Batch, execution: Execution) -> li
     if shards[0] and not (present := subjects.present()).all():
         homes = np.where(present, homes, shards[0])
     return [Parcel(s, 0, rows if at is None else rows.take(at)) for s, at in by_shard(homes)]
+
+
+def _shards_to_seek(seek: plan.Seek, rows: Batch, execution: Execution) -> Sequence[int]:
+    if seek.label is not None and not seek.of_edges:
+        for name, operator, value in seek.tests:
+            if operator != "=" or name not in seek.index or name == plan.KEY:
+                continue
+            if isinstance(value, Literal):
+                return execution.graph.shards_with(seek.label, name, value.value)
+            if isinstance(value, Parameter):
+                given = execution.parameters[value.name].first()
+                return execution.graph.shards_with(seek.label, name, given)
+            if isinstance(value, Variable) and rows.count == 1:
+                return execution.graph.shards_with(seek.label, name, rows[value.name].first())
+    return execution.graph.shards
 
 
 def _next_round(waiting: list[Parcel]) -> tuple[dict[int, list[Parcel]], list[Parcel]]:

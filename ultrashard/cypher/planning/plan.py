@@ -124,7 +124,7 @@ class Test(NamedTuple):
 class Seek(Operator):
     """Pairs each row with the nodes that pass; or `of_edges`, with the members of such edges.
 
-    It is the first step of a fragment, and every shard gets every row.
+    It is the first step of a fragment, and every shard that may have such nodes gets every row.
     """
 
     slot: str

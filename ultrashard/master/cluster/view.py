@@ -30,6 +30,9 @@ class PinnedView(View):
     def shard_sizes(self) -> IntArray:
         return self.directory.sizes[: self.catalog.shard_count]
 
+    def version(self, shard: int) -> int | None:
+        return None if self.takes_notes else self.catalog.shard_positions[shard]
+
     def snapshot(self, shard: int) -> Snapshot:
         return Snapshot(
             self.nodes.epoch, self.directory.number, self.catalog.shard_positions[shard]
