@@ -65,7 +65,7 @@ class ViewGraph:
         sent = (parcel for each in parcels.values() for parcel in each)
         expected_rows = sum(parcel.rows.count * steps.growth[parcel.step] for parcel in sent)
         query.check_time()
-        replies = view.ask_each_once(
+        replies = view.ask_each(
             parcels,
             lambda shard, bus, at: bus.run_fragment(
                 FragmentWork(

@@ -1,7 +1,7 @@
 """One graph on one snapshot, and what a read needs of whoever hosts it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +14,6 @@ from ultrashard.bus.metering import Meter
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Key, Keys
 from ultrashard.columns.labels import LabelTable
-from ultrashard.coordinator.fan_out import MOST_NESTED, nested
 from ultrashard.coordinator.readings import Reading, SawKeys
 from ultrashard.service import indexes, placement, writes
 from ultrashard.wire.codec import Empty
@@ -64,9 +63,6 @@ class Replicas(Protocol):
     def usable(self, shards: Iterable[int]) -> list[int]: ...
     def together(self, calls: Sequence[Callable[[], _Result]], heavy: bool) -> list[_Result]: ...
 
-    def near(self, shards: Iterable[int]) -> list[int] | None:
-        """If shortcuts lead to all but the last in some order, that order."""
-
 
 @dataclass(frozen=True, slots=True)
 class View(ABC):
@@ -111,15 +107,6 @@ class View(ABC):
     ) -> list[_Result]:
         calls = [partial(self.ask, shard, partial(call, shard)) for shard in shards]
         return self.nodes.together(calls, heavy)
-
-    def ask_each_once(
-        self, shards: Collection[int], call: Callable[[int, IBus, Snapshot], _Result], heavy: bool
-    ) -> list[_Result]:
-        """`ask_each` for a call that sends one message and holds no lock. It may need no thread."""
-        if heavy or not 1 < len(shards) <= MOST_NESTED or not (order := self.nodes.near(shards)):
-            return self.ask_each(shards, call, heavy)
-        replies = dict(zip(order, nested(self.ask, order, call), strict=True))
-        return [replies[shard] for shard in shards]
 
 
 class Host(Protocol):

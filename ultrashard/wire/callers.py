@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 caller_is_waiting: ContextVar[Callable[[], bool] | None] = ContextVar("caller", default=None)
-# Other work of this thread, to do between sending a call by a shortcut and awaiting its reply.
-meanwhile: ContextVar[Callable[[], None] | None] = ContextVar("meanwhile", default=None)
 
 
 def caller_has_gone() -> bool:

@@ -15,7 +15,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from ultrashard import errors
 from ultrashard.wire.callers import cancelled_with_caller, check_caller
-from ultrashard.wire.connection import CallFailedError, Connection, ConnectionEndedError, dial
+from ultrashard.wire.connection import Connection, ConnectionEndedError, dial
 from ultrashard.wire.contract import (
     CAUSE_TRAILER,
     ERROR_TRAILER,
@@ -26,7 +26,7 @@ from ultrashard.wire.contract import (
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.trust import cause_of_failure
 
-_FAILURES = grpc.RpcError, ConnectionEndedError, CallFailedError
+_FAILURES = grpc.RpcError, ConnectionEndedError
 _NEVER_SENT = "failed to connect", "errors resolving"
 
 
@@ -73,11 +73,6 @@ class Channel:
             elif method.streams_requests:
                 call = self._upload
             setattr(self, method.name, functools.partial(call, method))
-
-    @property
-    def near(self) -> bool:
-        """Whether calls take a shortcut at present, and so do what is `meanwhile`."""
-        return (connection := self._connection) is not None and connection.near
 
     def close(self) -> None:
         with self._lock:
@@ -163,11 +158,11 @@ class Channel:
         in_doubt = method.writes and not self._repeatable
         if isinstance(error, ConnectionEndedError):
             return self._lost(connection, "the connection was closed", in_doubt)
-        if isinstance(error, CallFailedError):
-            return _revived(*error.args)
         trailers = dict(error.trailing_metadata() or ())
         if ERROR_TRAILER in trailers:
-            return _revived(error.details(), trailers)
+            kind: type[errors.Error] = getattr(errors, trailers[ERROR_TRAILER], errors.Error)
+            kind = getattr(errors, trailers.get(SUBCLASS_TRAILER, ""), kind)
+            return kind(error.details(), **json.loads(trailers.get(CAUSE_TRAILER, "{}")))
         if error.code() == grpc.StatusCode.UNIMPLEMENTED:
             return errors.UnavailableError(f"what answers as {self._peer} is another service")
         if error.code() == grpc.StatusCode.RESOURCE_EXHAUSTED:
@@ -189,12 +184,6 @@ class Channel:
         if in_doubt:
             return UnansweredWriteError(f"{message}, so the write's outcome is unknown")
         return ConnectionLostError(message)
-
-
-def _revived(message: str, trailers: dict[str, str]) -> errors.Error:
-    kind: type[errors.Error] = getattr(errors, trailers[ERROR_TRAILER], errors.Error)
-    kind = getattr(errors, trailers.get(SUBCLASS_TRAILER, ""), kind)
-    return kind(message, **json.loads(trailers.get(CAUSE_TRAILER, "{}")))
 
 
 def is_healthy(

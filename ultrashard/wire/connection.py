@@ -4,14 +4,11 @@ Calls have no deadline, since a load may take minutes. Large requests have a soc
 that small ones never wait behind them, and the pulse has a third.
 """
 
-import json
 import os
-import socket
 import threading
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
@@ -19,8 +16,7 @@ import grpc
 
 from ultrashard.errors import UnavailableError
 from ultrashard.limits import MAX_MESSAGE_BYTES
-from ultrashard.wire import shortcuts
-from ultrashard.wire.callers import cancelled_with_caller, client_caller, meanwhile
+from ultrashard.wire.callers import cancelled_with_caller, client_caller
 from ultrashard.wire.contract import Method
 from ultrashard.wire.pulse import PULSE_OPTIONS, Pulse
 from ultrashard.wire.security import Credentials
@@ -50,7 +46,6 @@ _BULK_OPTIONS = [
 ]
 _SMALL_BYTES = 2**16  # a socket takes this much at once, even for a peer that reads nothing
 _POLL_S = 0.1
-_NO_OFFER = grpc.StatusCode.UNIMPLEMENTED, grpc.StatusCode.PERMISSION_DENIED
 
 _connections: "weakref.WeakSet[Connection]" = weakref.WeakSet()
 _fork_complaint: str | None = None
@@ -58,10 +53,6 @@ _fork_complaint: str | None = None
 
 class ConnectionEndedError(Exception):
     """The connection was closed, or given up, under a call."""
-
-
-class CallFailedError(Exception):
-    """The server's error over a shortcut: its message, and what gRPC would have as trailers."""
 
 
 class Connection:
@@ -75,25 +66,14 @@ class Connection:
         self._service = service
         self._stubs: dict[tuple[str, bool], Any] = {}
         self._used_bulk = False
-        self._port = int(port) if (port := address.rpartition(":")[2]).isdecimal() else -1
-        self._shortcut: shortcuts.Shortcut | None = None
-        self._shortcuts = weakref.WeakSet[shortcuts.Shortcut]()  # a stale one may still have calls
-        self._finding = threading.Lock()
         give_up = weakref.WeakMethod(self._give_up)
         self.pulse = Pulse(
             dial(address, credentials, PULSE_OPTIONS), lambda: (give_up() or _nothing)()
         )
         _connections.add(self)
 
-    @property
-    def near(self) -> bool:
-        return self._shortcut is not None and self._shortcut.usable
-
     def close(self) -> None:
         self.closed = True
-        with self._finding:
-            for shortcut in self._shortcuts:
-                shortcut.close()
         self.pulse.close()
         self._channel.close()
         if not self._used_bulk:
@@ -104,14 +84,6 @@ class Connection:
             threading.Thread(target=self._bulk.close, name="closing", daemon=True).start()
 
     def call(self, method: Method, request: bytes, metadata: Any) -> Any:
-        if (
-            method.shortcut is not None
-            and shortcuts.SUPPORTED
-            and len(request) <= MAX_MESSAGE_BYTES
-        ):
-            shortcut = self._find_shortcut(metadata)
-            if shortcut.usable and (line := shortcut.begin(method.shortcut, request)):
-                return _reply_on(line, shortcut)
         if len(request) > _SMALL_BYTES:
             return self.result(self.start(method, request, metadata))
         with self._while_open():
@@ -144,26 +116,6 @@ class Connection:
         finally:
             future.cancel()
 
-    def _find_shortcut(self, metadata: Any) -> shortcuts.Shortcut:
-        """A failure here is the call's, which would have met the same."""
-        if (shortcut := self._shortcut) is not None and not shortcut.stale:
-            return shortcut
-        try:
-            with self._while_open():
-                find: Any = self._channel.unary_unary(f"/{shortcuts.SERVICE}/{shortcuts.METHOD}")
-                offer = find(b"", metadata=metadata)
-        except grpc.RpcError as error:
-            if error.code() not in _NO_OFFER:
-                raise
-            offer = b""
-        with self._finding:
-            if self._shortcut is shortcut:
-                self._shortcut = shortcuts.Shortcut(offer, self._port)
-                self._shortcuts.add(self._shortcut)
-            if self.closed or self._shortcut is None:
-                raise ConnectionEndedError
-            return self._shortcut
-
     @contextmanager
     def _while_open(self) -> Iterator[None]:
         try:
@@ -187,26 +139,6 @@ class Connection:
                 make = channel.stream_unary
             self._stubs[method.name, bulk] = make(f"/{self._service}/{method.rpc_name}")
         return self._stubs[method.name, bulk]
-
-
-def _reply_on(line: socket.socket, shortcut: shortcuts.Shortcut) -> bytes:
-    reusable = False
-    try:
-        if (work := meanwhile.get()) is not None:
-            work()
-        if client_caller.get() is None:
-            outcome, reply = shortcuts.receive(line)
-            reusable = True
-        else:
-            with cancelled_with_caller(partial(shortcuts.interrupt, line)):
-                outcome, reply = shortcuts.receive(line)
-    except OSError:
-        raise ConnectionEndedError from None
-    finally:
-        shortcut.end(line, reusable)
-    if outcome == shortcuts.FAILURE:
-        raise CallFailedError(*json.loads(reply))
-    return reply
 
 
 def dial(

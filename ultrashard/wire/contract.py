@@ -16,7 +16,6 @@ ERROR_TRAILER = "ultrashard-error"
 SUBCLASS_TRAILER = "ultrashard-error-subclass"
 # Of a QueryError, as JSON: its kind, detail, phase, line and column.
 CAUSE_TRAILER = "ultrashard-error-cause"
-_BUS = "ultrashard.bus.v1"  # private to one release, so both ends number its methods alike
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +27,6 @@ class Method:
     streams_requests: bool
     streams_replies: bool
     writes: bool  # unless it is declared free of side effects
-    shortcut: int | None  # its number on a shortcut, if it may take one
 
 
 @functools.cache
@@ -44,7 +42,7 @@ def methods_of(protocol: type, service: ServiceDescriptor) -> tuple[Method, ...]
             reply = typing.get_args(reply)[0]
         codecs = Codec(request, rpc.input_type), Codec(reply, rpc.output_type)
         writes = rpc.GetOptions().idempotency_level != MethodOptions.NO_SIDE_EFFECTS
-        streams = rpc.client_streaming, rpc.server_streaming
-        shortcut = rpc.index if service.file.package == _BUS and not any(streams) else None
-        methods.append(Method(name, rpc.name, *codecs, *streams, writes, shortcut))
+        methods.append(
+            Method(name, rpc.name, *codecs, rpc.client_streaming, rpc.server_streaming, writes)
+        )
     return tuple(methods)

@@ -8,7 +8,7 @@ import socket
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -19,7 +19,6 @@ from grpc_reflection.v1alpha import reflection
 
 from ultrashard import errors
 from ultrashard.limits import MAX_CONCURRENT_CALLS, MAX_MESSAGE_BYTES
-from ultrashard.wire import shortcuts
 from ultrashard.wire.addresses import join_address
 from ultrashard.wire.callers import caller_is_waiting
 from ultrashard.wire.connection import PATIENT_OPTIONS
@@ -113,7 +112,6 @@ class Server:
         host, guard, methods = endpoint.host, endpoint.guard, methods_of(protocol, service)
         self._service = service.full_name
         writes = {f"/{service.full_name}/{method.rpc_name}" for method in methods if method.writes}
-        writes.add(f"/{shortcuts.SERVICE}/{shortcuts.METHOD}")  # its key opens every method
         self._server = grpc.server(
             ThreadPoolExecutor(MAX_CONCURRENT_CALLS, "rpc"),
             interceptors=[_Doorkeeper(admit or guard.admit, writes)]
@@ -142,13 +140,6 @@ class Server:
         except RuntimeError:
             raise errors.BusyError(f"cannot listen on {address}") from None
         self.address = join_address(host, port)
-        self._shortcut: shortcuts.ShortcutServer | None = None
-        if shortcuts.SUPPORTED and admit is None and any(m.shortcut is not None for m in methods):
-            answers = [
-                functools.partial(_answer, m, getattr(servant, m.name), observer) for m in methods
-            ]
-            with suppress(OSError):  # a sandbox may forbid such sockets
-                self._offer(shortcuts.ShortcutServer(answers, port))
         self.report_health(healthy)
         self._server.start()
 
@@ -159,17 +150,7 @@ class Server:
 
     def close(self, grace_s: float = 2.0) -> None:
         self._health.enter_graceful_shutdown()
-        deadline, stopped = time.monotonic() + grace_s, self._server.stop(grace_s)
-        if self._shortcut is not None:
-            self._shortcut.close(deadline)
-        stopped.wait()
-
-    def _offer(self, shortcut: shortcuts.ShortcutServer) -> None:
-        self._shortcut, offer = shortcut, shortcut.offer
-        find: Any = grpc.unary_unary_rpc_method_handler(lambda *_: offer)
-        self._server.add_generic_rpc_handlers(
-            [grpc.method_handlers_generic_handler(shortcuts.SERVICE, {shortcuts.METHOD: find})]
-        )
+        self._server.stop(grace_s).wait()
 
 
 class _Doorkeeper(grpc.ServerInterceptor):
@@ -229,42 +210,18 @@ def _serving(
     except grpc.RpcError:
         raise  # the caller has gone
     except Exception as error:
-        kind, message, trailers = _described(method, error)
-        context.set_trailing_metadata(tuple(trailers.items()))
+        message = str(error)
+        if not isinstance(error, errors.Error):
+            _log.exception("%s failed", method.rpc_name)
+            message = f"internal error in {method.rpc_name}: {error!r}"
+        kind = next((kind for kind in _STATUS_CODES if isinstance(error, kind)), errors.Error)
+        trailers = [(ERROR_TRAILER, kind.__name__), (SUBCLASS_TRAILER, type(error).__name__)]
+        if isinstance(error, errors.QueryError):
+            trailers.append((CAUSE_TRAILER, json.dumps(vars(error))))
+        context.set_trailing_metadata(tuple(trailers))
+        code = _STATUS_CODES.get(kind, grpc.StatusCode.INTERNAL)
         outcome = kind.__name__
-        context.abort(_STATUS_CODES.get(kind, grpc.StatusCode.INTERNAL), message)
+        context.abort(code, message[:_MAX_ERROR_CHARACTERS])
     finally:
         if observer is not None:
             observer(method.rpc_name, outcome, time.perf_counter() - started_at)
-
-
-def _answer(
-    method: Method, call: Callable[[Any], Any], observer: Observer | None, request: bytes
-) -> tuple[int, bytes]:
-    """To a call that came by a shortcut."""
-    started_at, outcome = time.perf_counter(), "ok"
-    try:
-        reply = method.reply.encode(call(method.request.decode(request)))
-        if len(reply) > MAX_MESSAGE_BYTES:
-            raise errors.LimitError(f"a reply is larger than {MAX_MESSAGE_BYTES:,} bytes")
-        return shortcuts.REPLY, reply
-    except Exception as error:
-        kind, message, trailers = _described(method, error)
-        outcome = kind.__name__
-        return shortcuts.FAILURE, json.dumps([message, trailers]).encode()
-    finally:
-        if observer is not None:
-            observer(method.rpc_name, outcome, time.perf_counter() - started_at)
-
-
-def _described(method: Method, error: Exception) -> tuple[type[Exception], str, dict[str, str]]:
-    """Its kind, its message, and the trailers from which the caller makes it again."""
-    message = str(error)
-    if not isinstance(error, errors.Error):
-        _log.exception("%s failed", method.rpc_name)
-        message = f"internal error in {method.rpc_name}: {error!r}"
-    kind = next((kind for kind in _STATUS_CODES if isinstance(error, kind)), errors.Error)
-    trailers = {ERROR_TRAILER: kind.__name__, SUBCLASS_TRAILER: type(error).__name__}
-    if isinstance(error, errors.QueryError):
-        trailers[CAUSE_TRAILER] = json.dumps(vars(error))
-    return kind, message[:_MAX_ERROR_CHARACTERS], trailers

@@ -14,7 +14,8 @@ from ultrashard.cli.shell.completion import Completions
 from ultrashard.cli.shell.session import Session
 from ultrashard.cli.terminal.output import print_error
 from ultrashard.cli.terminal.scripts import Piece, lines_in, pieces
-from ultrashard.client.results.texts import key_text, printable
+from ultrashard.client.results.texts import key_text
+from ultrashard.cypher.values.literals import printable
 from ultrashard.errors import Error
 from ultrashard.version import __version__
 

@@ -13,9 +13,10 @@ from ultrashard.cli.terminal.scripts import Piece
 from ultrashard.client.calls.database import Database
 from ultrashard.client.calls.graph import Graph
 from ultrashard.client.calls.transactions import Transaction
-from ultrashard.client.results.texts import counters_text, key_text, printable
+from ultrashard.client.results.texts import counters_text, key_text
 from ultrashard.cypher.syntax import tree
 from ultrashard.cypher.syntax.parser import parse
+from ultrashard.cypher.values.literals import printable
 from ultrashard.errors import Error, InvalidArgumentError, NotFoundError, UnavailableError
 
 _FAILED = "the transaction has failed, and changed nothing"

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import click
 
-from ultrashard.client.results.texts import printable
+from ultrashard.cypher.values.literals import printable
 from ultrashard.errors import Error, QueryError
 
 _Row = TypeVar("_Row")

@@ -12,8 +12,7 @@ from ultrashard.client.results.statements import Plan, Trail
 from ultrashard.columns.keys import Key
 from ultrashard.columns.temporal import exact
 from ultrashard.cypher.planning.summary import Notification
-from ultrashard.cypher.values.literals import printable as printable
-from ultrashard.cypher.values.literals import value_text
+from ultrashard.cypher.values.literals import printable, value_text
 from ultrashard.cypher.values.patterns import node_pieces, path_pieces, relationship_pieces
 
 _MEASURED_ROWS = 1000

@@ -199,13 +199,6 @@ class Nodes:
             return [call() for call in calls]
         return fan_out(self._heavy_pool if heavy else self._pool, calls)
 
-    def near(self, shards: Iterable[int]) -> list[int] | None:
-        if not self._transport.remote or _unhurried.get():
-            return None
-        order = list(shards)
-        ways = (self._up(shard) for shard in order)
-        return order if all(up and getattr(up[0].bus, "near", False) for up in ways) else None
-
     def deliver(
         self, committed: Catalog, records: Iterable[tuple[int, Record]], heavy: bool
     ) -> None:

@@ -86,16 +86,6 @@ class Peers:
     def together(self, calls: Sequence[Callable[[], _Result]], heavy: bool) -> list[_Result]:
         return fan_out(self._connections.pool, calls) if len(calls) > 1 else [c() for c in calls]
 
-    def near(self, shards: Iterable[int]) -> list[int] | None:
-        order = sorted(shards, key=lambda shard: shard == self.home)
-        for shard in order:
-            if shard != self.home and not any(map(self._is_near, self._candidates(shard)[:1])):
-                return None
-        return order
-
-    def _is_near(self, peer: Peer) -> bool:
-        return getattr(self._connections.to(peer, self._node.desk.authority).bus, "near", False)
-
     def ask(self, shard: int, call: Callable[[IBus, Snapshot], _Result]) -> _Result:
         lessee = Lessee(self._layout.store, shard, self._node.desk.incarnation, self._query)
         at = Snapshot(self._header.epoch, self._graph, self._header.shard_positions[shard], lessee)
