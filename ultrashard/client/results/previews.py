@@ -6,6 +6,7 @@ from html import escape
 
 from ultrashard.client.results import texts
 from ultrashard.client.results.statements import Result
+from ultrashard.cypher.values.literals import printable
 
 _ROWS = 20
 _CELL_CHARACTERS = 200
@@ -27,7 +28,7 @@ class Preview:
         if result._closed:
             self._titles, self._notes = [], ["The result is closed."]
         elif result._failure is not None:
-            self._notes = [f"error: {texts.printable(str(result._failure))}"]
+            self._notes = [f"error: {printable(str(result._failure))}"]
         elif result._last is None:
             self._notes = [_count_text(len(records), result._started)]
         else:
