@@ -11,8 +11,9 @@ from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.cells.rejects import Rejects
 from ultrashard.formats.detection.dialects import detect_graph, detect_vertex_table
+from ultrashard.formats.detection.readers import read_file
 from ultrashard.formats.fragments import Part
-from ultrashard.formats.inputs.options import DOCUMENTS, Column, Dialect, Options
+from ultrashard.formats.inputs.options import Column, Dialect, Options
 from ultrashard.formats.inputs.paths import (
     REJECTS_SUFFIX,
     FilePaths,
@@ -21,9 +22,6 @@ from ultrashard.formats.inputs.paths import (
     vertex_file_beside,
 )
 from ultrashard.formats.inputs.sources import FilePath, Meter, Source
-from ultrashard.formats.inputs.text import byte_stream
-from ultrashard.formats.numbered import NUMBERED_READERS
-from ultrashard.formats.tables.records import read_table
 
 Progress: TypeAlias = Callable[[int, int], object]
 
@@ -93,6 +91,7 @@ def read_graph(
     typed: bool = False,
     key: Column | None = None,
     labels: tuple[str, ...] | None = None,
+    part: str | int | None = None,
     skip_bad_rows: bool = False,
     rejected: FilePath | None = None,
     progress: Progress | None = None,
@@ -103,9 +102,8 @@ def read_graph(
     never goes back, and ends at the total.
     """
     dialect_options = header, delimiter, decimal, encoding
-    options = Options(
-        directed, format, source, target, weight, label, *dialect_options, typed, key, labels
-    )
+    columns = source, target, weight, label
+    options = Options(directed, format, *columns, *dialect_options, typed, key, labels, part)
     detected = _detect(path, vertices, options)
     check_vertex_options(options, [dialect for _, dialect in detected])
     sources = [file for file, _ in detected]
@@ -123,7 +121,7 @@ def read_graph(
 
     files, before_bytes = [], 0
     for file, dialect in detected:
-        part = _read_file(file, dialect, options, meter(file, before_bytes), rejects)
+        part = read_file(file, dialect, options, meter(file, before_bytes), rejects)
         files.append(OpenFile(file, dialect, part))
         before_bytes += file.size_bytes
     return Reading(files, rejects, lambda: report(total_bytes))
@@ -170,25 +168,3 @@ def _rejects(sources: list[Source], skip_bad_rows: bool, path: FilePath | None) 
     if os.path.exists(path) and any(os.path.samefile(path, file.path) for file in sources):
         raise InvalidArgumentError(f"{path} is being loaded; write the rejected rows elsewhere")
     return Rejects(Path(path))
-
-
-def _read_file(
-    source: Source, dialect: Dialect, options: Options, meter: Meter, rejects: Rejects | None
-) -> Part:
-    if dialect.is_table:
-        return read_table(source, dialect, options, meter, rejects)
-    is_document = dialect.format in DOCUMENTS
-    needless = [role for role in options.columns() if not (is_document and role == "weight")]
-    if dialect.format == "graphml" and options.encoding is not None:
-        needless.append("encoding")
-    if needless:
-        raise InvalidArgumentError(
-            f"{source.name} is read as {dialect.format}, which takes no `{needless[0]}`"
-        )
-    if not is_document:
-        return NUMBERED_READERS[dialect.format](source, options.directed, meter)
-    from ultrashard.formats.documents import DOCUMENT_READERS
-
-    weight = None if options.weight is None else str(options.weight)
-    read = DOCUMENT_READERS[dialect.format]
-    return read(byte_stream(source, meter), source.name, options.directed, weight, options.typed)

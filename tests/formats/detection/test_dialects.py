@@ -92,9 +92,7 @@ def test_content_alone_tells_the_format(load, format):
 
 FOREIGN = {
     "XML or HTML": b"<!DOCTYPE html>\n<title>Not Found</title>\n",
-    "JSON": b'[{"source": 1, "target": 2}]\n',
-    "Graphviz DOT": b"digraph G {\n a -> b\n}\n",
-    "a networkx edge list": b"1 2 {'weight': 3}\n",
+    "RDF in Turtle": b"@prefix a: <http://example.org/> .\n",
     "binary data": random.Random(1).randbytes(4000),
 }
 

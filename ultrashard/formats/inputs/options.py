@@ -7,11 +7,13 @@ from ultrashard.errors import InvalidArgumentError
 
 Column: TypeAlias = str | int  # a name, or an index from 0
 
-TEXT_TABLES = ("csv", "tsv", "snap", "konect", "graphalytics")
-DOCUMENTS = ("graphml", "gml", "pajek", "hif")
+TEXT_TABLES = ("csv", "tsv", "snap", "konect", "graphalytics", "triples")
+DOCUMENTS = ("graphml", "gml", "pajek", "hif", "gexf", "node-link", "cytoscape", "dot")
 FORMATS = (
     *TEXT_TABLES,
-    *("parquet", "metis", "hmetis", "dimacs", "mtx", "adjacency", "lad"),
+    *("parquet", "xlsx", "jsonl", "npy"),
+    *("metis", "hmetis", "dimacs", "mtx", "adjacency", "lad", "matrix", "edge-index"),
+    *("networkx", "lgl", "sif", "tgf", "dl", "ntriples"),
     *DOCUMENTS,
 )
 COLUMN_ROLES = ("source", "target", "weight", "label")
@@ -34,6 +36,7 @@ class Options:
     typed: bool = False
     key: Column | None = None  # of a table of vertices
     labels: tuple[str, ...] | None = None  # of all its rows; unless None, `type` is a property
+    part: str | int | None = None  # a Pajek network or a sheet: its name, or its number from 1
 
     def __post_init__(self) -> None:
         for name in "directed", "header":
@@ -42,6 +45,8 @@ class Options:
         for role, column in (*self.columns().items(), ("key", self.key)):
             if isinstance(column, bool) or not isinstance(column, str | int | None):
                 raise self._wrong(role, "a column's name or index")
+        if isinstance(self.part, bool) or not isinstance(self.part, str | int | None):
+            raise self._wrong("part", "a name, or a number from 1")
         if self.format is not None and self.format not in FORMATS:
             raise InvalidArgumentError(
                 f"unknown format {self.format!r:.60}; the formats are {', '.join(FORMATS)}"

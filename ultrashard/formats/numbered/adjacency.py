@@ -11,6 +11,7 @@ from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.fragment import Fragment
 from ultrashard.formats.cells.rows import first_marked
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
+from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source, meter_part, unmetered
 from ultrashard.formats.numbered import syntax
 
@@ -26,12 +27,14 @@ class _Lists:
         return self.vertices.repeat(self.degrees)
 
 
-def read_adjacency(source: Source, directed: bool | None, meter: Meter) -> Part:
+def read_adjacency(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
     """Unless the caller says, the graph is undirected just if the lists mirror each other."""
+    directed = options.directed
     return _read(partial(_adjacency_lists, source), directed, meter)
 
 
-def read_lad(source: Source, directed: bool | None, meter: Meter) -> Part:
+def read_lad(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
+    directed = options.directed
     return _read(partial(_lad_lists, source), bool(directed), meter)
 
 

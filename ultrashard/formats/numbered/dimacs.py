@@ -9,13 +9,15 @@ import pyarrow.compute as pc
 
 from ultrashard.formats.cells.rows import Cells, first_marked, flags
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
+from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source, unmetered
 from ultrashard.formats.numbered import syntax
 
 _PROBLEM = re.compile(f"p (sp|edge|col) ({syntax.COUNT}) ({syntax.COUNT})")
 
 
-def read_dimacs(source: Source, directed: bool | None, meter: Meter) -> Part:
+def read_dimacs(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
+    directed = options.directed
     if (header := syntax.header_row(_rows(source, unmetered, 0))) is None:
         return Part((), directed is not False)
     line, text = header.line, " ".join(header.cells)

@@ -12,12 +12,13 @@ from ultrashard.columns.properties import from_columns
 from ultrashard.columns.typed import Column
 from ultrashard.formats.cells.rows import Cells, first_marked
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
+from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source, unmetered
 from ultrashard.formats.numbered import syntax
 from ultrashard.limits import MAX_HYPEREDGE_MEMBERS
 
 
-def read_hmetis(source: Source, directed: bool | None, meter: Meter) -> Part:
+def read_hmetis(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
     """A hyperedge has no targets, so it is undirected whatever `directed` says."""
     form = "an hMETIS file starts with 'hyperedges vertices [fmt]'"
     if (header := syntax.read_counts(source, 2, 3, form)) is None:

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from ultrashard.columns.fragment import Fragment
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
+from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source
 from ultrashard.formats.inputs.text import excerpt
 from ultrashard.formats.numbered import syntax
@@ -20,7 +21,8 @@ _BANNER = re.compile(
 )
 
 
-def read_matrix_market(source: Source, directed: bool | None, meter: Meter) -> Part:
+def read_matrix_market(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
+    directed = options.directed
     text = " ".join(excerpt(source).lstrip().partition("\n")[0].split())
     if (banner := _BANNER.fullmatch(text.lower())) is None:
         raise source.error(

@@ -15,6 +15,7 @@ from ultrashard.columns.typed import Column
 from ultrashard.errors import FormatError
 from ultrashard.formats.cells.rows import Cells, first_marked
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
+from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source, meter_part, unmetered
 from ultrashard.formats.numbered import syntax
 from ultrashard.formats.tables.values import join
@@ -49,7 +50,8 @@ class _Arcs:
         return syntax.fingerprints(self.sources, self.targets, self.weights)
 
 
-def read_metis(source: Source, directed: bool | None, meter: Meter) -> Part:
+def read_metis(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
+    directed = options.directed
     form = "a METIS file starts with 'vertices edges [fmt [ncon]]'"
     if (counts := syntax.read_counts(source, 2, 4, form)) is None:
         return Part((), bool(directed))
