@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -13,9 +13,9 @@ from ultrashard.formats.cells.rejects import Rejects
 from ultrashard.formats.detection.dialects import detect_graph, detect_vertex_table
 from ultrashard.formats.detection.readers import read_file
 from ultrashard.formats.fragments import Part
+from ultrashard.formats.inputs.companions import REJECTS_SUFFIX
 from ultrashard.formats.inputs.options import Column, Dialect, Options
 from ultrashard.formats.inputs.paths import (
-    REJECTS_SUFFIX,
     FilePaths,
     checked_paths,
     open_sources,
@@ -55,7 +55,7 @@ class Reading:
     @property
     def format(self) -> str:
         """That of the first file of edges, or else of vertices."""
-        return self.files[0].dialect.format
+        return self.files[0].source.converted_from or self.files[0].dialect.format
 
     @property
     def directed(self) -> bool | None:
@@ -143,9 +143,9 @@ def _detect(
     if not listed and not of_vertices:
         raise InvalidArgumentError("name at least one file to load")
     checked_paths(listed + of_vertices)
-    sources = open_sources(listed, options.encoding)
+    sources = open_sources(listed, options)
     detected = [(file, detect_graph(file, options, len(sources) > 1)) for file in sources]
-    others = open_sources(of_vertices, options.encoding)
+    others = open_sources(of_vertices, replace(options, part=None) if listed else options, True)
     if vertex_paths is None:
         tables = [file for file, dialect in detected if dialect.is_table]
         beside = filter(None, (vertex_file_beside(file, options.encoding) for file in tables))

@@ -43,6 +43,7 @@ class Loading(SentWrites):
         typed: bool = False,
         key: str | int | None = None,
         labels: Iterable[str] = (),
+        part: str | int | None = None,
         skip_bad_rows: bool = False,
         rejected: _Path | None = None,
         progress: bool | None = None,
@@ -80,6 +81,7 @@ class Loading(SentWrites):
                 typed=arguments.flag("typed", typed),
                 key=plain_value(key),
                 labels=arguments.labels("labels", labels) or None,
+                part=plain_value(part),
                 skip_bad_rows=skip_bad_rows,
                 rejected=rejected,
             )
@@ -117,12 +119,13 @@ def _read(
 
 
 def _file_report(file: "OpenFile") -> FileReport:
+    converted = file.source.converted_from
     return FileReport(
         file.source.name,
-        file.dialect.format,
-        file.source.encoding,
-        file.dialect.delimiter,
-        file.part.decimal,
+        converted or file.dialect.format,
+        None if converted else file.source.encoding,
+        None if converted else file.dialect.delimiter,
+        None if converted and file.part.decimal == "." else file.part.decimal,
         dict(file.part.columns),
         list(file.part.properties),
         file.source.warnings,

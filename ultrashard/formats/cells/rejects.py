@@ -23,7 +23,7 @@ class Rejects:
         self._pending: list[tuple[int, str, str, Sequence[str]]] = []
 
     def add(self, source: Source, line: int, cause: str, cells: Sequence[str]) -> None:
-        self._pending.append((line, source.name, cause, cells))
+        self._pending.append((source.place(line), source.name, cause, cells))
 
     def flush(self) -> None:
         """Writes the rows that were added since the last time, in the order of their lines."""

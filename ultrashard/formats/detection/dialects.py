@@ -28,6 +28,7 @@ def detect_graph(source: Source, options: Options, among_others: bool) -> Dialec
 
     A table is one of vertices if it is marked so. Among other files, it need only look so.
     """
+    options = source.own_options(options)
     if _VERTEX_FILE.fullmatch(source.bare_name):
         return detect_vertex_table(source, options)
     dialect = _detect(source, options)
@@ -45,6 +46,7 @@ def detect_graph(source: Source, options: Options, among_others: bool) -> Dialec
 
 def detect_vertex_table(source: Source, options: Options) -> Dialect:
     """The dialect of a vertex file, in which a row may be a single cell with blanks in it."""
+    options = source.own_options(options)
     if (kind := signature(source)) == "parquet":
         return Dialect(kind, of_vertices=True)
     if kind is not None:
@@ -86,9 +88,8 @@ def _delimited(detected: str | None, options: Options, named: str | None) -> Dia
 
 def _graphalytics_direction(source: Source) -> bool:
     """From the data set's `.properties` file, or else from its name."""
-    path = source.path.with_name(source.bare_name).with_suffix(".properties")
-    if path.is_file():
-        said = re.search(r"(?im)^[^#\n]*\.directed\s*=\s*(true|false)", excerpt(Source(path)))
+    if notes := source.sibling(f"{source.bare_name.removesuffix(source.suffix)}.properties"):
+        said = re.search(r"(?im)^[^#\n]*\.directed\s*=\s*(true|false)", excerpt(notes))
         if said:
             return said[1].lower() == "true"
     return not _NAMED_UNDIRECTED.search(source.bare_name)

@@ -13,10 +13,8 @@ _BYTES = {
     "parquet": rb"PAR1[\x00-\x08\x15]",
     "npy": rb"\x93NUMPY",
     "Arrow": rb"ARROW1\0",
-    "xlsx": rb"PK\x03\x04(?s:.*?)(?:\[Content_Types\]\.xml|xl/work|_rels/\.rels|docProps/)",
-    "a zip archive within another file": rb"PK\x03\x04",
-    "a spreadsheet": rb"\xd0\xcf\x11\xe0",
-    "a tar archive": rb"(?s:.){257}ustar[\0 ][0 ]",
+    "a spreadsheet in the old xls format, or one with a password": rb"\xd0\xcf\x11\xe0",
+    "a damaged tar archive": rb"(?s:.){257}ustar[\0 ][0 ]",
     "SQLite": rb"SQLite format 3\0",
     "binary data": rb'(?!"?(?:source|id)\b)(?:[^\0-\x08\x0e-\x1a]{0,256}+[\0-\x08\x0e-\x1a]){4}',
 }
@@ -41,7 +39,7 @@ _COMMENTS = re.compile(r"(?:\s*+[#%].*+)*+\s*+")
 FORMAT_BY_SUFFIX = {
     **{f".{name}": name for name in ("csv", "tsv", "parquet", "metis", "hmetis", "lad", "mtx")},
     **{f".{name}": name for name in ("graphml", "gml", "pajek", "hif", "gexf", "dot")},
-    **{f".{name}": name for name in ("xlsx", "npy", "jsonl", "lgl", "sif", "tgf")},
+    **{f".{name}": name for name in ("npy", "lgl", "sif", "tgf")},
     ".tab": "tsv",
     ".e": "graphalytics",
     ".v": "graphalytics",
@@ -53,7 +51,6 @@ FORMAT_BY_SUFFIX = {
     ".paj": "pajek",
     ".gv": "dot",
     ".cyjs": "cytoscape",
-    ".ndjson": "jsonl",
     ".nt": "ntriples",
 }
 
@@ -66,8 +63,10 @@ def marked_format(source: Source, options: Options) -> str | None:
     kind = signature(source)
     if kind == "XML or HTML" and by_suffix in ("graphml", "gexf"):
         kind = by_suffix  # its root may follow a long comment
-    if format == "jsonl" and kind in ("JSON", *JSON_FORMATS):
-        return format
+    if kind == "npy" and format in ("matrix", "edge-index"):
+        return kind
+    if format in ("xlsx", "jsonl"):  # such a file has been converted by now
+        raise source.error(None, f"the file's format is not {format}")
     if kind is None and format is None:
         if source.suffix != ".json":
             return by_suffix if by_suffix in DOCUMENTS else None

@@ -25,9 +25,7 @@ _TABLE = _Reader("tables.records:read_table", COLUMN_ROLES, skips_rows=True)
 _DOCUMENT = _Reader("detection.readers:_read_document", ("weight",))
 _READERS = {
     **dict.fromkeys((*TEXT_TABLES, "parquet"), _TABLE),
-    "xlsx": _Reader("tables.spreadsheets:read_xlsx", COLUMN_ROLES, skips_rows=True),
-    "jsonl": _Reader("tables.json_lines:read_json_lines", COLUMN_ROLES, skips_rows=True),
-    "npy": _Reader("tables.arrays:read_npy", COLUMN_ROLES, skips_rows=True),
+    "npy": _Reader("numbered.npy:read_npy"),
     "metis": _Reader("numbered.metis:read_metis"),
     "hmetis": _Reader("numbered.hmetis:read_hmetis"),
     "dimacs": _Reader("numbered.dimacs:read_dimacs"),
@@ -50,7 +48,7 @@ _READERS = {
 def read_file(
     source: Source, dialect: Dialect, options: Options, meter: Meter, rejects: Rejects | None
 ) -> Part:
-    reader = _READERS[dialect.format]
+    reader, options = _READERS[dialect.format], source.own_options(options)
     needless = [role for role in options.columns() if role not in reader.roles]
     if dialect.format == "graphml" and options.encoding is not None:
         needless.append("encoding")

@@ -1,4 +1,4 @@
-"""From the paths of a load to its files: those in folders, in zip archives and in pipes too."""
+"""From the paths of a load to its files: those in folders, archives, workbooks and pipes too."""
 
 import os
 import re
@@ -12,17 +12,15 @@ from typing import IO, TypeAlias
 
 from ultrashard.errors import FormatError, InvalidArgumentError
 from ultrashard.formats.inputs.sources import ZIP_ERRORS, FilePath, Source, file_status, unreadable
+from ultrashard.formats.inputs import archives, json_lines, workbooks
+from ultrashard.formats.inputs.companions import is_data, without_companions
+from ultrashard.formats.inputs.options import Options
+from ultrashard.formats.inputs.text import opening
 from ultrashard.limits import READ_BLOCK_BYTES
 
 FilePaths: TypeAlias = FilePath | Iterable[FilePath]
 
 STANDARD_INPUT = "-"
-REJECTS_SUFFIX = ".rejected.csv"
-
-_NOT_DATA = re.compile(
-    rf"(?i)(?:[._]|(?:readme|licen[cs]e|meta)\b).*|.*(?:\.md|\.properties|{re.escape(REJECTS_SUFFIX)})"
-)
-_SPREADSHEET_MEMBERS = {"[Content_Types].xml", "mimetype"}
 
 
 def checked_paths(paths: FilePaths) -> list[FilePath]:
@@ -37,12 +35,15 @@ def checked_paths(paths: FilePaths) -> list[FilePath]:
     return listed
 
 
-def open_sources(paths: list[FilePath], encoding: str | None) -> list[Source]:
+def open_sources(
+    paths: list[FilePath], options: Options, of_vertices: bool = False
+) -> list[Source]:
+    """`of_vertices` says that the caller has named these as tables of vertices."""
     return [
-        member
+        content
         for path in paths
-        for source in _files(path, encoding)
-        for member in _unzipped(source)
+        for source in _files(path, options.encoding)
+        for content in _contents(source, options, of_vertices)
     ]
 
 
@@ -71,8 +72,8 @@ def _files(path: FilePath, encoding: str | None) -> list[Source]:
         files = [file for file in sorted(Path(path).iterdir()) if file.is_file()]
     except OSError as error:
         raise FormatError(f"{os.fspath(path)}: {unreadable(error)}") from None
-    if sources := [Source(file, encoding) for file in files if not _NOT_DATA.fullmatch(file.name)]:
-        return sources
+    if sources := [Source(file, encoding) for file in files if is_data(file.name)]:
+        return without_companions(sources)
     raise FormatError(f"{os.fspath(path)}: the folder holds no files to load")
 
 
@@ -80,23 +81,31 @@ def _spooled(name: str, pipe: IO[bytes], encoding: str | None) -> Source:
     return Source.spooled(name, iter(partial(pipe.read, READ_BLOCK_BYTES), b""), encoding)
 
 
-def _unzipped(source: Source) -> list[Source]:
+def _contents(
+    source: Source, options: Options, of_vertices: bool, packed: bool = False
+) -> list[Source]:
+    """The file itself, or what stands for it. An archive that is `packed` in one is not opened."""
     try:
-        with source.path.open("rb") as file:
-            if file.read(4) not in (b"PK\x03\x04", b"PK\x05\x06"):
-                return [source]
-            with zipfile.ZipFile(file) as archive:
-                entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
-    except OSError as error:
-        raise source.error(None, unreadable(error)) from None
-    except ZIP_ERRORS as error:
-        raise source.error(None, f"cannot be unzipped ({error})") from None
-    if any(entry.filename in _SPREADSHEET_MEMBERS for entry in entries):
-        raise source.error(None, "the file looks like a spreadsheet; save the sheet as CSV")
-    if members := [source.member(entry) for entry in entries if _is_data(entry.filename)]:
-        return members
-    raise source.error(None, "the archive holds no files to load")
+        start = opening(source)
+    except FormatError:  # whoever reads it knows better where the damage is
+        return [source]
+    if archives.is_zip(start):
+        file = source.seekable()
+        if workbooks.is_workbook(entries := archives.zip_entries(file)):
+            return workbooks.sheets(file, entries, options, of_vertices)
+        members = [] if packed else archives.zip_members(file, entries)
+    elif archives.is_tar(start):
+        members = [] if packed else archives.tar_members(source)
+    elif _holds_json_lines(source, start, None if of_vertices else options.format):
+        return [json_lines.json_lines_table(source)]
+    else:
+        return [source]
+    if packed:
+        raise source.error(None, "this is an archive within an archive; unpack the outer one")
+    return [each for member in members for each in _contents(member, options, of_vertices, True)]
 
 
-def _is_data(member: str) -> bool:
-    return not member.endswith("/") and not _NOT_DATA.fullmatch(PurePosixPath(member).name)
+def _holds_json_lines(source: Source, start: bytes, format: str | None) -> bool:
+    if format == "jsonl":
+        return start.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1] in b"{["
+    return format in (None, "triples") and json_lines.is_json_lines(source, start)

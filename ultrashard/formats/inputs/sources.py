@@ -7,16 +7,19 @@ import tempfile
 import weakref
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from bisect import bisect_right
+from dataclasses import replace
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Self, TypeAlias
 
 import pyarrow as pa
 
 from ultrashard.errors import FormatError, InvalidArgumentError
 from ultrashard.formats.inputs import compression
 from ultrashard.formats.inputs.compression import DamageError
+from ultrashard.formats.inputs.options import Options
 from ultrashard.limits import READ_BLOCK_BYTES, SAMPLE_BYTES
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -41,6 +44,8 @@ class Source:
     It gathers what reading finds out: the `encoding`, and `warnings` of what had to be guessed.
     """
 
+    converted_from: str | None = None  # the format of the file for which this one stands
+
     def __init__(self, path: FilePath, encoding: str | None = None) -> None:
         status = file_status(path)
         if not stat.S_ISREG(status.st_mode):
@@ -54,14 +59,15 @@ class Source:
         self.unit = "line"  # what the numbers in messages count
         self.named_encoding = encoding
         self.encoding_is_stated = False  # by the caller or by a byte-order mark
+        self.siblings: Mapping[str, bytes] = {}  # `.properties` files beside it in an archive
         self._member: tuple[Source, zipfile.ZipInfo] | None = None
 
-    @staticmethod
-    def spooled(name: str, pieces: Iterable[bytes], encoding: str | None = None) -> "Source":
+    @classmethod
+    def spooled(cls, name: str, pieces: Iterable[bytes], encoding: str | None = None) -> Self:
         """Bytes that can be read only once, in a temporary file that lasts as long as this."""
         try:
             descriptor, path = tempfile.mkstemp(prefix="ultrashard-")
-            source = Source(path, encoding)
+            source = cls(path, encoding)
             weakref.finalize(source, os.unlink, path)
             with open(descriptor, "wb") as file:
                 file.writelines(pieces)
@@ -86,6 +92,21 @@ class Source:
     @property
     def suffix(self) -> str:
         return Path(self.bare_name).suffix.lower()
+
+    def own_options(self, options: Options) -> Options:
+        """The caller's options as they apply to this file."""
+        return options
+
+    def sibling(self, name: str) -> "Source | None":
+        """The small file of this name in the same folder, be that in an archive or not."""
+        if name in self.siblings:
+            return Source.spooled(name, [self.siblings[name]])
+        path = self.path.with_name(name)
+        return Source(path) if self.name == self.path.name and path.is_file() else None
+
+    def place(self, line: int) -> int:
+        """The number by which the user knows a line."""
+        return line
 
     def error(self, line: int | None, cause: str) -> FormatError:
         return FormatError(self._located(line, cause))
@@ -132,6 +153,36 @@ class Source:
                 raise self.error(None, f"cannot be unzipped ({error})") from None
         except OSError as error:
             raise self.error(None, unreadable(error)) from None
+
+
+class Converted(Source):
+    """A temporary table that stands for a sheet or JSON Lines. Messages count as the original."""
+
+    # From each of these lines or rows of the table on, the original's number differs by so much.
+    shifts: Sequence[tuple[int, int]] = ()
+
+    @property
+    def bare_name(self) -> str:
+        ending = ".csv" if self.converted_from == "xlsx" else ".parquet"
+        name = super().bare_name
+        return (name if self.converted_from == "xlsx" else Path(name).stem) + ending
+
+    def own_options(self, options: Options) -> Options:
+        format = None if options.format in ("xlsx", "jsonl") else options.format
+        options = replace(options, format=format, part=None, encoding=None)
+        if self.converted_from != "xlsx":
+            return options
+        return replace(options, delimiter=",", decimal=options.decimal or ".")
+
+    def place(self, line: int) -> int:
+        passed = bisect_right(self.shifts, line, key=lambda shift: shift[0])
+        return line + (self.shifts[passed - 1][1] if passed else 0)
+
+    def _located(self, line: int | None, text: str) -> str:
+        if line is None:
+            return f"{self.name}: {text}"
+        unit = "row" if self.converted_from == "xlsx" else "line"
+        return f"{self.name}, {unit} {self.place(line)}: {text}"
 
 
 class Frame(Source):

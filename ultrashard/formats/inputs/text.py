@@ -99,6 +99,11 @@ def byte_stream(source: Source, meter: Meter) -> BinaryIO:
     return io.BufferedReader(_Stream(source.undamaged(pieces)))
 
 
+def decompressed_stream(source: Source) -> BinaryIO:
+    """The content of a binary file."""
+    return io.BufferedReader(_Stream(source.undamaged(source.pieces(unmetered))))
+
+
 def wide_encoding(opening: bytes) -> str | None:
     """UTF-16 or UTF-32, if the first bytes are a byte-order mark or ASCII between zeros."""
     return next((name for name, mark in _WIDE_ENCODINGS.items() if re.match(mark, opening)), None)

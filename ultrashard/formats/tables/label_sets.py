@@ -28,7 +28,7 @@ def vertex_labels(faults: Faults, values: pa.Array, field: Field, first: Labels)
     elif field.kind is Kind.JSON:
         listed = parse_each(faults, values, "label", _json_labels)
         values = _joined_lists(pa.array(listed, pa.large_list(_JOINED)))
-    elif field.is_array:
+    elif field.is_array or field.name.lower() == "~label":
         values, split = values.cast(pa.large_string()), _between_semicolons
     elif not first:
         return parse_labels(faults, values)
@@ -40,7 +40,7 @@ def vertex_labels(faults: Faults, values: pa.Array, field: Field, first: Labels)
     for number, cell in enumerate(encoded.dictionary.to_pylist()):
         own = (n for n in (() if cell is None else split(cell)) if n or _holds_empty_label(faults))
         try:
-            joined.append(_checked(tuple(dict.fromkeys((*first, *own)))))
+            joined.append(joined_labels(tuple(dict.fromkeys((*first, *own)))))
         except Error as error:
             joined.append(None)
             causes[number] = f"the {error}"
@@ -50,7 +50,7 @@ def vertex_labels(faults: Faults, values: pa.Array, field: Field, first: Labels)
 
 
 def same_labels(labels: Labels, count: int) -> pa.Array:
-    return pa.repeat(pa.scalar(_checked(labels), _JOINED), count)
+    return pa.repeat(pa.scalar(joined_labels(labels), _JOINED), count)
 
 
 def _holds_empty_label(faults: Faults) -> bool:
@@ -84,7 +84,7 @@ def _between_semicolons(cell: bytes) -> Iterable[str]:
     return filter(None, map(str.strip, cell.decode().split(";")))
 
 
-def _checked(labels: Labels) -> bytes | None:
+def joined_labels(labels: Labels) -> bytes | None:
     if len(labels) > MAX_VERTEX_LABELS:
         raise LimitError(f"vertex has {len(labels):,} labels; the limit is {MAX_VERTEX_LABELS}")
     for label in labels:

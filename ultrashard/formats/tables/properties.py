@@ -19,50 +19,32 @@ from ultrashard.formats.cells.rejects import Faults
 from ultrashard.formats.cells.rows import flags
 from ultrashard.formats.tables.arrow_values import arrow_columns, object_columns
 from ultrashard.formats.tables.fields import TYPED_KINDS, Field, Kind
+from ultrashard.formats.tables.inference import BOOLEAN, Inferred
 from ultrashard.formats.tables.spellings import parse_value
 from ultrashard.formats.tables.values import null_if_empty, parse_each, parse_floats
 from ultrashard.limits import MAX_COLUMNS, MAX_PROPERTIES_BYTES
 
-_BOOLEAN = "^(?i:true|false)$"
 _PATTERNS = {
     Kind.INTEGER: ("^[-+]?[0-9]{1,1000}$", "an integer"),
-    Kind.BOOLEAN: (_BOOLEAN, "true or false"),
+    Kind.BOOLEAN: (BOOLEAN, "true or false"),
 }
-_INFERRED = (Kind.INTEGER, Kind.FLOAT, Kind.BOOLEAN, Kind.TEXT)  # the first that fits is taken
-# `007`, `+5` and integers too long for a float to hold are codes, not quantities.
-_FLOAT = r"^-?(?:(?:0|[1-9][0-9]{0,14})|(?:0|[1-9][0-9]*)\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?$"
 _ARROW_PARSES = {Kind.DATE: pa.date32(), Kind.DATETIME: pa.timestamp("us")}
 _SPARSE = 16  # columns for each value of an average row, above which documents are smaller
 
 
-def infer_kinds(
-    batches: Iterable[list[pa.Array]], columns: Iterable[int], decimal: str | None
-) -> dict[int, Kind]:
-    """The kind of each column. Stops reading as soon as all of them can only be text."""
-    fitting = {column: list(_INFERRED) for column in columns}
-    for batch in batches:
-        for column, kinds in fitting.items():
-            if len(kinds) > 1:
-                values = pc.unique(null_if_empty(batch[column].cast(pa.large_string()))).drop_null()
-                kinds[:] = [k for k in kinds if not len(values) or _fits(values, k, decimal)]
-        if all(len(kinds) == 1 for kinds in fitting.values()):
-            break
-    return {column: kinds[0] for column, kinds in fitting.items()}
-
-
-def inferred_columns(name: str, values: pa.Array, kind: Kind, decimal: str | None) -> list[Column]:
+def inferred_columns(name: str, values: pa.Array, inferred: Inferred) -> list[Column]:
     """Of values that are known to fit their kind.
 
-    >>> inferred_columns("a", pa.array(["2", None, ",5"]), Kind.FLOAT, ",")[0].to_list()
+    >>> inferred_columns("a", pa.array(["2", None, ",5"]), Inferred(Kind.FLOAT, ","))[0].to_list()
     [2.0, 0.5]
     """
+    kind = inferred.kind
     if kind is not Kind.INTEGER or not pa.types.is_integer(values.type):
-        values = values.cast(pa.large_string())
+        values = inferred.plain(values.cast(pa.large_string()))
         if kind is Kind.BOOLEAN:
             values = pc.equal(pc.ascii_lower(values), "true")
         elif kind is not Kind.TEXT:
-            number = pa.int64() if kind is Kind.INTEGER else pa.float64()
-            values = _pointed(values, decimal).cast(number)
+            values = values.cast(pa.int64() if kind is Kind.INTEGER else pa.float64())
     return arrow_columns(name, values)
 
 
@@ -85,7 +67,7 @@ def declared_columns(
             lambda row: f"the {what} {values[row].as_py()!r:.60} is not {expected}",
         )
     if kind is not Kind.INTEGER and kind not in TYPED_KINDS:
-        return inferred_columns(field.name, texts, kind, None)
+        return inferred_columns(field.name, texts, Inferred(kind))
     with suppress(pa.ArrowInvalid):  # Python knows longer integers, and zones
         if kind is Kind.INTEGER:
             return arrow_columns(field.name, pc.ascii_ltrim(texts, "+").cast(pa.int64()))
@@ -145,20 +127,3 @@ def _boxed_value(field: Field, cell: str) -> list[Any]:
     if nested and encode_value(box, "properties").startswith(TYPED) and not field.typed:
         raise ValueError("JSON cannot hold NaN or an infinity; pass typed=True or --typed")
     return box
-
-
-def _fits(values: Texts, kind: Kind, decimal: str | None) -> bool:
-    if kind is Kind.INTEGER:
-        return Keys.from_arrow(_pointed(values, decimal)).texts is None
-    if kind is Kind.FLOAT:
-        values = _pointed(values, decimal)
-        return _all_match(values, _FLOAT) and bool(np.isfinite(values.cast(pa.float64())).all())
-    return kind is Kind.TEXT or _all_match(values, _BOOLEAN)
-
-
-def _all_match(values: Texts, pattern: str) -> bool:
-    return bool(pc.all(pc.match_substring_regex(values, pattern)).as_py())
-
-
-def _pointed(texts: Texts, decimal: str | None) -> Texts:
-    return texts if decimal is None else with_decimal_point(texts, decimal)

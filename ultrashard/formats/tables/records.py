@@ -13,11 +13,12 @@ from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_f
 from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source, meter_part
 from ultrashard.formats.tables.fields import Field, Kind
+from ultrashard.formats.tables.inference import Inferred, infer_kinds
+from ultrashard.formats.tables.repeats import with_repeats_merged
 from ultrashard.formats.tables.label_sets import same_labels, vertex_labels
 from ultrashard.formats.tables.layouts import Layout, find_layout
 from ultrashard.formats.tables.properties import (
     declared_columns,
-    infer_kinds,
     inferred_columns,
     joined_columns,
 )
@@ -53,7 +54,7 @@ def read_table(
         layout = replace(layout, labels=options.labels or ())
     records = _records(table, layout, directed, meter, rejects)
     return Part(
-        vertex_fragments(records) if dialect.of_vertices else edge_fragments(records, directed),
+        vertex_fragments(with_repeats_merged(table, records)) if dialect.of_vertices else edge_fragments(records, directed),
         directed,
         columns,
         tuple(field.name for field in layout.properties.values()),
@@ -73,12 +74,11 @@ def _records(
     table: Table, layout: Layout, directed: bool, meter: Meter, rejects: Rejects | None
 ) -> Iterator[Records]:
     """A table with untyped properties is read twice: its last cell can change their type."""
-    kinds: dict[int, Kind] = {}
+    kinds: dict[int, Inferred] = {}
     if untyped := [c for c, field in layout.properties.items() if field.kind is None]:
         counted = rejects and Rejects(None)
         first_pass = _good_cells(table, layout, directed, meter_part(meter, 0, 0.5), counted)
-        kinds = infer_kinds(first_pass, untyped, layout.decimal)
-        _report_spoiled_numbers(table, kinds)
+        kinds = infer_kinds(table, first_pass, untyped, layout.decimal)
         meter = meter_part(meter, 0.5, 1)
     weight, unweighted = layout.roles.get("weight"), 0
     for batch in table.batches(meter, rejects, layout.uses()):
@@ -146,10 +146,10 @@ def _parse(
 
 
 def _properties(
-    layout: Layout, faults: Faults, values: list[pa.Array], kinds: dict[int, Kind]
+    layout: Layout, faults: Faults, values: list[pa.Array], kinds: dict[int, Inferred]
 ) -> Properties | None:
     columns = (
-        inferred_columns(field.name, values[column], kinds[column], layout.decimal)
+        inferred_columns(field.name, values[column], kinds[column])
         if column in kinds
         else declared_columns(faults, values[column], field, layout.decimal)
         for column, field in layout.properties.items()
@@ -161,13 +161,3 @@ def _in_space(keys: pa.Array, field: Field) -> pa.Array:
     if field.id_space is None:
         return keys
     return join(f"{field.id_space}:", keys.cast(pa.large_string()))
-
-
-def _report_spoiled_numbers(table: Table, kinds: dict[int, Kind]) -> None:
-    """One `n/a` makes text of a whole column of numbers."""
-    for column in (column for column, kind in kinds.items() if kind is Kind.TEXT):
-        cells = table.cells(column)
-        others = [cell for cell in cells if not is_number(cell)]
-        if 0 < 2 * len(others) <= len(cells):
-            cause = f"{others[0]!r:.60} is not a number"
-            table.source.warn(None, f"{table.title(column)!r:.60} is read as text: {cause}")
