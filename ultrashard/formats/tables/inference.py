@@ -60,7 +60,6 @@ class _Evidence:
 
     decimal: str | None
     kinds: list[Kind] = field(default_factory=lambda: list(_KINDS))
-    has_values: bool = False
     cell_count: int = 0
     gap: str | None = None  # the first word for a missing value
     grouped: str | None = None  # a number with commas in it: the least doubtful one
@@ -88,7 +87,8 @@ class _Evidence:
 
     def verdict(self) -> Inferred:
         doubtful = self.grouped is not None and is_ambiguous(self.grouped)
-        if not self.kinds or doubtful or (self.gap and not self.has_values):
+        of_numbers = self.cell_count and self.kinds != [Kind.BOOLEAN]
+        if not self.kinds or doubtful or (self.gap and not of_numbers):
             return Inferred(Kind.TEXT)
         return Inferred(self.kinds[0], "." if self.grouped else self.decimal, self.gap is not None)
 
@@ -106,7 +106,7 @@ class _Evidence:
                 yield f"is read as text: {cell!r:.60} is not a{' finite' * is_number(cell)} number"
 
     def _note(self, kinds: list[Kind], count: int) -> None:
-        self.kinds, self.has_values, self.cell_count = kinds, True, self.cell_count + count
+        self.kinds, self.cell_count = kinds, self.cell_count + count
 
     def _fitting(self, values: Texts, decimal: str | None) -> list[Kind]:
         pointed = values if decimal is None else with_decimal_point(values, decimal)

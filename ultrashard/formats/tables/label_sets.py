@@ -30,10 +30,11 @@ def vertex_labels(faults: Faults, values: pa.Array, field: Field, first: Labels)
         values = _joined_lists(pa.array(listed, pa.large_list(_JOINED)))
     elif field.is_array or field.name.lower() == "~label":
         values, split = values.cast(pa.large_string()), _between_semicolons
-    elif not first:
-        return parse_labels(faults, values)
     else:
         values = values.cast(pa.large_string())
+        _report_semicolons(faults, values, field)
+        if not first:
+            return parse_labels(faults, values)
     encoded = values.cast(_JOINED).dictionary_encode(null_encoding="encode")
     joined: list[bytes | None] = []
     causes: dict[int, str] = {}
@@ -51,6 +52,13 @@ def vertex_labels(faults: Faults, values: pa.Array, field: Field, first: Labels)
 
 def same_labels(labels: Labels, count: int) -> pa.Array:
     return pa.repeat(pa.scalar(joined_labels(labels), _JOINED), count)
+
+
+def _report_semicolons(faults: Faults, values: pa.Array, field: Field) -> None:
+    """A column that declares no type may have meant `Person;Actor` as two labels."""
+    if field.kind is None and pc.any(pc.match_substring(values, ";")).as_py():
+        advice = "if it stands between labels, head the column :LABEL"
+        faults.source.warn(None, f"took a semicolon as a part of a label; {advice}")
 
 
 def _holds_empty_label(faults: Faults) -> bool:
