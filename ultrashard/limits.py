@@ -91,3 +91,4 @@ MAX_COLUMN_NAME_BYTES = 255
 READ_BLOCK_BYTES = 2**18  # text is parsed this much at a time, which keeps it in the cache
 SAMPLE_BYTES = 2**16  # the format and the header are judged from the start of a file
 SAMPLE_ROWS = 256
+PREVIEW_ROWS = 5  # the edges, and the vertices, that a dry run shows

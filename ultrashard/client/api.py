@@ -6,7 +6,7 @@ from ultrashard.client.calls.transactions import Snapshot, Transaction
 from ultrashard.client.calls.writes import Batch
 from ultrashard.client.requests.conditions import Prefix, Range
 from ultrashard.client.results.exports import Adjacency, ExportReport, Tables
-from ultrashard.client.results.loads import FileReport, LoadReport
+from ultrashard.client.results.loads import FileReport, LoadPreview, LoadReport
 from ultrashard.client.results.queries import (
     Count,
     Counts,
@@ -46,6 +46,7 @@ __all__ = [
     "FileReport",
     "Graph",
     "Index",
+    "LoadPreview",
     "LoadReport",
     "NodeStatus",
     "Notification",

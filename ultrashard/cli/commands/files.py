@@ -1,15 +1,18 @@
 """The commands that bring files into a graph, and take a graph out to a file."""
 
+import logging
 from collections.abc import Iterator
 from typing import Any, Literal
 
 import click
 
 from ultrashard.cli.terminal import options
-from ultrashard.cli.terminal.output import counted, print_result
+from ultrashard.cli.terminal.output import counted, fields_of, print_result
+from ultrashard.cli.terminal.records import json_value
 from ultrashard.cli.terminal.stores import existing_graph, open_store
-from ultrashard.client.results.loads import FileReport, LoadReport
-from ultrashard.client.results.texts import key_text
+from ultrashard.client.results.loads import FileReport, LoadPreview, LoadReport
+from ultrashard.client.results.texts import key_text, literal_text, table_lines
+from ultrashard.columns.keys import Key
 
 _FILE = click.Path(readable=False, allow_dash=True)
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -34,8 +37,11 @@ _DIRECTIONS = {True: "directed", False: "undirected"}
 @click.option(
     "--format",
     metavar="NAME",
-    help="csv, tsv, snap, konect, graphalytics, parquet, metis, hmetis, dimacs, mtx, adjacency, "
-    "lad, graphml, gml, pajek or hif.  [default: detected]",
+    help="Such as csv, triples, matrix, edge-index or graphml; an unknown name lists them all.  "
+    "[default: detected]",
+)
+@click.option(
+    "--part", metavar="NAME", help="A workbook's sheet or a Pajek network: a name, or a number from 1."
 )
 @click.option("--source", metavar="COLUMN", help="The source column: a name, or an index from 0.")
 @click.option("--target", metavar="COLUMN", help="The target column.")
@@ -72,6 +78,9 @@ _DIRECTIONS = {True: "directed", False: "undirected"}
     help="Where the bad rows go.  [default: NAME.rejected.csv]",
 )
 @click.option(
+    "--dry-run", is_flag=True, help="Show what is understood, with the first rows. Store nothing."
+)
+@click.option(
     "--placement",
     type=click.Choice(["fennel", "ldg", "hash"]),
     help="How a new graph places its vertices.  [default: fennel]",
@@ -85,13 +94,14 @@ def load(
     vertices: tuple[str, ...],
     skip_bad_rows: bool,
     rejected: str | None,
+    dry_run: bool,
     placement: Literal["fennel", "ldg", "hash"] | None,
     shards: int | None,
     **reading: Any,
 ) -> None:
     """Add the graph in some files, all or nothing.
 
-    Each of FILES is a graph file, plain or compressed, a folder or a zip archive of them, or - for
+    Each of FILES is a graph file, plain or compressed, a folder or an archive of them, or - for
     standard input. With --vertices, there need be none. The store and the graph are made if they
     are missing.
     """
@@ -103,24 +113,69 @@ def load(
     reading["delimiter"] = _DELIMITER_NAMES.get(reading["delimiter"], reading["delimiter"])
     checked_paths(files + vertices)  # a mistyped name or option makes no store
     Options(**reading)
+    reading |= {"vertices": vertices or None, "skip_bad_rows": skip_bad_rows, "rejected": rejected}
+    if dry_run:
+        _print_preview(files, reading, as_json)
+        return
     with open_store(db, shards) as database:
-        report = database.graph(graph_name, placement).load(
-            files, vertices or None, skip_bad_rows=skip_bad_rows, rejected=rejected, **reading
-        )
+        report = database.graph(graph_name, placement).load(files, **reading)
     print_result(report, as_json, *_lines(report))
+
+
+def _print_preview(files: tuple[str, ...], reading: dict[str, Any], as_json: bool) -> None:
+    """No store is opened, so none is made, and one that is in use is no obstacle."""
+    from ultrashard.client.calls.dry_runs import preview_of
+    from ultrashard.client.requests import arguments
+    from ultrashard.formats.reader import read_graph
+
+    logging.basicConfig(format="warning: %(message)s")
+    labels = arguments.labels("labels", reading.pop("labels")) or None
+    preview = preview_of(read_graph(files, labels=labels, **reading))
+    rows = {"first_edges": preview.first_edges, "first_vertices": preview.first_vertices}
+    result = fields_of(preview) | json_value(rows)
+    print_result(result, as_json, *_lines(preview), *_first_rows(preview))
+
+
+def _first_rows(preview: LoadPreview) -> Iterator[str]:
+    def ends(keys: tuple[Key, ...]) -> str:
+        return ", ".join(map(literal_text, keys))
+
+    edges = [
+        [
+            ends(edge.sources),
+            ends(edge.targets),
+            literal_text(edge.weight),
+            "" if edge.label is None else key_text(edge.label),
+            literal_text(edge.properties),
+        ]
+        for edge in preview.first_edges
+    ]
+    vertices = [
+        [ends((vertex.key,)), ", ".join(map(key_text, vertex.labels)), literal_text(vertex.properties)]
+        for vertex in preview.first_vertices
+    ]
+    for titles, rows in (
+        (("source", "target", "weight", "label", "properties"), edges),
+        (("key", "labels", "properties"), vertices),
+    ):
+        if rows:
+            yield ""
+            yield from table_lines(titles, rows)
 
 
 def _lines(report: LoadReport) -> Iterator[str]:
     kind = "directed and undirected" if report.directed is None else _DIRECTIONS[report.directed]
     edges = counted(report.edges, f"{kind} edge", f"{kind} edges")
-    new_vertices = counted(report.vertices, "new vertex", "new vertices")
-    yield f"loaded {edges} and {new_vertices} ({report.format})"
+    dry = isinstance(report, LoadPreview)
+    verb, new = ("would load", "") if dry else ("loaded", "new ")
+    vertices = counted(report.vertices, f"{new}vertex", f"{new}vertices")
+    yield f"{verb} {edges} and {vertices} ({report.format})"
     for file in report.files:
         if file.columns or len(report.files) > 1:
             yield f"  {key_text(file.name)}: {_understood(file)}"
     if report.rejected_rows:
         rows = counted(report.rejected_rows, "bad row", "bad rows")
-        yield f"skipped {rows}; see {report.rejected_file}"
+        yield f"would skip {rows}" if dry else f"skipped {rows}; see {report.rejected_file}"
 
 
 def _understood(file: FileReport) -> str:
@@ -178,7 +233,8 @@ def update(
 @click.option(
     "--format",
     metavar="NAME",
-    help="csv, parquet, graphml, hif, metis or hmetis.  [default: from the file's name]",
+    help="csv, parquet, graphml, gexf, node-link, dot, hif, metis or hmetis.  "
+    "[default: from the file's name]",
 )
 @click.option("--allow-loss", is_flag=True, help="Leave out what the format cannot hold.")
 def export(
@@ -186,8 +242,9 @@ def export(
 ) -> None:
     """Write one snapshot of a graph to a file.
 
-    FILE ends in .csv, .parquet, .graphml, .hif, .graph (METIS) or .hgr (hMETIS), and then perhaps
-    in .gz, .bz2, .xz, .zst or .zip. CSV and Parquet put the vertices in a second file beside it.
+    FILE ends in .csv, .parquet, .graphml, .gexf, .dot, .hif, .graph (METIS) or .hgr (hMETIS), and
+    then perhaps in .gz, .bz2, .xz, .zst or .zip. CSV and Parquet put the vertices in a second file
+    beside it.
     """
     with existing_graph(db, graph_name) as graph:
         report = graph.export(file, format, allow_loss=allow_loss)

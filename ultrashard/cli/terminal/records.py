@@ -26,7 +26,7 @@ def print_records(result: Result, statement: Piece, as_json: bool) -> int:
 
     if first is not None or result.plan is None:
         if as_json:
-            print_rows((_json_value(dict(record.items())) for record in records()), True, str)
+            print_rows((json_value(dict(record.items())) for record in records()), True, str)
         elif result.columns:
             rows = (list(map(texts.cell_text, record)) for record in records())
             print_lines(texts.table_lines(result.columns, rows))
@@ -40,7 +40,7 @@ def print_records(result: Result, statement: Piece, as_json: bool) -> int:
     return count
 
 
-def _json_value(value: Any) -> Any:
+def json_value(value: Any) -> Any:
     """What JSON lacks is text."""
     match value:
         case float() if not math.isfinite(value):
@@ -48,15 +48,15 @@ def _json_value(value: Any) -> Any:
         case None | int() | float() | str():
             return value
         case Vertex():
-            return _json_value(
+            return json_value(
                 {"key": value.key, "labels": value.labels, "properties": value.properties}
             )
         case Edge():
-            return _json_value(fields_of(value))
+            return json_value(fields_of(value))
         case Trail():
-            return _json_value(value._asdict())
+            return json_value(value._asdict())
         case dict():
-            return {name: _json_value(member) for name, member in value.items()}
+            return {name: json_value(member) for name, member in value.items()}
         case list() | tuple():
-            return list(map(_json_value, value))
+            return list(map(json_value, value))
     return texts.bytes_or_temporal_text(value)

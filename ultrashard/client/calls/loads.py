@@ -8,14 +8,15 @@ from ultrashard.client.calls.progress import progress_bar
 from ultrashard.client.calls.writes import SentWrites
 from ultrashard.client.requests import arguments
 from ultrashard.client.results.libraries import is_table
-from ultrashard.client.results.loads import FileReport, LoadReport
+from ultrashard.client.results.loads import LoadReport, file_reports
+from ultrashard.client.calls.dry_runs import preview_of
 from ultrashard.columns.fragment import coalesce_fragments
 from ultrashard.columns.scalars import plain_value
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.service import writes
 
 if TYPE_CHECKING:
-    from ultrashard.formats.reader import OpenFile, Reading
+    from ultrashard.formats.reader import Reading
 
 _Path: TypeAlias = str | os.PathLike[str]
 
@@ -46,20 +47,23 @@ class Loading(SentWrites):
         part: str | int | None = None,
         skip_bad_rows: bool = False,
         rejected: _Path | None = None,
+        dry_run: bool = False,
         progress: bool | None = None,
     ) -> LoadReport:
         """Adds the graph in files on this machine, all or nothing.
 
         `path` is a file, a folder, `"-"` for standard input, or a list of those; or a table in
         memory. Without it, only `vertices` are loaded. An option that is None is detected.
-        docs/formats.md describes formats and options.
+        docs/formats.md describes formats and options. A `dry_run` reads everything, stores nothing
+        and returns a `LoadPreview`.
         """
+        dry_run = arguments.flag("dry_run", dry_run)
         if directed is not None:
             directed = arguments.flag("directed", directed)
         with progress_bar(progress, "reading", "B") as bar:
 
             def show(done_bytes: int, total_bytes: int) -> None:
-                if done_bytes < total_bytes:
+                if done_bytes < total_bytes or dry_run:
                     bar.update("reading", done_bytes, total_bytes)
                 else:
                     bar.update("placing and storing")
@@ -85,6 +89,8 @@ class Loading(SentWrites):
                 skip_bad_rows=skip_bad_rows,
                 rejected=rejected,
             )
+            if dry_run:
+                return preview_of(reading)
             receipt = self._send(map(writes.Add, coalesce_fragments(reading)))
         rejects = reading.rejects
         return LoadReport(
@@ -92,7 +98,7 @@ class Loading(SentWrites):
             receipt.edges,
             reading.format,
             reading.directed,
-            list(map(_file_report, reading.files)),
+            file_reports(reading),
             rejects.count if rejects else 0,
             str(rejects.path) if rejects and rejects.count else None,
         )
@@ -116,17 +122,3 @@ def _read(
         if value is not None and value is not False:
             raise InvalidArgumentError(f"`{name}` is for files, not for a table in memory")
     return read_tables(path, vertices, options)
-
-
-def _file_report(file: "OpenFile") -> FileReport:
-    converted = file.source.converted_from
-    return FileReport(
-        file.source.name,
-        converted or file.dialect.format,
-        None if converted else file.source.encoding,
-        None if converted else file.dialect.delimiter,
-        None if converted and file.part.decimal == "." else file.part.decimal,
-        dict(file.part.columns),
-        list(file.part.properties),
-        file.source.warnings,
-    )

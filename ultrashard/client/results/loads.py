@@ -1,6 +1,12 @@
 """What a load added, and what it understood of its files."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from ultrashard.client.results.records import Edge, Vertex
+
+if TYPE_CHECKING:
+    from ultrashard.formats.reader import OpenFile, Reading
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,3 +30,29 @@ class LoadReport:
     files: list[FileReport] = field(default_factory=list, repr=False)
     rejected_rows: int = 0
     rejected_file: str | None = None  # where they were written, if there were any
+
+
+@dataclass(frozen=True, slots=True)
+class LoadPreview(LoadReport):
+    """What a dry run read. `vertices` counts those of the files, be they in the graph or not."""
+
+    first_edges: list[Edge] = field(default_factory=list)  # an id is a place, from 0
+    first_vertices: list[Vertex] = field(default_factory=list)  # with labels or properties
+
+
+def file_reports(reading: "Reading") -> list[FileReport]:
+    return list(map(_file_report, reading.files))
+
+
+def _file_report(file: "OpenFile") -> FileReport:
+    converted = file.source.converted_from
+    return FileReport(
+        file.source.name,
+        converted or file.dialect.format,
+        None if converted else file.source.encoding,
+        None if converted else file.dialect.delimiter,
+        None if converted and file.part.decimal == "." else file.part.decimal,
+        dict(file.part.columns),
+        list(file.part.properties),
+        file.source.warnings,
+    )

@@ -2,7 +2,7 @@
 
 import re
 
-from ultrashard.formats.detection.json_kinds import JSON_FORMATS, json_format
+from ultrashard.formats.detection.json_kinds import json_format
 from ultrashard.formats.inputs.compression import compression_of
 from ultrashard.formats.inputs.options import DOCUMENTS, FORMATS, Options
 from ultrashard.formats.inputs.sources import Source

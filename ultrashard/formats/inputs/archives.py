@@ -73,7 +73,9 @@ def tar_members(source: Source) -> list[Source]:
                 member = Source.spooled(f"{source.name}/{name}", content, source.named_encoding)
                 members[name] = member
             elif is_data(name):
-                cause = f"{name!r:.200} is a link or a device; unpack the archive and name its files"
+                cause = (
+                    f"{name!r:.200} is a link or a device; unpack the archive and name its files"
+                )
                 raise source.error(None, cause)
     except (tarfile.TarError, ValueError, OverflowError, RecursionError) as error:
         raise source.error(None, f"cannot be read as a tar archive ({error})") from None

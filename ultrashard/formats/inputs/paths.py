@@ -1,20 +1,18 @@
 """From the paths of a load to its files: those in folders, archives, workbooks and pipes too."""
 
 import os
-import re
 import stat
 import sys
-import zipfile
 from collections.abc import Iterable
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, TypeAlias
 
 from ultrashard.errors import FormatError, InvalidArgumentError
-from ultrashard.formats.inputs.sources import ZIP_ERRORS, FilePath, Source, file_status, unreadable
 from ultrashard.formats.inputs import archives, json_lines, workbooks
 from ultrashard.formats.inputs.companions import is_data, without_companions
 from ultrashard.formats.inputs.options import Options
+from ultrashard.formats.inputs.sources import FilePath, Source, file_status, unreadable
 from ultrashard.formats.inputs.text import opening
 from ultrashard.limits import READ_BLOCK_BYTES
 

@@ -44,7 +44,9 @@ def _mapped(source: Source) -> _Array:
     try:
         array: _Array = np.lib.format.open_memmap(file.path, "r")
     except (ValueError, OSError, OverflowError, SyntaxError, TokenError, TypeError) as error:
-        cause = f"{error!s:.200}".replace("mmap length is greater than file size", "it is truncated")
+        cause = f"{error!s:.200}".replace(
+            "mmap length is greater than file size", "it is truncated"
+        )
         if "Python objects" in cause:
             cause = "it holds pickled objects; save an array of numbers or strings"
         raise source.error(None, f"cannot be read as an array ({cause})") from None
@@ -69,7 +71,9 @@ def _layout(source: Source, array: _Array, format: str | None) -> str:
         expected = "edges are m by 2 or 2 by m, or 3 with weights, and a matrix is square"
         raise source.error(None, f"{found}; {expected}")
     if len(possible) > 1:
-        raise source.error(None, f"{found}; pass {', or '.join(map(_ADVICE.__getitem__, possible))}")
+        raise source.error(
+            None, f"{found}; pass {', or '.join(map(_ADVICE.__getitem__, possible))}"
+        )
     if possible != ["matrix"] and min(height, width) == 3 and array.dtype.kind in "iu":
         source.warn(None, "took the third number of each edge as its weight")
     return possible[0]

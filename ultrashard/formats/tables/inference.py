@@ -66,12 +66,11 @@ class _Evidence:
     spoiler: str | None = None  # the cell that makes text of a column of mostly numbers
 
     def add(self, cells: pa.Array) -> None:
-        if pa.types.is_integer(cells.type) and not cells.null_count and self.decimal is None:
-            if Kind.INTEGER in self.kinds:
-                short = max(abs(bound.as_py()) for bound in pc.min_max(cells).values()) < 10**15
-                allowed = (Kind.INTEGER, Kind.FLOAT) if short else (Kind.INTEGER,)
-                self._note([kind for kind in self.kinds if kind in allowed], len(cells))
-                return
+        if pa.types.is_integer(cells.type) and not cells.null_count and Kind.INTEGER in self.kinds:
+            short = max(abs(bound.as_py()) for bound in pc.min_max(cells).values()) < 10**15
+            allowed = (Kind.INTEGER, Kind.FLOAT) if short else (Kind.INTEGER,)
+            self._note([kind for kind in self.kinds if kind in allowed], len(cells))
+            return
         texts = null_if_empty(cells.cast(pa.large_string())).drop_null()
         if not len(values := pc.unique(texts)):
             return

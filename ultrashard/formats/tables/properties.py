@@ -1,27 +1,23 @@
 """From a table's cells to typed columns of properties, whose kinds are declared or inferred."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ultrashard.columns.keys import Keys
 from ultrashard.columns.properties import Block, Properties, from_columns, from_dicts
-from ultrashard.columns.texts import Texts
 from ultrashard.columns.typed import Column
 from ultrashard.columns.values import TYPED, encode_value
-from ultrashard.formats.cells.decimals import with_decimal_point
 from ultrashard.formats.cells.rejects import Faults
 from ultrashard.formats.cells.rows import flags
 from ultrashard.formats.tables.arrow_values import arrow_columns, object_columns
 from ultrashard.formats.tables.fields import TYPED_KINDS, Field, Kind
 from ultrashard.formats.tables.inference import BOOLEAN, Inferred
 from ultrashard.formats.tables.spellings import parse_value
-from ultrashard.formats.tables.values import null_if_empty, parse_each, parse_floats
+from ultrashard.formats.tables.values import parse_each, parse_floats
 from ultrashard.limits import MAX_COLUMNS, MAX_PROPERTIES_BYTES
 
 _PATTERNS = {

@@ -7,14 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from ultrashard.columns.properties import Properties
-from ultrashard.formats.cells.decimals import is_number
 from ultrashard.formats.cells.rejects import Faults, Rejects
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
 from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source, meter_part
 from ultrashard.formats.tables.fields import Field, Kind
 from ultrashard.formats.tables.inference import Inferred, infer_kinds
-from ultrashard.formats.tables.repeats import with_repeats_merged
 from ultrashard.formats.tables.label_sets import same_labels, vertex_labels
 from ultrashard.formats.tables.layouts import Layout, find_layout
 from ultrashard.formats.tables.properties import (
@@ -22,6 +20,7 @@ from ultrashard.formats.tables.properties import (
     inferred_columns,
     joined_columns,
 )
+from ultrashard.formats.tables.repeats import with_repeats_merged
 from ultrashard.formats.tables.table import Table, text_table
 from ultrashard.formats.tables.values import (
     hyperedge_sides,
@@ -54,7 +53,9 @@ def read_table(
         layout = replace(layout, labels=options.labels or ())
     records = _records(table, layout, directed, meter, rejects)
     return Part(
-        vertex_fragments(with_repeats_merged(table, records)) if dialect.of_vertices else edge_fragments(records, directed),
+        vertex_fragments(with_repeats_merged(table, records))
+        if dialect.of_vertices
+        else edge_fragments(records, directed),
         directed,
         columns,
         tuple(field.name for field in layout.properties.values()),
