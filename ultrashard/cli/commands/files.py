@@ -41,7 +41,9 @@ _DIRECTIONS = {True: "directed", False: "undirected"}
     "[default: detected]",
 )
 @click.option(
-    "--part", metavar="NAME", help="A workbook's sheet or a Pajek network: a name, or a number from 1."
+    "--part",
+    metavar="NAME",
+    help="A workbook's sheet or a Pajek network: a name, or a number from 1.",
 )
 @click.option("--source", metavar="COLUMN", help="The source column: a name, or an index from 0.")
 @click.option("--target", metavar="COLUMN", help="The target column.")
@@ -151,7 +153,11 @@ def _first_rows(preview: LoadPreview) -> Iterator[str]:
         for edge in preview.first_edges
     ]
     vertices = [
-        [ends((vertex.key,)), ", ".join(map(key_text, vertex.labels)), literal_text(vertex.properties)]
+        [
+            ends((vertex.key,)),
+            ", ".join(map(key_text, vertex.labels)),
+            literal_text(vertex.properties),
+        ]
         for vertex in preview.first_vertices
     ]
     for titles, rows in (

@@ -1,7 +1,6 @@
 """Reads the files of a load to their end, and tells what it would add."""
 
 from dataclasses import replace
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np

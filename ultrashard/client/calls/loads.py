@@ -4,12 +4,12 @@ import os
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
+from ultrashard.client.calls.dry_runs import preview_of
 from ultrashard.client.calls.progress import progress_bar
 from ultrashard.client.calls.writes import SentWrites
 from ultrashard.client.requests import arguments
 from ultrashard.client.results.libraries import is_table
 from ultrashard.client.results.loads import LoadReport, file_reports
-from ultrashard.client.calls.dry_runs import preview_of
 from ultrashard.columns.fragment import coalesce_fragments
 from ultrashard.columns.scalars import plain_value
 from ultrashard.errors import InvalidArgumentError
