@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,9 @@ from typing import TypeAlias
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.cells.rejects import Rejects
-from ultrashard.formats.detection.dialects import detect_graph, detect_vertex_table
+from ultrashard.formats.detection.dialects import detect_graph, detect_vertex_table, header_of
+from ultrashard.formats.detection.header_files import headed_files
+from ultrashard.formats.detection.id_spaces import with_id_spaces
 from ultrashard.formats.detection.readers import read_file
 from ultrashard.formats.fragments import Part
 from ultrashard.formats.inputs.companions import REJECTS_SUFFIX
@@ -21,7 +24,9 @@ from ultrashard.formats.inputs.paths import (
     open_sources,
     vertex_file_beside,
 )
-from ultrashard.formats.inputs.sources import FilePath, Meter, Source
+from ultrashard.formats.inputs.sources import FilePath, Meter, Source, unmetered
+from ultrashard.formats.tables.ends import KnownKeys
+from ultrashard.formats.tables.fields import apoc_start
 
 Progress: TypeAlias = Callable[[int, int], object]
 
@@ -92,6 +97,7 @@ def read_graph(
     key: Column | None = None,
     labels: tuple[str, ...] | None = None,
     part: str | int | None = None,
+    strict: bool = False,
     skip_bad_rows: bool = False,
     rejected: FilePath | None = None,
     progress: Progress | None = None,
@@ -108,7 +114,12 @@ def read_graph(
     check_vertex_options(options, [dialect for _, dialect in detected])
     sources = [file for file, _ in detected]
     rejects = _rejects(sources, skip_bad_rows, rejected)
-    total_bytes, reported_bytes = sum(file.size_bytes for file in sources), 0
+    if not isinstance(strict, bool):
+        raise InvalidArgumentError(f"strict is True or False, not {strict!r:.60}")
+    if strict:
+        options = replace(options, check_end=_known_keys(detected, options, skip_bad_rows).check)
+    readings = Counter(sources)  # a table of both vertices and edges is read twice
+    total_bytes, reported_bytes = sum(file.size_bytes for file in readings), 0
 
     def report(done_bytes: float) -> None:
         nonlocal reported_bytes
@@ -116,14 +127,14 @@ def read_graph(
         if progress is not None:
             progress(reported_bytes, total_bytes)
 
-    def meter(file: Source, before_bytes: int) -> Meter:
-        return lambda share: report(before_bytes + share * file.size_bytes)
+    def meter(file: Source, before_bytes: float) -> Meter:
+        return lambda share: report(before_bytes + share * file.size_bytes / readings[file])
 
-    files, before_bytes = [], 0
+    files, before_bytes = [], 0.0
     for file, dialect in detected:
-        part = read_file(file, dialect, options, meter(file, before_bytes), rejects)
-        files.append(OpenFile(file, dialect, part))
-        before_bytes += file.size_bytes
+        opened = read_file(file, dialect, options, meter(file, before_bytes), rejects)
+        files.append(OpenFile(file, dialect, opened))
+        before_bytes += file.size_bytes / readings[file]
     return Reading(files, rejects, lambda: report(total_bytes))
 
 
@@ -144,14 +155,47 @@ def _detect(
         raise InvalidArgumentError("name at least one file to load")
     checked_paths(listed + of_vertices)
     sources = open_sources(listed, options)
-    detected = [(file, detect_graph(file, options, len(sources) > 1)) for file in sources]
     others = open_sources(of_vertices, replace(options, part=None) if listed else options, True)
+    headed = headed_files(sources, options) | headed_files(others, options)
+    detected = [
+        (file, headed.get(file) or detect_graph(file, options, len(sources) > 1))
+        for file in sources
+        if headed.get(file, True)
+    ]
     if vertex_paths is None:
         tables = [file for file, dialect in detected if dialect.is_table]
         beside = filter(None, (vertex_file_beside(file, options.encoding) for file in tables))
         others = [file for file in beside if all(file.path != given.path for given in sources)]
-    detected += [(file, detect_vertex_table(file, options)) for file in others]
-    return sorted(detected, key=lambda pair: pair[1].of_vertices)
+    detected += [
+        (file, replace(dialect, of_vertices=True))
+        for file, dialect in detected
+        if not dialect.of_vertices and apoc_start(header_of(file, dialect)) is not None
+    ]
+    detected += [
+        (file, replace(headed.get(file) or detect_vertex_table(file, options), of_vertices=True))
+        for file in others
+        if headed.get(file, True)
+    ]
+    detected.sort(key=lambda pair: pair[1].of_vertices)
+    return detected if options.header is False else with_id_spaces(detected)
+
+
+def _known_keys(
+    detected: list[tuple[Source, Dialect]], options: Options, skip_bad_rows: bool
+) -> KnownKeys:
+    """Reads the vertex tables ahead of their turn."""
+    for file, dialect in detected:
+        if not dialect.is_table:
+            cause = f"is read as {dialect.format}, which takes no `strict`"
+            raise InvalidArgumentError(f"{file.name} {cause}")
+    parts = [
+        read_file(file, dialect, options, unmetered, Rejects(None) if skip_bad_rows else None)
+        for file, dialect in detected
+        if dialect.of_vertices
+    ]
+    if not parts:
+        raise InvalidArgumentError("a strict load needs a table of vertices, and there is none")
+    return KnownKeys(fragment.keys for part in parts for fragment in part.fragments)
 
 
 def _rejects(sources: list[Source], skip_bad_rows: bool, path: FilePath | None) -> Rejects | None:

@@ -140,7 +140,7 @@ def test_a_wrong_weight_column(load, weight, message):
         ("source,target,x,x\n1,2,3,4\n", "line 1: 2 columns are named 'x'"),
         ("My,graph\n\nsource,target\n1,2\n", "line 1: text stands above the header on line 3"),
         ("source,target\n1,2\nsource,target\n", "line 3: the header is repeated"),
-        ("id,label,age\n1,Person,3\n", "line 1: cannot tell which columns are the ends"),
+        ("id,parent,age\n1,2,3\n", "line 1: cannot tell which columns are the ends"),
         ("source,weight\n1,2\n", "line 1: cannot tell which columns are the ends"),
         ("1\n2\n", "line 1: the row has 1 cell, but an edge has a source and a target"),
         ("1," * 5000 + "1\n", "line 1: the row has 5,001 cells; the limit is 4,096"),

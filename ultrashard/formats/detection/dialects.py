@@ -11,7 +11,8 @@ from ultrashard.formats.detection.shapes import untabular_dialect
 from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Source
 from ultrashard.formats.inputs.text import excerpt
-from ultrashard.formats.tables.headers import names_edges, names_vertices
+from ultrashard.formats.tables.headers import names_edges, names_only_vertices, names_vertices
+from ultrashard.formats.tables.ldbc import is_generated
 from ultrashard.limits import MAX_TITLE_ROWS
 
 _SAYS_UNDIRECTED = re.compile(r"(?i)\s*(?:#\s*undirected\s+graph|%\s*(?:sym|bip))\b")
@@ -21,27 +22,56 @@ _NAMED_VERTICES = re.compile(
     r"(?i)^(?!.*(?:edge|link|relation)).*(?<![a-z])(?:nodes?|vertex|vertices)(?![a-z])"
 )
 _VERTEX_FILE = re.compile(r"(?i).*\.(?:v|vertices\.\w+)")
+_NAMED_ONLY_VERTICES = re.compile(r"(?i)(?:.*\.)?(?:nodes|vertices)(?:\.(?:csv|tsv|parquet))?")
 
 
 def detect_graph(source: Source, options: Options, among_others: bool) -> Dialect:
     """A named format overrules guesses, but not a signature.
 
-    A table is one of vertices if it is marked so. Among other files, it need only look so.
+    A table is one of vertices if it is marked or named so, or has a key and nothing like two ends.
+    Among other files, it need only look so.
     """
     options = source.own_options(options)
     if _VERTEX_FILE.fullmatch(source.bare_name):
         return detect_vertex_table(source, options)
+    unsaid = options.source is None and options.target is None
+    if source.suffix == ".nodes" and unsaid and options.format is None and not signature(source):
+        dialect = detect_vertex_table(source, options)
+        if not names_edges(_first_rows(source, dialect)):
+            return dialect
     dialect = _detect(source, options)
     if dialect.format in ("csv", "tsv", "snap", "parquet") and options.header is not False:
         rows = _first_rows(source, dialect)
-        ends_named = options.source is not None or options.target is not None
-        if ends_named and _has_column(rows, options):
+        if (not unsaid and _has_column(rows, options)) or not rows or names_edges(rows):
             return dialect
         if names_vertices(rows, marked_only=not among_others) or (
-            among_others and _NAMED_VERTICES.search(source.bare_name) and not names_edges(rows)
+            among_others and _NAMED_VERTICES.search(source.bare_name)
         ):
             return detect_vertex_table(source, options)
+        if (
+            among_others
+            and dialect.delimiter in ("|", None)
+            and is_generated(source, rows[0].cells)
+        ):
+            return detect_vertex_table(source, options)
+        if (
+            not options.columns()
+            and options.format != "triples"
+            and (names_only_vertices(rows) or _NAMED_ONLY_VERTICES.fullmatch(source.bare_name))
+        ):
+            advice = "if they are edges, name --source and --target"
+            source.warn(None, f"took the rows as vertices; {advice}")
+            return detect_vertex_table(source, options)
     return dialect
+
+
+def header_of(source: Source, dialect: Dialect) -> list[str]:
+    """The cells of what may be a table's header: its first row with several."""
+    if dialect.header is not None or not dialect.is_table:
+        return list(dialect.header or ())
+    rows = [row.cells for row in _first_rows(source, dialect)]
+    filled = (cells for cells in rows if sum(map(bool, cells)) > 1)
+    return next(filled, rows[0] if rows else [])
 
 
 def detect_vertex_table(source: Source, options: Options) -> Dialect:

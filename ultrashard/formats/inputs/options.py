@@ -1,5 +1,6 @@
 """What is said of the files of a load: the caller's options, and each file's dialect."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -37,6 +38,7 @@ class Options:
     key: Column | None = None  # of a table of vertices
     labels: tuple[str, ...] | None = None  # of all its rows; unless None, `type` is a property
     part: str | int | None = None  # a Pajek network or a sheet: its name, or its number from 1
+    check_end: Callable[..., None] | None = None  # in a strict load, `KnownKeys.check`
 
     def __post_init__(self) -> None:
         for name in "directed", "header":
@@ -79,6 +81,8 @@ class Dialect:
     directed: bool = True
     bipartite: bool = False  # sources and targets are numbered apart
     of_vertices: bool = False
+    header: tuple[str, ...] | None = None  # which another file holds
+    id_spaces: tuple[str, ...] = ()  # the type of the vertices, or those of the two ends
 
     @property
     def is_table(self) -> bool:

@@ -13,6 +13,10 @@ TARGET_NAMES = (
     *("target", "dst", "to", "tgt", "trg", "dest", "destination"),
     *("endid", "endnode", "endvertex"),
 )
+RELATION_NAMES = (
+    *("relation", "relationship", "predicate", "rel", "interaction"),
+    *("relationtype", "relationshiptype", "reltype", "edgetype", "relationid", "relationname"),
+)
 
 # Words that name what a column holds, and are rarely a key in it.
 _NOUNS = """
@@ -71,6 +75,8 @@ _TYPED = re.compile(
     r"(?s)(?P<name>.*):(?P<type>\w+)(?:\((?P<group>[^():]*)\))?(?P<array>\[\])?"
     r"(?P<options>\{[^{}]*\})?"
 )
+_LABEL = re.compile(r"""(?i)[{,]\s*label\s*:\s*['"]?([^,'"}]*[^\s,'"}])""")
+_TYPED_END = re.compile(r"([A-Z][A-Za-z]+)[12]?\.id(?:\.1)?")  # pandas numbers a repeated name
 _ZONE = re.compile(r"""(?i)timezone\s*:\s*['"]?([^\s,'"}]+)""")
 
 
@@ -83,6 +89,7 @@ class Field:
     is_array: bool = False  # a cell lists values between semicolons
     typed: bool = False  # values that JSON lacks keep their types
     zone: str | None = None  # for times that have none
+    label: str | None = None  # that a column of keys gives to every row
 
 
 def parse_field(cell: str, typed: bool = False) -> Field:
@@ -103,7 +110,8 @@ def parse_field(cell: str, typed: bool = False) -> Field:
             return Field(name, kind, is_array=bool(parts["array"]), typed=keeps_types, zone=zone)
         spelled = suffix if name else suffix.upper()  # `rdf:type` is a name
         if role := _NEO4J_ROLES.get(spelled):
-            return Field(name, None, role, parts["group"] or None, is_array=spelled == "LABEL")
+            label = found[1] if role == "key" and (found := _LABEL.search(options)) else None
+            return Field(name, None, role, parts["group"] or None, spelled == "LABEL", label=label)
     return Field(cell, typed=typed)
 
 
@@ -170,6 +178,40 @@ def paired_ends(header: Sequence[str]) -> tuple[int, int] | None:
     return min((pair for pair in pairs if pair[0] != pair[1]), key=min, default=None)
 
 
+def end_type(name: str) -> str | None:
+    """The type in a name such as `Person.id`. A query's `n.id` has none.
+
+    >>> end_type("Person.id"), end_type("n.id"), end_type("Source.id")
+    ('Person', None, None)
+    """
+    found = _TYPED_END.fullmatch(name)
+    untyped = (*SOURCE_NAMES, *TARGET_NAMES, "start", "end", "edge")
+    return found[1] if found and role(found[1]) not in untyped else None
+
+
+def typed_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    """The first two columns named like `Person.id`, unless others are named as the ends."""
+    columns = [column for column, name in enumerate(header) if end_type(name)]
+    return (columns[0], columns[1]) if len(columns) > 1 and not usual_ends(header) else None
+
+
+def is_triple_header(names: Sequence[str]) -> bool:
+    """Whether plain names begin like `head, relation, tail`."""
+    if list(names[:3]) in (["h", "r", "t"], ["s", "p", "o"]):
+        return True
+    words = [name in RELATION_NAMES or is_column_word(name) for name in names[:3]]
+    return len(words) == 3 and all(words) and sum(n in RELATION_NAMES for n in names[:3]) == 1
+
+
+def apoc_start(header: Sequence[str]) -> int | None:
+    """The column `_start` of a table that APOC has exported."""
+    names = [cell.partition(":")[0] for cell in header]
+    if names[:2] == ["_id", "_labels"] and "_start" in names:
+        start = names.index("_start")
+        return start if names[start + 1 : start + 3] == ["_end", "_type"] else None
+    return None
+
+
 def refers(name: str) -> bool:
     """Whether a column beside `id` holds the keys of other rows, as `parent` does."""
-    return is_column_word(name) and plain(name) not in KEY_WORDS
+    return is_column_word(name) and plain(name) not in (*KEY_WORDS, "firstname", "secondname")

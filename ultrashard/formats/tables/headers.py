@@ -8,19 +8,25 @@ from ultrashard.formats.cells.decimals import is_number
 from ultrashard.formats.cells.rows import Row
 from ultrashard.formats.inputs.options import Options
 from ultrashard.formats.inputs.sources import Source
+from ultrashard.formats.inputs.text import excerpt
 from ultrashard.formats.tables.fields import (
     KEY_WORDS,
     LABEL_NAMES,
+    RELATION_NAMES,
+    apoc_start,
     is_column_word,
+    is_triple_header,
     paired_ends,
     parse_field,
     plain,
     refers,
+    typed_ends,
     usual_ends,
 )
 from ultrashard.limits import MAX_TITLE_ROWS
 
 _ROLE_NAMES = frozenset(("weight", *LABEL_NAMES))
+_ID_NAMES = ("id", "nodeid", "vertexid")
 _CERTAIN_STARTS = (["id"], ["source", "target"], ["src", "dst"], ["from", "to"])
 _LETTER_PAIRS = (["u", "v"], ["i", "j"], ["x", "y"], ["a", "b"], ["s", "t"])
 _CONVINCING_ROWS = 10  # this many numbers below a word show that the word is not one of them
@@ -31,6 +37,8 @@ def find_shape(source: Source, rows: list[Row], key_count: int, options: Options
     if re.fullmatch("(?i)sep=.?", "".join(rows[0].cells)) and len(rows) > 1:  # Excel's hint
         rows = rows[1:]
     if options.header is not False:
+        if header := _above_row_names(source, rows):
+            return Shape(rows[0].line + 1, len(header), header)
         if titles := _title_rows(source, rows, key_count, options):
             text = " ".join(filter(None, rows[0].cells))
             source.warn(rows[0].line, f"took {text!r:.60} as a title above the header")
@@ -50,7 +58,8 @@ def is_usual_header(cells: list[str], key_count: int) -> bool:
         marked = any(field.role == "key" for field in fields)
         return marked or (len(cells) > 1 and plain(fields[0].name) == "id")
     marked = {"source", "target"} <= {field.role for field in fields}
-    return marked or bool(usual_ends([field.name for field in fields]))
+    named = usual_ends([field.name for field in fields]) or typed_ends(cells)
+    return marked or bool(named) or apoc_start(cells) is not None
 
 
 def names_vertices(rows: list[Row], marked_only: bool) -> bool:
@@ -61,16 +70,53 @@ def names_vertices(rows: list[Row], marked_only: bool) -> bool:
             return False
         if any(field.role == "key" for field in fields):
             return True
-        if not marked_only and plain(fields[0].name) in ("id", "nodeid", "vertexid"):
+        if len(fields) > 1 and not row.cells[0] and plain(fields[1].name) in _ID_NAMES:
+            del fields[0]  # the row names of R or pandas
+        if not marked_only and plain(fields[0].name) in _ID_NAMES:
             return len(fields) == 1 or not refers(fields[1].name)
         if sum(map(bool, row.cells)) > 1:  # no title
             break
     return False
 
 
+def names_only_vertices(rows: list[Row]) -> bool:
+    """Whether a table that is loaded alone has a key, and nothing that could be an edge's ends."""
+    if not names_vertices(rows, marked_only=False):
+        return False
+    header = next((row.cells for row in rows if sum(map(bool, row.cells)) > 1), rows[0].cells)
+    names = [parse_field(cell).name for cell in header if cell]
+    others = [name for name in names[1:] if plain(name) not in (*_ROLE_NAMES, "directed")]
+    if len(others) == 1:
+        return plain(names[0]) == "id" and not refers(others[0])
+    pair = [plain(name) for name in others[:2]]
+    is_pair = pair in _LETTER_PAIRS and pair != ["x", "y"]
+    return not (is_pair or pair in (["start", "end"], ["head", "tail"]) or is_triple_header(others))
+
+
 def names_edges(rows: list[Row]) -> bool:
     """Whether the first row names the ends of an edge."""
     return any(is_usual_header(row.cells, 2) or paired_ends(row.cells) for row in rows[:1])
+
+
+def _above_row_names(source: Source, rows: list[Row]) -> list[str] | None:
+    """The header, if the rows begin with the names that R or pandas give them.
+
+    Their column has an empty name. R's `write.table` leaves out even that.
+    """
+    cells, below = rows[0].cells, [row.cells for row in rows[1:]]
+    names = [row[0] for row in below]
+    if not below or not all(names) or len(set(names)) < len(names):
+        return None
+    numbered = all(map(str.isdecimal, names))
+    if len(cells) > 2 and not cells[0] and all(cells[1:]) and len(below[0]) == len(cells):
+        counted = cells[1:] == [str(number) for number in range(len(cells) - 1)]
+        recurs = any(a == b for row in below for a, b in zip(row, cells, strict=False))
+        if (numbered and counted) or not (recurs or any(map(is_number, cells))):
+            return cells
+    shorter = all(len(row) == len(cells) + 1 for row in below)
+    if numbered and shorter and len(cells) > 1 and not any(map(is_number, cells)):
+        return ["", *cells] if f'\n"{names[0]}"' in excerpt(source) else None
+    return None
 
 
 def _is_certain(cells: list[str], key_count: int, options: Options) -> bool:
@@ -79,6 +125,7 @@ def _is_certain(cells: list[str], key_count: int, options: Options) -> bool:
     wanted = [c for c in named if isinstance(c, str) and not c.isdecimal()]
     return (
         is_usual_header(cells, key_count)
+        or (key_count == 2 and is_triple_header(names))
         or names[:key_count] in _CERTAIN_STARTS
         or any(plain(name) in names for name in wanted)
     )
@@ -124,6 +171,10 @@ def _is_header(source: Source, rows: list[Row], key_count: int, options: Options
     keys_below = {_without_digits(cell) for row in below for cell in row[:key_count]}
     if any(_without_digits(key) in keys_below for key in keys):
         return False  # `node1,node2` above `node2,node3`
+    if cells[:2] in (["V1", "V2"], ["X1", "X2"]):  # R's names for columns that have none
+        return True
+    if key_count == 2 and len(names) > 2 and (names[0] == "id" or names[1] in RELATION_NAMES):
+        return True
     if _ROLE_NAMES.intersection(names) or (key_count == 1 and names[0] in KEY_WORDS):
         return True
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import permutations
 
@@ -24,6 +25,7 @@ from ultrashard.formats.tables.fields import (
     usual_ends,
 )
 from ultrashard.formats.tables.table import Table
+from ultrashard.formats.tables.triples import triple_roles
 from ultrashard.formats.tables.values import DIRECTED_WORDS, UNDIRECTED_WORDS
 from ultrashard.limits import MAX_COLUMN_NAME_BYTES
 
@@ -38,7 +40,8 @@ class Layout:
     roles: dict[str, int]  # source and target, or key; then any of weight, label and direction
     properties: dict[int, Field]
     decimal: str | None = None
-    labels: tuple[str, ...] = ()  # that every vertex has before its own
+    labels: tuple[str, ...] = ()  # that every vertex has before its own, or the one of every edge
+    check_end: Callable[..., None] | None = None
 
     def uses(self) -> dict[int, Field]:
         """The columns that need not be numbers or text: properties, and labels of vertices."""
@@ -54,12 +57,37 @@ class Layout:
 
 def find_layout(table: Table, dialect: Dialect, options: Options) -> Layout:
     """Judged from the header and the first rows."""
-    layout = _vertex_layout(table, options) if dialect.of_vertices else edge_layout(table, options)
+    if dialect.of_vertices:
+        layout = _vertex_layout(table, options)
+    else:
+        layout = edge_layout(table, _for_triples(table, dialect, options))
+    labels = (options.labels or ()) if dialect.of_vertices else ()
+    own = table.fields[layout.keys[0]].label
+    if own and (dialect.of_vertices or "label" not in layout.roles):
+        labels = tuple(dict.fromkeys((*labels, own)))
     _report_float_keys(table, layout)
     decimal = options.decimal
     if decimal is None and dialect.format != "parquet":
         decimal = _settle_decimal(table, layout, dialect.delimiter)
-    return replace(layout, decimal=decimal)
+    return replace(layout, decimal=decimal, labels=labels)
+
+
+def _for_triples(table: Table, dialect: Dialect, options: Options) -> Options:
+    """Names the columns of triples, unless the caller or the header has named the ends."""
+    stated = options.format == "triples"
+    if options.source is not None or options.target is not None:
+        return options
+    if not stated and (dialect.format in ("konect", "graphalytics") or _named_ends(table)):
+        return options
+    taken = {_named_column(table, name, column) for name, column in options.columns().items()}
+    if any(field.role for field in table.fields if field.role != "ignored"):
+        return options
+    if not stated and table.shape.header is None and taken & {0, 1, 2}:
+        return options
+    if not (roles := triple_roles(table, stated)):
+        return options
+    label = roles["label"] if options.label is None else options.label
+    return replace(options, source=roles["source"], target=roles["target"], label=label)
 
 
 def edge_layout(table: Table, options: Options) -> Layout:
@@ -87,14 +115,15 @@ def edge_layout(table: Table, options: Options) -> Layout:
         offer(name, column)
     offer("direction", _direction_column(table))
     names = [plain(f.name) if c not in roles.values() else "" for c, f in enumerate(fields)]
-    offer("label", find_column(names, LABEL_NAMES))
+    if not any(field.label for field in fields):
+        offer("label", find_column(names, LABEL_NAMES))
     offer("weight", find_column(names, ["weight"]))
     missing = [name for name in ("source", "target") if name not in roles]
     if missing:
         free = _unnamed_ends(table, set(roles.values()), len(missing))
         if len(free) < len(missing):
             cause = "cannot tell which columns are the ends of an edge"
-            advice = "name them with --source and --target"
+            advice = "name them with --source and --target, or pass the file as --vertices"
             if isinstance(source, Frame):
                 advice = f"name two 'source' and 'target', of {table.shape.header!s:.200}"
             raise source.error(table.line, f"{cause}; {advice}")
@@ -113,7 +142,8 @@ def _vertex_layout(table: Table, options: Options) -> Layout:
         labelled = not named and len(fields) > 1 and not _mostly_numbers(table, 1)
         return _with_properties(table, {"key": 0, "label": 1} if labelled else {"key": named or 0})
     names = [plain(field.name) for field in fields]
-    wanted = [name for name in LABEL_NAMES if name != "type" or options.labels is None]
+    labelled = options.labels is not None or any(field.label for field in fields)
+    wanted = [name for name in LABEL_NAMES if name != "type" or not labelled]
     label = _first(_marked(fields, "label"), find_column(names, wanted))
     other = next((c for c in table.columns() if names[c] and c != label), None)
     key = _first(named, _marked(fields, "key"), find_column(names, KEY_NAMES), other) or 0

@@ -10,11 +10,13 @@ from ultrashard.columns.properties import Properties
 from ultrashard.formats.cells.rejects import Faults, Rejects
 from ultrashard.formats.fragments import Part, Records, edge_fragments, vertex_fragments
 from ultrashard.formats.inputs.options import Dialect, Options
-from ultrashard.formats.inputs.sources import Meter, Source, meter_part
+from ultrashard.formats.inputs.sources import Frame, Meter, Source, meter_part
+from ultrashard.formats.tables.apoc import apoc_half
 from ultrashard.formats.tables.fields import Field, Kind
 from ultrashard.formats.tables.inference import Inferred, infer_kinds
 from ultrashard.formats.tables.label_sets import same_labels, vertex_labels
 from ultrashard.formats.tables.layouts import Layout, find_layout
+from ultrashard.formats.tables.ldbc import with_types
 from ultrashard.formats.tables.properties import (
     declared_columns,
     inferred_columns,
@@ -45,12 +47,15 @@ def read_table(
         options = replace(options, source=None, target=None, weight=None, label=None)
     if (table := _open(source, dialect, options)) is None:
         return Part((), directed)
+    table = with_types(table, dialect) if dialect.id_spaces else table
+    if not isinstance(source, Frame):
+        table = apoc_half(table, dialect.of_vertices)
     layout = find_layout(table, dialect, options)
     columns = {role: table.title(layout.roles[role]) for role in _ROLES if role in layout.roles}
     if options.directed is not None:  # the caller overrules the rows
         layout = replace(layout, roles={r: c for r, c in layout.roles.items() if r != "direction"})
-    if dialect.of_vertices:
-        layout = replace(layout, labels=options.labels or ())
+    if not dialect.of_vertices:
+        layout = replace(layout, check_end=options.check_end)
     records = _records(table, layout, directed, meter, rejects)
     return Part(
         vertex_fragments(with_repeats_merged(table, records))
@@ -131,6 +136,9 @@ def _parse(
             parse_keys(faults, columns[0], "source key"),
             parse_keys(faults, columns[1], "target key"),
         )
+    if layout.check_end is not None:
+        layout.check_end(faults, keys[0], "source")
+        layout.check_end(faults, keys[1], "target")
     if "weight" in roles:
         weights = parse_floats(faults, values[roles["weight"]], decimal=layout.decimal)
     if "key" in roles and "label" in roles:

@@ -1,7 +1,7 @@
 """A table of named columns, whatever holds it, and how delimited text becomes one."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -54,7 +54,13 @@ def text_table(source: Source, dialect: Dialect, options: Options) -> Table | No
     delimiter = dialect.delimiter
     if not (rows := first_rows(source, delimiter)):
         return None
-    shape = find_shape(source, rows, 1 if dialect.of_vertices else 2, options)
+    if dialect.id_spaces:  # which the header gave
+        options = replace(options, header=True)
+    if dialect.header is None:
+        shape = find_shape(source, rows, 1 if dialect.of_vertices else 2, options)
+    else:
+        header = list(dialect.header)
+        shape = Shape(rows[0].line + (rows[0].cells == header), len(header), header)
     fields = [Field("")] * shape.width
     if shape.header is not None:
         cells = _unguarded(pa.array(shape.header)).to_pylist()
@@ -73,7 +79,7 @@ def text_table(source: Source, dialect: Dialect, options: Options) -> Table | No
         return null_if_empty(cells if delimiter is None else _unguarded(cells))
 
     data = [row for row in rows if row.line >= shape.first_line]
-    line = shape.first_line - bool(shape.header)
+    line = None if dialect.header else shape.first_line - bool(shape.header)
     return Table(source, shape, fields, data, line, batches, values)
 
 
