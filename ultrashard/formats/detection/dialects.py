@@ -2,6 +2,8 @@
 
 import re
 from dataclasses import replace
+from itertools import chain
+from weakref import WeakKeyDictionary
 
 from ultrashard.formats.cells.rows import Row, first_rows
 from ultrashard.formats.detection.delimiters import detect_delimiter, named_delimiter
@@ -11,7 +13,12 @@ from ultrashard.formats.detection.shapes import untabular_dialect
 from ultrashard.formats.inputs.options import Dialect, Options
 from ultrashard.formats.inputs.sources import Source
 from ultrashard.formats.inputs.text import excerpt
-from ultrashard.formats.tables.headers import names_edges, names_only_vertices, names_vertices
+from ultrashard.formats.tables.headers import (
+    is_usual_header,
+    names_edges,
+    names_only_vertices,
+    names_vertices,
+)
 from ultrashard.formats.tables.ldbc import is_generated
 from ultrashard.limits import MAX_TITLE_ROWS
 
@@ -23,6 +30,7 @@ _NAMED_VERTICES = re.compile(
 )
 _VERTEX_FILE = re.compile(r"(?i).*\.(?:v|vertices\.\w+)")
 _NAMED_ONLY_VERTICES = re.compile(r"(?i)(?:.*\.)?(?:nodes|vertices)(?:\.(?:csv|tsv|parquet))?")
+_ROWS: WeakKeyDictionary[Source, dict[str | None, list[Row]]] = WeakKeyDictionary()
 
 
 def detect_graph(source: Source, options: Options, among_others: bool) -> Dialect:
@@ -66,12 +74,13 @@ def detect_graph(source: Source, options: Options, among_others: bool) -> Dialec
 
 
 def header_of(source: Source, dialect: Dialect) -> list[str]:
-    """The cells of what may be a table's header: its first row with several."""
+    """The cells of what may be a table's header: a usual one, or the first row of several."""
     if dialect.header is not None or not dialect.is_table:
         return list(dialect.header or ())
     rows = [row.cells for row in _first_rows(source, dialect)]
     filled = (cells for cells in rows if sum(map(bool, cells)) > 1)
-    return next(filled, rows[0] if rows else [])
+    usual = (cells for cells in rows if is_usual_header(cells, 2) or is_usual_header(cells, 1))
+    return next(chain(usual, filled, rows), [])
 
 
 def detect_vertex_table(source: Source, options: Options) -> Dialect:
@@ -126,6 +135,14 @@ def _graphalytics_direction(source: Source) -> bool:
 
 
 def _first_rows(source: Source, dialect: Dialect) -> list[Row]:
+    """Read once, though several judgements ask for them."""
+    known = _ROWS.setdefault(source, {})
+    if dialect.delimiter not in known:
+        known[dialect.delimiter] = _read_first_rows(source, dialect)
+    return known[dialect.delimiter]
+
+
+def _read_first_rows(source: Source, dialect: Dialect) -> list[Row]:
     if dialect.format != "parquet":
         return first_rows(source, dialect.delimiter, MAX_TITLE_ROWS + 1)
     from ultrashard.formats.tables.parquet import parquet_table

@@ -76,7 +76,7 @@ _TYPED = re.compile(
     r"(?P<options>\{[^{}]*\})?"
 )
 _LABEL = re.compile(r"""(?i)[{,]\s*label\s*:\s*['"]?([^,'"}]*[^\s,'"}])""")
-_TYPED_END = re.compile(r"([A-Z][A-Za-z]+)[12]?\.id(?:\.1)?")  # pandas numbers a repeated name
+_TYPED_END = re.compile(r"([A-Z][A-Za-z]+)[12]?\.(?i:id)(?:\.1)?")  # pandas numbers a repeated name
 _ZONE = re.compile(r"""(?i)timezone\s*:\s*['"]?([^\s,'"}]+)""")
 
 

@@ -108,9 +108,9 @@ def _above_row_names(source: Source, rows: list[Row]) -> list[str] | None:
     if not below or not all(names) or len(set(names)) < len(names):
         return None
     numbered = all(map(str.isdecimal, names))
-    if len(cells) > 2 and not cells[0] and all(cells[1:]) and len(below[0]) == len(cells):
+    if len(cells) > 2 and not cells[0] and all(cells[1:3]) and len(below[0]) == len(cells):
         counted = cells[1:] == [str(number) for number in range(len(cells) - 1)]
-        recurs = any(a == b for row in below for a, b in zip(row, cells, strict=False))
+        recurs = any(a == b != "" for row in below for a, b in zip(row, cells, strict=False))
         if (numbered and counted) or not (recurs or any(map(is_number, cells))):
             return cells
     shorter = all(len(row) == len(cells) + 1 for row in below)

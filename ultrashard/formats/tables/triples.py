@@ -7,6 +7,7 @@ from ultrashard.formats.tables.table import Table
 _IN_ORDER = {"source": 0, "label": 1, "target": 2}
 _HEADS = ("head", "subject", "headentity", "subj")
 _TELLING_ROWS = 6  # in fewer, a column repeats by chance
+_IF_A_RELATION = "if it is a relation, pass --format triples"
 _OTHERWISE = "--source 0 --target 1"
 
 
@@ -48,22 +49,24 @@ def _cells_are_triples(table: Table) -> bool:
     if any(map(is_number, middles)) or middles & (heads | tails):
         return False
     few = len(rows) >= _TELLING_ROWS and 2 * len(middles) <= len(tails)
+    fewer = len(rows) >= _TELLING_ROWS and len(middles) < len(tails)
     shared, shown = bool(heads & tails), f"{rows[0][1]!r:.60}"
     if _are_figures(tails):  # weights and dates, unless they are keys as the first are
         if not (few and all(map(str.isdecimal, heads | tails))):
             return False
         if not shared or 2 * len(tails) < len(heads):
-            advice = "if it is a relation, pass --format triples"
-            table.source.warn(table.line, f"took {shown} as a target; {advice}")
+            table.source.warn(table.line, f"took {shown} as a target; {_IF_A_RELATION}")
             return False
     fans_out = len({(row[0], row[1]) for row in rows}) < len({tuple(row[:3]) for row in rows})
-    if are_triples := shared or (few and fans_out and table.shape.width == 3):
+    if are_triples := shared or (fans_out and fewer):
         advice = f"if it is a target, pass {_OTHERWISE}"
         table.source.warn(table.line, f"took {shown} as the relation of a triple; {advice}")
     elif few and table.shape.width == 3:
         cause = f"{shown} may be a relation or a target"
         advice = f"say which with --format triples or {_OTHERWISE}"
         raise table.source.error(table.line, f"{cause}; {advice}")
+    elif fewer:
+        table.source.warn(table.line, f"took {shown} as a target; {_IF_A_RELATION}")
     return are_triples
 
 
