@@ -80,7 +80,7 @@ _DIRECTIONS = {True: "directed", False: "undirected"}
     help="Where the bad rows go.  [default: NAME.rejected.csv]",
 )
 @click.option(
-    "--dry-run", is_flag=True, help="Show what is understood, with the first rows. Store nothing."
+    "--dry-run", is_flag=True, is_eager=True, help="Show what is understood, with the first rows. Stores nothing, and needs no --db."
 )
 @click.option(
     "--placement",

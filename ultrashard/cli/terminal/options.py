@@ -13,8 +13,20 @@ from ultrashard.client.calls.lookups import Direction
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _is_negative_integer = re.compile("-[0-9]+").fullmatch
 
+
+class _Target(click.Option):
+    """A command whose `--dry-run` is eager can do that without a store."""
+
+    def process_value(self, ctx: click.Context, value: Any) -> Any:
+        eager = any(each.name == "dry_run" and each.is_eager for each in ctx.command.params)
+        if eager and ctx.params.get("dry_run") is True and self.value_is_missing(value):
+            return None
+        return super().process_value(ctx, value)
+
+
 _target = click.option(
     "--db",
+    cls=_Target,
     required=True,
     metavar="TARGET",
     envvar="ULTRASHARD_DB",
