@@ -209,6 +209,6 @@ def _rejects(sources: list[Source], skip_bad_rows: bool, path: FilePath | None) 
         return None
     if path is None:
         path = Path(sources[0].bare_name).stem.replace(" ", "-") + REJECTS_SUFFIX
-    if os.path.exists(path) and any(os.path.samefile(path, file.path) for file in sources):
+    if os.path.exists(path) and any(os.path.samefile(path, file.origin) for file in sources):
         raise InvalidArgumentError(f"{path} is being loaded; write the rejected rows elsewhere")
     return Rejects(Path(path))

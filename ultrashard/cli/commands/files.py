@@ -70,6 +70,7 @@ _DIRECTIONS = {True: "directed", False: "undirected"}
 )
 @click.option("--decimal", metavar="MARK", help="A point or a comma.  [default: detected]")
 @click.option("--encoding", metavar="NAME", help="Such as cp1251.  [default: detected]")
+@click.option("--strict", is_flag=True, help="Refuse an edge whose end is in no table of vertices.")
 @click.option(
     "--skip-bad-rows", is_flag=True, help="Load the good rows of tables, and set the others aside."
 )
@@ -94,6 +95,7 @@ def load(
     graph_name: str,
     as_json: bool,
     vertices: tuple[str, ...],
+    strict: bool,
     skip_bad_rows: bool,
     rejected: str | None,
     dry_run: bool,
@@ -115,7 +117,7 @@ def load(
     reading["delimiter"] = _DELIMITER_NAMES.get(reading["delimiter"], reading["delimiter"])
     checked_paths(files + vertices)  # a mistyped name or option makes no store
     Options(**reading)
-    reading |= {"vertices": vertices or None, "skip_bad_rows": skip_bad_rows, "rejected": rejected}
+    reading.update(vertices=vertices or None, strict=strict, skip_bad_rows=skip_bad_rows, rejected=rejected)
     if dry_run:
         _print_preview(files, reading, as_json)
         return

@@ -45,6 +45,7 @@ class Loading(SentWrites):
         key: str | int | None = None,
         labels: Iterable[str] = (),
         part: str | int | None = None,
+        strict: bool = False,
         skip_bad_rows: bool = False,
         rejected: _Path | None = None,
         dry_run: bool = False,
@@ -86,6 +87,7 @@ class Loading(SentWrites):
                 key=plain_value(key),
                 labels=arguments.labels("labels", labels) or None,
                 part=plain_value(part),
+                strict=arguments.flag("strict", strict),
                 skip_bad_rows=skip_bad_rows,
                 rejected=rejected,
             )

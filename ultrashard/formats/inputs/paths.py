@@ -37,12 +37,13 @@ def open_sources(
     paths: list[FilePath], options: Options, of_vertices: bool = False
 ) -> list[Source]:
     """`of_vertices` says that the caller has named these as tables of vertices."""
-    return [
-        content
-        for path in paths
-        for source in _files(path, options.encoding)
-        for content in _contents(source, options, of_vertices)
-    ]
+    opened = []
+    for path in paths:
+        for source in _files(path, options.encoding):
+            for content in _contents(source, options, of_vertices):
+                content.origin = source.origin
+                opened.append(content)
+    return opened
 
 
 def vertex_file_beside(source: Source, encoding: str | None) -> Source | None:

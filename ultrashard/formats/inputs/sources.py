@@ -52,6 +52,7 @@ class Source:
             kind = "a folder" if stat.S_ISDIR(status.st_mode) else "a device"
             raise FormatError(f"{os.fspath(path)}: this is {kind}, not a file")
         self.path = Path(path).absolute()
+        self.origin = self.path  # the file that the caller named, which may hold this one
         self.name = self.path.name
         self.size_bytes = status.st_size
         self.encoding = encoding
