@@ -81,7 +81,10 @@ _DIRECTIONS = {True: "directed", False: "undirected"}
     help="Where the bad rows go.  [default: NAME.rejected.csv]",
 )
 @click.option(
-    "--dry-run", is_flag=True, is_eager=True, help="Show what is understood, with the first rows. Stores nothing, and needs no --db."
+    "--dry-run",
+    is_flag=True,
+    is_eager=True,
+    help="Show what is understood, with the first rows. Stores nothing, and needs no --db.",
 )
 @click.option(
     "--placement",
@@ -117,7 +120,9 @@ def load(
     reading["delimiter"] = _DELIMITER_NAMES.get(reading["delimiter"], reading["delimiter"])
     checked_paths(files + vertices)  # a mistyped name or option makes no store
     Options(**reading)
-    reading.update(vertices=vertices or None, strict=strict, skip_bad_rows=skip_bad_rows, rejected=rejected)
+    reading.update(
+        vertices=vertices or None, strict=strict, skip_bad_rows=skip_bad_rows, rejected=rejected
+    )
     if dry_run:
         _print_preview(files, reading, as_json)
         return
