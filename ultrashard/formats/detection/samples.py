@@ -15,6 +15,7 @@ class Sample:
     comments: str  # those above the first row
     text: str  # whole lines from the first row on, without comments
     complete: bool
+    commented: str  # the same lines, with the comments among them
 
 
 def sample_of(source: Source) -> Sample:
@@ -28,4 +29,5 @@ def sample_of(source: Source) -> Sample:
         if len(data) > SAMPLE_BYTES // 2:
             data, complete = data[: data.index(b"\n", SAMPLE_BYTES // 2) + 1], False
             break
-    return Sample(comments.decode(), re.sub(r"\n[ \t]*[#%].*", "", data.decode()), complete)
+    text = data.decode()
+    return Sample(comments.decode(), re.sub(r"\n[ \t]*[#%].*", "", text), complete, text)

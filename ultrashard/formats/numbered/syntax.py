@@ -23,17 +23,20 @@ COUNT = f"[0-9]{{1,{MOST_DIGITS}}}"
 _HEADER_CELLS = 8  # more than any header has
 
 
-def all_rows(source: Source, meter: Meter) -> Iterator[Cells]:
+def all_rows(source: Source, meter: Meter, delimiter: str | None = None) -> Iterator[Cells]:
     """The lines that are not comments."""
     for block in text_blocks(source, meter):
-        cells = split_cells(block, None)
+        cells = split_cells(block, delimiter)
         yield cells.keep(~cells.comments)
 
 
-def filled_rows(source: Source, meter: Meter, after_line: int = 0) -> Iterator[Cells]:
+def filled_rows(
+    source: Source, meter: Meter, after_line: int = 0, delimiter: str | None = None
+) -> Iterator[Cells]:
     """The lines that are neither comments nor blank. No batch is empty."""
-    for rows in all_rows(source, meter):
-        if len(rows := rows.keep((rows.counts > 0) & (rows.lines > after_line))):
+    for rows in all_rows(source, meter, delimiter):
+        filled = rows.counts > 0 if delimiter is None else rows.filled()
+        if len(rows := rows.keep(filled & (rows.lines > after_line))):
             yield rows
 
 
@@ -134,3 +137,9 @@ def fingerprints(sources: IntArray, targets: IntArray, weights: FloatArray) -> W
             words *= multiplier
     words ^= words >> 31
     return words
+
+
+def imbalance(sources: IntArray, targets: IntArray, weights: FloatArray) -> int:
+    """Each arc adds its fingerprint, and its reverse takes it away again, modulo 2**64."""
+    words = fingerprints(sources, targets, weights)
+    return int(words[sources < targets].sum()) - int(words[sources > targets].sum())
