@@ -129,4 +129,7 @@ def _chosen(archive: Source, members: list[Source], notes: Mapping[str, bytes]) 
         member.siblings = beside.get(PurePosixPath(member.name).parent, {})
     if not members:
         raise archive.error(None, "the archive holds no files to load")
+    if len(arrays := [member.bare_name for member in members if member.suffix == ".npy"]) > 1:
+        cause = f"the archive holds several arrays, and not all need be edges: {arrays!s:.200}"
+        raise archive.error(None, f"{cause}; save the edges alone, with numpy.save")
     return without_companions(sorted(members, key=lambda member: member.name))

@@ -12,7 +12,7 @@ from ultrashard.formats.inputs.text import excerpt, text_blocks
 from ultrashard.limits import MAX_COLUMNS
 
 _SUFFIXES = (".jsonl", ".ndjson", ".ldjson", ".jsonlines")
-_OBJECT_LINES = re.compile(r'\s*(\{\s*".*\})[ \t]*\n\s*\{')
+_OBJECT_LINES = re.compile(r'\s*\{\s*(?:".*)?\}[ \t]*\n\s*\{')
 _NESTS = ("properties", "attributes", "attrs", "data")  # their members are columns too
 _BY_POSITION = ("source", "target", "weight")
 _EXACT = 2**53
@@ -26,13 +26,7 @@ def is_json_lines(source: Source, start: bytes) -> bool:
     """By its name, or by a whole object on the first line with another below it."""
     if source.suffix in _SUFFIXES:
         return True
-    if b"{" not in start[:64] or not (lines := _OBJECT_LINES.match(excerpt(source))):
-        return False
-    try:
-        json.loads(lines[1])
-    except (ValueError, RecursionError):
-        return False
-    return True
+    return b"{" in start[:64] and _OBJECT_LINES.match(excerpt(source)) is not None
 
 
 def json_lines_table(source: Source) -> Source:
