@@ -36,13 +36,18 @@ def matrix_format(
         values = _corner_values(source, grid)
     except FormatError:
         return None  # the table's reader meets it too
-    if _names_agree(grid) and values is not None:
+    if _names_agree(grid):
         return "matrix"
-    if values is None or _NAMED_VERTICES.search(source.bare_name):
-        return None
     if is_usual_header([grid.corner or "", *(grid.column_names or [])], 2):
         return None
-    format, certain = _judged(grid, values)
+    format: str | None
+    shared = set(grid.row_names or ()) & set(grid.column_names or ())
+    if sum(not is_entry(name) for name in shared) > 2:
+        format, certain = "matrix", False  # perhaps beside totals or notes
+    elif values is None or _NAMED_VERTICES.search(source.bare_name):
+        return None
+    else:
+        format, certain = _judged(grid, values)
     if format is not None and not certain:
         table = {None: "snap", "\t": "tsv"}.get(delimiter, "csv")
         shape = "a matrix" if format == "matrix" else "a row of sources above a row of targets"
@@ -55,19 +60,20 @@ def matrix_format(
 
 
 def _corner_values(source: Source, grid: Grid) -> FloatArray | None:
-    """The top left entries, unless rows are ragged or hold words."""
+    """The top left entries, unless rows are ragged or hold words. One among many is a fault."""
     skipped = int(grid.row_names is not None)
     rows = ((cells, n) for cells in grid.rows(source, unmetered) for n in range(len(cells)))
-    values, agreed = [], _names_agree(grid)
+    values, strays = [], 0
     for cells, row in islice(rows, _JUDGED):
         start, count = cells.starts[row] + skipped, min(grid.width, _JUDGED)
         extra = cells.counts[row] - skipped - grid.width
-        ragged = extra < 0 or any(cells.texts.slice(start + grid.width, extra).to_pylist())
-        entries = cells.texts.slice(start, count).to_pylist()
-        if not ragged and all(map(is_entry, entries)):
-            values.append(list(map(_value, entries)))
-        elif not agreed:  # or else a matrix all the same, whose reader names the fault
+        if extra < 0 or any(cells.texts.slice(start + grid.width, extra).to_pylist()):
             return None
+        entries = cells.texts.slice(start, count).to_pylist()
+        strays += sum(not is_entry(entry) for entry in entries)
+        values.append([_value(entry) if is_entry(entry) else 0 for entry in entries])
+    if strays > (grid.width * grid.height >= 2 * _WIDE):
+        return None
     return np.array(values) if values and grid.width else None
 
 
@@ -95,6 +101,8 @@ def _judged(grid: Grid, values: FloatArray) -> tuple[str | None, bool]:
     unnamed = all(names is None or is_numbering(names) for names in (rows, columns))
     if grid.height == 2 and grid.width > 3 and unnamed:
         return _as_edge_index(grid.width, values)
+    if grid.height == 3 and grid.width >= _WIDE and unnamed:  # the third may hold weights
+        return _as_edge_index(grid.width, values[:2])[0], False
     if rows is not None and not is_numbering(rows) and grid.corner == "":
         sparse = grid.width > 2 and 4 * (values[:, :2] == 0).sum() >= values[:, :2].size
         return "matrix" if sparse and grid.height > 1 else None, False
