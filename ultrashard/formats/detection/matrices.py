@@ -36,7 +36,8 @@ def matrix_format(
         values = _corner_values(source, grid)
     except FormatError:
         return None  # the table's reader meets it too
-    if _names_agree(grid):
+    numbered = is_numbering(grid.row_names or [""])  # as pandas numbers any table
+    if _names_agree(grid) and not (numbered and (values is None or grid.height < 4)):
         return "matrix"
     if is_usual_header([grid.corner or "", *(grid.column_names or [])], 2):
         return None
