@@ -35,6 +35,7 @@ def headed_files(sources: list[Source], options: Options) -> dict[Source, Dialec
     for source in sources:
         if source in bare and source not in owners and last and _fits(source, headers[last]):
             owners[source] = last
+            source.warn(None, f"took its header from {last.name}; if that is wrong, load it apart")
         else:
             last = source if source in spare else None
     orphans = [source for source in bare if source not in owners]
