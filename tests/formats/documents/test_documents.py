@@ -6,9 +6,9 @@ import io
 import networkx as nx
 import pytest
 
-from tests.formats.documents.samples import GML, GRAPHML, HIF, PAJEK, SAMPLES, read
+from tests.formats.documents.samples import GML, GRAPHML, HIF, PAJEK, SAMPLES, part_of, read
 from ultrashard import FormatError
-from ultrashard.formats.documents import DOCUMENT_READERS, assembly, attributes, decoding
+from ultrashard.formats.documents import assembly, attributes, decoding
 
 
 def test_examples():
@@ -128,7 +128,7 @@ def test_edges_come_first_and_fragments_may_be_small(format, monkeypatch):
     whole = read(format, SAMPLES[format])
     monkeypatch.setattr(assembly, "CHUNK_BYTES", 1)
     assert read(format, SAMPLES[format]) == whole
-    document = DOCUMENT_READERS[format](io.BytesIO(SAMPLES[format].encode()), "", None, None)
+    document = part_of(format, SAMPLES[format])
     sizes = [len(fragment.edges) for fragment in document.fragments]
     assert sizes[: len(whole.edges)] == [1] * len(whole.edges)
 

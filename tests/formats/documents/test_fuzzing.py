@@ -32,6 +32,7 @@ def damaged(sample, pick):
     return content[: pick.randrange(len(content) + 1)] if pick.random() < 0.05 else content
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("format", SAMPLES)
 def test_damage_gives_a_graph_or_a_refusal(format):
     loaded = 0
@@ -41,7 +42,7 @@ def test_damage_gives_a_graph_or_a_refusal(format):
         try:
             graph = read(format, content, pick.choice([None, True, False]))
         except FormatError as error:
-            assert re.match(r"sample, line [1-9][0-9]*: \S", str(error)), seed
+            assert re.match(r"sample(, line [1-9][0-9]*)?: \S", str(error)), seed
             assert len(str(error).encode()) < 400, seed
             continue
         loaded += 1

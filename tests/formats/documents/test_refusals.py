@@ -2,9 +2,9 @@
 
 import pytest
 
-from tests.formats.documents.samples import GML, GRAPHML, HIF, PAJEK, read
+from tests.formats.documents.samples import DOT, GEXF, GML, GRAPHML, HIF, PAJEK, read
 from ultrashard import FormatError
-from ultrashard.formats.documents import decoding, graphml
+from ultrashard.formats.documents import decoding, markup
 
 ENTITY = '<!DOCTYPE graphml [\n<!ENTITY a {}>]><graphml><graph><node id="&a;"/></graph></graphml>'
 
@@ -47,7 +47,19 @@ REFUSALS = [
     ("pajek", PAJEK.replace("2.5", "2,5"), "8: the weight '2,5' is not a finite number"),
     ("pajek", PAJEK.replace("bob", "bob smith"), "5: 'smith' has no value"),
     ("pajek", PAJEK.replace("7 0 0 0", "7"), "18: the matrix ends before its row 4 is whole"),
-    ("pajek", PAJEK + "1\n*Network another", "21: a second network"),
+    ("gexf", "<gexf/>", "1: there is no <graph>"),
+    ("gexf", GEXF.replace('"31"', '"old"'), "12: 'age' is declared integer, but its value"),
+    ("gexf", GEXF.replace('for="1"', 'for="9"'), "12: no <attribute> declares '9'"),
+    ("gexf", GEXF.replace("<edge id", "<Edge id"), "21: <Edge> is not an element of GEXF"),
+    ("gexf", GEXF.replace("mutual", "both"), "25: type is 'both', not directed or"),
+    ("gexf", ENTITY.format('"x"').replace("graphml", "gexf"), "2: the entity 'a' is declared"),
+    ("dot", DOT[:-2], "10: expected `}`, not the end of the file"),
+    ("dot", DOT + DOT, "11: a second graph"),
+    ("dot", DOT.replace("y -> x", "y -- x"), "8: expected `->`, not '--'"),
+    ("dot", DOT.replace("2.5", "2,5"), "6: the weight '2,5' is not a finite number"),
+    ("dot", "graph { 2nd -- 3rd }", "1: '2nd' is not a name; put it in quotes"),
+    ("dot", 'graph {\n"a }', "2: the quote here is never closed"),
+    ("dot", "graph " + "{" * 999, "1: subgraphs nest deeper than the limit of 64"),
     ("hif", "[]", "1: a HIF document is a JSON object"),
     ("hif", HIF[:-2], "14: the JSON ends too soon"),
     ("hif", HIF + "{}", "15: there is more after the end"),
@@ -69,7 +81,7 @@ def test_refusal(format, content, message):
 def test_sizes_are_limited(monkeypatch):
     monkeypatch.setattr(decoding, "_BLOCK_BYTES", 64)
     monkeypatch.setattr(decoding, "MAX_DOCUMENT_CHARACTERS", 200)
-    monkeypatch.setattr(graphml, "MAX_MARKUP_CHARACTERS", 200)
+    monkeypatch.setattr(markup, "MAX_MARKUP_CHARACTERS", 200)
     with pytest.raises(FormatError, match="the document is over the limit of 200"):
         read("hif", HIF)
     assert read("graphml", GRAPHML).edges

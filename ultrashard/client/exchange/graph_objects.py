@@ -1,6 +1,5 @@
 """To and from the graphs of networkx and the hypergraphs of XGI."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -10,12 +9,11 @@ from ultrashard.columns.scalars import plain_cell, plain_value
 from ultrashard.columns.values import TYPED, encode_value
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.formats.documents.assembly import REFUSALS, Assembly, add_hyperedge
+from ultrashard.formats.documents.attributes import EDGE_KEY, are_own_keys
 from ultrashard.formats.tables.arrow_values import stored_cell
 from ultrashard.formats.writers.records import edge_records, hyperedge_records, vertex_records
 from ultrashard.formats.writers.snapshot import Snapshot
 from ultrashard.formats.writers.writer import loss, refuse_losses
-
-_EDGE_KEY = "multigraph_key"  # the property that holds an edge's key in a multigraph
 
 
 def to_networkx(networkx: Any, snapshot: Snapshot, allow_loss: bool) -> Any:
@@ -30,7 +28,7 @@ def to_networkx(networkx: Any, snapshot: Snapshot, allow_loss: bool) -> Any:
     rows = [(*edge.sources, *edge.targets, edge.attributes) for edge in plain]
     rows += [(*e.targets, *e.sources, e.attributes) for e in two_way if e.sources != e.targets]
     pairs = {row[:2] if directed else frozenset(row[:2]) for row in rows}
-    keyed = any(_EDGE_KEY in edge.attributes for edge in plain)
+    keyed = any(EDGE_KEY in edge.attributes for edge in plain)
     if len(pairs) == len(rows) and not keyed:
         graph = networkx.DiGraph() if directed else networkx.Graph()
     else:
@@ -47,12 +45,12 @@ def from_networkx(
     for key, attributes in graph.nodes(data=True):
         with _naming("node", key):
             assembly.add_vertex(key, _stored(attributes, typed))
-    keyed = graph.is_multigraph() and _has_own_keys(graph)
+    keyed = graph.is_multigraph() and are_own_keys(graph.edges(keys=True))
     for source, target, *key, given in graph.edges(data=True, **({"keys": True} if keyed else {})):
         with _naming("edge", (source, target, *key)):
             attributes = _stored(given, typed)
             if keyed:
-                attributes.setdefault(_EDGE_KEY, _stored_key(key[0], typed))
+                attributes.setdefault(EDGE_KEY, _stored_key(key[0], typed))
             assembly.add_edge([source], [target], graph.is_directed(), attributes)
     return assembly.finish(graph.is_directed()).fragments
 
@@ -105,23 +103,13 @@ def _text(key: object) -> str:
     return str(plain_value(key))
 
 
-def _has_own_keys(multigraph: Any) -> bool:
-    """Whether any key is not the number that networkx would give the edge again."""
-    counts: Counter[tuple[Any, Any]] = Counter()
-    for source, target, key in multigraph.edges(keys=True):
-        if type(key) is not int or key != counts[source, target]:
-            return True
-        counts[source, target] += 1
-    return False
-
-
 def _stored_key(key: object, typed: bool) -> Any:
     """A tuple is a list, and what is no value, or without `typed` none of JSON, is its text."""
     if isinstance(key, tuple):
         return [_stored_key(part, typed) for part in key]
     try:
-        stored = _stored_value(_EDGE_KEY, key, typed)
-        is_json = not encode_value(stored, _EDGE_KEY).startswith(TYPED)
+        stored = _stored_value(EDGE_KEY, key, typed)
+        is_json = not encode_value(stored, EDGE_KEY).startswith(TYPED)
     except InvalidArgumentError:
         return str(key)
     return stored if typed or is_json else str(key)
@@ -137,11 +125,11 @@ def _add_keyed_edges(multigraph: Any, rows: list[tuple[Any, ...]]) -> list[tuple
     """Returns the edges that have no key, or one that is taken: none may replace another."""
     others = []
     for source, target, attributes in rows:
-        key = _hashable_key(attributes.get(_EDGE_KEY))
+        key = _hashable_key(attributes.get(EDGE_KEY))
         if key is None or multigraph.has_edge(source, target, key):
             others.append((source, target, attributes))
         else:
-            rest = {name: value for name, value in attributes.items() if name != _EDGE_KEY}
+            rest = {name: value for name, value in attributes.items() if name != EDGE_KEY}
             multigraph.add_edges_from([(source, target, key, rest)])
     return others
 

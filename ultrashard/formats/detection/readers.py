@@ -9,7 +9,6 @@ from ultrashard.formats.cells.rejects import Rejects
 from ultrashard.formats.fragments import Part
 from ultrashard.formats.inputs.options import COLUMN_ROLES, TEXT_TABLES, Dialect, Options
 from ultrashard.formats.inputs.sources import Meter, Source
-from ultrashard.formats.inputs.text import byte_stream
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,7 +21,6 @@ class _Reader:
 
 
 _TABLE = _Reader("tables.records:read_table", COLUMN_ROLES, skips_rows=True)
-_DOCUMENT = _Reader("detection.readers:_read_document", ("weight",))
 _READERS = {
     **dict.fromkeys((*TEXT_TABLES, "parquet"), _TABLE),
     "npy": _Reader("numbered.npy:read_npy"),
@@ -40,8 +38,14 @@ _READERS = {
     "tgf": _Reader("lines.tgf:read_tgf"),
     "dl": _Reader("lines.ucinet:read_dl"),
     "ntriples": _Reader("lines.ntriples:read_ntriples"),
-    **dict.fromkeys(("graphml", "gml", "pajek", "hif"), _DOCUMENT),
-    **dict.fromkeys(("gexf", "node-link", "cytoscape", "dot"), _DOCUMENT),
+    "graphml": _Reader("documents.graphml:read_graphml", ("weight",)),
+    "gml": _Reader("documents.gml:read_gml", ("weight",)),
+    "pajek": _Reader("documents.pajek:read_pajek", ("weight",)),
+    "hif": _Reader("documents.hif:read_hif", ("weight",)),
+    "gexf": _Reader("documents.gexf:read_gexf", ("weight",)),
+    "node-link": _Reader("documents.node_link:read_node_link", ("weight",)),
+    "cytoscape": _Reader("documents.cytoscape:read_cytoscape", ("weight",)),
+    "dot": _Reader("documents.dot:read_dot", ("weight",)),
 }
 
 
@@ -50,8 +54,10 @@ def read_file(
 ) -> Part:
     reader, options = _READERS[dialect.format], source.own_options(options)
     needless = [role for role in options.columns() if role not in reader.roles]
-    if dialect.format == "graphml" and options.encoding is not None:
+    if dialect.format in ("graphml", "gexf") and options.encoding is not None:
         needless.append("encoding")
+    if options.part is not None and dialect.format not in ("pajek", "xlsx"):
+        needless.append("part")
     if needless:
         raise InvalidArgumentError(
             f"{source.name} is read as {dialect.format}, which takes no `{needless[0]}`"
@@ -59,11 +65,3 @@ def read_file(
     module, _, name = reader.function.partition(":")
     read: Callable[..., Part] = getattr(import_module(f"ultrashard.formats.{module}"), name)
     return read(source, dialect, options, meter, *[rejects] * reader.skips_rows)
-
-
-def _read_document(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
-    from ultrashard.formats.documents import DOCUMENT_READERS
-
-    weight = None if options.weight is None else str(options.weight)
-    read = DOCUMENT_READERS[dialect.format]
-    return read(byte_stream(source, meter), source.name, options.directed, weight, options.typed)

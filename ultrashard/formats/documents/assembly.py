@@ -17,8 +17,9 @@ from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
 from ultrashard.columns.values import encode_properties
 from ultrashard.errors import InvalidArgumentError, LimitError
-from ultrashard.formats.documents.attributes import LABELS, parse_weight, properties_of
+from ultrashard.formats.documents.attributes import LABELS, parse_weight, properties_of, with_json
 from ultrashard.formats.fragments import Part
+from ultrashard.formats.inputs.options import Options
 from ultrashard.limits import (
     CHUNK_BYTES,
     MAX_HYPEREDGE_MEMBERS,
@@ -47,9 +48,14 @@ class Assembly:
         self._edge_count = 0
         self._any_directed = self._any_weighted = False
 
+    @staticmethod
+    def of(options: Options) -> "Assembly":
+        weight = None if options.weight is None else str(options.weight)
+        return Assembly(options.directed, weight, options.typed)
+
     def add_vertex(self, key: object, attributes: Mapping[Any, Any]) -> None:
         rows = self._vertices
-        rows.add(rows.row_of(key), *rows.details("vertex", dict(attributes)))
+        rows.add(rows.row_of(key), *rows.details("vertex", with_json(attributes)))
 
     def add_edge(
         self,
@@ -59,7 +65,7 @@ class Assembly:
         attributes: Mapping[Any, Any],
     ) -> None:
         """There must be a source. Without targets, the edge is an undirected hyperedge."""
-        rows, attributes = self._edges, dict(attributes)
+        rows, attributes = self._edges, with_json(attributes)
         tail, head = rows.side_of(sources), rows.side_of(targets)
         directed = bool(head) and (directed if self._directed is None else self._directed)
         if not directed and (len(tail), len(head)) != (1, 1):

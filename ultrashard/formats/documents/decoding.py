@@ -2,11 +2,13 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import BinaryIO
 
 from ultrashard.errors import FormatError
 from ultrashard.formats.documents.limits import MAX_DOCUMENT_CHARACTERS
+from ultrashard.formats.inputs import text as lines
+from ultrashard.formats.inputs.sources import Meter, Source
 
 _BLOCK_BYTES = 2**20
 _WIDE_ENCODINGS = {  # by their first bytes: a byte-order mark, or the zeros around ASCII
@@ -18,6 +20,10 @@ _WIDE_ENCODINGS = {  # by their first bytes: a byte-order mark, or the zeros aro
 _DECLARATION = re.compile(rb"""\s*<\?xml\s[^>]*?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
 
 
+class _UndecodableError(Exception):
+    """Holds the line and the cause."""
+
+
 def fault(name: str, line: int, cause: object) -> FormatError:
     return FormatError(f"{name}, line {line}: {cause}")
 
@@ -26,8 +32,29 @@ def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def text_blocks(stream: BinaryIO, name: str) -> Iterator[str]:
+def text_blocks(source: Source, meter: Meter) -> Iterator[str]:
     """The text in pieces, with no byte-order mark, and with LF for every kind of line end."""
+    try:
+        yield from _decoded(lines.byte_stream(source, meter), source.name)
+    except _UndecodableError as error:
+        raise source.error(*error.args) from None
+
+
+def whole_text(source: Source, meter: Meter) -> str:
+    """All of `text_blocks`, less the end-of-file mark of DOS."""
+    return _joined(text_blocks(source, meter), source.name)
+
+
+def legacy_text(source: Source, meter: Meter) -> str:
+    """`whole_text` for a format older than UTF-8, whose code page is guessed as a table's is."""
+    try:
+        return _joined(_decoded(lines.byte_stream(source, meter), source.name), source.name)
+    except _UndecodableError:
+        blocks = (block.data.decode() for block in lines.text_blocks(source, meter))
+        return _joined(blocks, source.name).removesuffix("\x1a\n")
+
+
+def _decoded(stream: BinaryIO, name: str) -> Iterator[str]:
     block = _next_block(stream)
     encoding = _encoding_of(block, name)
     decoder = codecs.getincrementaldecoder(encoding)()
@@ -41,7 +68,7 @@ def text_blocks(stream: BinaryIO, name: str) -> Iterator[str]:
                 f"the byte 0x{error.object[error.start]:02X} is not valid {encoding.upper()}; "
                 "save the file as UTF-8, or name its encoding with --encoding or an XML declaration"
             )
-            raise fault(name, line + _with_line_feeds(before).count("\n"), cause) from None
+            raise _UndecodableError(line + _with_line_feeds(before).count("\n"), cause) from None
         held = "\r" if block and text.endswith("\r") else ""  # its LF may open the next block
         text = _with_line_feeds(text.removesuffix(held))
         yield text.lstrip("\ufeff") if first else text
@@ -50,10 +77,9 @@ def text_blocks(stream: BinaryIO, name: str) -> Iterator[str]:
         block, line, first = _next_block(stream), line + text.count("\n"), False
 
 
-def whole_text(stream: BinaryIO, name: str) -> str:
-    """All of `text_blocks`, less the end-of-file mark of DOS."""
+def _joined(pieces: Iterable[str], name: str) -> str:
     blocks, size = [], 0
-    for block in text_blocks(stream, name):
+    for block in pieces:
         blocks.append(block)
         size += len(block)
         if size > MAX_DOCUMENT_CHARACTERS:

@@ -3,14 +3,16 @@
 import html
 import re
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from typing import Any
 
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.formats.documents.assembly import REFUSALS, Assembly
 from ultrashard.formats.documents.attributes import parse_number
-from ultrashard.formats.documents.decoding import fault, line_at, whole_text
+from ultrashard.formats.documents.decoding import legacy_text, line_at
 from ultrashard.formats.documents.limits import MAX_NESTING
 from ultrashard.formats.fragments import Part
+from ultrashard.formats.inputs.options import Dialect, Options
+from ultrashard.formats.inputs.sources import Meter, Source
 
 _TOKEN = re.compile(r'#.*|"[^"]*"?|[\[\]]|[^\s\[\]"]+')
 _NAME = re.compile(r"[^\W\d][\w.-]*")
@@ -18,11 +20,9 @@ _ENTITY = re.compile(r"&(#[0-9]{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z][A-Za-z0-9]{1
 _LIST_START = "_networkx_list_start"  # how networkx tells a list of one from a single value
 
 
-def read_gml(
-    stream: BinaryIO, name: str, directed: bool | None, weight: str | None, typed: bool = False
-) -> Part:
-    text = whole_text(stream, name)
-    parser, assembly = _Parser(text), Assembly(directed, weight, typed)
+def read_gml(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
+    text = legacy_text(source, meter)
+    parser, assembly = _Parser(text), Assembly.of(options)
     try:
         graph_is_directed: bool | None = None
         for entry, token in parser.entries(0):
@@ -36,7 +36,7 @@ def read_gml(
             raise InvalidArgumentError("there is no `graph [ … ]`")
         return assembly.finish(graph_is_directed)
     except REFUSALS as error:
-        raise fault(name, line_at(text, parser.position), error) from None
+        raise source.error(line_at(text, parser.position), str(error)) from None
 
 
 def _read_graph(parser: "_Parser", assembly: Assembly) -> bool:

@@ -1,22 +1,18 @@
 """Reads HIF, the Hypergraph Interchange Format, and refuses what its schema refuses."""
 
-import json
 import logging
-import math
-import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, BinaryIO
+from typing import Any
 
-from ultrashard.errors import InvalidArgumentError, LimitError
-from ultrashard.formats.documents.assembly import REFUSALS, Assembly, add_hyperedge
-from ultrashard.formats.documents.decoding import fault, line_at, whole_text
+from ultrashard.errors import InvalidArgumentError
+from ultrashard.formats.documents.assembly import Assembly, add_hyperedge
+from ultrashard.formats.documents.json_text import Scanner, scanning
 from ultrashard.formats.fragments import Part
-from ultrashard.limits import MAX_PROPERTIES_DEPTH
+from ultrashard.formats.inputs.options import Dialect, Options
+from ultrashard.formats.inputs.sources import Meter, Source
 
 _logger = logging.getLogger(__name__)
 
-_SPACE = re.compile(r"[ \t\n]*")
 _NETWORK_TYPES = ("undirected", "directed", "asc")
 _FIELDS = {  # of each list's records: those that are required, and the others
     "incidences": (("edge", "node"), ("weight", "direction", "attrs")),
@@ -34,30 +30,22 @@ class _Edge:
     incidences: list[dict[str, Any]] = field(default_factory=list)  # those that carry data
 
 
-def read_hif(
-    stream: BinaryIO, name: str, directed: bool | None, weight: str | None, typed: bool = False
-) -> Part:
-    text = whole_text(stream, name)
-    scanner, assembly = _Scanner(text, typed), Assembly(directed, weight, typed)
+def read_hif(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
+    assembly = Assembly.of(options)
     edges: dict[int | str, _Edge] = {}
-    try:
+    with scanning(source, meter, options.typed) as scanner:
         is_directed = _read_fields(scanner, assembly, edges)
         for identifier, edge in edges.items():
             scanner.position = edge.position
             if edge.members:
                 add_hyperedge(assembly, identifier, edge.members, _attributes_of(edge))
         document = assembly.finish(is_directed)
-    except json.JSONDecodeError as error:
-        cause = f"the JSON is malformed at column {error.colno}: {error.msg.removesuffix(' at')}"
-        raise fault(name, error.lineno, cause) from None
-    except REFUSALS as error:
-        raise fault(name, line_at(text, scanner.position), error) from None
     if empty := sum(not edge.members for edge in edges.values()):
-        _logger.warning("%s: edges with no incidences were left out: %d", name, empty)
+        _logger.warning("%s: edges with no incidences were left out: %d", source.name, empty)
     return document
 
 
-def _read_fields(scanner: "_Scanner", assembly: Assembly, edges: dict[int | str, _Edge]) -> bool:
+def _read_fields(scanner: Scanner, assembly: Assembly, edges: dict[int | str, _Edge]) -> bool:
     """Adds the nodes and gathers the edges. Returns whether the network is directed."""
     seen: dict[str, Any] = {}
     for _ in scanner.items("{", "}", "a HIF document is a JSON object"):
@@ -85,7 +73,7 @@ def _read_fields(scanner: "_Scanner", assembly: Assembly, edges: dict[int | str,
 def _add_record(
     kind: str,
     record: dict[str, Any],
-    scanner: "_Scanner",
+    scanner: Scanner,
     assembly: Assembly,
     edges: dict[int | str, _Edge],
 ) -> None:
@@ -142,62 +130,3 @@ def _checked(kind: str, record: Any) -> dict[str, Any]:
         if name not in record:
             raise InvalidArgumentError(f"an entry of {kind!r} has no {name!r}")
     return record
-
-
-class _Scanner:
-    """Walks the two outer levels, so that each record has a line. Python's parser does the rest."""
-
-    def __init__(self, text: str, typed: bool) -> None:
-        self.position = 0  # where the latest value or mark starts
-        self._text = text
-        self._next = 0
-        self._decode = json.JSONDecoder(parse_constant=float if typed else _constant).raw_decode
-
-    def items(self, opening: str, closing: str, otherwise: str) -> Iterator[None]:
-        """Stops before each item of a list or an object, for the caller to read it."""
-        self.expect(opening, otherwise)
-        if self._take(closing):
-            return
-        yield
-        while self._take(","):
-            yield
-        self.expect(closing, f"the JSON is malformed: expected ',' or {closing!r}")
-
-    def name(self) -> Any:
-        name = self.value()
-        self.expect(":", "the JSON is malformed: expected ':'")
-        return name
-
-    def value(self) -> Any:
-        self._skip_space()
-        try:
-            value, self._next = self._decode(self._text, self._next)
-        except RecursionError:
-            raise LimitError(f"values nest deeper than {MAX_PROPERTIES_DEPTH} levels") from None
-        except json.JSONDecodeError:
-            raise
-        except ValueError:
-            raise LimitError("a number has too many digits") from None
-        return value
-
-    def expect(self, mark: str, otherwise: str) -> None:
-        if not self._take(mark):
-            if found := self._text[self._next : self._next + 20]:
-                raise InvalidArgumentError(f"{otherwise}; found {found!r}")
-            raise InvalidArgumentError("the JSON ends too soon")
-
-    def _take(self, mark: str) -> bool:
-        """The empty mark is the end of the text."""
-        self._skip_space()
-        found = self._text[self._next : self._next + 1] == mark
-        self._next += found
-        return found
-
-    def _skip_space(self) -> None:
-        if space := _SPACE.match(self._text, self._next):
-            self.position = self._next = space.end()
-
-
-def _constant(name: str) -> str | None:
-    """Python writes NaN and Infinity, which JSON lacks. They become null and text."""
-    return None if math.isnan(float(name)) else str(float(name))

@@ -1,6 +1,7 @@
 """The limits of the document readers. docs/export.md explains them to users."""
 
-MAX_DOCUMENT_CHARACTERS = 2**30  # GML, Pajek and HIF are decoded whole; GraphML is not
-MAX_MARKUP_CHARACTERS = 2**23  # one tag, comment or value of GraphML
-MAX_NESTING = 64  # elements of GraphML, lists of GML
+MAX_DOCUMENT_CHARACTERS = 2**30  # XML is read as a stream, but the others are decoded whole
+MAX_MARKUP_CHARACTERS = 2**23  # one tag, comment or value of XML
+MAX_NESTING = 64  # elements of XML, lists of GML, subgraphs of DOT
+MAX_IMPLIED_EDGES = 2**22  # that DOT may spell as `{a b} -> {c d}`, in a whole file
 MAX_DECLARED_VERTICES = 2**24  # that a Pajek file may declare, whether or not it lists them

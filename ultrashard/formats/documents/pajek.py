@@ -3,7 +3,8 @@
 import itertools
 import re
 from collections.abc import Iterator
-from typing import Any, BinaryIO
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +13,15 @@ from ultrashard.columns.keys import Keys
 from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.formats.documents.assembly import REFUSALS, Assembly
 from ultrashard.formats.documents.attributes import parse_number, parse_weight
-from ultrashard.formats.documents.decoding import fault, whole_text
+from ultrashard.formats.documents.decoding import legacy_text, line_at
 from ultrashard.formats.documents.limits import MAX_DECLARED_VERTICES
 from ultrashard.formats.fragments import Part
+from ultrashard.formats.inputs.options import Dialect, Options
+from ultrashard.formats.inputs.sources import Meter, Source
 from ultrashard.limits import CHUNK_ROWS
 
 _WORD = re.compile(r'"[^"]*"?|[^\s"]\S*')
+_HEADING = re.compile(r"^[^\S\n]*(\*\S*)(.*)\n?", re.MULTILINE)
 _DIRECTED = {
     "*arcs": True,
     "*arcslist": True,
@@ -30,19 +34,67 @@ _SKIPPED = ("*partition", "*vector", "*permutation", "*cluster", "*hierarchy")
 _SHAPES = ("ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman")
 
 
-def read_pajek(
-    stream: BinaryIO, name: str, directed: bool | None, weight: str | None, typed: bool = False
-) -> Part:
-    network, line = _Network(Assembly(directed, weight, typed)), 1
+@dataclass(slots=True)
+class _Span:
+    """Where in the text a network lies, with any partitions and the like that follow it."""
+
+    title: str
+    start: int
+    stop: int
+
+
+def read_pajek(source: Source, dialect: Dialect, options: Options, meter: Meter) -> Part:
+    text = legacy_text(source, meter)
+    span = _chosen(source, _spans(text), options.part)
+    network, line = _Network(Assembly.of(options)), line_at(text, span.start)
     try:
-        for text in re.finditer(r".*\n?", whole_text(stream, name)):
-            row = text[0].strip()
+        for found in re.compile(r".*\n?").finditer(text, span.start, span.stop):
+            row = found[0].strip()
             if row and row[0] not in "%#":
-                network.read(_words(row))
-            line += text[0].endswith("\n")
+                network.read(row)
+            line += found[0].endswith("\n")
         return network.finish()
     except REFUSALS as error:
-        raise fault(name, line, error) from None
+        raise source.error(line, str(error)) from None
+
+
+def _spans(text: str) -> list[_Span]:
+    """A network starts at *Network, or at a *Vertices that belongs to nothing before it."""
+    spans: list[_Span] = []
+    previous = ""
+    for heading in _HEADING.finditer(text):
+        section = heading[1].lower()
+        is_untitled = section == "*vertices" and previous not in ("*network", *_SKIPPED)
+        if section == "*network" or is_untitled:
+            if spans:
+                spans[-1].stop = heading.start()
+            title = "" if is_untitled else heading[2].strip().strip('"')
+            spans.append(_Span(title, heading.start() if spans else 0, len(text)))
+        previous = section
+    return spans or [_Span("", 0, len(text))]
+
+
+def _chosen(source: Source, spans: list[_Span], part: str | int | None) -> _Span:
+    """A name counts before a number. Pajek adds a suffix and the size to a name: `pond.net (5)`."""
+    if part is None and len(spans) == 1:
+        return spans[0]
+    found = [span for span in spans if span.title == part] or [
+        span for span in spans if _short(span.title) == part
+    ]
+    found = found or [span for number, span in enumerate(spans, 1) if str(number) == str(part)]
+    if len(found) == 1:
+        return found[0]
+    names = [f"{number} {span.title!r:.60}" for number, span in enumerate(spans[:20], 1)]
+    listed = ", ".join(names) + ", …" * (len(spans) > 20)
+    if part is None:
+        cause = f"the file holds {len(spans):,} networks"
+    else:
+        cause = f"{'several networks are' if found else 'no network is'} called {part!r:.60}"
+    raise source.error(None, f"{cause}; choose with part= or --part, by number or name: {listed}")
+
+
+def _short(title: str) -> str:
+    return re.sub(r"(?:\.net)?(?: \([0-9]+\))?(?: \[[^\]]*\])?$", "", title, count=1)
 
 
 def _words(row: str) -> list[str]:
@@ -55,13 +107,18 @@ def _words(row: str) -> list[str]:
 class _Network:
     def __init__(self, assembly: Assembly) -> None:
         self._assembly = assembly
-        self._section = ""
+        self._section = self._heading = ""  # they differ at the *Vertices of what is skipped
         self._count: int | None = None
         self._first_mode = 0  # in a two-mode network, how many vertices are of the first kind
         self._relation: dict[str, Any] = {}
         self._cells: Iterator[tuple[int, int]] = iter(())  # those that a matrix has yet to give
 
-    def read(self, words: list[str]) -> None:
+    def read(self, row: str) -> None:
+        """Titles, and the rows of what is skipped, may hold any text."""
+        first = row.split(maxsplit=1)[0].lower()
+        if self._section in _SKIPPED and row[0] != "*":
+            return
+        words = [first] if first in ("*network", *_SKIPPED) else _words(row)
         if words[0][0] == "*":
             self._start_section(words[0].lower(), words[1:])
         elif self._section == "*vertices":
@@ -74,7 +131,7 @@ class _Network:
                 self._add_edge(source, target, {})
         elif self._section in _DIRECTED:
             self._read_edge(words)
-        elif self._section not in _SKIPPED:
+        else:
             raise InvalidArgumentError(f"expected *Vertices, not {words[0]!r:.60}")
 
     def finish(self) -> Part:
@@ -90,11 +147,10 @@ class _Network:
 
     def _start_section(self, section: str, words: list[str]) -> None:
         self._end_section()
-        if section == "*vertices" and self._section in _SKIPPED:
+        previous, self._heading = self._heading, section
+        if section == "*vertices" and previous in _SKIPPED:
             return
         self._section = section
-        if section in ("*network", "*vertices") and self._count is not None:
-            raise InvalidArgumentError("a second network starts here; keep one to a file")
         if section == "*vertices":
             self._declare(words)
         elif section in _DIRECTED:

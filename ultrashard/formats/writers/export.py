@@ -8,9 +8,12 @@ from pathlib import Path
 from ultrashard.columns.fragment import Fragment
 from ultrashard.errors import InvalidArgumentError, StorageError
 from ultrashard.formats.writers import destination
+from ultrashard.formats.writers.dot import Dot
+from ultrashard.formats.writers.gexf import Gexf
 from ultrashard.formats.writers.graphml import GraphMl
 from ultrashard.formats.writers.hif import Hif
 from ultrashard.formats.writers.metis import HyperMetis, Metis
+from ultrashard.formats.writers.node_link import NodeLink
 from ultrashard.formats.writers.snapshot import spooled
 from ultrashard.formats.writers.tables import Csv, Parquet
 from ultrashard.formats.writers.writer import Writer, refuse_losses
@@ -29,6 +32,9 @@ _FORMATS = {
     "parquet": _Format("Parquet", (".parquet", ".pq"), Parquet, has_vertex_file=True),
     "graphml": _Format("GraphML", (".graphml",), GraphMl),
     "hif": _Format("HIF", (".hif", ".json"), Hif),
+    "gexf": _Format("GEXF", (".gexf",), Gexf),
+    "node-link": _Format("Node-link JSON", (), NodeLink),  # `.json` is HIF
+    "dot": _Format("DOT", (".dot", ".gv"), Dot),
     "metis": _Format("METIS", (".graph", ".metis"), Metis),
     "hmetis": _Format("hMETIS", (".hgr", ".hmetis"), HyperMetis),
 }

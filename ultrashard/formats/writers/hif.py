@@ -1,12 +1,11 @@
 """Writes HIF, the Hypergraph Interchange Format, with one record on each line."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import IO, Any
 
-from ultrashard.formats.writers.property_kinds import json_text
 from ultrashard.formats.writers.records import hyperedge_records, vertex_records
 from ultrashard.formats.writers.snapshot import Snapshot
-from ultrashard.formats.writers.writer import Writer, write_text
+from ultrashard.formats.writers.writer import Writer, json_list, write_text
 
 
 class Hif(Writer):
@@ -16,17 +15,10 @@ class Hif(Writer):
 
 def _pieces(snapshot: Snapshot) -> Iterator[str]:
     yield f'{{"network-type":"{"directed" if snapshot.directed_edges else "undirected"}"'
-    yield from _list("incidences", _incidences(snapshot))
-    yield from _list("edges", _edges(snapshot))
-    yield from _list("nodes", _nodes(snapshot))
+    yield from json_list("incidences", _incidences(snapshot))
+    yield from json_list("edges", _edges(snapshot))
+    yield from json_list("nodes", _nodes(snapshot))
     yield "}\n"
-
-
-def _list(name: str, records: Iterable[dict[str, Any]]) -> Iterator[str]:
-    yield f',\n"{name}":['
-    for number, record in enumerate(records):
-        yield (",\n" if number else "\n") + json_text(record)
-    yield "\n]"
 
 
 def _incidences(snapshot: Snapshot) -> Iterator[dict[str, Any]]:

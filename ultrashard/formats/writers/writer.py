@@ -1,10 +1,11 @@
 """What the writers of all formats share: saying what would be lost, and writing text."""
 
 import abc
-from collections.abc import Iterable, Sequence
-from typing import IO
+from collections.abc import Iterable, Iterator, Sequence
+from typing import IO, Any
 
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.formats.writers.property_kinds import json_text
 from ultrashard.formats.writers.snapshot import Snapshot
 
 _BLOCK_CHARACTERS = 2**18
@@ -21,6 +22,15 @@ class Writer(abc.ABC):
     @abc.abstractmethod
     def write(self, files: Sequence[IO[bytes]]) -> None:
         """A second file, if the format has one, is for the vertices."""
+
+
+class PlainWriter(Writer):
+    """That of a format without hyperedges, which it leaves out."""
+
+    def __init__(self, snapshot: Snapshot) -> None:
+        super().__init__(snapshot)
+        self.edge_count -= snapshot.hyperedges
+        self.losses += loss(snapshot.hyperedges, "{}", "hyperedge")
 
 
 def loss(count: int, template: str, one: str, many: str | None = None) -> list[str]:
@@ -40,6 +50,14 @@ def refuse_losses(holder: str, losses: Sequence[str], allow_loss: bool) -> None:
             f"{holder} would lose {'; '.join(losses)}. "
             "To accept that, pass allow_loss=True or --allow-loss"
         )
+
+
+def json_list(name: str, records: Iterable[dict[str, Any]]) -> Iterator[str]:
+    """A further field of an object, with one record on each line."""
+    yield f',\n"{name}":['
+    for number, record in enumerate(records):
+        yield (",\n" if number else "\n") + json_text(record)
+    yield "\n]"
 
 
 def write_text(file: IO[bytes], pieces: Iterable[str]) -> None:
