@@ -138,8 +138,14 @@ DOT = r"""/* a comment */ DiGraph "two words" {
 """
 
 SAMPLES = {
-    **{"graphml": GRAPHML, "gml": GML, "pajek": PAJEK, "hif": HIF},
-    **{"gexf": GEXF, "node-link": NODE_LINK, "cytoscape": CYTOSCAPE, "dot": DOT},
+    "graphml": GRAPHML,
+    "gml": GML,
+    "pajek": PAJEK,
+    "hif": HIF,
+    "gexf": GEXF,
+    "node-link": NODE_LINK,
+    "cytoscape": CYTOSCAPE,
+    "dot": DOT,
 }
 
 

@@ -39,7 +39,9 @@ def test_numbered_graph_comes_back(new_graph, reloaded, tmp_path, suffix):
         assert contents(reloaded(path), ordered=False) == contents(graph, ordered=False), path
 
 
-@pytest.mark.parametrize("suffix", ["csv", "parquet", "graphml", "hif", "graph", "hgr", "gexf", "gv"])
+@pytest.mark.parametrize(
+    "suffix", ["csv", "parquet", "graphml", "hif", "graph", "hgr", "gexf", "gv"]
+)
 def test_empty_graph_comes_back(graph, reloaded, tmp_path, suffix):
     graph.export(tmp_path / f"g.{suffix}")
     assert contents(reloaded(tmp_path / f"g.{suffix}")) == ([], [])

@@ -26,7 +26,9 @@ BLANK = float("nan")  # this very object is no value, even where NaN is one
 _PREFIX = "property."
 _RESERVED = {
     "vertex": re.compile(r"(property\.)*(label|labelV|ultrashard\.(labels|types|json))"),
-    "edge": re.compile(r"(property\.)*(label|labelE|weight|undirected|ultrashard\.(types|json))"),
+    "edge": re.compile(
+        r"(property\.)*(label|labelE|weight|undirected|ultrashard\.(labels|types|json))"
+    ),
 }
 _INTEGER = re.compile(r"[+-]?[0-9]{1,1000}")
 _REAL = re.compile(r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity|nan)", re.I)
