@@ -1,6 +1,7 @@
 """Tells apart the formats that are written in JSON."""
 
 import re
+from itertools import islice
 from typing import Any
 
 from ultrashard.formats.inputs.sources import Source, unmetered
@@ -33,9 +34,9 @@ def _by_content(source: Source) -> str:
     firsts: dict[str, Any] = {}  # each field, or the first entry of its list
     with scanning(source, unmetered, typed=False) as scanner:
         if scanner.is_at("["):
-            for _ in scanner.items("[", "]", ""):
-                return "cytoscape" if _is_element(scanner.value()) else "node-link"
-            return "node-link"
+            return _of_list(
+                source, [scanner.value() for _ in islice(scanner.items("[", "]", ""), 4)]
+            )
         for _ in scanner.items("{", "}", "a graph in JSON is an object or a list"):
             if (name := str(scanner.name())) in _BY_FIELD:
                 return _BY_FIELD[name]
@@ -53,6 +54,18 @@ def _by_content(source: Source) -> str:
     held = f"the fields {', '.join(map(repr, firsts)):.120}" if firsts else "no fields"
     wanted = "'nodes' and 'links' or 'edges', 'elements', or 'incidences'"
     raise source.error(None, f"the JSON has {held}, but a graph has {wanted}")
+
+
+def _of_list(source: Source, firsts: list[Any]) -> str:
+    """Two or three rows of numbers may be links, a matrix, or sources above targets."""
+    is_numeric = all(
+        isinstance(row, list) and all(isinstance(cell, int | float) for cell in row)
+        for row in firsts
+    )
+    if is_numeric and firsts and len(firsts) in (2, len(firsts[0])) and len(firsts) < 4:
+        cause = "these rows may be a matrix or an edge index, which are not read from JSON"
+        raise source.error(None, f"{cause}; if each is an edge, pass --format node-link")
+    return "cytoscape" if firsts and _is_element(firsts[0]) else "node-link"
 
 
 def _has(value: Any, *names: str) -> bool:

@@ -56,7 +56,8 @@ def read_file(
     needless = [role for role in options.columns() if role not in reader.roles]
     if dialect.format in ("graphml", "gexf") and options.encoding is not None:
         needless.append("encoding")
-    if options.part is not None and dialect.format not in ("pajek", "xlsx"):
+    has_parts = dialect.format in ("pajek", "xlsx")
+    if options.part is not None and not (has_parts or dialect.of_vertices):
         needless.append("part")
     if needless:
         raise InvalidArgumentError(

@@ -10,11 +10,11 @@ _TOKEN = re.compile(
     r"""
       (?P<mark>--|->|[{}\[\];,=:+]|\Z)
     | "(?P<string>(?:[^"\\]++|\\(?s:.))*+)"
-    | (?P<numeral>-?(?:\.[0-9]++|[0-9]++(?:\.[0-9]*+)?+))(?![\w.])
-    | (?P<word>[A-Za-z_\x80-\U0010ffff][0-9A-Za-z_\x80-\U0010ffff]*+)
+    | (?P<numeral>-?(?:\.[0-9]++|[0-9]++(?:\.[0-9]*+)?+))(?![\w.]|[^\s\0-\x7f])
+    | (?P<word>(?![0-9])(?:\w|[^\s\0-\x7f])++)
     """,
     re.VERBOSE,
-)
+)  # unlike Graphviz, this takes a no-break space for a blank, and not for a letter
 _KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
 _ESCAPE = re.compile(r"\\(?s:.)")
 _ESCAPES = {'\\"': '"', "\\\n": ""}  # any other stays, for whoever draws the text

@@ -83,6 +83,7 @@ def _network(document: Any) -> Network:
         entries = list(_adjacent(nodes, document["adjacency"], directed))
     else:
         entries = _entries(document, LINK_LISTS)
+        _refuse_unread_links(document)
     links = []
     for number, entry in enumerate(entries, 1):
         with naming("link", number):
@@ -116,6 +117,19 @@ def _entries(document: Record, names: tuple[str, ...]) -> list[Any]:
     if not isinstance(entries, list):
         raise InvalidArgumentError(f"{present[0]!r} must be a list, not {entries!r:.60}")
     return entries
+
+
+def _refuse_unread_links(document: Record) -> None:
+    """Where no list has a name that links usually have, any other list of records may be theirs."""
+    has_links = any(name in document for name in LINK_LISTS)
+    for name, value in document.items():
+        is_listed = isinstance(value, list) and value and isinstance(value[0], dict | list)
+        if is_listed and name == "hyperedges":
+            raise InvalidArgumentError("'hyperedges' are not read from node-link JSON")
+        if is_listed and not has_links and name not in (*NODE_LISTS, "graph"):
+            raise InvalidArgumentError(
+                f"{name!r:.60} is not read; name it 'links', or add an empty list of them"
+            )
 
 
 def _node(entry: Any) -> Record:
