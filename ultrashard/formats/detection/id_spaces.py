@@ -1,17 +1,20 @@
 """Gives each type of vertex its own keys, in a load whose edges name the types of their ends."""
 
+import re
 from dataclasses import replace
 
 from ultrashard.formats.detection.dialects import header_of
 from ultrashard.formats.inputs.options import Dialect
 from ultrashard.formats.inputs.sources import Source
-from ultrashard.formats.tables.fields import parse_field, plain
+from ultrashard.formats.tables.fields import end_type, parse_field, plain
 from ultrashard.formats.tables.ldbc import end_types, entity, is_generated
 
 
 def with_id_spaces(files: list[tuple[Source, Dialect]]) -> list[tuple[Source, Dialect]]:
     """Keys stay as they are written if the load has one type only, since none can then collide."""
     headers = {source: header_of(source, dialect) for source, dialect in files}
+    for source, header in headers.items():
+        _doubt_small_letters(source, header)
     spaces = {
         source: tuple(ends.values())
         for source, dialect in files
@@ -41,6 +44,15 @@ def with_id_spaces(files: list[tuple[Source, Dialect]]) -> list[tuple[Source, Di
             advice = "if other types have the same ids, load their files together with it"
             source.warn(None, f"keys are the bare ids of {min(names)}; {advice}")
     return files
+
+
+def _doubt_small_letters(source: Source, header: list[str]) -> None:
+    """`person.id` and `tag.id` may be two types, or two variables of a query."""
+    found = (re.fullmatch(r"([a-z]{3,})\.id", cell) for cell in header[:2])
+    kinds = sorted({kind for each in found if each and (kind := end_type(each[0].capitalize()))})
+    if len(kinds) == 2:
+        advice = f"if they are types that number their own, write {kinds[0]}.id and {kinds[1]}.id"
+        source.warn(None, f"took equal ids in its two columns for one vertex; {advice}")
 
 
 def _vertex_type(source: Source, header: list[str], types: dict[str, str]) -> str | None:

@@ -30,7 +30,9 @@ def read_npy(source: Source, dialect: Dialect, options: Options, meter: Meter) -
     array = _mapped(source)
     layout = _layout(source, array, options.format)
     if layout == "matrix":
-        edges = edge_fragments(_entries(source, array, directed, meter), directed)
+        folded = not options.directed and _is_symmetric(array)
+        directed = not folded if options.directed is None else options.directed
+        edges = edge_fragments(_entries(source, array, folded, meter), directed)
         vertices = vertex_fragments(syntax.bare_vertices(range(len(array))))
         return Part(chain(edges, vertices), directed)
     source.unit = layout
@@ -107,19 +109,25 @@ def _column(source: Source, values: _Array) -> pa.Array:
         raise source.error(None, "the array's strings are not valid Unicode") from None
 
 
-def _entries(source: Source, matrix: _Array, directed: bool, meter: Meter) -> Iterator[Records]:
-    """An undirected graph has an entry and its equal mirror as one edge."""
-    source.unit = "row"
+def _bands(matrix: _Array) -> Iterator[slice]:
     step = max(CHUNK_ROWS // max(len(matrix), 1), 1)
-    for start in range(0, len(matrix), step):
-        block = np.asarray(matrix[start : start + step])
+    return (slice(start, start + step) for start in range(0, len(matrix), step))
+
+
+def _is_symmetric(matrix: _Array) -> bool:
+    return all(np.array_equal(matrix[band], matrix[:, band].T) for band in _bands(matrix))
+
+
+def _entries(source: Source, matrix: _Array, folded: bool, meter: Meter) -> Iterator[Records]:
+    """If `folded`, an entry and its mirror are one edge."""
+    source.unit = "row"
+    for band in _bands(matrix):
+        block = np.asarray(matrix[band])
         rows, columns = block.nonzero()
-        weights, rows = block[rows, columns].astype(np.float64), rows + start
+        weights, rows = block[rows, columns].astype(np.float64), rows + band.start
         faults = Faults(source, rows)
         parse_floats(faults, pa.array(weights))
         faults.refuse()
         records = Records((pa.array(rows), pa.array(columns)), weights)
-        if not directed:
-            records = records.keep((rows <= columns) | (matrix[columns, rows] != weights))
-        yield records
-        meter(min((start + step) / len(matrix), 1))
+        yield records.keep(rows <= columns) if folded else records
+        meter(min(band.stop / len(matrix), 1))
