@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from ultrashard.kernels.addresses import address_of, words_at
 from ultrashard.kernels.dispatch import Kernel, always_compile
 from ultrashard.kernels.sources import STEPS
 
-__all__ = ["always_compile", "kernel", "scalar_kernel", "step"]
+__all__ = ["address_of", "always_compile", "kernel", "scalar_kernel", "step", "words_at"]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

@@ -9,11 +9,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
-from numba.core import caching, event
+from numba.core import caching, event, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
-from numba.extending import register_jitable
+from numba.extending import lower_builtin, register_jitable, type_callable
+from numba.np.arrayobj import populate_array
 
+from ultrashard.kernels.addresses import words_at
 from ultrashard.kernels.sources import fingerprint, steps_of
 
 _log = logging.getLogger(__name__)
@@ -27,6 +29,27 @@ os.register_at_fork(
     after_in_parent=global_compiler_lock.release,
     after_in_child=global_compiler_lock.release,
 )
+
+
+@type_callable(words_at)  # type: ignore[untyped-decorator]
+def _type_words_at(_: object) -> Callable[..., Any]:
+    def typer(address, length, dtype=None):  # type: ignore[no-untyped-def]
+        return types.Array(types.uint64 if dtype is None else dtype.dtype, 1, "C", readonly=True)
+
+    return typer
+
+
+@lower_builtin(words_at, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+def _lower_words_at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address, length = (
+        context.cast(builder, arguments[n], signature.args[n], types.intp) for n in range(2)
+    )
+    view = context.make_array(signature.return_type)(context, builder)
+    size = context.get_abi_sizeof(context.get_data_type(signature.return_type.dtype))
+    stride = context.get_constant(types.intp, size)
+    data = builder.inttoptr(address, view.data.type)
+    populate_array(view, data, [length], [stride], stride, meminfo=None)
+    return view._getvalue()
 
 
 def _read_only(locator: type) -> type:
