@@ -3,13 +3,14 @@
 import importlib
 import os
 import sys
+import time
 
 from benchmarks.report import describe_machine
 
 USUAL = [
     *("placement", "cut", "rebalancing", "locality", "loading", "queries", "matching"),
-    *("properties", "language", "joins", "serving", "scale-out", "scaling", "extremes"),
-    *("bolt", "spu", "start-up"),
+    *("properties", "language", "joins", "inserts", "serving", "scale-out", "scaling"),
+    *("footprint", "extremes", "bolt", "spu", "start-up"),
 ]
 SUITES = [*USUAL, "large"]
 
@@ -22,7 +23,9 @@ def main(names: list[str]) -> None:
     print(describe_machine())
     for name in names or USUAL:
         print(f"\n## {name}\n", flush=True)
+        start = time.monotonic()
         importlib.import_module(f"benchmarks.{name.replace('-', '_')}").run()
+        print(f"\nThe suite took {time.monotonic() - start:.0f} s.", flush=True)
 
 
 if __name__ == "__main__":

@@ -50,6 +50,10 @@ def memory_bytes(pid: int, field: str = "VmRSS") -> int:
     return 1024 * int(lines[field].split()[0])
 
 
+def disk_bytes(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+
+
 def children_of(pid: int) -> list[int]:
     listing = subprocess.run(["pgrep", "-P", str(pid)], capture_output=True, check=True, text=True)
     return sorted(map(int, listing.stdout.split()))

@@ -13,15 +13,25 @@ _SPAWN = multiprocessing.get_context("spawn")
 
 
 @contextmanager
-def empty_call() -> Iterator[Callable[[], object]]:
+def empty_server() -> Iterator[str]:
     ours, theirs = _SPAWN.Pipe()
     server = _SPAWN.Process(target=_serve_nothing, args=(theirs,), daemon=True)
     server.start()
-    address = f"127.0.0.1:{ours.recv()}"
-    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
-        yield partial(channel.unary_unary("/Empty/Call"), b"")
+    yield f"127.0.0.1:{ours.recv()}"
     ours.send(None)
     server.join()
+
+
+@contextmanager
+def empty_call_to(address: str) -> Iterator[Callable[[], object]]:
+    with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
+        yield partial(channel.unary_unary("/Empty/Call"), b"")
+
+
+@contextmanager
+def empty_call() -> Iterator[Callable[[], object]]:
+    with empty_server() as address, empty_call_to(address) as call:
+        yield call
 
 
 def _serve_nothing(parent: Connection) -> None:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from ultrashard.formats import read_graph
 SLASHDOT = "social/soc-Slashdot0902.txt.gz"
 CAIDA = "social/tech-RL-caida.edges.gz"
 WIKI_VOTE = "social/wiki-Vote.txt"
+FACEBOOK = "social/facebook_combined.txt.gz"
+EDGES = int(os.environ.get("BENCH_EDGES", 10**7))  # of a generated graph
 
 
 class Workload(NamedTuple):
@@ -32,9 +34,15 @@ class Workload(NamedTuple):
         return int(os.environ.get("BENCH_REPEATS", 3 if self.is_large else 5))
 
 
-def workloads() -> Iterator[Workload]:
+_SMALL: dict[str, Callable[[], IntArray]] = {
+    "wiki-Vote": lambda: read_pairs(data_path(WIKI_VOTE)),
+    "facebook": lambda: read_pairs(data_path(FACEBOOK)),
+}
+
+
+def workloads(*more: str) -> Iterator[Workload]:
     """The graphs on which speed is measured. BENCH_GRAPHS may name some, separated by commas."""
-    makers = {
+    makers = {name: _SMALL[name] for name in more} | {
         "Slashdot": lambda: read_pairs(data_path(SLASHDOT)),
         "caida": lambda: read_pairs(data_path(CAIDA)),
         "communities": lambda: _generated(community_graph),
@@ -46,27 +54,30 @@ def workloads() -> Iterator[Workload]:
 def served_workloads() -> Iterator[Workload]:
     """The graphs on which capacity is measured. BENCH_GRAPHS narrows these too."""
     makers = {
-        "facebook": lambda: read_pairs(data_path("social/facebook_combined.txt.gz")),
+        "facebook": _SMALL["facebook"],
         "Enron": lambda: read_pairs(data_path("social/email-Enron.txt.gz")),
         "communities": lambda: community_graph(50_000, 400_000, 1),
     }
     return _chosen(makers)
 
 
+def chosen_names(known: Collection[str]) -> list[str]:
+    """A name in BENCH_GRAPHS that only other suites know is passed over."""
+    names = os.environ.get("BENCH_GRAPHS", ",".join(known)).split(",")
+    if not (chosen := [name for name in names if name in known]):
+        sys.exit(f"BENCH_GRAPHS names none of this suite's graphs: {', '.join(known)}")
+    return chosen
+
+
 def _chosen(makers: Mapping[str, Callable[[], IntArray]]) -> Iterator[Workload]:
-    """A name that only other suites know is passed over."""
-    names = os.environ.get("BENCH_GRAPHS", ",".join(makers)).split(",")
-    if not (known := [name for name in names if name in makers]):
-        sys.exit(f"BENCH_GRAPHS names none of this suite's graphs: {', '.join(makers)}")
-    for name in known:
-        yield Workload(name, makers[name]())
+    return (Workload(name, makers[name]()) for name in chosen_names(makers))
 
 
 def _generated(generate: Callable[[int, int, int], IntArray]) -> IntArray:
-    """1M vertices and 10M edges, none repeated: Cypher would count a cycle once for each copy."""
-    pairs = generate(10**6, 10**7 + 10**5, 1)
+    """Ten edges a vertex, none repeated: Cypher would count a cycle once for each copy."""
+    pairs = generate(EDGES // 10, EDGES + EDGES // 100, 1)
     firsts = np.unique(pairs[:, 0] << 32 | pairs[:, 1], return_index=True)[1]
-    return pairs[np.sort(firsts)[: 10**7]]
+    return pairs[np.sort(firsts)[:EDGES]]
 
 
 def data_path(name: str) -> Path:
@@ -86,6 +97,12 @@ def read_pairs(path: Path) -> IntArray:
         ends = [fragment.edges.sources.vertices, fragment.edges.targets.vertices]
         chunks.append(fragment.keys.numbers[np.column_stack(ends)])
     return np.concatenate(chunks)
+
+
+def write_tables(folder: Path, pairs: IntArray) -> tuple[Path, Path]:
+    """A file of the vertices, which only LadybugDB needs, and one of the edges."""
+    vertices = write_csv(folder / "vertices.csv", id=np.unique(pairs))
+    return vertices, write_csv(folder / "edges.csv", source=pairs[:, 0], target=pairs[:, 1])
 
 
 def write_csv(path: Path, **columns: IntArray) -> Path:

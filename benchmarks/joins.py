@@ -179,7 +179,7 @@ def compare(
     answer, ours_s = timed(lambda: next(iter(g.query(text)))[0])
     theirs_s, failure = [], ""
     for threads in (2, 1):
-        peer.connection.set_max_threads_for_exec(threads)
+        peer.use_threads(threads)
         try:
             their_answer, laps_s = timed(theirs)
         except RuntimeError as error:

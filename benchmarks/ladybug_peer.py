@@ -5,6 +5,8 @@ from typing import Any
 
 import ladybug
 
+THREADS = 1, 2  # LadybugDB counts with whichever is faster
+
 
 class EmptyLadybug:
     """A database on disk, whose tables are the caller's to declare."""
@@ -17,6 +19,9 @@ class EmptyLadybug:
     def close(self) -> None:
         self.connection.close()
         self._database.close()
+
+    def use_threads(self, threads: int) -> None:
+        self.connection.set_max_threads_for_exec(threads)
 
     def query(self, statement: Any, **parameters: object) -> list[list[Any]]:
         return list(self.connection.execute(statement, parameters).get_all())
@@ -33,3 +38,8 @@ class Ladybug(EmptyLadybug):
         super().__init__(path)
         self.query(f"CREATE NODE TABLE IF NOT EXISTS V(id INT64 PRIMARY KEY{properties})")
         self.query("CREATE REL TABLE IF NOT EXISTS E(FROM V TO V)")
+
+    def load(self, vertices: Path, edges: Path) -> None:
+        self.copy("V", vertices)
+        self.copy("E", edges)
+        self.query("CHECKPOINT")

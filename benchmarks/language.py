@@ -24,7 +24,7 @@ import pyarrow.parquet as pq
 import ultrashard
 from benchmarks import snb
 from benchmarks.graphs import data_path
-from benchmarks.ladybug_peer import EmptyLadybug
+from benchmarks.ladybug_peer import THREADS, EmptyLadybug
 from benchmarks.report import Stopwatch, comparisons, duration, table, verdict
 from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.experiments.generators import community_graph
@@ -33,7 +33,6 @@ READS = int(os.environ.get("BENCH_REPEATS", 9))
 WRITES = int(os.environ.get("BENCH_REPEATS", 3))
 HOPS = 3000
 VERTICES, EDGES, NEW_EDGES = 50_000, 400_000, 100_000
-THREADS = 1, 2  # LadybugDB counts with whichever is faster
 COLUMN_TYPES = {pa.int64(): "INT64", pa.string(): "STRING", pa.list_(pa.string()): "STRING[]"}
 ONE_HOP = "MATCH (a {_key: $key})-->(b) RETURN b._key"
 CREATE_EDGES = """
@@ -99,7 +98,7 @@ def time_peer(peer: EmptyLadybug, read: snb.Read) -> float | str:
     text, best_s = read.text.replace(":Message", ":Post:Comment"), math.inf
     try:
         for threads in THREADS:
-            peer.connection.set_max_threads_for_exec(threads)
+            peer.use_threads(threads)
             with warnings.catch_warnings(action="ignore"):  # that preparing by hand is deprecated
                 prepared = peer.connection.prepare(text, read.cases[0].parameters)
             time_s = time_read(read, lambda given, query=prepared: peer.query(query, **given))

@@ -1,55 +1,76 @@
-"""Durable loads from CSV at 4 shards: embedded, over gRPC, and beside LadybugDB's COPY."""
+"""Durable loads from CSV at 4 shards: embedded, over gRPC, and beside LadybugDB's COPY.
+
+Each side's time includes its vertices and its checkpoint.
+"""
 
 import shutil
 import tempfile
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-import numpy as np
-
 import ultrashard
 from benchmarks.clusters import cluster
-from benchmarks.graphs import Workload, workloads, write_csv
-from benchmarks.ladybug_peer import Ladybug
-from benchmarks.report import Stopwatch, comparisons
+from benchmarks.graphs import Workload, workloads, write_tables
+from benchmarks.ladybug_peer import THREADS, Ladybug
+from benchmarks.report import Stopwatch, comparisons, wanted
 from ultrashard.client.calls.warm_up import warm_up
 
 
 def run() -> None:
     warm_up()
-    compare = comparisons()
+    compare, parts = comparisons(), wanted("embedded", "grpc")
     for workload in workloads():
         with tempfile.TemporaryDirectory() as scratch:
-            embedded, remote, peer, reopening = _measure(workload, Path(scratch))
-        compare("Load from CSV, embedded", workload.name, embedded, "LadybugDB COPY", peer, 1)
-        compare("The same over gRPC", workload.name, remote, "embedded", embedded, 1.5)
-        if workload.is_large:
-            compare("Reopening", workload.name, reopening, "loading", embedded, 0.1)
+            tables = write_tables(Path(scratch), workload.pairs)
+            ours, reopening = _beside_ladybug(compare, workload, Path(scratch, "run"), *tables)
+            if workload.is_large:
+                compare("Reopening", workload.name, reopening, "loading", ours, 0.1)
+            if "grpc" in parts:
+                remote = _over_grpc(workload, tables[1])
+                compare("The load over gRPC", workload.name, remote, "embedded", ours, 1.5)
 
 
-def _measure(workload: Workload, folder: Path) -> list[float]:
-    pairs = workload.pairs
-    edges = write_csv(folder / "edges.csv", source=pairs[:, 0], target=pairs[:, 1])
-    vertices = write_csv(folder / "vertices.csv", id=np.unique(pairs))
-    embedded, remote, theirs, reopening = stopwatches = [Stopwatch() for _ in range(4)]
+def _load(g: ultrashard.Graph, workload: Workload, edges: Path) -> None:
+    assert g.load(edges, progress=False).edges == len(workload.pairs)
+    g.compact()
+
+
+def _beside_ladybug(
+    compare: Callable[..., None], workload: Workload, folder: Path, vertices: Path, edges: Path
+) -> tuple[float, float]:
+    """Returns our times to load and to reopen."""
+    ours, reopening = Stopwatch(), Stopwatch()
+    theirs = {threads: Stopwatch() for threads in THREADS}
+    with ultrashard.connect(folder / "first", shards=4) as db:  # loads the kernels
+        db.graph().add_edges(workload.pairs[:200_000])
+        db.graph().compact()
     for _ in range(workload.repeats):
-        with ultrashard.connect(folder / "run/ours", shards=4) as db, embedded.lap():
-            db.graph().load(edges, progress=False)
+        with ultrashard.connect(folder / "ours", shards=4) as db, ours.lap():
+            _load(db.graph(), workload, edges)
         with reopening.lap():
-            db = ultrashard.connect(folder / "run/ours")
+            db = ultrashard.connect(folder / "ours")
         with db:
-            assert db.graph().stats().edges == len(pairs)
-        with closing(Ladybug(folder / "run/theirs")) as peer:
-            peer.copy("V", vertices)  # not timed, although our load creates its vertices too
-            with theirs.lap():
-                peer.copy("E", edges)
-            assert peer.query("MATCH ()-[e:E]->() RETURN count(e)") == [[len(pairs)]]
-        shutil.rmtree(folder / "run")
+            assert db.graph().stats().edges == len(workload.pairs)
+        for threads, stopwatch in theirs.items():
+            with closing(Ladybug(folder / f"theirs-{threads}")) as peer:
+                peer.use_threads(threads)
+                with stopwatch.lap():
+                    peer.load(vertices, edges)
+                assert peer.query("MATCH ()-[e:E]->() RETURN count(e)") == [[len(workload.pairs)]]
+        shutil.rmtree(folder)
+    best_s = min(stopwatch.median_s for stopwatch in theirs.values())
+    compare("Load from CSV, embedded", workload.name, ours.median_s, "LadybugDB", best_s, 0.8)
+    return ours.median_s, reopening.median_s
+
+
+def _over_grpc(workload: Workload, edges: Path) -> float:
+    stopwatch = Stopwatch()
     with cluster() as servers, ultrashard.connect(servers.url) as db:
-        db.graph().add_edges(pairs[:200_000])  # the servers load their kernels
+        db.graph().add_edges(workload.pairs[:200_000])  # the servers load their kernels
         for _ in range(workload.repeats):
             db.drop_graph("default")
             db.graph().compact()  # and finish their checkpoints
-            with remote.lap():
-                assert db.graph().load(edges, progress=False).edges == len(pairs)
-    return [stopwatch.median_s for stopwatch in stopwatches]
+            with stopwatch.lap():
+                _load(db.graph(), workload, edges)
+    return stopwatch.median_s

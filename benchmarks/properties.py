@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 
 import ultrashard
 from benchmarks.clusters import cluster
-from benchmarks.ladybug_peer import Ladybug
+from benchmarks.ladybug_peer import THREADS, Ladybug
 from benchmarks.report import Stopwatch, comparisons, table, verdict
 from ultrashard.client.calls.warm_up import warm_up
 
@@ -29,7 +29,6 @@ LOOKUPS, FILTERS, TRANSACTIONS = 2000, 50, 300
 SELECTED = 100  # rows, about, that pass the filter
 COLUMNS = ", email STRING, age INT64, score DOUBLE, born DATE, active BOOLEAN"
 FILTER = "MATCH (v:V) WHERE v.score > $least RETURN v.id, v.email, v.age, v.score, v.born, v.active"
-THREADS = 1, 2  # LadybugDB counts with whichever is faster
 NAME = f"{VERTICES:,} vertices"
 Row = Callable[..., None]
 
@@ -97,7 +96,7 @@ def loads(compare: Row, path: Path, folder: Path) -> None:
             for file in folder.glob("theirs*"):
                 file.unlink()
             with closing(Ladybug(folder / "theirs", COLUMNS)) as peer:
-                peer.connection.set_max_threads_for_exec(threads)
+                peer.use_threads(threads)
                 with stopwatch.lap():
                     peer.query(f"COPY V FROM '{path}'")
                     peer.query("CHECKPOINT")
@@ -115,7 +114,7 @@ def filters(compare: Row, g: ultrashard.Graph, peer: Ladybug) -> None:
         with ours.lap():
             found = list(g.vertices("Person", {"score": ultrashard.Range(gt=least)}))
         for threads, stopwatch in theirs.items():
-            peer.connection.set_max_threads_for_exec(threads)
+            peer.use_threads(threads)
             with stopwatch.lap():
                 rows = peer.query(prepared, least=least)
             assert sorted(rows) == sorted([v.key, *v.properties.values()] for v in found)

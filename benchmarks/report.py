@@ -3,6 +3,7 @@
 import os
 import platform
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,6 +15,14 @@ def describe_machine() -> str:
         f"{os.cpu_count()} cores, {memory_gib:.0f} GiB, {platform.system()} {platform.machine()}, "
         f"Python {platform.python_version()}"
     )
+
+
+def wanted(*parts: str) -> list[str]:
+    """Those of a suite's parts that BENCH_PARTS names, separated by commas; by default, all."""
+    names = os.environ.get("BENCH_PARTS", ",".join(parts)).split(",")
+    if not (known := [part for part in parts if part in names]):
+        sys.exit(f"BENCH_PARTS names none of this suite's parts: {', '.join(parts)}")
+    return known
 
 
 class Stopwatch:
@@ -32,6 +41,10 @@ class Stopwatch:
     def median_s(self) -> float:
         return statistics.median(self.laps_s)
 
+    @property
+    def mean_s(self) -> float:
+        return statistics.fmean(self.laps_s)
+
 
 def table(*header: str) -> Callable[..., None]:
     """Prints the header, and returns a function that prints a row."""
@@ -45,15 +58,16 @@ def table(*header: str) -> Callable[..., None]:
     return row
 
 
-def comparisons() -> Callable[[str, str, float, str, float, float], None]:
+def comparisons() -> Callable[[str, str, float, str, float, float | None], None]:
     """Prints a header, and returns a function that prints two times, their ratio and its target."""
     row = table("Work", "Graph", "ultrashard", "Beside", "Its time", "Ratio", "Target")
 
     def compare(
-        work: str, graph: str, ours_s: float, peer: str, theirs_s: float, target: float
+        work: str, graph: str, ours_s: float, peer: str, theirs_s: float, target: float | None
     ) -> None:
         ratio = ours_s / theirs_s
-        row(work, graph, duration(ours_s), peer, duration(theirs_s), ratio, verdict(ratio, target))
+        judged = "" if target is None else verdict(ratio, target)
+        row(work, graph, duration(ours_s), peer, duration(theirs_s), ratio, judged)
 
     return compare
 

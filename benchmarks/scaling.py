@@ -4,32 +4,32 @@ import time
 from pathlib import Path
 
 import ultrashard
-from benchmarks.clusters import cluster, memory_bytes
+from benchmarks.clusters import cluster, disk_bytes, memory_bytes
+from benchmarks.footprint import ladybug_bytes
+from benchmarks.graphs import EDGES, chosen_names
 from benchmarks.report import Stopwatch, duration, table, verdict
 from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 from ultrashard.experiments.generators import community_graph, power_law_graph
 
-SMALL, LARGE = 10**6, 10**7
+GENERATORS = {"communities": community_graph, "power-law": power_law_graph}
 
 
 def run() -> None:
     warm_up()
     row = table("Graph", "Measure", "Result", "Target")
-    for name, generate in (("communities", community_graph), ("power-law", power_law_graph)):
-        small_s, *_ = _measure(generate(SMALL // 10, SMALL, seed=1), repeats=3)
-        large_s, edge_bytes, vertex_bytes = _measure(
-            generate(LARGE // 10, LARGE, seed=1), repeats=1
-        )
+    for name in chosen_names(GENERATORS):
+        small, large = (GENERATORS[name](size // 10, size, 1) for size in (EDGES // 10, EDGES))
+        small_s, *_ = _measure(small, repeats=3)
+        large_s, ours, vertex_bytes = _measure(large, repeats=1)
+        work = f"Load, rebalance and checkpoint, {EDGES:,} edges / {EDGES // 10:,}"
         times = f"{large_s / small_s:.1f}× ({duration(large_s)}, {duration(small_s)})"
-        row(name, "Load and rebalance, 10M edges / 1M", times, verdict(large_s / small_s, 13))
-        row(name, "Bytes an edge on disk", f"{edge_bytes:.0f}", verdict(edge_bytes, 128))
-        row(
-            name,
-            "Master's resting bytes a vertex",
-            f"{vertex_bytes:.0f}",
-            verdict(vertex_bytes, 100),
-        )
+        row(name, work, times, verdict(large_s / small_s, 13))
+        theirs = ladybug_bytes(large) / EDGES
+        sizes = f"{ours / theirs:.2f}× ({ours:.1f}, {theirs:.1f})"
+        row(name, "Bytes an edge on disk / LadybugDB's", sizes, verdict(ours / theirs, 2))
+        resting = f"{vertex_bytes:.0f}", verdict(vertex_bytes, 100)
+        row(name, "Master's resting bytes a vertex", *resting)
 
 
 def _measure(pairs: IntArray, repeats: int) -> tuple[float, float, float]:
@@ -46,8 +46,8 @@ def _measure(pairs: IntArray, repeats: int) -> tuple[float, float, float]:
             with stopwatch.lap():
                 g.add_edges(pairs)
                 g.rebalance(progress=False)
-        g.compact()
+                g.compact()
         time.sleep(1)
         vertices, resting_bytes = g.stats().vertices, memory_bytes(servers.master_pid)
-        stored_bytes = sum(path.stat().st_size for path in Path(servers.folder).rglob("*"))
+        stored_bytes = disk_bytes(Path(servers.folder))
     return stopwatch.median_s, stored_bytes / len(pairs), (resting_bytes - empty_bytes) / vertices
