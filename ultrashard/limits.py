@@ -15,10 +15,13 @@ MAX_HYPEREDGE_MEMBERS = 2**22
 MAX_VERTEX_ID = 2**36 - 1  # ids are never reused, so these two count removed ones too
 MAX_EDGE_ID = 2**40 - 1
 
-# The fields of a shard's 64-bit SPU keys, beside one incidence bit.
+# The fields of a shard's 64-bit SPU keys, beside one incidence bit, until it outgrows them.
 SHARD_VERTEX_BITS = 25
 SHARD_WEIGHT_BITS = 10
 SHARD_EDGE_BITS = 28
+# The widest that they become. Whatever else packs local ids in a word allows this much.
+LOCAL_VERTEX_BITS = 30
+LOCAL_EDGE_BITS = 31
 MAX_SHARD_VERTICES = 2**SHARD_VERTEX_BITS - 2  # ghosts included
 MAX_SHARD_EDGES = 2**SHARD_EDGE_BITS - 2
 

@@ -14,6 +14,7 @@ from ultrashard.errors import InconsistencyError
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.partitioning.hashing import hash_shards
 from ultrashard.persistence.property_map import PropertyMap
+from ultrashard.spu_emulator.models import shard_widths
 from ultrashard.storage_node import hubs
 from ultrashard.storage_node.boundary import external_edges
 from ultrashard.storage_node.reading import stream_edges
@@ -48,6 +49,8 @@ def _check(shard: Shard) -> IntArray:
     """Returns the local vertices that are in use."""
     held = np.flatnonzero(shard.table.homes != NOWHERE)
     try:
+        recorded = shard_widths.format_of(shard.spu.srch(shard_widths.WIDTHS, 0).value)
+        _require(shard.format == recorded, "its keys do not have the widths that it records")
         shard.graph.check()
         _check_vertices(shard, held)
         _check_edges(shard)

@@ -28,7 +28,7 @@ _OUT, _IN, _HYPER = 1, 2, 4
 _ROLES = {"out": _OUT, "in": _IN, "both": _OUT | _IN}
 _KIND_BITS = 3
 _LABEL_BITS = limits.MAX_LABELS.bit_length()
-_EDGE_BITS = limits.SHARD_EDGE_BITS
+_EDGE_BITS = limits.LOCAL_EDGE_BITS
 
 
 class _Ties(NamedTuple):
@@ -145,7 +145,7 @@ def _count_keys(vertices: IntArray, labels: IntArray, kinds: IntArray) -> IntArr
 
 
 def _pair_keys(first: IntArray, second: IntArray, edges: IntArray | int) -> IntArray:
-    both = np.minimum(first, second) << limits.SHARD_VERTEX_BITS | np.maximum(first, second)
+    both = np.minimum(first, second) << limits.LOCAL_VERTEX_BITS | np.maximum(first, second)
     return hash_shards(both, 2 ** (63 - _EDGE_BITS) - 1) << _EDGE_BITS | edges
 
 

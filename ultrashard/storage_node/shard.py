@@ -16,6 +16,7 @@ from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.key_index import KeyFinder
 from ultrashard.persistence.property_map import PropertyMap
 from ultrashard.spu_emulator import Spu
+from ultrashard.spu_emulator.models import shard_widths
 from ultrashard.spu_emulator.models.weighted_ultragraph import (
     INCOMING,
     OUTGOING,
@@ -32,16 +33,13 @@ EDGE_INDEX = 4
 # And `hubs` describes these.
 HUB_COUNTS = 5
 HUB_PAIRS = 6
+# Structure 7 has the widths of the fields: see `shard_widths`.
 
 # An edge's tag is its label, then this bit. Its data is its tag, then its global id.
 UNDIRECTED = 1
 _ID_BITS = limits.MAX_EDGE_ID.bit_length()
 
 _SCAN_SPEEDUP = 6  # reading all edges in order, over reading each by its id
-
-_FORMAT = UltragraphFormat(
-    limits.SHARD_VERTEX_BITS, limits.SHARD_WEIGHT_BITS, limits.SHARD_EDGE_BITS, compact=True
-)
 
 
 @dataclass(slots=True)
@@ -67,6 +65,7 @@ class Shard:
     negative_edges: int = 0
     incidences: int = 0  # of its own vertices, in edges that wait too
     hubs: IntArray = field(default_factory=lambda: NO_INTS)  # local ids, in order
+    format: UltragraphFormat = shard_widths.USUAL  # as the SPU records it
     walks: Walks | None = None  # kept for a transaction
     census: Census | None = None  # a cache
     edge_ids: IntArray | None = None  # a cache: the global ones, by local id
@@ -84,7 +83,7 @@ class Shard:
 
     @property
     def graph(self) -> WeightedUltragraph:
-        return WeightedUltragraph(self.spu, _FORMAT)
+        return WeightedUltragraph(self.spu, self.format)
 
     def fork(self) -> "Shard":
         return replace(
@@ -96,6 +95,17 @@ class Shard:
             derived={},
             readable=None,
         )
+
+    def start_afresh(self, vertices: int, edges: int) -> None:
+        """Takes an empty SPU, with fields that are wide enough for that many."""
+        self.spu, self.format = Spu(), shard_widths.format_for(vertices, edges)
+        if self.format != shard_widths.USUAL:
+            self.spu.ins_many(shard_widths.WIDTHS, [0], [shard_widths.value_of(self.format)])
+
+    def has_ids_for(self, vertices: int, edges: int) -> bool:
+        """Whether the fields have that many local ids left."""
+        last_edge = self.next_edge - 1 + self.unstored_edges + edges
+        return shard_widths.holds(self.format, len(self.table) - 1 + vertices, last_edge)
 
     def properties(self, of_edges: bool) -> PropertyMap:
         return self.edge_properties if of_edges else self.vertex_properties
@@ -150,7 +160,8 @@ class Shard:
 
     def incidences_in(self, edges: Edges) -> int:
         """How many of the local members live here."""
-        return int(np.count_nonzero(self.owns(edges.members())))
+        sides = edges.sources, edges.targets
+        return sum(int(np.count_nonzero(self.owns(side.vertices))) for side in sides)
 
     def read_vertices(self, vertices: IntArray) -> Vertices:
         ids = self.table.ids[vertices]
@@ -189,9 +200,10 @@ class Shard:
 
     @staticmethod
     def restore(number: int, tree: Tree) -> "Shard":
+        spu = Spu.restore(tree["spu"])
         return Shard(
             number,
-            Spu.restore(tree["spu"]),
+            spu,
             VertexTable.of(**tree["table"]),
             KeyFinder.restore(tree["keys"]),
             PropertyMap.restore(tree["vertex_properties"]),
@@ -201,6 +213,7 @@ class Shard:
             tree["negative_edges"],
             tree["incidences"],
             tree["hubs"],
+            shard_widths.format_of(spu.srch(shard_widths.WIDTHS, 0).value),
         )
 
 

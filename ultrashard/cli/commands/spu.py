@@ -16,23 +16,20 @@ from ultrashard.cli.terminal.output import print_lines, print_rows, table
 from ultrashard.cli.terminal.stores import existing_graph
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.spu_emulator import KeyLayout, MeteredSpu, Program, Result, Spu, Stream
+from ultrashard.spu_emulator.models.shard_widths import WIDTHS, WIDTHS_VALUE, format_of
 from ultrashard.spu_emulator.models.ultragraph_format import A, B, UltragraphFormat
 from ultrashard.spu_emulator.processor import STRUCTURES
 from ultrashard.spu_emulator.program import PRINT, Statement, format_key, parse_key
 from ultrashard.spu_emulator.words import MAX_WORD
 
-_SHARD = UltragraphFormat(
-    limits.SHARD_VERTEX_BITS, limits.SHARD_WEIGHT_BITS, limits.SHARD_EDGE_BITS, compact=True
-)
-_SHARD_LAYOUTS = {
-    A: _SHARD.a,
-    B: _SHARD.b,
+_FIXED_LAYOUTS = {
     3: KeyLayout(vertex=64),
     4: KeyLayout(edge=64),
     5: KeyLayout(
-        vertex=limits.SHARD_VERTEX_BITS, label=limits.MAX_LABELS.bit_length(), hyper=1, role=2
+        vertex=limits.LOCAL_VERTEX_BITS, label=limits.MAX_LABELS.bit_length(), hyper=1, role=2
     ),
-    6: KeyLayout(pair=64 - limits.SHARD_EDGE_BITS, edge=limits.SHARD_EDGE_BITS),
+    6: KeyLayout(pair=64 - limits.LOCAL_EDGE_BITS, edge=limits.LOCAL_EDGE_BITS),
+    WIDTHS: KeyLayout(key=64),
 }
 _RETURN_A_SIZE = frozenset({"CNT", "AND", "OR", "NOT", "LS", "LSEQ", "GR", "GREQ", "GRLS"})
 
@@ -75,12 +72,13 @@ def show(
     structure: int, shard: int, start: str, limit: int, db: str, graph_name: str, as_json: bool
 ) -> None:
     """Print a structure of a live shard, decoded by its fields."""
-    layout = _SHARD_LAYOUTS.get(structure, KeyLayout(key=64))
-    least = parse_key(start, layout)
     with existing_graph(db, graph_name) as graph:
-        keys, values = graph.spu_structure(shard, structure, least, limit)
+        _, recorded = graph.spu_structure(shard, WIDTHS, 0, 1)
+        format = format_of(recorded.item() if len(recorded) else 0)
+        layout = {A: format.a, B: format.b, **_FIXED_LAYOUTS}[structure]
+        keys, values = graph.spu_structure(shard, structure, parse_key(start, layout), limit)
     records = (
-        _shard_record(structure, key, layout.unpack(key), value)
+        _shard_record(format, structure, key, layout.unpack(key), value)
         for key, value in zip(keys.tolist(), values.tolist(), strict=True)
     )
 
@@ -131,28 +129,34 @@ def _pairs(processor: Spu, structure: int, layout: KeyLayout | None) -> Iterator
         yield f"{format_key(key, layout)} -> {value}"
 
 
-def _shard_record(structure: int, key: int, fields: dict[str, int], value: int) -> dict[str, Any]:
-    meaning = _meaning(structure, fields, value)
+def _shard_record(
+    format: UltragraphFormat, structure: int, key: int, fields: dict[str, int], value: int
+) -> dict[str, Any]:
+    meaning = _meaning(format, structure, fields, value)
     return {"key": key, "value": value, "fields": fields, "meaning": meaning}
 
 
-def _meaning(structure: int, fields: dict[str, int], value: int) -> dict[str, float]:
+def _meaning(
+    format: UltragraphFormat, structure: int, fields: dict[str, int], value: int
+) -> dict[str, float]:
     """What a shard keeps in the value under a key with these fields."""
     if structure == A:
         if not fields["edge"]:
             signed = struct.unpack("q", struct.pack("Q", value))[0]  # several labels are below 0
             return {"label" if fields["vertex"] else "vertices": signed}
-        if fields["edge"] == _SHARD.a["edge"].ones:
+        if fields["edge"] == format.a["edge"].ones:
             return {"degree": value}
-        tag, other = _SHARD.incidence_value.unpack(value).values()
+        tag, other = format.incidence_value.unpack(value).values()
         return {"tag": tag, "other": other}
     if structure == B:
         if not fields["edge"]:
             return {"edges": value}
         if not fields["vertex"]:
             return {"weight": struct.unpack("d", struct.pack("Q", value))[0]}
-        if fields["vertex"] == _SHARD.b["vertex"].ones:
+        if fields["vertex"] == format.b["vertex"].ones:
             return {"sources" if fields["incidence"] else "targets": value}
         tag, edge = divmod(value, limits.MAX_EDGE_ID + 1)
         return {"tag": tag, "id": edge}
+    if structure == WIDTHS:
+        return dict(WIDTHS_VALUE.unpack(value))
     return {{5: "edges", 6: "value"}.get(structure, "local"): value}
