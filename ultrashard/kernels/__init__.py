@@ -7,7 +7,15 @@ from ultrashard.kernels.addresses import address_of, words_at
 from ultrashard.kernels.dispatch import Kernel, always_compile
 from ultrashard.kernels.sources import STEPS
 
-__all__ = ["address_of", "always_compile", "kernel", "scalar_kernel", "step", "words_at"]
+__all__ = [
+    "address_of",
+    "always_compile",
+    "kernel",
+    "kernel_weighed_by",
+    "scalar_kernel",
+    "step",
+    "words_at",
+]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -20,6 +28,11 @@ def kernel(function: _Function) -> _Function:
     the size of its arrays or by a budget, since a call ends the way that it began.
     """
     return cast(_Function, Kernel(function))
+
+
+def kernel_weighed_by(elements: Callable[..., int]) -> Callable[[_Function], _Function]:
+    """A kernel whose arrays do not show its work. Given a call's arguments, `elements` does."""
+    return lambda function: cast(_Function, Kernel(function, elements=elements))
 
 
 def scalar_kernel(function: _Function) -> _Function:

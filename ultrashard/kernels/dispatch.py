@@ -39,10 +39,17 @@ def always_compile() -> None:
 class Kernel:
     """Once compiled, it stays so. Threads may race on the times, which only steer the choice."""
 
-    def __init__(self, function: Callable[..., Any], *, scalar: bool = False) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        *,
+        scalar: bool = False,
+        elements: Callable[..., int] | None = None,
+    ) -> None:
         functools.update_wrapper(self, function)
         self.function = function
         self._scalar = scalar
+        self._elements = elements or (lambda *arguments: _elements(arguments))
         self._compiled: Callable[..., Any] | None = None
         self._spent_s = 0.0
         self._uncached = False
@@ -72,7 +79,7 @@ class Kernel:
         mode = "compiled" if _always else os.environ.get("ULTRASHARD_KERNELS")
         if mode in ("compiled", "python"):
             return mode == "compiled"
-        feared_s = _ELEMENT_S * _elements(arguments)
+        feared_s = _ELEMENT_S * self._elements(*arguments)
         if not _loaded and _spent_s + feared_s < _LOADING_S:
             return False
         if self._spent_s + feared_s >= _COMPILING_S:
