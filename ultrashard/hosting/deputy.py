@@ -13,7 +13,6 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import suppress
 from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
@@ -32,6 +31,8 @@ _WANTS_MORE: Any = object()
 class _Errand:
     """One call. Its outcome is a list, so that raising the error in it leaves no cycle behind."""
 
+    __slots__ = ("_context", "_work", "replies", "waiting")
+
     def __init__(self, work: Callable[[], Any]) -> None:
         self.replies: SimpleQueue[Any] = SimpleQueue()
         self.waiting = [True]
@@ -49,8 +50,10 @@ class _Errand:
     def next_reply(self) -> Any:
         """Wakes often: a signal that lands on another thread, or just before a wait, ends none."""
         while True:
-            with suppress(Empty):
-                return self.replies.get(timeout=_WAKE_S)
+            try:
+                return self.replies.get(True, _WAKE_S)
+            except Empty:
+                continue
 
 
 def _unwrapped(outcome: list[Any]) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 from ultrashard import limits
 from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, ints
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.keys import Keys, check_text
+from ultrashard.columns.keys import Keys, canonical_key, check_text
 from ultrashard.columns.properties import Properties
 from ultrashard.columns.rows import Edges
 from ultrashard.columns.sides import Side
@@ -24,6 +24,7 @@ from ultrashard.service.value_checks import check_properties
 
 _Choice = TypeVar("_Choice", bound=str)
 OBJECTIVES = "edges", "weight"
+_FEW_ROWS = 96
 
 
 def choose(what: str, value: str, choices: Collection[_Choice]) -> _Choice:
@@ -146,6 +147,8 @@ def _check_update(properties: Properties | None, count: int, remove: tuple[str, 
 def check_fragment(fragment: Fragment, *, merged: bool = False) -> None:
     """With `merged`, a row has the properties of many writes, and no limit on their size."""
     keys, vertices, edges = fragment.keys, fragment.vertices, fragment.edges
+    if _is_a_few_sound_edges(fragment):
+        return
     check_keys(keys)
     _check_distinct_and_canonical(keys)
     for label in fragment.labels:
@@ -160,6 +163,38 @@ def check_fragment(fragment: Fragment, *, merged: bool = False) -> None:
         limit_bytes = sys.maxsize if merged else limits.MAX_PROPERTIES_BYTES
         check_properties(rows.properties, len(rows), limit_bytes)
     _check_edges(edges, len(keys))
+
+
+def _is_a_few_sound_edges(fragment: Fragment) -> bool:
+    """Passes the commonest write without NumPy's cost for each call. It judges nothing else."""
+    keys, vertices, edges = fragment.keys, fragment.vertices, fragment.edges
+    count, key_count = len(edges.ids), len(keys.numbers)
+    if count + key_count > _FEW_ROWS or not edges.plain or fragment.label_sets:
+        return False
+    if len(vertices.ids) or len(vertices.labels) or vertices.properties is not None:
+        return False
+    sources, targets = edges.sources.vertices.tolist(), edges.targets.vertices.tolist()
+    weights, labels = edges.weights.tolist(), edges.labels.tolist()
+    if not len(sources) == len(targets) == len(weights) == len(labels) == len(edges.directed):
+        return False
+    if not 0 < count == len(sources) or not all(map(math.isfinite, weights)):
+        return False
+    if min(sources + targets + labels) < 0 or max(sources + targets) >= key_count:
+        return False
+    if max(labels) > len(fragment.labels) or not _are_sound(keys):
+        return False
+    for label in fragment.labels:
+        check_text("label", label, limits.MAX_LABEL_BYTES)
+    return edges.properties is None
+
+
+def _are_sound(keys: Keys) -> bool:
+    if keys.texts is None:
+        return len(set(keys.numbers.tolist())) == len(keys.numbers)
+    if len(keys.texts) != len(keys) or keys.texts.nbytes > limits.MAX_KEY_BYTES:
+        return False
+    listed = keys.to_list()
+    return len(set(listed)) == len(listed) and listed == list(map(canonical_key, listed))
 
 
 def _check_distinct_and_canonical(keys: Keys) -> None:

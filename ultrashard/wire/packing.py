@@ -22,6 +22,7 @@ from ultrashard.limits import MAX_MESSAGE_BYTES
 
 _WORTH_SHRINKING = 32  # rows; below this, looking costs more than the bytes saved
 _INT_TYPES = {width: np.dtype(f"<i{width}") for width in (1, 2, 4, 8)}
+_WIDEST = _INT_TYPES[8]
 _FLOAT_TYPE = np.dtype("<f8")
 _BYTE_TYPE = np.dtype("u1")
 
@@ -34,6 +35,9 @@ def _pack_ints(values: IntArray, message: Any, repeating: bool = True) -> None:
         width = next(width for width in _INT_TYPES if bits <= 8 * width)
         if repeating and low == high:
             message.repeat, values = len(values), values[:1]
+    elif values.dtype is _WIDEST:
+        message.width, message.data = width, values.tobytes()
+        return
     message.width = width
     message.data = values.astype(_INT_TYPES[width], copy=False).tobytes()
 

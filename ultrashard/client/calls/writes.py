@@ -1,7 +1,7 @@
 """The writes of the SDK. A graph commits each by itself, and a batch commits all at its end."""
 
 import abc
-import uuid
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from types import TracebackType
@@ -158,7 +158,7 @@ class SentWrites(Writes, GraphHandle):
 
 def commit(store: Store, graph: str, all_steps: Iterable[writes.Step]) -> writes.Receipt:
     """Sends steps as one transaction: a single message if one will do, and otherwise a stream."""
-    request_id = uuid.uuid4().hex
+    request_id = os.urandom(16).hex()
     remaining = iter(all_steps)
     first, second = next(remaining, None), next(remaining, None)
     if first is None or second is None:

@@ -95,6 +95,8 @@ class StepBuilder:
 
 def step_of(run: Sequence[Write]) -> writes.Step:
     match run[0]:
+        case NewEdge():
+            return writes.Add(fragment_of(run))
         case VertexUpdate(_, _, remove, add_labels, remove_labels):
             updated, documents, *_ = zip(*run, strict=True)
             changes = from_documents(documents), remove, add_labels, remove_labels
@@ -164,8 +166,8 @@ def fragment_of(run: Sequence[Write]) -> Fragment:
         ids, sources, targets, weights, directed, labels, properties = zip(*edge_rows, strict=True)
         edges = Edges(
             ints(ids),
-            Side.from_lists(sources),
-            Side.from_lists(targets),
+            _side(sources),
+            _side(targets),
             np.array(weights),
             np.array(directed),
             ints(labels),
@@ -173,3 +175,9 @@ def fragment_of(run: Sequence[Write]) -> Fragment:
         )
     keys = Keys.from_list(list(key_rows))
     return Fragment(keys, vertices, edges, tuple(singles), tuple(map(LabelSet, sets)))
+
+
+def _side(members: Sequence[list[int]]) -> Side:
+    if set(map(len, members)) == {1}:
+        return Side(ints([row[0] for row in members]))
+    return Side.from_lists(members)

@@ -23,7 +23,7 @@ from ultrashard.master.cluster.links import Link
 from ultrashard.master.journals.interface import Journal
 from ultrashard.master.state.catalog import Catalog
 from ultrashard.master.state.pins import Pins
-from ultrashard.master.state.records import RECORD_CODEC, Record
+from ultrashard.master.state.records import RECORD_CODEC, Committed, Record
 from ultrashard.master.state.routing import mutations_for, touched_shards
 from ultrashard.wire.codec import Empty
 
@@ -60,7 +60,8 @@ class Feeder:
         committed: Catalog,
         records: Iterable[tuple[int, Record]],
         links: Sequence[Link],
-        together: Callable[[list[Callable[[], None]]], object],
+        together: Callable[[list[Callable[[], None]], bool], object],
+        heavy: bool,
     ) -> None:
         """Hands committed records to the nodes that are up. A failure only marks its node down."""
         with self._feeding:
@@ -70,8 +71,14 @@ class Feeder:
             try:
                 up = [link for link in links if link.failure is None]
                 for position, record in records:
-                    owed = [to for to in _touched(up, record) if to.status.position < position]
-                    together([partial(self._try_to_send, link, position, record) for link in owed])
+                    if isinstance(record.change, Committed):
+                        continue
+                    sends: list[Callable[[], None]] = [
+                        partial(self._try_to_send, link, position, record)
+                        for link in _touched(up, record)
+                        if link.status.position < position
+                    ]
+                    together(sends, heavy)
                     for link in _touched(list(paced), record) if paced else ():
                         goals[link] += 2
             finally:
@@ -109,8 +116,11 @@ class Feeder:
             with self._feeding:
                 del self._catching_up[link]
 
-    def trim_journal(self, checkpointed: Catalog, links: Sequence[Link]) -> None:
-        """A replica that the rest of the journal could not restore is down until it has saved."""
+    def let_go(self, checkpointed: Catalog, links: Sequence[Link]) -> int:
+        """The position through which no node will need the journal again.
+
+        A replica that the rest of the journal could not restore is down until it has saved.
+        """
         with self._feeding:
             self._trimmed_position = checkpointed.position
             self._trimmed = checkpointed.shard_positions
@@ -119,8 +129,8 @@ class Feeder:
                     link.mark_down(UnavailableError("its node has missed a checkpoint"))
             starts = (run.start for run in self._catching_up.values())
             through = min(starts, default=checkpointed.position)
-            self._journal.trim(through)
             self.trim_held_back = through < checkpointed.position
+        return through
 
     def _floor(self, link: Link) -> int:
         """The earliest position from which the journal can still bring this shard up to date."""

@@ -116,8 +116,9 @@ class Leases:
     def outwait(self, links: Sequence[Link], catalog: Catalog) -> None:
         """Returns once no node that lacks the catalog's records can answer a read."""
         published = self._pins.published.position
-        touched = (link for link in links if catalog.shard_positions[link.shard] > published)
-        leases.sleep_until(max((link.astray_until for link in touched), default=0.0))
+        for link in links:
+            if link.astray_until and catalog.shard_positions[link.shard] > published:
+                leases.sleep_until(link.astray_until)
 
     def announce(self, links: Sequence[Link]) -> None:
         """Best effort, and in the background: a node that misses a header is only slower."""

@@ -104,10 +104,12 @@ class Nodes:
         ]
 
     def usage(self, shard: int, graph: int) -> Usage:
-        status = max((link.status for link in self._replicas[shard]), key=lambda s: s.position)
-        return next((usage for usage in status.usage if usage.graph == graph), None) or Usage(
-            graph, 0, 0
-        )
+        links = self._replicas[shard]
+        link = links[0] if len(links) == 1 else max(links, key=lambda each: each.status.position)
+        for usage in link.status.usage:
+            if usage.graph == graph:
+                return usage
+        return Usage(graph, 0, 0)
 
     def enlist(self, shard: int, addresses: tuple[str, ...]) -> None:
         """Binds empty nodes to a shard that is about to be committed."""
@@ -179,10 +181,10 @@ class Nodes:
         """Makes a call on one replica after another, and again on one that had only restarted."""
         forgetful: list[Link] = []
         for _ in range(len(self._replicas[shard]) + 1):
-            link = next((link for link in self.require(shard) if link not in forgetful), None)
-            if link is None:
+            up = self.require(shard)
+            if forgetful and not (up := [link for link in up if link not in forgetful]):
                 break
-            asked_at = time.monotonic()
+            link, asked_at = up[0], time.monotonic()
             try:
                 return call(link.bus)
             except StateLostError as error:
@@ -202,9 +204,7 @@ class Nodes:
     def deliver(
         self, committed: Catalog, records: Iterable[tuple[int, Record]], heavy: bool
     ) -> None:
-        self.feeder.deliver(
-            committed, records, self.links(committed), partial(self.together, heavy=heavy)
-        )
+        self.feeder.deliver(committed, records, self.links(committed), self.together, heavy)
 
     def publish(self, catalog: Catalog) -> None:
         """Shows reads a catalog whose records have been delivered, or could not be."""
@@ -261,7 +261,10 @@ class Nodes:
             self._replicas[shard] = [Link(shard, replica, *end) for replica, end in enumerate(ends)]
 
     def _up(self, shard: int) -> list[Link]:
-        up = [link for link in self._replicas.get(shard, ()) if link.failure is None]
+        links = self._replicas.get(shard, ())
+        if len(links) == 1:
+            return [links[0]] if links[0].failure is None else []
+        up = [link for link in links if link.failure is None]
         return up if len(up) < 2 else sorted(up, key=lambda link: link.failed_at)
 
     def _pulse(self, link: Link, in_turn: bool = False) -> None:

@@ -1,10 +1,13 @@
 """What the master needs of a journal."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
-from typing import Protocol
+from contextlib import AbstractContextManager, nullcontext
+from typing import Protocol, TypeAlias
 
 from ultrashard.persistence.checkpoints import Tree
+
+Turn: TypeAlias = AbstractContextManager[None]  # keeps out appends, and can be taken again
+NO_TURN: Turn = nullcontext()
 
 
 class Journal(Protocol):
@@ -32,8 +35,8 @@ class Journal(Protocol):
 
     def read(self, after: int, through: int) -> Iterator[tuple[int, bytes]]: ...
 
-    def trim(self, through: int) -> None:
-        """Drops records that the saved checkpoint covers."""
+    def trim(self, through: int, turn: Turn = NO_TURN) -> None:
+        """Drops records that the saved checkpoint covers, in short steps that each take `turn`."""
 
     def load_checkpoint(self) -> Tree | None: ...
 

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import xxhash
 
 from ultrashard.errors import Error, NotLeaderError, StorageError, UnacknowledgedWriteError
+from ultrashard.master.journals.interface import NO_TURN, Turn
 from ultrashard.master.journals.lease import Lease
 from ultrashard.master.journals.quota import FOR_CHECKPOINTS, FOR_TRANSACTIONS, Quota
 from ultrashard.master.journals.streams import ConflictError, FullError, JetStream, UnansweredError
@@ -109,15 +110,16 @@ class JetStreamJournal:
         if expected <= through:
             raise StorageError(f"{self.name} is damaged: record {expected} is missing")
 
-    def trim(self, through: int) -> None:
-        assert self._checkpoint is not None
-        kept = self._transactions = [
-            entry for entry in self._transactions if entry.position > through
-        ]
-        self._cached_bytes = sum(len(entry.data or b"") for entry in kept)
-        self._jetstream.purge(
-            self._stream, min(entry.first for entry in (self._checkpoint, *kept[:1]))
-        )
+    def trim(self, through: int, turn: Turn = NO_TURN) -> None:
+        with turn:
+            assert self._checkpoint is not None
+            kept = self._transactions = [
+                entry for entry in self._transactions if entry.position > through
+            ]
+            self._cached_bytes = sum(len(entry.data or b"") for entry in kept)
+            self._jetstream.purge(
+                self._stream, min(entry.first for entry in (self._checkpoint, *kept[:1]))
+            )
 
     def load_checkpoint(self) -> Tree | None:
         return None if self._checkpoint is None else gather_tree(self._data(self._checkpoint))

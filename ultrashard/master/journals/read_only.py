@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ultrashard.errors import NotFoundError, StorageError
+from ultrashard.master.journals.interface import NO_TURN, Turn
 from ultrashard.master.journals.sqlite import FILE_NAME, SqliteJournal
 from ultrashard.master.journals.sqlite_log import recovered_image
 from ultrashard.persistence.checkpoints import Checkpoints, Tree
@@ -60,7 +61,7 @@ class ReadOnlyJournal(SqliteJournal):
             else:
                 yield from super().read(position - 1, position)
 
-    def trim(self, through: int) -> None:
+    def trim(self, through: int, turn: Turn = NO_TURN) -> None:
         """Drops nothing, since no checkpoint is saved."""
 
     def save_checkpoint(self, tree: Tree) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import xxhash
 
 from ultrashard.errors import StorageError, UnsyncedWriteError
+from ultrashard.master.journals.interface import NO_TURN, Turn
 from ultrashard.master.journals.sqlite_log import cut_uncommitted, sync_log
 from ultrashard.persistence.checkpoints import Checkpoints, Tree
 from ultrashard.persistence.files import FORMAT_VERSION, check_version, storage_errors, sync_folder
@@ -34,7 +35,8 @@ _CACHE_BYTES = 2**21  # SQLite's default: as much of a transaction may not be in
 _UNCHECKED_BYTES = 2**16  # may be committed between two looks at the free space
 _SPARE_BYTES = 2**18  # for those, and for a trim
 _ROW_BYTES = 32
-_FEW_PAGES, _ALL_PAGES = 4, 2**30
+_FEW_PAGES = 4
+_STEP_PAGES, _STEP_BYTES = 512, 2**22  # of a trim, between which writers have their turn
 # A commit that fails with one of these has not written its last frame.
 _NOT_WRITTEN = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE)
 
@@ -163,29 +165,42 @@ class SqliteJournal:
                 raise StorageError(f"{self.name} is damaged: record {position} fails its checksum")
             yield position, body
 
-    def trim(self, through: int) -> None:
+    def trim(self, through: int, turn: Turn = NO_TURN) -> None:
         """Gives the space back, too."""
         try:
-            self._trim(through, _ALL_PAGES)
+            for position in self._trim_steps(through):
+                with turn:
+                    self._execute("DELETE FROM records WHERE position <= ?", position)
+            self._shrink(_STEP_PAGES, turn)
         except StorageError:
-            self._empty_log()
-            try:
-                self._trim(through, _FEW_PAGES)
-            finally:
+            with turn:
                 self._empty_log()
+                try:
+                    self._execute("DELETE FROM records WHERE position <= ?", through)
+                    self._shrink(_FEW_PAGES, NO_TURN)
+                finally:
+                    self._empty_log()
 
-    def _trim(self, through: int, pages: int) -> None:
+    def _trim_steps(self, through: int) -> Iterator[int]:
+        sizes = "SELECT position, length(body) FROM records WHERE position <= ? ORDER BY position"
+        step_bytes = 0
+        for position, size_bytes in self._execute(sizes, through):
+            if (step_bytes := step_bytes + size_bytes) >= _STEP_BYTES:
+                step_bytes = 0
+                yield position
+        yield through
+
+    def _shrink(self, pages: int, turn: Turn) -> None:
         """Freeing a page may take one in the log, so each step makes room for a larger one."""
-        self._execute("DELETE FROM records WHERE position <= ?", through)
-        free_pages = self._execute("PRAGMA freelist_count")[0][0]
         while True:
-            with self._lock, self._sqlite_errors():
-                self._connection.executescript(f"PRAGMA incremental_vacuum({pages})")
-            self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
-            free_pages -= pages
-            if free_pages <= 0:
+            with turn:
+                ((free_pages,),) = self._execute("PRAGMA freelist_count")
+                with self._lock, self._sqlite_errors():
+                    self._connection.executescript(f"PRAGMA incremental_vacuum({pages})")
+                self._execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            if free_pages <= pages:
                 return
-            pages += pages // 2
+            pages = min(pages + pages // 2, _STEP_PAGES)
 
     def _require_room(self, size_bytes: int) -> None:
         """Refuses a commit that fits the log, but could never be moved from there to the database.
@@ -220,15 +235,21 @@ class SqliteJournal:
         return False
 
     def _execute(self, statement: str, *parameters: object) -> list[Any]:
-        with self._lock, self._sqlite_errors():
-            return self._connection.execute(statement, parameters).fetchall()
+        try:
+            with self._lock:
+                return self._connection.execute(statement, parameters).fetchall()
+        except sqlite3.Error as error:
+            raise self._failure(error) from error
 
     @contextmanager
     def _sqlite_errors(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.Error as error:
-            raise StorageError(f"the journal {self.name} failed: {error}") from error
+            raise self._failure(error) from error
+
+    def _failure(self, error: sqlite3.Error) -> StorageError:
+        return StorageError(f"the journal {self.name} failed: {error}")
 
 
 def _sum(position: int, body: bytes) -> bytes:

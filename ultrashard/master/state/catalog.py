@@ -74,7 +74,8 @@ class Catalog:
     def after(self, record: records.Record) -> "Catalog":
         position, change = self.position + 1, record.change
         if isinstance(change, records.Committed):
-            return replace(self, position=position)
+            unchanged = self.shards, self.shard_positions, self.graphs, self.graph_numbers
+            return Catalog(self.store, position, *unchanged, self.format)
         if isinstance(change, records.FormatRaised):
             return replace(self, position=position, format=change.version)
         positions = list(self.shard_positions)

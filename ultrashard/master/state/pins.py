@@ -13,6 +13,7 @@ class Pins:
         self.published = published
         self._reads = RunningReads[Catalog]()
         self.queries = self._reads.holds
+        self.end = self._reads.end
 
     @contextmanager
     def pin(self, pinned: Catalog | None = None) -> Iterator[tuple[int, Catalog]]:
@@ -20,16 +21,20 @@ class Pins:
 
         That is the published one, or one that is `pinned` already.
         """
-        with self._reads.lock:
-            number = self._reads.begin(catalog := pinned or self.published)
+        number, catalog = self.begin(pinned)
         try:
             yield number, catalog
         finally:
-            self._reads.end(number)
+            self.end(number)
+
+    def begin(self, pinned: Catalog | None = None) -> tuple[int, Catalog]:
+        """As `pin`, until `end` is given the number."""
+        with self._reads.lock:
+            return self._reads.begin(catalog := pinned or self.published), catalog
 
     def positions(self, shard: int, horizon: int | None = None) -> Holds:
         """The versions of a shard to keep. The horizon defaults to the published one."""
-        held = [c.shard_positions[shard] if shard < c.shard_count else 0 for c in self._in_use()]
+        held = [c.shard_positions[shard] if shard < len(c.shards) else 0 for c in self._in_use()]
         return Holds(tuple(set(held)), held[-1] if horizon is None else horizon)
 
     def live_shards(self) -> set[int]:

@@ -25,6 +25,7 @@ from ultrashard.master.state.records import RECORD_CODEC, Change, Committed, Rec
 from ultrashard.master.writes.backoff import Backoff
 from ultrashard.master.writes.loans import Loans
 from ultrashard.master.writes.transaction import Transaction
+from ultrashard.master.writes.turns import Turns
 from ultrashard.persistence.memory import release_free_memory
 
 _log = logging.getLogger(__name__)
@@ -46,7 +47,7 @@ class Ledger:
     ) -> None:
         self.journal = journal
         self.migration = Backoff()  # an attempt that does not fit fills the disk for a moment
-        self._writing = threading.Lock()
+        self._writing = Turns()
         self._saving = threading.Lock()
         self._loans = Loans()
         self._unsaved_bytes = 0
@@ -75,8 +76,11 @@ class Ledger:
     @contextmanager
     def read(self, graph: str) -> Iterator[PinnedView]:
         self.check_open()
-        with self._pins.pin() as (number, catalog):
+        number, catalog = self._pins.begin()
+        try:
             yield self._view(catalog, catalog.graph(graph), number)
+        finally:
+            self._pins.end(number)
 
     @contextmanager
     def read_empty(self) -> Iterator[PinnedView]:
@@ -174,17 +178,17 @@ class Ledger:
         with self._saving:
             with self._writing:
                 catalog, unsaved_bytes = self._pins.published, self._unsaved_bytes
-                if catalog.position == self.saved_position:
-                    if self.nodes.feeder.trim_held_back:
-                        self.nodes.feeder.trim_journal(catalog, self.nodes.links(catalog))
-                    return
-                receipts = self.receipts.copy()
+                receipts = None if catalog.position == self.saved_position else self.receipts.copy()
+            if receipts is None:
+                if self.nodes.feeder.trim_held_back:
+                    self._trim(catalog)
+                return
             self.nodes.checkpoint(catalog)
             self.journal.save_checkpoint(
                 {"catalog": catalog.export(), "receipts": receipts.export()}
             )
+            self._trim(catalog)
             with self._writing:
-                self.nodes.feeder.trim_journal(catalog, self.nodes.links(catalog))
                 self.saved_position = catalog.position
                 self._unsaved_bytes -= unsaved_bytes
         release_free_memory()
@@ -206,6 +210,11 @@ class Ledger:
         self.journal.check_leadership()
         if self._closed:
             raise UnavailableError("the store is closed")
+
+    def _trim(self, checkpointed: Catalog) -> None:
+        with self._writing:
+            through = self.nodes.feeder.let_go(checkpointed, self.nodes.links(checkpointed))
+        self.journal.trim(through, self._writing)
 
     def _view(self, catalog: Catalog, graph: Directory, number: int) -> PinnedView:
         running = self._pins.queries

@@ -1,8 +1,6 @@
 """Plans a client's steps into journal records: resolves keys, places vertices, assigns ids."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from ultrashard.columns.keys import Keys
 from ultrashard.columns.labels import LabelSet, LabelTable
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.patches import Patch
+from ultrashard.columns.rows import Edges
 from ultrashard.coordinator.lookups import edge_holders, fetch_edges, missing_edge
 from ultrashard.coordinator.readings import SawKeys, SawRows
 from ultrashard.errors import LimitError
@@ -52,7 +51,8 @@ class Writer:
         self._receipt = writes.Receipt()
         self._named_edges: dict[int, tuple[LocatedEdges, int]] = {}  # of those that it adds
         self._removed_edges: set[int] = set()
-        self._incidences = np.zeros(before.catalog.shard_count, np.int64)  # that it has added
+        self._incidences: IntArray | int = 0  # that it has added to each shard, but for these:
+        self._last_added: LocatedEdges | None = None
         self._outcomes: dict[bool, Outcome] = {}
 
     @property
@@ -120,20 +120,24 @@ class Writer:
             shards = place(directory, self._before.catalog.serving, self._loads(), fragment, shards)
 
         labels, updated, edges = fragment.relabelled(directory.labels)
-        edges = replace(edges, ids=self._edge_ids(edges.ids))
-        located = LocatedEdges(edges, ids, shards)
-        self._file_edges(located, fragment.edges.ids.nonzero()[0])
-        news = new_labels(directory, labels)
+        (named,) = edges.ids.nonzero()
+        rest = edges.sources, edges.targets, edges.weights, edges.directed, edges.labels
+        edges = Edges(self._edge_ids(edges.ids, named), *rest, edges.properties)
+        located, constrained = LocatedEdges(edges, ids, shards), _constrains_edges(directory)
+        if constrained or len(named):
+            self._file_edges(located, np.arange(len(located)) if constrained else named)
+        news = ((), ()) if labels is directory.labels else new_labels(directory, labels)
         self._append(records.Added(located, created, fragment.keys, updated, step.replace, *news))
         if len(updated):
             self._before.note(SawRows(False, changed := ids[updated.ids]))
             patch = Patch(changed, updated.labels, updated.properties, (), *[step.replace] * 2)
             self._outcome(of_edges=False).note(patch)
-        if len(edges) and self._constrains_edges:
+        if constrained and len(edges):
             self._outcome(of_edges=True).note(
                 Patch(edges.ids, edges.labels, edges.properties, (), True, True)
             )
-        self._incidences += np.bincount(shards[edges.members()], minlength=len(self._incidences))
+        self._count_incidences()
+        self._last_added = located
         self._receipt = writes.Receipt(
             self._receipt.vertices + len(created),
             self._receipt.edges + len(edges),
@@ -159,23 +163,32 @@ class Writer:
 
     def _loads(self) -> Loads:
         """Cut edges count twice, which is close enough for the scale of Fennel's penalty."""
+        self._count_incidences()
         nodes = self._before.nodes
+        added = np.zeros(self._before.catalog.shard_count, np.int64) + self._incidences
         usage = {
             shard: nodes.usage(shard, self._graph) for shard in nodes.usable(self._before.shards)
         }
         return Loads(
             sum(used.edges for used in usage.values()) + self._receipt.edges,
-            {shard: used.incidences + self._incidences[shard] for shard, used in usage.items()},
+            {shard: used.incidences + added[shard] for shard, used in usage.items()},
         )
 
-    def _edge_ids(self, wanted: IntArray) -> IntArray:
+    def _count_incidences(self) -> None:
+        """Each addition's are counted at the next, so a write of one step is spared that."""
+        if (located := self._last_added) is not None:
+            homes, count = located.shards[located.edges.members()], self._before.catalog.shard_count
+            self._incidences += np.bincount(homes, minlength=count)
+            self._last_added = None
+
+    def _edge_ids(self, wanted: IntArray, named_rows: IntArray) -> IntArray:
         """Keeps reserved ids, and replaces each 0 with the next free one."""
-        named = wanted[wanted != 0]
-        count = len(wanted) - len(named)
-        check_ids(0, self._directory.next_edge + count)
-        fresh = np.arange(self._directory.next_edge, self._directory.next_edge + count)
-        if not len(named):
+        first = self._directory.next_edge
+        check_ids(0, end := first + len(wanted) - len(named_rows))
+        fresh = np.arange(first, end)
+        if not len(named_rows):
             return fresh
+        named = wanted[named_rows]
         require(
             named.min() > 0
             and named.max() < self._first_edge
@@ -188,17 +201,12 @@ class Writer:
         ids[wanted == 0] = fresh
         return ids
 
-    def _file_edges(self, located: LocatedEdges, named: IntArray) -> None:
+    def _file_edges(self, located: LocatedEdges, rows: IntArray) -> None:
         """Later steps may name the edges that have reserved ids, and a check may ask for any."""
-        rows = np.arange(len(located)) if self._constrains_edges else named
         ids = located.edges.ids[rows].tolist()
         self._named_edges |= {
             id_: (located, row) for id_, row in zip(ids, rows.tolist(), strict=True)
         }
-
-    @cached_property
-    def _constrains_edges(self) -> bool:
-        return any(each.index.unique and each.index.of_edges for each in self._directory.indexes)
 
     def _shards_of_edges(self, ids: IntArray) -> tuple[int, ...]:
         """The shards that hold any of the edges, which must all exist at this step."""
@@ -237,6 +245,10 @@ def new_labels(graph: Directory, table: LabelTable) -> tuple[tuple[str, ...], tu
     if len(table) > limits.MAX_LABELS:
         raise LimitError(f"a graph can have {limits.MAX_LABELS:,} distinct labels and sets of them")
     return table.beyond(graph.labels)
+
+
+def _constrains_edges(graph: Directory) -> bool:
+    return any(each.index.unique and each.index.of_edges for each in graph.indexes)
 
 
 def _first_repeat(values: IntArray) -> int | None:

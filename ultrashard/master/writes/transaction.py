@@ -1,7 +1,7 @@
 """A write in the making: its records, and the state that they will lead to."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +17,7 @@ from ultrashard.master.state.routing import needed_shards
 from ultrashard.service.writes import Receipt
 from ultrashard.wire.callers import caller_has_gone
 
+_FEW_ROWS = 1024
 _KEPT_BYTES = 64 * 2**20  # beyond this, delivery reads the records back from the journal
 
 
@@ -49,6 +50,7 @@ class Transaction:
         self.records: list[tuple[int, records.Record]] | None = []
         self._nodes = nodes
         self._journal = journal
+        self._uncounted: records.Record | None = None  # a small addition, not yet in `_growth`
         self._growth: dict[int, IntArray] = defaultdict(  # of each graph's vertices and edges
             lambda: np.zeros((2, catalog.shard_count), np.int64)
         )
@@ -57,10 +59,15 @@ class Transaction:
         """`ghosts` is how many an addition brings to each shard, if the caller has counted."""
         if caller_has_gone():
             raise CancelledError("the caller has gone, so the write was dropped")
-        self._nodes.require_each(needed_shards(change))
+        if shards := needed_shards(change):
+            self._nodes.require_each(shards)
         record = records.Record(graph, change)
         after = self.catalog.after(record)
-        self._check_room(record, after, ghosts)
+        if shards and not self._clearly_fits(record, shards):
+            if (first := self._uncounted) is not None:
+                self._uncounted = None
+                self._check_room(first, after, None)
+            self._check_room(record, after, ghosts)
         body = records.RECORD_CODEC.encode(record)
         if len(body) > limits.MAX_MESSAGE_BYTES // 2:
             raise LimitError(f"one step of the write has {len(body):,} bytes; send smaller ones")
@@ -71,6 +78,24 @@ class Transaction:
             self.records.append((after.position, record))
         else:
             self.records = None
+
+    def _clearly_fits(self, record: records.Record, shards: Sequence[int]) -> bool:
+        """Spares most writes the counting: they are one small addition, far from any limit."""
+        if self._growth or self._uncounted or not isinstance(record.change, records.Added):
+            return False
+        located = record.change.edges
+        vertices, edges = len(located.vertices), len(located.edges.ids)
+        if vertices + edges > _FEW_ROWS:
+            return False
+        for shard in shards:
+            usage = self._nodes.usage(shard, record.graph)
+            if (
+                usage.vertices + vertices > limits.MAX_SHARD_VERTICES
+                or usage.edges + edges > limits.MAX_SHARD_EDGES
+            ):
+                return False
+        self._uncounted = record
+        return True
 
     def _check_room(self, record: records.Record, after: Catalog, ghosts: IntArray | None) -> None:
         """Refuses to overfill a shard's local ids. Uncounted ghosts get an upper bound."""
