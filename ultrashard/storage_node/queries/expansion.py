@@ -19,7 +19,7 @@ from ultrashard.columns.ordering import locate, stable_order
 from ultrashard.columns.sides import Side
 from ultrashard.cypher.operators.context import Detail, Expansion, Way
 from ultrashard.cypher.values.entities import TYPE_BITS, TYPE_MASK
-from ultrashard.limits import SHARD_VERTEX_BITS
+from ultrashard.limits import LOCAL_VERTEX_BITS
 from ultrashard.storage_node.queries.arcs import (
     MOST_RESULTS,
     Arcs,
@@ -83,8 +83,8 @@ def connect(
         lists = slices_of(arcs.rows, arcs.ends, len(table), places)
         covered, (rows, chosen, _) = meetings(shard, lists, Slices(each[:-1], each[1:], far))
     else:
-        order = stable_order(pairs := arcs.rows << SHARD_VERTEX_BITS | arcs.ends)
-        starts, counts = runs_of(pairs[order], places << SHARD_VERTEX_BITS | far)
+        order = stable_order(pairs := arcs.rows << LOCAL_VERTEX_BITS | arcs.ends)
+        starts, counts = runs_of(pairs[order], places << LOCAL_VERTEX_BITS | far)
         covered = _room_for(counts)
         rows = np.arange(covered).repeat(counts[:covered])
         chosen = order[ranges(starts[:covered], counts[:covered])]

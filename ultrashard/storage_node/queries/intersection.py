@@ -8,7 +8,7 @@ import numpy as np
 from ultrashard.columns.arrays import IntArray, distinct, ranges
 from ultrashard.cypher.operators.context import Expansion, Leg, Way
 from ultrashard.cypher.values.entities import HOME_BITS, HOME_MASK
-from ultrashard.limits import SHARD_VERTEX_BITS
+from ultrashard.limits import LOCAL_VERTEX_BITS
 from ultrashard.storage_node.queries.arcs import (
     MOST_RESULTS,
     Arcs,
@@ -56,5 +56,5 @@ def _local_arcs(shard: Shard, vertices: IntArray, leg: Leg) -> Arcs:
     arcs = arcs_at(shard, vertices, leg.way)
     arcs = arcs.where(shard.owns(arcs.ends))
     if leg.once:
-        arcs = arcs.take(np.unique(arcs.rows << SHARD_VERTEX_BITS | arcs.ends, True)[1])
+        arcs = arcs.take(np.unique(arcs.rows << LOCAL_VERTEX_BITS | arcs.ends, True)[1])
     return arcs

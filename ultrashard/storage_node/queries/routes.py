@@ -24,7 +24,7 @@ from ultrashard.columns.arrays import (
     renumber,
 )
 from ultrashard.columns.ordering import descents, locate, stable_order
-from ultrashard.limits import SHARD_VERTEX_BITS
+from ultrashard.limits import LOCAL_VERTEX_BITS
 from ultrashard.storage_node.queries.hops import Hop, backwards, hop
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
 from ultrashard.storage_node.shard import UNDIRECTED, Shard
@@ -153,10 +153,10 @@ class Routes(RowQueue):
             sides = []
             for steps in (self._hop(vertices, rule.walk), back):
                 steps = steps.take(self._may_follow(ids[vertices[steps.rows]], ids[steps.ends]))
-                pairs = vertices[steps.rows] << SHARD_VERTEX_BITS | steps.ends
+                pairs = vertices[steps.rows] << LOCAL_VERTEX_BITS | steps.ends
                 sides.append(Arcs(pairs, steps.edges, self._values(steps), self._undirected(steps)))
             pairs, costs = two_cycles(*sides)
-            self._found(ids[np.stack(np.divmod(pairs, 2**SHARD_VERTEX_BITS), axis=1)], costs)
+            self._found(ids[np.stack(np.divmod(pairs, 2**LOCAL_VERTEX_BITS), axis=1)], costs)
 
     def _found(self, rows: IntArray, values: FloatArray) -> None:
         if not len(rows):
