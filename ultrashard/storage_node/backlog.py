@@ -107,7 +107,8 @@ class BackloggedHistory(History):
                 vertices += not shard.local_vertex(vertex)
         for member in edges.sources.vertices.tolist() + edges.targets.vertices.tolist():
             incidences += homes[member] == here
-        return Usage(used.graph, vertices, used.edges + len(edges.ids), incidences, used.widest)
+        edge_count = used.edges + len(edges.ids)
+        return replace(used, vertices=vertices, edges=edge_count, incidences=incidences)
 
     def _clear(self) -> None:
         """Makes a version for the last delivery, and for each earlier one that a read holds."""
