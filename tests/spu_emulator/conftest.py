@@ -1,6 +1,6 @@
 import pytest
 
-from ultrashard.spu_emulator import run, stack, structure
+from ultrashard.spu_emulator import packed_run, run, stack, structure
 
 
 @pytest.fixture
@@ -12,3 +12,5 @@ def tiny_tiers(monkeypatch):
     monkeypatch.setattr(stack, "_TIER_RATIO", 2)
     monkeypatch.setattr(stack, "_SMALLEST_TIER_KEYS", 1)
     monkeypatch.setattr(run, "_NARROW_ABOVE_KEYS", 3)
+    monkeypatch.setattr(packed_run, "PACKED_FROM_KEYS", 6)
+    monkeypatch.setattr(packed_run, "_SEGMENT_KEYS", 12)

@@ -28,7 +28,7 @@ def layered():
 
 
 def entries(structure):
-    return sum(len(run["keys"]) for run in structure.export())
+    return sum(len(run["keys"]) for run in structure.export(packed=False))
 
 
 @pytest.mark.usefixtures("tiny_tiers")

@@ -324,13 +324,16 @@ class Spu:
         twin._structures = self._forked_structures()
         return twin
 
-    def export(self) -> list[list[ExportedRun]]:
+    def export(self, *, packed: bool = False) -> list[list[ExportedRun]]:
         """Structures 1 to 7, each as `Structure.export` describes. The arrays are not copies.
+
+        With `packed`, large runs stay in the form that the SPU holds, which is meant only for
+        `restore`. Without it they are unpacked, once each.
 
         >>> Spu.restore(spu.export()).max(2).key
         40
         """
-        return [structure.export() for structure in self._structures.values()]
+        return [structure.export(packed) for structure in self._structures.values()]
 
     @staticmethod
     def restore(exported: Sequence[Sequence[Mapping[str, NDArray[Any]]]]) -> "Spu":

@@ -13,6 +13,7 @@ from ultrashard.errors import StorageError
 from ultrashard.spu_emulator.words import WORD
 
 ExportedRun: TypeAlias = dict[str, NDArray[Any]]
+Entry: TypeAlias = tuple[int, int | None]  # a key, and its value or None for a tombstone
 Slices: TypeAlias = tuple[IntArray, WordArray, WordArray]
 
 _NARROW_ABOVE_KEYS = 4096
@@ -34,6 +35,9 @@ class Run:
         self.values = values
         self.live = live
         self._restored_from: ExportedRun | None = None
+
+    def __len__(self) -> int:
+        return len(self.keys)
 
     @staticmethod
     def from_pairs(keys: WordArray, values: WordArray) -> "Run":
@@ -79,8 +83,29 @@ class Run:
             return Run(self.keys, values.astype(np.uint32), self.live)
         return self
 
-    def select(self, where: slice | IntArray | BoolArray) -> "Run":
-        """Some of the entries, which `where` must name in ascending order."""
+    def rank(self, key: int, side: Literal["left", "right"] = "left") -> int:
+        return int(self.keys.searchsorted(np.uint64(key), side))
+
+    def key_at(self, position: int) -> int:
+        return int(self.keys.item(position))
+
+    def nearest(self, key: int, upward: bool) -> Entry | None:
+        """The nearest entry at or beyond `key`."""
+        position = self.rank(key) if upward else self.rank(key, "right") - 1
+        if not 0 <= position < len(self.keys):
+            return None
+        live = self.live is None or self.live[position]
+        return self.keys.item(position), self.values.item(position) if live else None
+
+    def part(self, start: int, end: int) -> "Run":
+        """The entries between two positions, in this run's memory."""
+        return self._select(slice(start, end))
+
+    def parts(self, starts: IntArray, counts: IntArray) -> "Run":
+        """Stretches of entries, which must ascend and not overlap."""
+        return self._select(ranges(starts, counts))
+
+    def _select(self, where: slice | IntArray) -> "Run":
         live = None if self.live is None else self.live[where]
         return Run(self.keys[where], self.values[where], live)
 
@@ -90,6 +115,18 @@ class Run:
 
     def locate(self, probes: WordArray, side: Literal["left", "right"] = "left") -> IntArray:
         return locate(self.keys, probes, side)
+
+    def keys_at(self, positions: IntArray) -> WordArray:
+        """A position beyond either end counts as that end."""
+        return self.keys.take(positions, mode="clip")
+
+    def search(self, keys: WordArray) -> tuple[BoolArray, WordArray]:
+        """`Structure.search_many` on a run without tombstones."""
+        positions = self.locate(keys)
+        found = self.keys_at(positions) == keys
+        values = as_wide(self.values.take(positions, mode="clip"))
+        values *= found
+        return found, values
 
     def slices(self, lows: WordArray, highs: WordArray) -> Slices:
         """`Structure.slice_many` on a run without tombstones."""

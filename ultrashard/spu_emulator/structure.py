@@ -1,7 +1,7 @@
 """One SPU structure: an ordered map of words, held as a write buffer over immutable runs."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,8 @@ from sortedcontainers import SortedDict
 from ultrashard.columns.arrays import BoolArray, WordArray, distinct
 from ultrashard.errors import StorageError
 from ultrashard.spu_emulator import stack
-from ultrashard.spu_emulator.run import ExportedRun, Run, Slices, merge
+from ultrashard.spu_emulator.packed_run import PackedRun, is_packed
+from ultrashard.spu_emulator.run import ExportedRun, Run, Slices
 from ultrashard.spu_emulator.stack import Pair, Stack
 from ultrashard.spu_emulator.words import MAX_WORD, WORD, Words, as_words
 
@@ -27,7 +28,7 @@ class Structure:
 
     Scalar writes go to a small sorted buffer, and a batch becomes a run of its own. Runs merge by
     size tier, so a write costs amortised O(log n) and a read makes one binary search in each of
-    O(log n) runs.
+    O(log n) runs. The oldest run is packed once it is large.
 
     Any number of threads may read or fork a structure that nobody writes. Reads do fill caches,
     but each with one assignment of an immutable value that is true whichever thread wins.
@@ -62,7 +63,7 @@ class Structure:
             twin._buffer = self._buffer.copy()
         return twin
 
-    def export(self) -> list[ExportedRun]:
+    def export(self, packed: bool = True) -> list[ExportedRun]:
         """The contents as runs, oldest first, with the write buffer as the last.
 
         This is an on-disk format. A run is two or three vectors of one length, at least 1:
@@ -72,16 +73,25 @@ class Structure:
         - `live`: bool, absent if all True, and always from the first run. False marks a
           tombstone: its value is 0 and its key is deleted.
 
+        But if `packed`, the first run may be the arrays `segment 0`, `segment 1` and so on, as
+        `packing` describes.
+
         The last run that has a key decides it. The arrays are the structure's own and must not be
         changed. For as long as a run exists, this structure and its forks export the same array
         objects for it; after `restore`, those that `restore` was given.
         """
-        return [run.export() for run in self._stack()]
+        return [
+            run.export() if packed or isinstance(run, Run) else run.export_plain()
+            for run in self._stack()
+        ]
 
     @staticmethod
     def restore(exported: Sequence[Mapping[str, NDArray[Any]]]) -> "Structure":
         """The inverse of `export`, in O(runs). The arrays may be read-only memory maps."""
-        runs = tuple(Run.restore(run) for run in exported)
+        runs = tuple(
+            PackedRun.restore(run) if not age and is_packed(run) else Run.restore(run)
+            for age, run in enumerate(exported)
+        )
         if runs and runs[0].live is not None:
             raise StorageError("the oldest saved run has tombstones")
         structure = Structure()
@@ -177,22 +187,21 @@ class Structure:
         """A closed range around `key` with at most `size` entries of each run. O(log n) a run."""
         low, high = 0, MAX_WORD
         for run in self._stack():
-            place = int(run.keys.searchsorted(np.uint64(key), "right")) - 1
+            place = run.rank(key, "right") - 1
             start = max(place, 0) // size * size
             if start:
-                low = max(low, int(run.keys[start]))
-            if start + size < len(run.keys):
-                high = min(high, int(run.keys[start + size]) - 1)
+                low = max(low, run.key_at(start))
+            if start + size < len(run):
+                high = min(high, run.key_at(start + size) - 1)
         return low, high
 
     def items(self) -> tuple[WordArray, WordArray]:
         """All keys in order, and their values."""
-        return merge(self._stack()).pairs()
+        return stack.between(self._stack(), 0, MAX_WORD)
 
     def squeeze(self) -> None:
         """Merges everything into one run without tombstones. O(n)."""
-        run = merge(self._stack()).narrowed()
-        self._set_runs((run,) if len(run.keys) else ())
+        self._set_runs(stack.squeezed(self._stack()))
 
     def _stack(self) -> Stack:
         view = self._view
@@ -213,7 +222,9 @@ class Structure:
             self._set_runs(self._flushed())
 
     def _flushed(self) -> Stack:
-        return stack.push(self._runs, self._stack()[-1]) if self._buffer else self._runs
+        if not self._buffer:
+            return self._runs
+        return stack.push(self._runs, cast(Run, self._stack()[-1]))
 
     def _push(self, run: Run) -> None:
         self._set_runs(stack.push(self._flushed(), run))
@@ -263,7 +274,7 @@ class Structure:
         exists, nearest = stack.adjacent_entries(runs, keys, upward)
         found, values = stack.search(runs, nearest)
         (buried,) = (exists & ~found).nonzero()
-        if len(buried) * _MERGED_KEYS_PER_SCALAR_SEARCH > sum(len(run.keys) for run in runs):
+        if len(buried) * _MERGED_KEYS_PER_SCALAR_SEARCH > sum(map(len, runs)):
             squeezed = self.fork()
             squeezed.squeeze()
             return squeezed._neighbours(keys, upward)

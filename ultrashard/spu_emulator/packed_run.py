@@ -1,0 +1,214 @@
+"""A large run without tombstones, as packed segments that each hold a range of its keys."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ultrashard.columns.arrays import BoolArray, IntArray, WordArray
+from ultrashard.columns.bulk import frozen
+from ultrashard.columns.ordering import BULK
+from ultrashard.errors import StorageError
+from ultrashard.kernels import kernel
+from ultrashard.spu_emulator.packing import (
+    copy_pairs,
+    first_key,
+    is_segment,
+    pack,
+    pair_at,
+    pairs_in,
+    seek,
+    table_of,
+)
+from ultrashard.spu_emulator.run import Entry, ExportedRun, Run, Slices, as_wide, merge
+from ultrashard.spu_emulator.words import MAX_WORD, WORD
+
+PACKED_FROM_KEYS = BULK
+_SEGMENT_KEYS = 2**19  # give or take half
+_UNPACKED_PER_SEARCH = 8  # pairs: the two cost about the same
+_ONE = np.uint64(1)
+
+
+class PackedRun:
+    """Answers as a `Run` does, and unpacks only what it is asked for. It never changes."""
+
+    __slots__ = ("_plain", "_size", "segments", "table")
+
+    live = None
+
+    def __init__(self, segments: Sequence[WordArray]) -> None:
+        self.segments = tuple(segments)
+        self.table = table_of(self.segments)
+        self._size: int = self.table.item(0)
+        self._plain: ExportedRun | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy needs a table of its own addresses."""
+        return PackedRun, (self.segments,)
+
+    def __len__(self) -> int:
+        return self._size
+
+    @staticmethod
+    def of(run: Run) -> "PackedRun":
+        """The same pairs. The run has no tombstones."""
+        return PackedRun(list(_segments_of(run)))
+
+    @staticmethod
+    def restore(exported: Mapping[str, NDArray[Any]]) -> "PackedRun":
+        """The inverse of `export`. Checks each segment's first words, and trusts the rest."""
+        names = [_name(number) for number in range(len(exported))]
+        if set(names) != exported.keys():
+            raise StorageError(f"a saved run has the arrays {sorted(exported)}")
+        for name in names:
+            if not is_segment(exported[name]):
+                raise StorageError(f"a saved run has a malformed `{name}`")
+        segments = [exported[name] for name in names]
+        if any(first_key(left) >= first_key(right) for left, right in pairwise(segments)):
+            raise StorageError("a saved run has its segments out of order")
+        return PackedRun(segments)
+
+    def export(self) -> ExportedRun:
+        """The segments by name: always the same objects."""
+        return {_name(number): segment for number, segment in enumerate(self.segments)}
+
+    def export_plain(self) -> ExportedRun:
+        """As `Run.export`. The arrays are kept, so that they are the same objects each time."""
+        if self._plain is None:
+            self._plain = self.part(0, self._size).narrowed().export()
+        return dict(self._plain)
+
+    def updated(self, newer: Run) -> "PackedRun":
+        """With a newer run merged in, one segment at a time. Those it does not touch are shared."""
+        firsts = np.array([first_key(segment) for segment in self.segments[1:]], WORD)
+        bounds = [0, *newer.keys.searchsorted(firsts).tolist(), len(newer)]
+        segments: list[WordArray] = []
+        short: list[Run] = []  # what is too little for a segment joins the next
+        for segment, (start, end) in zip(self.segments, pairwise(bounds), strict=True):
+            if start == end and not short:
+                segments.append(segment)
+                continue
+            old = PackedRun([segment]).part(0, pairs_in(segment))
+            run = merge([*short, old, newer.part(start, end)] if start < end else [*short, old])
+            if len(run) < _SEGMENT_KEYS // 4:
+                short = [run] if len(run) else []
+            else:
+                short = []
+                segments += _segments_of(run)
+        return PackedRun([*segments, *(last for run in short for last in _segments_of(run))])
+
+    def rank(self, key: int, side: Literal["left", "right"] = "left") -> int:
+        key += side == "right"
+        return self._size if key > MAX_WORD else _find_one(self.table, np.uint64(key), 0)[0]
+
+    def key_at(self, position: int) -> int:
+        return int(self.part(position, position + 1).keys.item())
+
+    def get(self, key: int) -> int | None:
+        position, found, value = _find_one(self.table, np.uint64(key), 0)
+        return value if found == key and position < self._size else None
+
+    def nearest(self, key: int, upward: bool) -> Entry | None:
+        position, found, value = _find_one(self.table, np.uint64(key), 0 if upward else 1)
+        return (found, value) if 0 <= position < self._size else None
+
+    def part(self, start: int, end: int) -> Run:
+        return self.parts(np.array([start]), np.array([end - start]))
+
+    def parts(self, starts: IntArray, counts: IntArray) -> Run:
+        return Run(*self._read(starts, counts, int(counts.sum())))
+
+    def locate(self, probes: WordArray, side: Literal["left", "right"] = "left") -> IntArray:
+        starts, counts, _ = self._bound(probes, probes)
+        return starts + counts if side == "right" else starts
+
+    def keys_at(self, positions: IntArray) -> WordArray:
+        return self.parts(positions.clip(0, self._size - 1), np.ones_like(positions)).keys
+
+    def search(self, keys: WordArray) -> tuple[BoolArray, WordArray]:
+        if self._repays_unpacking(keys):
+            return self.part(0, self._size).search(keys)
+        found, values = np.empty(len(keys), np.bool_), np.empty(len(keys), WORD)
+        _find_each(self.table, frozen(keys), found, values)
+        return found, values
+
+    def slices(self, lows: WordArray, highs: WordArray) -> Slices:
+        starts, counts, total = self._bound(lows, highs)
+        return counts, *self._read(starts, counts, total)
+
+    def _repays_unpacking(self, probes: WordArray) -> bool:
+        return len(probes) * _UNPACKED_PER_SEARCH >= self._size
+
+    def _bound(self, lows: WordArray, highs: WordArray) -> tuple[IntArray, IntArray, int]:
+        starts, counts = np.empty(len(lows), np.int64), np.empty(len(lows), np.int64)
+        return starts, counts, _bound_each(self.table, frozen(lows), frozen(highs), starts, counts)
+
+    def _read(self, starts: IntArray, counts: IntArray, total: int) -> tuple[WordArray, WordArray]:
+        keys, values = np.empty(total, WORD), np.empty(total, WORD)
+        _copy_each(self.table, starts, counts, keys, values)
+        return keys, values
+
+
+def is_packed(exported: Mapping[str, NDArray[Any]]) -> bool:
+    return _name(0) in exported
+
+
+def _name(number: int) -> str:
+    return f"segment {number}"
+
+
+def _segments_of(run: Run) -> Iterator[WordArray]:
+    count = max(round(len(run) / _SEGMENT_KEYS), 1)
+    for start, end in pairwise(len(run) * number // count for number in range(count + 1)):
+        yield pack(run.keys[start:end], as_wide(run.values[start:end]))
+
+
+@kernel
+def _find_one(table: WordArray, key: np.uint64, back: int) -> tuple[int, int, int]:
+    """The position, key and value of the first pair at or above `key`; with `back`, below."""
+    position = seek(table, key)
+    found = value = np.uint64(0)
+    for _ in range(1 + back):
+        if 0 <= position < np.int64(table[0]):
+            found, value = pair_at(table, position)
+            if found <= key:
+                break
+        position -= back
+        back = 0
+    return position, found, value  # type: ignore[return-value]
+
+
+@kernel
+def _find_each(table: WordArray, keys: WordArray, found: BoolArray, values: WordArray) -> None:
+    last = int(np.int64(table[0])) - 1
+    for row in range(len(keys)):
+        key, value = pair_at(table, min(seek(table, keys[row]), last))
+        found[row] = key == keys[row]
+        values[row] = value if found[row] else np.uint64(0)
+
+
+@kernel
+def _bound_each(
+    table: WordArray, lows: WordArray, highs: WordArray, starts: IntArray, counts: IntArray
+) -> int:
+    """Where each closed range starts and how many pairs it has. Returns their sum."""
+    total = 0
+    for row in range(len(lows)):
+        starts[row] = seek(table, lows[row])
+        beyond = highs[row] + _ONE
+        end = seek(table, beyond) if beyond else int(np.int64(table[0]))
+        counts[row] = max(end - starts[row], 0)
+        total += counts[row]
+    return total
+
+
+@kernel
+def _copy_each(
+    table: WordArray, starts: IntArray, counts: IntArray, keys: WordArray, values: WordArray
+) -> None:
+    at = 0
+    for row in range(len(starts)):
+        copy_pairs(table, starts[row], counts[row], keys, values, at)
+        at += counts[row]

@@ -1,0 +1,219 @@
+"""Segments of packed pairs: making one, and the steps that search and read a run of them.
+
+A segment is one uint64 array. This is an on-disk format:
+
+    its length, its number of pairs, and where its keys and its values are cut into fields
+    each block's first key
+    each block's two headers, of its keys and of its values (see `blocks`)
+    each block's codes, and two words of zeros
+
+A kernel gets a whole run as one small **table**: the number of pairs and of segments, and then for
+each segment its first key, the position of that key, its address and its length.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ultrashard.columns.bulk import frozen
+from ultrashard.columns.types import WordArray
+from ultrashard.kernels import kernel, step, words_at
+from ultrashard.spu_emulator.blocks import (
+    HEADER_WORDS,
+    Header,
+    Word,
+    fit_block,
+    read_header,
+    read_word,
+    write_block,
+)
+
+_BLOCK = 256  # pairs
+_LENGTH, _PAIRS, _CUTS, _FIRST_KEYS = 0, 1, 2, 4  # places in a segment
+_KEYS, _VALUES = 0, 1
+_PADDING = 2
+_ROWS, _ROW_WORDS = 2, 4  # where a table's rows start, and the length of one
+_FIRST_KEY, _START, _ADDRESS, _WORDS = 0, 1, 2, 3  # places in a row
+_FEWEST_SAMPLES, _MOST_SAMPLES, _BLOCKS_A_SAMPLE = 3, 12, 64
+
+
+def pack(keys: WordArray, values: WordArray) -> WordArray:
+    """A segment of at least one pair. The keys ascend strictly."""
+    blocks = -(-len(keys) // _BLOCK)
+    segment = np.empty(_codes_start(blocks) + 2 * len(keys) + _PADDING, np.uint64)
+    length = _pack((frozen(keys), frozen(values)), segment)
+    segment.resize(length, refcheck=False)
+    return segment
+
+
+def is_segment(array: WordArray) -> bool:
+    """Whether its type and its first words are those of a segment. O(1)."""
+    if array.dtype != np.uint64 or array.ndim != 1 or len(array) <= _FIRST_KEYS:
+        return False
+    length, pairs, *cuts = array[:_FIRST_KEYS].tolist()
+    fits = _codes_start(-(-pairs // _BLOCK)) + _PADDING <= length == len(array)
+    return fits and pairs > 0 and max(cuts) < 64 and array.flags.c_contiguous
+
+
+def pairs_in(segment: WordArray) -> int:
+    return int(segment.item(_PAIRS))
+
+
+def first_key(segment: WordArray) -> int:
+    return int(segment.item(_FIRST_KEYS))
+
+
+def table_of(segments: Sequence[WordArray]) -> WordArray:
+    """It is valid only while the segments are alive."""
+    rows, start = [], 0
+    for segment in segments:
+        rows += [first_key(segment), start, segment.ctypes.data, len(segment)]
+        start += pairs_in(segment)
+    return frozen(np.array([start, len(segments), *rows], np.uint64))
+
+
+@step
+def _codes_start(blocks: int) -> int:
+    return _header_place(blocks, blocks, _KEYS)
+
+
+@step
+def _header_place(blocks: int, block: int, column: int) -> int:
+    return _FIRST_KEYS + blocks + (2 * block + column) * HEADER_WORDS
+
+
+@step
+def _best_cut(words: WordArray, blocks: int) -> Word:
+    """The highest of the cuts at which a sample of the blocks is smallest."""
+    samples = min(max(blocks // _BLOCKS_A_SAMPLE, _FEWEST_SAMPLES), _MOST_SAMPLES, blocks)
+    best, least_bits = 0, 64 * samples + 1
+    for cut in range(63, -1, -1):
+        bits = 0
+        for sample in range(samples):
+            start = (2 * sample + 1) * blocks // (2 * samples) * _BLOCK
+            high, low = fit_block(words[start : start + _BLOCK], np.uint64(cut))
+            bits += int(np.int64(high[0] + low[0]))
+            if bits >= least_bits:
+                break
+        if bits < least_bits:
+            best, least_bits = cut, bits
+        if not least_bits:
+            break
+    return np.uint64(best)
+
+
+@kernel
+def _pack(columns: tuple[WordArray, WordArray], segment: WordArray) -> int:
+    pairs = len(columns[_KEYS])
+    blocks = (pairs + _BLOCK - 1) // _BLOCK
+    for column in range(2):
+        segment[_CUTS + column] = _best_cut(columns[column], blocks)
+    end = _codes_start(blocks)
+    for block in range(blocks):
+        segment[_FIRST_KEYS + block] = columns[_KEYS][block * _BLOCK]
+        for column in range(2):
+            words = columns[column][block * _BLOCK : (block + 1) * _BLOCK]
+            header_at = _header_place(blocks, block, column)
+            end = write_block(words, segment[_CUTS + column], segment, header_at, end)
+    for _ in range(_PADDING):
+        segment[end] = 0
+        end += 1
+    segment[_LENGTH], segment[_PAIRS] = end, pairs
+    return end
+
+
+@step
+def _last_at_most(words: WordArray, first: int, stride: int, count: int, word: Word) -> int:
+    """Of `count` ascending words, `stride` apart, the last that is at most `word`, or else 0."""
+    found = 0
+    while count > 1:
+        half = count >> 1
+        found += half if words[np.uint64(first + (found + half) * stride)] <= word else 0
+        count -= half
+    return found
+
+
+@step
+def _row(table: WordArray, by: int, word: Word) -> tuple[int, int, int]:
+    """The start, address and length of the segment for a key or a position."""
+    found = _last_at_most(table, _ROWS + by, _ROW_WORDS, int(np.int64(table[1])), word)
+    at = _ROWS + found * _ROW_WORDS
+    return (
+        int(np.int64(table[at + _START])),
+        int(np.int64(table[at + _ADDRESS])),
+        int(np.int64(table[at + _WORDS])),
+    )
+
+
+@step
+def _header(segment: WordArray, block: int, column: int) -> Header:
+    blocks = (int(np.int64(segment[_PAIRS])) + _BLOCK - 1) // _BLOCK
+    return read_header(segment, _header_place(blocks, block, column), segment[_CUTS + column])
+
+
+@step
+def seek(table: WordArray, key: Word) -> int:
+    """The position of the first key that is at least `key`.
+
+    It bisects the segments and the blocks. Within a block it guesses the row from the first keys,
+    and widens its steps from there, which touches fewer cache lines than bisection.
+    """
+    if not table[0] or key <= table[_ROWS + _FIRST_KEY]:
+        return 0
+    start, address, length = _row(table, _FIRST_KEY, key)
+    segment = words_at(address, length)
+    pairs = int(np.int64(segment[_PAIRS]))
+    blocks = (pairs + _BLOCK - 1) // _BLOCK
+    block = _last_at_most(segment, _FIRST_KEYS, 1, blocks, key)
+    header = _header(segment, block, _KEYS)
+    low, high = 0, min(pairs - block * _BLOCK, _BLOCK)
+    row, stride = high >> 1, _BLOCK
+    if block + 1 < blocks:
+        first, following = segment[_FIRST_KEYS + block], segment[_FIRST_KEYS + block + 1]
+        share = np.float64(key - first) / np.float64(following - first)
+        row, stride = min(int(share * _BLOCK), _BLOCK - 1), 1
+    while low < high:
+        found = read_word(segment, header, row)
+        if found == key:
+            return start + block * _BLOCK + row
+        if found < key:
+            low, row = row + 1, row + stride
+        else:
+            high, row = row, row - stride
+        stride *= 3
+        if not low <= row < high:
+            row, stride = (low + high) >> 1, _BLOCK
+    return start + block * _BLOCK + low
+
+
+@step
+def pair_at(table: WordArray, position: int) -> tuple[Word, Word]:
+    """The key and the value at a position that exists."""
+    start, address, length = _row(table, _START, np.uint64(position))
+    segment = words_at(address, length)
+    block, row = (position - start) // _BLOCK, (position - start) % _BLOCK
+    return (
+        read_word(segment, _header(segment, block, _KEYS), row),
+        read_word(segment, _header(segment, block, _VALUES), row),
+    )
+
+
+@step
+def copy_pairs(
+    table: WordArray, position: int, count: int, keys: WordArray, values: WordArray, at: int
+) -> None:
+    """Unpacks `count` pairs that exist, from `position` on, into the arrays from `at` on."""
+    while count > 0:
+        start, address, length = _row(table, _START, np.uint64(position))
+        segment = words_at(address, length)
+        block, first = (position - start) // _BLOCK, (position - start) % _BLOCK
+        rows = min(count, _BLOCK - first, start + int(np.int64(segment[_PAIRS])) - position)
+        _copy_words(segment, _header(segment, block, _KEYS), first, keys[at : at + rows])
+        _copy_words(segment, _header(segment, block, _VALUES), first, values[at : at + rows])
+        position, count, at = position + rows, count - rows, at + rows
+
+
+@step
+def _copy_words(segment: WordArray, header: Header, first: int, out: WordArray) -> None:
+    for row in range(len(out)):
+        out[row] = read_word(segment, header, first + row)
