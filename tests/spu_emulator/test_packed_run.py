@@ -38,6 +38,7 @@ def filled(size):
     return structure
 
 
+@pytest.mark.long
 def test_any_words_come_back_and_are_found(monkeypatch):
     monkeypatch.setattr(packed_run, "_SEGMENT_KEYS", 900)
     monkeypatch.setattr(packed_run, "_UNPACKED_PER_SEARCH", 0)

@@ -11,7 +11,7 @@ from ultrashard.columns.arrays import BoolArray, IntArray, WordArray
 from ultrashard.columns.bulk import frozen
 from ultrashard.columns.ordering import BULK
 from ultrashard.errors import StorageError
-from ultrashard.kernels import kernel
+from ultrashard.kernels import kernel_weighed_by
 from ultrashard.spu_emulator.packing import (
     copy_pairs,
     first_key,
@@ -28,6 +28,7 @@ from ultrashard.spu_emulator.words import MAX_WORD, WORD
 PACKED_FROM_KEYS = BULK
 _SEGMENT_KEYS = 2**19  # give or take half
 _UNPACKED_PER_SEARCH = 8  # pairs: the two cost about the same
+_SEARCH_ELEMENTS = 8  # what a search costs as Python, in a kernel's usual units
 _ONE = np.uint64(1)
 
 
@@ -165,7 +166,7 @@ def _segments_of(run: Run) -> Iterator[WordArray]:
         yield pack(run.keys[start:end], as_wide(run.values[start:end]))
 
 
-@kernel
+@kernel_weighed_by(lambda *_: _SEARCH_ELEMENTS)
 def _find_one(table: WordArray, key: np.uint64, back: int) -> tuple[int, int, int]:
     """The position, key and value of the first pair at or above `key`; with `back`, below."""
     position = seek(table, key)
@@ -180,7 +181,7 @@ def _find_one(table: WordArray, key: np.uint64, back: int) -> tuple[int, int, in
     return position, found, value  # type: ignore[return-value]
 
 
-@kernel
+@kernel_weighed_by(lambda _, keys, *__: _SEARCH_ELEMENTS * len(keys))
 def _find_each(table: WordArray, keys: WordArray, found: BoolArray, values: WordArray) -> None:
     last = int(np.int64(table[0])) - 1
     for row in range(len(keys)):
@@ -189,7 +190,7 @@ def _find_each(table: WordArray, keys: WordArray, found: BoolArray, values: Word
         values[row] = value if found[row] else np.uint64(0)
 
 
-@kernel
+@kernel_weighed_by(lambda _, lows, *__: 2 * _SEARCH_ELEMENTS * len(lows))
 def _bound_each(
     table: WordArray, lows: WordArray, highs: WordArray, starts: IntArray, counts: IntArray
 ) -> int:
@@ -204,7 +205,7 @@ def _bound_each(
     return total
 
 
-@kernel
+@kernel_weighed_by(lambda _, starts, __, keys, ___: len(starts) + len(keys))
 def _copy_each(
     table: WordArray, starts: IntArray, counts: IntArray, keys: WordArray, values: WordArray
 ) -> None:

@@ -9,6 +9,7 @@ from ultrashard.client.calls.graph import Graph
 from ultrashard.columns.ordering import BULK, sort_words
 from ultrashard.kernels import always_compile
 from ultrashard.kernels.compiler import before_compiling
+from ultrashard.spu_emulator.run import Run, merge
 from ultrashard.spu_emulator.structure import Structure
 
 _VERTICES, _DEGREE, _REACH = 2048, 3, 16
@@ -31,12 +32,15 @@ def _exercise_bulk() -> None:
     """Sorts, searches and merges as much as it takes for the SPU to use kernels."""
     keys = np.random.default_rng(0).permutation(2 * BULK)
     sort_words(np.random.default_rng(0).integers(2**63, size=BULK))
-    for values in (keys, keys << 32):
-        structure = Structure()
-        for _ in range(2):
-            structure.insert_many(keys, values)
-        structure.search_many(keys)
-        structure.slice_many(keys[: BULK // 16], keys[: BULK // 16])
+    for values in (keys.view(np.uint64), keys.astype(np.uint32)):
+        run = Run(np.arange(len(keys), dtype=np.uint64), values)
+        merge([run, run]).search(keys.view(np.uint64))
+        run.slices(*[keys[: BULK // 16].view(np.uint64)] * 2)
+    structure = Structure()
+    structure.insert_many(keys, keys)
+    structure.first()
+    structure.search_many(keys[:2])
+    structure.slice_many(keys[:2], keys[:2])
 
 
 def _exercise(graph: Graph) -> None:
