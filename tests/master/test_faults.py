@@ -36,7 +36,8 @@ class Run:
         self.rng = rng = random.Random(seed)
         self.world = Simulation(folder, rng, rng.randint(2, 3), rng.randint(1, 2), monkeypatch)
         self.model = Model()
-        monkeypatch.setattr("ultrashard.master.writes.moves._FIRST_BATCH_VERTICES", 2)
+        monkeypatch.setattr("ultrashard.master.writes.moves._MOST_BATCH_VERTICES", 4)
+        monkeypatch.setattr("ultrashard.master.writes.moves._SMALL_BYTES", seed % 2 * 2**18)
         monkeypatch.setattr(
             "ultrashard.master.writes.transaction._KEPT_BYTES", rng.choice([200, 2**20])
         )

@@ -89,7 +89,7 @@ class Run:
         self.world = LeasedSimulation(folder, rng, shards, replicas, monkeypatch)
         self.states, self.floor, self.clients = [Model()], 0, []
         self.hot_key, self.answers = KEYS[0], []
-        monkeypatch.setattr("ultrashard.master.writes.moves._FIRST_BATCH_VERTICES", 2)
+        monkeypatch.setattr("ultrashard.master.writes.moves._MOST_BATCH_VERTICES", 2)
 
     def start(self):
         self.db = self.world.start_master()

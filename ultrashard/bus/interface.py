@@ -61,6 +61,9 @@ class IBus(Protocol):
     def deliver(self, request: membership.Delivery) -> membership.NodeStatus:
         """Applies `send_add_node`, `send_remove_node`, `announce_add` and the like, once."""
 
+    def build_stage(self, request: membership.StageOrder) -> Empty:
+        """Applies what waits for a graph's stage, while deliveries go on. It only saves time."""
+
     def amend(self, request: drafts.Amendment) -> Empty:
         """Applies a transaction's own writes to its private version of the shard."""
 

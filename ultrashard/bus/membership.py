@@ -46,6 +46,7 @@ class Usage:
     edges: int
     incidences: int = 0
     widest: int = 0  # no row has more bytes of properties
+    staging: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +68,12 @@ class Delivery:
     mutations: tuple[Mutation, ...]
     positions: Holds
     more: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class StageOrder:
+    epoch: int
+    graph: int
 
 
 @dataclass(frozen=True, slots=True)

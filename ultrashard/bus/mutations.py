@@ -1,13 +1,15 @@
 """The IBus messages that change a shard. They travel in a `Delivery`, in journal order."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.patches import Patch
 from ultrashard.columns.rows import Vertices
+from ultrashard.v1 import bus_pb2
+from ultrashard.wire.codec import Codec
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,6 +110,21 @@ class SendDropGraph:
     """Forgets the graph."""
 
 
+@dataclass(frozen=True, slots=True)
+class AnnounceStage:
+    """Forks the shard as its stage, which no read sees; puts that in its place; or drops it."""
+
+    step: Literal["open", "adopt", "drop"]
+
+
+@dataclass(frozen=True, slots=True)
+class SendStaged:
+    """An encoded `Batch` for the stage. Unless it is wanted at once, the node only keeps it."""
+
+    batch: bytes
+    at_once: bool = False
+
+
 Mutation: TypeAlias = (
     SendAddNode
     | SendRemoveNode
@@ -121,4 +138,14 @@ Mutation: TypeAlias = (
     | AnnounceIndexes
     | SendCompact
     | SendDropGraph
+    | AnnounceStage
+    | SendStaged
 )
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    mutations: tuple[Mutation, ...]
+
+
+BATCH_CODEC = Codec(Batch, bus_pb2.DESCRIPTOR.message_types_by_name["Batch"])

@@ -72,6 +72,8 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
                 shard.edge_properties = shard.edge_properties.squeezed()
             case mutations.SendDropGraph():
                 return None
+            case mutations.AnnounceStage() | mutations.SendStaged():
+                raise AssertionError("a stage is changed by a delivery of its own")
             case _:
                 assert_never(mutation)
     patience = _MOST_WAITING_EDGES if more else _FEW_EDGES

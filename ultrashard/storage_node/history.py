@@ -3,12 +3,13 @@
 import logging
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from ultrashard.bus.lookups import Snapshot
 from ultrashard.bus.membership import Delivery, Holds, NodeStatus, Usage
+from ultrashard.bus.mutations import AnnounceStage, SendStaged
 from ultrashard.errors import StaleHeaderError, StateLostError, StorageError, UnavailableError
 from ultrashard.persistence.checkpoints import Checkpoints, Tree
 from ultrashard.persistence.files import NewerFormatError
@@ -16,6 +17,7 @@ from ultrashard.persistence.memory import release_free_memory
 from ultrashard.storage_node import format_1
 from ultrashard.storage_node.apply import apply
 from ultrashard.storage_node.shard import Shard
+from ultrashard.storage_node.stage import Stage
 from ultrashard.storage_node.storing import readable
 
 _log = logging.getLogger(__name__)
@@ -33,6 +35,7 @@ class _Version:
     position: int
     graphs: Graphs
     usage: Mapping[int, Usage]
+    stages: Mapping[int, Stage] = field(default_factory=dict)
 
 
 class History:
@@ -111,15 +114,34 @@ class History:
             if not delivery.mutations:
                 self._advance(replace(head, position=delivery.position), delivery.positions)
                 return
-            graphs = dict(head.graphs)
-            before = graphs.get(delivery.graph) or self._empty_shard()
-            after = apply(before, delivery.mutations, delivery.more)
-            usage = {graph: usage for graph, usage in head.usage.items() if graph != delivery.graph}
-            if after is None:
-                graphs.pop(delivery.graph, None)
+            graph = delivery.graph
+            before = head.graphs.get(graph) or self._empty_shard()
+            shard, stage = _after(before, head.stages.get(graph), delivery)
+            graphs, usage, stages = dict(head.graphs), dict(head.usage), dict(head.stages)
+            if shard is None:
+                graphs.pop(graph, None)
+                usage.pop(graph, None)
             else:
-                graphs[delivery.graph], usage[delivery.graph] = after, _usage(delivery.graph, after)
-            self._advance(_Version(delivery.position, graphs, usage), delivery.positions)
+                graphs[graph], usage[graph] = shard, _usage(graph, shard, stage is not None)
+            if shard is None or stage is None:
+                stages.pop(graph, None)
+            else:
+                stages[graph] = stage
+            self._advance(_Version(delivery.position, graphs, usage, stages), delivery.positions)
+
+    def build_stage(self, graph: int) -> None:
+        """Holds up no delivery. The result is thrown away if one has overtaken it."""
+        if (before := self._head.stages.get(graph)) is None or not before.waiting:
+            return
+        built = before.built()
+        with self._applying:
+            head = self._head
+            now = head.stages.get(graph)
+            if now is not None and (now.opened_at, now.applied) == (built.opened_at, before.applied):
+                built = replace(built, waiting=now.waiting[len(before.waiting) :])
+                self._advance(replace(head, stages={**head.stages, graph: built}), Holds((), 0))
+        del before, now, head
+        release_free_memory()
 
     def keep(self, positions: Holds) -> None:
         """Frees the versions that nobody holds, unless a delivery is about to do so."""
@@ -179,6 +201,7 @@ class History:
             "shard": identity.shard,
             "position": version.position,
             "graphs": {str(g): readable(shard).export() for g, shard in version.graphs.items()},
+            "stages": {str(g): stage.export() for g, stage in version.stages.items()},
         }
 
     @staticmethod
@@ -189,11 +212,33 @@ class History:
             )
             for graph, shard in tree["graphs"].items()
         }
-        usage = {graph: _usage(graph, shard) for graph, shard in graphs.items()}
-        return _Version(tree["position"], graphs, usage)
+        stages = {
+            int(graph): Stage.restore(tree["shard"], stage)
+            for graph, stage in tree.get("stages", {}).items()
+        }
+        usage = {graph: _usage(graph, shard, graph in stages) for graph, shard in graphs.items()}
+        return _Version(tree["position"], graphs, usage, stages)
 
 
-def _usage(graph: int, shard: Shard) -> Usage:
+def _after(
+    shard: Shard, stage: Stage | None, delivery: Delivery
+) -> tuple[Shard | None, Stage | None]:
+    match delivery.mutations:
+        case (AnnounceStage("open"),):
+            return shard, Stage(shard, delivery.position)
+        case (AnnounceStage("drop"),):
+            return shard, None
+        case (AnnounceStage("adopt"),):
+            assert stage is not None, "the master adopts only what it has opened"
+            return stage.built().shard, None
+        case (SendStaged(batch, at_once),):
+            assert stage is not None, "the master fills only what it has opened"
+            stage = stage.given(batch)
+            return shard, stage.built() if at_once else stage
+    return apply(shard, delivery.mutations, delivery.more), stage
+
+
+def _usage(graph: int, shard: Shard, staging: bool) -> Usage:
     edges = shard.graph.edge_count() + shard.unstored_edges
     widest = max(shard.vertex_properties.widest, shard.edge_properties.widest)
-    return Usage(graph, shard.graph.vertex_count(), edges, shard.incidences, widest)
+    return Usage(graph, shard.graph.vertex_count(), edges, shard.incidences, widest, staging)

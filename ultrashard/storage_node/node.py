@@ -150,6 +150,10 @@ class StorageNode:
         self._serving(request.epoch).apply(request)
         return self._history.status()
 
+    def build_stage(self, request: membership.StageOrder) -> Empty:
+        self._serving(request.epoch).build_stage(request.graph)
+        return Empty()
+
     def amend(self, request: drafts.Amendment) -> Empty:
         assert request.snapshot.draft is not None
         self._draft(request.snapshot).amend(request.snapshot.draft.version, request)

@@ -64,7 +64,7 @@ class PlacementHandlers:
         ids = graph.require(keys)
         require(len(distinct(ids)) == len(ids), "a move names the same vertex twice")
         return writes.Receipt(
-            sum(moved for _, moved in move_in_batches(self.ledger, graph, ids, shards))
+            sum(batch.moved for batch in move_in_batches(self.ledger, graph, ids, shards) if batch)
         )
 
     def check(self, request: writes.GraphName) -> Empty:

@@ -11,6 +11,7 @@ from ultrashard.master.rebalancing.jobs import Job, Jobs
 from ultrashard.master.rebalancing.rebalance import Rebalance
 from ultrashard.master.state.directory import Directory
 from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.staging import drop_abandoned_stages
 from ultrashard.service.placement import AutoPolicy
 
 
@@ -22,6 +23,7 @@ class Autopilot:
 
     def rebalance_if_due(self) -> None:
         if self._jobs.running is None and not self._ledger.nodes.down_shards():
+            drop_abandoned_stages(self._ledger)
             with suppress(BusyError):
                 self._start_what_is_due()
 

@@ -1,7 +1,7 @@
 """One rebalance of one graph: plan on a snapshot, journal the plan, and move while writes go on."""
 
 import time
-from contextlib import nullcontext, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 
 from ultrashard.columns.arrays import IntArray
@@ -17,12 +17,11 @@ from ultrashard.master.rebalancing.planning import evens_out, make_plan, moves_i
 from ultrashard.master.rebalancing.problem import Plan, Problem
 from ultrashard.master.state import records
 from ultrashard.master.writes.ledger import Ledger
-from ultrashard.master.writes.moves import move_in_batches
+from ultrashard.master.writes.moves import WORTH_COMPACTING, Batch, compact, move_in_batches
 from ultrashard.service.placement import RebalanceOptions
 from ultrashard.service.validation import require
 
 _PACED_BATCH_S = 0.2  # under a rate limit, a batch holds this long's worth of moves
-_WORTH_COMPACTING = 0.05  # of the vertices moved
 
 
 class Rebalance:
@@ -31,6 +30,7 @@ class Rebalance:
         self._job = job
         self._graph = ledger.catalog.graph(graph)
         self._unmet_edge_load = 0.0
+        self._untidy = 0  # vertices moved since the shards were last compacted
         job.report(graph=graph, phase="planning")
 
     def run(self, options: RebalanceOptions, dry_run: bool = False) -> None:
@@ -141,22 +141,26 @@ class Rebalance:
         largest = None if rate is None else max(1, int(min(rate * _PACED_BATCH_S, len(ids))))
         batches = move_in_batches(self._ledger, self._graph, ids, destinations, largest)
         done, spare_s = 0, 0.0
-        while done < len(ids):
-            with one_node_at_a_time() if spare_s > 0 else nullcontext():
-                covered, moved = next(batches)
-            job.report(moved=max(job.progress.moved + (moved if phase == "moving" else -moved), 0))
-            done += covered
-            spare_s = 0 if rate is None else start + done / rate - time.monotonic()
-            if not job.pause(spare_s):
-                job.report(cancelled=True, note="")
-                return False
+        with closing(batches):
+            while done < len(ids):
+                with one_node_at_a_time() if spare_s > 0 else nullcontext():
+                    batch = next(batches) or Batch()
+                moved = batch.moved if phase == "moving" else -batch.moved
+                job.report(moved=max(job.progress.moved + moved, 0))
+                self._untidy = 0 if batch.compacted else self._untidy + batch.moved
+                if batch.covered:
+                    done += batch.covered
+                    spare_s = 0 if rate is None else start + done / rate - time.monotonic()
+                if not job.pause(spare_s if batch.covered else 0):
+                    job.report(cancelled=True, note="")
+                    return False
         return True
 
     def _finish(self, options: RebalanceOptions) -> None:
         directory = self._ledger.catalog.graph(self._graph.name)
-        if self._job.progress.moved > _WORTH_COMPACTING * directory.vertex_count:
+        if self._untidy > WORTH_COMPACTING * directory.vertex_count:
             self._job.report(phase="compacting")
-            self._append(records.Compacted())
+            compact(self._ledger, directory)
         with self._ledger.read(self._graph.name) as view:
             stats = measures.stats(view)
         cut = stats.cut_weight if options.objective == "weight" else stats.connectivity

@@ -1,5 +1,6 @@
 """Adds a shard and fills it, or drains one and retires it. Either state survives a restart."""
 
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -91,10 +92,12 @@ def _drain(ledger: Ledger, job: Job, graph: Directory, shard: int, rate: float |
         ids, homes = graph.all_vertices()
         ids, serving = ids[homes == shard], np.array(ledger.catalog.serving)
         emptiest_first = serving[np.argsort(graph.sizes[serving], kind="stable")]
-        for _, moved in move_in_batches(ledger, graph, ids, np.resize(emptiest_first, len(ids))):
-            job.report(moved=job.progress.moved + moved)
-            if job.stop:
-                return
+        destinations = np.resize(emptiest_first, len(ids))
+        with closing(move_in_batches(ledger, graph, ids, destinations)) as batches:
+            for batch in batches:
+                job.report(moved=job.progress.moved + (batch.moved if batch else 0))
+                if job.stop:
+                    return
 
 
 def _options(graph: Directory, rate: float | None) -> RebalanceOptions:

@@ -1,4 +1,4 @@
-"""The writes since the oldest open transaction began, against which a commit is checked."""
+"""The writes since the oldest open transaction began, and those that a move has to catch up on."""
 
 import threading
 from collections import deque
@@ -10,6 +10,7 @@ from ultrashard import limits
 from ultrashard.master.state import records
 from ultrashard.master.state.catalog import Catalog
 from ultrashard.master.state.pins import Pins
+from ultrashard.persistence.files import FORMAT_VERSION
 
 _WRITES = (
     records.Added,
@@ -19,13 +20,66 @@ _WRITES = (
     records.EdgesRemoved,
     records.VerticesRemoved,
 )
+# All that can change a shard while a move is under way.
+_FOLLOWED = (*_WRITES, records.IndexesSet, records.KeysShared, records.Compacted)
 _ENTRY_BYTES = 4096  # of Python's objects
+_BACKLOG_BYTES = 2**29
 
 
 class _Entry(NamedTuple):
     position: int
     writes: list[records.Record]
     size_bytes: int
+
+
+class Backlog:
+    """One graph's changes in order, until they are taken. It is `lost` once it has missed one."""
+
+    def __init__(self, graph: int, position: int) -> None:
+        self.graph = graph
+        self.position = position  # it has heard of all up to here
+        self.lost = False
+        self._entries: deque[_Entry] = deque()
+        self._added_bytes = self._taken_bytes = 0  # each has one thread that writes it
+
+    def __len__(self) -> int:
+        """In transactions."""
+        return len(self._entries)
+
+    def take(self, transactions: int, size_bytes: float) -> list[records.Change]:
+        """The oldest, until either limit is reached."""
+        changes, goal_bytes = list[records.Change](), self._taken_bytes + size_bytes
+        for _ in range(min(transactions, len(self))):
+            entry = self._entries.popleft()
+            self._taken_bytes += entry.size_bytes
+            changes += [record.change for record in entry.writes]
+            if self._taken_bytes >= goal_bytes:
+                break
+        return changes
+
+    def add(
+        self,
+        before: Catalog,
+        after: Catalog,
+        committed: Sequence[tuple[int, records.Record]] | None,
+        size_bytes: int,
+    ) -> None:
+        if self.lost or (graph := after.graphs.get(self.graph)) is None:
+            return
+        if committed is None:
+            changed = max(graph.written_at, graph.indexes_at) > self.position
+            self.lost = changed or before.format < FORMAT_VERSION
+        elif changes := [
+            record
+            for position, record in committed
+            if position > self.position
+            and record.graph == self.graph
+            and isinstance(record.change, _FOLLOWED)
+        ]:
+            self._entries.append(_Entry(after.position, changes, size_bytes + _ENTRY_BYTES))
+            self._added_bytes += size_bytes + _ENTRY_BYTES
+            self.lost = self._added_bytes - self._taken_bytes > _BACKLOG_BYTES
+        self.position = max(self.position, after.position)
 
 
 class RecentWrites:
@@ -38,6 +92,23 @@ class RecentWrites:
         self._entries: deque[_Entry] = deque()
         self._size_bytes = 0
         self._forgotten: dict[int, int] = {}  # by graph, the last write that is not kept
+        self._backlogs: list[Backlog] = []
+        self._movers: dict[int, threading.Lock] = {}
+
+    def moving(self, graph: int) -> threading.Lock:
+        """Held by whoever moves a graph's vertices, since a backlog cannot follow another move."""
+        return self._movers.setdefault(graph, threading.Lock())
+
+    @contextmanager
+    def follow(self, graph: int, position: int) -> Iterator[Backlog]:
+        """To be entered with the write lock, at the position of the last commit."""
+        with self._lock:
+            self._backlogs.append(backlog := Backlog(graph, position))
+        try:
+            yield backlog
+        finally:
+            with self._lock:
+                self._backlogs.remove(backlog)
 
     @contextmanager
     def watch(self) -> Iterator[None]:
@@ -60,6 +131,8 @@ class RecentWrites:
     ) -> None:
         """Takes a published transaction. Its records are None if they are too many."""
         with self._lock:
+            for backlog in self._backlogs:
+                backlog.add(before, after, committed, size_bytes)
             if not self._watchers:
                 return
             if committed is None:

@@ -105,6 +105,19 @@ class VerticesMoved:
     origins: IntArray
     destinations: IntArray
     keys: Keys | None = None
+    staged: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class StageSet:
+    open: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Staged:
+    shards: tuple[int, ...]
+    batches: tuple[bytes, ...]
+    at_once: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -183,6 +196,8 @@ Change: TypeAlias = (
     | VerticesUpdated
     | EdgesUpdated
     | IndexesSet
+    | StageSet
+    | Staged
 )
 
 

@@ -19,6 +19,7 @@ _ANNOUNCED = (
     records.KeysShared,
     records.IndexesSet,
     records.Compacted,
+    records.StageSet,
     records.GraphDropped,
 )
 
@@ -49,6 +50,8 @@ def touched_shards(change: Change, live: Sequence[int]) -> Sequence[int]:
     """
     if isinstance(change, records.ShardChanged):
         return [shard for shard in live if shard != change.shard]
+    if isinstance(change, records.Staged):
+        return change.shards
     if isinstance(change, _ANNOUNCED):
         return live
     return needed_shards(change)
@@ -76,6 +79,12 @@ def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
             return mutations.SendRemoveNode(vertices[here]), mutations.AnnounceRemove(
                 vertices[~here]
             )
+        case records.StageSet(opened):
+            return (mutations.AnnounceStage("open" if opened else "drop"),)
+        case records.Staged(shards, batches, at_once):
+            return (mutations.SendStaged(batches[shards.index(shard)], at_once),)
+        case records.VerticesMoved(staged=True):
+            return (mutations.AnnounceStage("adopt"),)
         case records.VerticesMoved():
             return _moves(change, shard)
         case records.EdgesCopied(located, _, keys):

@@ -1,44 +1,53 @@
-"""Moves vertices between shards, a bounded batch at a time.
+"""Moves vertices between shards, a batch at a time.
 
-A batch is an ordinary transaction. So a vertex is never in two places or in none, and other writes
-go on between batches.
+One transaction makes a batch take effect, so a vertex is never in two places or in none. A small
+batch travels in that transaction. A large one is staged beforehand, while other writes go on.
 """
 
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import replace
+from collections.abc import Generator, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray, contains, distinct, ints
-from ultrashard.columns.fragment import chunk_rows
+from ultrashard.columns.arrays import NO_INTS, IntArray, contains, ints
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.columns.ordering import locate
+from ultrashard.columns.ordering import stable_order
+from ultrashard.columns.rows import Vertices
 from ultrashard.columns.texts import text_sizes
 from ultrashard.coordinator.lookups import request_nodes
-from ultrashard.errors import Error
 from ultrashard.limits import CHUNK_BYTES
 from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.state import records
 from ultrashard.master.state.directory import Directory
 from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.rerouting import Moves, copies
+from ultrashard.master.writes.staging import staged_move
 from ultrashard.master.writes.transaction import Transaction
 
-_FIRST_BATCH_VERTICES = 1024
-# A large batch makes the nodes rebuild their shards. With a bounded number of batches, the time
-# stays in proportion to the graph; with a bounded size, so do the master's memory and its lock.
-_BATCHES = 4
-_LEAST_BATCH_EDGES, _MOST_BATCH_EDGES = 2**20, 2**22
+WORTH_COMPACTING = 0.05  # of the vertices moved
+
+# Every batch costs the nodes a rebuild, so they are large. These bound what a crash can waste, and
+# what waits on the nodes.
+_MOST_BATCH_VERTICES = 2**21
+_MOST_BATCH_INCIDENCES = 2**26
+_SMALL_BYTES = 2**18  # of vertices and edges, which one transaction moves in some milliseconds
+_ROW_BYTES = 40  # of a vertex or an edge without properties
 
 
-class _Batch(NamedTuple):
-    """What a transaction made of the vertices that it was offered."""
+class Batch(NamedTuple):
+    """What became of the vertices that it covered."""
 
-    covered: int
+    covered: int = 0
     moved: int = 0
-    edges: int = 0
-    vertex_bytes: int = 0
+    compacted: bool = False
+
+
+class _Cargo(NamedTuple):
+    moves: Moves
+    vertices: Vertices
+    edges: LocatedEdges
+    written_at: int
 
 
 def move_in_batches(
@@ -47,72 +56,92 @@ def move_in_batches(
     ids: IntArray,
     destinations: IntArray,
     largest_batch: int | None = None,
-) -> Iterator[tuple[int, int]]:
-    """After each batch, yields how many of the distinct ids it covered, and how many it moved.
-
-    The directory knows no degrees or properties, so each batch is sized by what the last carried.
-    """
-    stored = sum(ledger.nodes.usage(shard, graph.number).edges for shard in ledger.catalog.live)
-    wanted_edges = min(max(stored // _BATCHES, _LEAST_BATCH_EDGES), _MOST_BATCH_EDGES)
-    start, size = 0, _FIRST_BATCH_VERTICES
+) -> Generator[Batch | None, None, None]:
+    """Moves distinct vertices. It yields None within a batch, which closing it then calls off."""
+    incidences = sum(ledger.nodes.usage(s, graph.number).incidences for s in ledger.catalog.live)
+    degree = incidences / max(ledger.catalog.same_graph(graph).vertex_count, 1)
+    largest = min(_MOST_BATCH_VERTICES, int(_MOST_BATCH_INCIDENCES / (degree + 1)) + 1)
+    start, size = 0, (largest := min(largest, largest_batch or largest))
     while start < len(ids):
-        rows = slice(start, start + min(size, largest_batch or size))
-        batch = _commit(ledger, graph, ids[rows], destinations[rows])
-        yield batch.covered, batch.moved
+        rows = slice(start, start + size)
+        with ledger.recent.moving(graph.number):
+            batch = yield from _move(ledger, graph, ids[rows], destinations[rows], degree)
+        yield batch
         start += batch.covered
-        if batch.edges > _MOST_BATCH_EDGES // 2 and start < len(ids):
-            # The nodes hold two versions during a batch. This leaves the older one to its files.
-            with suppress(Error):  # the next batch, or the next checkpoint, reports the cause
-                ledger.checkpoint()
-        room = min(
-            wanted_edges / (batch.edges + batch.covered), CHUNK_BYTES / (batch.vertex_bytes + 1)
-        )
-        size = max(1, int(batch.covered * min(room, 256)))
+        size = min(4 * size, largest) if batch.covered else max(len(ids[rows]) // 4, 1)
 
 
-def _commit(ledger: Ledger, graph: Directory, ids: IntArray, destinations: IntArray) -> _Batch:
-    def plan(transaction: Transaction) -> _Batch:
-        with ledger.read(graph.name) as view:
-            view.catalog.same_graph(graph)
-            return _move(transaction, view, ids, destinations)
-
-    return ledger.write(plan, repeatable=True)
+def compact(ledger: Ledger, graph: Directory) -> None:
+    """Compacts the shards while writes go on, unless those are too heavy to catch up with."""
+    live = ledger.catalog.live
+    if sum(ledger.nodes.usage(s, graph.number).edges for s in live) * _ROW_BYTES < _SMALL_BYTES:
+        ledger.append(graph, records.Compacted())
+        return
+    with ledger.recent.moving(graph.number):
+        for _ in staged_move(ledger, graph, Moves(NO_INTS, NO_INTS, NO_INTS), compacting=True):
+            pass
 
 
 def _move(
-    transaction: Transaction, view: PinnedView, ids: IntArray, destinations: IntArray
-) -> _Batch:
-    """Moves the first of the vertices: as many as one record has room for."""
-    graph, origins = view.directory, view.directory.shards_of(ids)
+    ledger: Ledger, graph: Directory, ids: IntArray, destinations: IntArray, degree: float
+) -> Generator[None, None, Batch]:
+    """Covers all of the vertices, or else none."""
+    with ledger.read(graph.name) as view:
+        view.catalog.same_graph(graph)
+        if not len(moves := _possible(view, ids, destinations)):
+            return Batch(len(ids))
+        cargo = _fetch(view, moves) if len(moves) * (degree + 1) * _ROW_BYTES < _SMALL_BYTES else None
+        compacting = len(moves) > WORTH_COMPACTING * view.directory.vertex_count
+        small = cargo is not None and _size_bytes(view.directory, cargo) < _SMALL_BYTES
+    del view
+    if not small:
+        moved = yield from staged_move(ledger, graph, moves, compacting)
+        if moved is not None:
+            return Batch(len(ids), moved, compacting)
+        if len(ids) > 1:
+            return Batch()
+    plan = partial(_move_at_once, ledger, graph, moves, cargo)
+    return Batch(len(ids), ledger.write(plan, repeatable=True))
+
+
+def _possible(view: PinnedView, ids: IntArray, destinations: IntArray) -> Moves:
+    order = stable_order(ids)
+    ids, destinations = ids[order], destinations[order]
+    origins = view.directory.shards_of(ids)
     moving = (origins >= 0) & (origins != destinations)  # it may have been removed since
     moving &= contains(ints(view.catalog.serving), destinations)  # or its shard may be draining
-    rows, covered = np.flatnonzero(moving), len(ids)
-    if not len(rows):
-        return _Batch(covered)
-    rows = rows[np.argsort(ids[rows])]
-    vertices, before = request_nodes(view, ids[rows], edges="all")
-    sizes_bytes = np.zeros(covered, np.int64)
-    keys = graph.keys_of(vertices.ids)
-    sizes_bytes[rows] = vertices.sizes_bytes() + text_sizes(keys.texts, len(keys))
-    if (
-        sizes_bytes.sum() > 2 * CHUNK_BYTES
-        and (fitting := len(next(chunk_rows(sizes_bytes)))) < covered
-    ):
-        return _move(transaction, view, ids[:fitting], destinations[:fitting])
-    ids, origins, destinations = ids[rows], origins[rows], destinations[rows]
+    return Moves(ids, origins, destinations).take(moving)
 
-    shards = before.shards.copy()
-    places = locate(ids, before.vertices).clip(max=len(ids) - 1)
-    movers = ids[places] == before.vertices
-    shards[movers] = destinations[places[movers]]
-    after = replace(before, shards=shards)
-    transaction.append(graph.number, records.VerticesMoved(vertices, origins, destinations, keys))
-    for shard in distinct(destinations).tolist():
-        lacking = np.flatnonzero(after.touches(shard) & ~before.touches(shard))
-        for edges in after.take(lacking).chunks():
+
+def _fetch(view: PinnedView, moves: Moves) -> _Cargo:
+    vertices, edges = request_nodes(view, moves.ids, edges="all", homes=moves.origins)
+    return _Cargo(moves, vertices, edges, view.directory.written_at)
+
+
+def _size_bytes(graph: Directory, cargo: _Cargo) -> int:
+    keys = graph.keys_of(cargo.moves.ids)
+    sizes = cargo.vertices.sizes_bytes() + text_sizes(keys.texts, len(keys))
+    return int(sizes.sum() + cargo.edges.edges.sizes_bytes().sum())
+
+
+def _move_at_once(
+    ledger: Ledger, graph: Directory, moves: Moves, cargo: _Cargo | None, transaction: Transaction
+) -> int:
+    """What was fetched beforehand will do, if nothing has been written since."""
+    with ledger.read(graph.name) as view:
+        graph = view.catalog.same_graph(graph)
+        if not len(moves := _possible(view, moves.ids, moves.destinations)):
+            return 0
+        if cargo is None or (cargo.written_at, len(cargo.moves)) != (graph.written_at, len(moves)):
+            cargo = _fetch(view, moves)
+    keys = graph.keys_of(moves.ids)
+    moved = records.VerticesMoved(cargo.vertices, moves.origins, moves.destinations, keys)
+    transaction.append(graph.number, moved)
+    for shard, lacking in copies(moves, cargo.edges):
+        for edges in lacking.chunks():
             for copied in _with_keys(graph, edges, shard):
                 transaction.append(graph.number, copied)
-    return _Batch(covered, len(ids), len(before), int(sizes_bytes.sum()))
+    return len(moves)
 
 
 def _with_keys(graph: Directory, edges: LocatedEdges, shard: int) -> Iterator[records.EdgesCopied]:

@@ -1,0 +1,203 @@
+"""Makes a large move on hidden forks of the shards, so that no write has to wait for it.
+
+1. One record has every node fork its shard. The fork is its **stage**.
+2. The master reads what moves from that snapshot, and journals it in small transactions.
+3. The nodes build their stages from it, with no lock held.
+4. The writes that came meanwhile are staged too, as if they had come after the move.
+5. One transaction stages the last of those, and puts each stage in the place of its shard.
+
+Until then nothing has moved, so whatever goes wrong, the stages need only be dropped.
+"""
+
+import math
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from functools import partial
+
+import numpy as np
+
+from ultrashard import limits
+from ultrashard.bus import mutations
+from ultrashard.bus.membership import StageOrder
+from ultrashard.bus.mutations import BATCH_CODEC, Batch, Mutation
+from ultrashard.columns.arrays import NO_INTS, IntArray, contains, distinct
+from ultrashard.columns.rows import Vertices
+from ultrashard.errors import Error, UnavailableError
+from ultrashard.master.cluster.links import Link
+from ultrashard.master.cluster.view import PinnedView
+from ultrashard.master.state import records
+from ultrashard.master.state.directory import Directory
+from ultrashard.master.state.recent import Backlog
+from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.rerouting import Moves, rerouted
+from ultrashard.master.writes.shipments import SHIPMENT_BYTES, shipments
+from ultrashard.master.writes.transaction import Transaction
+
+_LAST_WRITES = 16  # may be left for the transaction that adopts the stages
+_WRITES_AT_ONCE = 64
+
+
+class _OvertakenError(Exception):
+    """The stages cannot be brought up to date, or might not fit their shards."""
+
+
+def staged_move(
+    ledger: Ledger, graph: Directory, moves: Moves, compacting: bool
+) -> Generator[None, None, int | None]:
+    """Returns how many vertices moved, or None if it gave up and a smaller move might do better.
+
+    It yields wherever it can be closed. The caller holds `ledger.recent.moving`.
+    """
+    ledger.nodes.require_each(distinct(np.concatenate([moves.origins, moves.destinations])).tolist())
+    adopted = False
+    try:
+        with ExitStack() as following:
+            with ExitStack() as reading:
+
+                def open_stages(transaction: Transaction) -> tuple[PinnedView, Backlog]:
+                    position = transaction.catalog.position
+                    transaction.catalog.same_graph(graph)
+                    transaction.append(graph.number, records.StageSet(True))
+                    return (
+                        reading.enter_context(ledger.read(graph.name)),
+                        following.enter_context(ledger.recent.follow(graph.number, position)),
+                    )
+
+                view, backlog = ledger.write(open_stages, repeatable=True)
+                moves = moves.take(view.directory.shards_of(moves.ids) == moves.origins)
+                stages = _Stages(ledger, view, moves, backlog)
+                yield from stages.fill(shipments(view, moves, compacting))
+            del view
+            stages.build()
+            yield from stages.catch_up()
+            moved = stages.adopt()
+            adopted = True
+            return moved
+    except _OvertakenError:
+        return None
+    finally:
+        if not adopted:
+            with suppress(Error):  # `drop_abandoned_stages` will see to it
+                ledger.append(graph, records.StageSet(False))
+
+
+def drop_abandoned_stages(ledger: Ledger) -> None:
+    """Frees those that a crash or a failure has left behind."""
+    catalog = ledger.catalog
+    for graph in catalog.graphs.values():
+        if any(ledger.nodes.usage(shard, graph.number).staging for shard in catalog.live):
+            if (moving := ledger.recent.moving(graph.number)).acquire(blocking=False):
+                try:
+                    ledger.append(graph, records.StageSet(False))
+                finally:
+                    moving.release()
+
+
+class _Stages:
+    """The master's side of one graph's open stages."""
+
+    def __init__(self, ledger: Ledger, view: PinnedView, moves: Moves, backlog: Backlog) -> None:
+        self._ledger = ledger
+        self._graph = view.directory
+        self._catalog = view.catalog
+        self._moves = moves
+        self._backlog = backlog
+        self._removed: list[IntArray] = []  # vertices, since the snapshot
+        self._most_vertices = view.directory.vertex_count
+        usages = {shard: ledger.nodes.usage(shard, self._graph.number) for shard in view.shards}
+        # Upper bounds on what each stage holds.
+        self._vertices = {shard: usage.vertices for shard, usage in usages.items()}
+        self._edges = {shard: usage.edges for shard, usage in usages.items()}
+
+    def fill(self, parts: Iterable[tuple[int, Mutation, bytes]]) -> Generator[None, None, None]:
+        held, size_bytes = list[tuple[int, bytes]](), 0
+        for shard, mutation, batch in parts:
+            self._check_room(shard, mutation)
+            if held and size_bytes + len(batch) > SHIPMENT_BYTES:
+                self._commit([records.Staged((to,), (part,)) for to, part in held])
+                held, size_bytes = [], 0
+                yield
+            held.append((shard, batch))
+            size_bytes += len(batch)
+        self._commit([records.Staged((to,), (part,)) for to, part in held])
+        yield
+
+    def build(self) -> None:
+        """A replica that misses this builds its stage when it must."""
+        nodes = self._ledger.nodes
+
+        def build(link: Link) -> None:
+            with suppress(UnavailableError):
+                link.bus.build_stage(StageOrder(nodes.epoch, self._graph.number))
+
+        up = [link for link in nodes.links(self._catalog) if link.failure is None]
+        nodes.together([partial(build, link) for link in up], heavy=True)
+
+    def catch_up(self) -> Generator[None, None, None]:
+        """It ends under any load: whenever it fails to gain on the writers, it takes more."""
+        scale = 1
+        while (behind := len(self._backlog)) > _LAST_WRITES * scale:
+            yield
+            self._commit(self._take_backlog(_WRITES_AT_ONCE * scale, SHIPMENT_BYTES * scale))
+            if len(self._backlog) >= behind:
+                scale *= 2
+
+    def adopt(self) -> int:
+        def plan(transaction: Transaction) -> int:
+            graph = self._check(transaction)
+            assert max(graph.written_at, graph.indexes_at) <= self._backlog.position
+            pending.extend(self._take_backlog(len(self._backlog), math.inf))
+            for change in pending:
+                transaction.append(graph.number, change)
+            moves = self._moves
+            if len(removed := distinct(np.concatenate([NO_INTS, *self._removed]))):
+                moves = moves.take(~contains(removed, moves.ids))
+            bare = Vertices.bare(moves.ids)
+            moved = records.VerticesMoved(bare, moves.origins, moves.destinations, staged=True)
+            transaction.append(graph.number, moved)
+            return len(moves)
+
+        pending: list[records.Staged] = []  # outlives a plan that is refused and run again
+        return self._ledger.write(plan, repeatable=True)
+
+    def _take_backlog(self, transactions: int, size_bytes: float) -> list[records.Staged]:
+        changes = self._backlog.take(transactions, size_bytes)
+        for change in changes:
+            if isinstance(change, records.VerticesRemoved):
+                self._removed.append(change.vertices)
+            elif isinstance(change, records.Added):
+                self._most_vertices += len(change.created)
+        sent: Mapping[int, Sequence[Mutation]] = rerouted(self._moves, changes, self._catalog.live)
+        for shard, batch in sent.items():
+            for mutation in batch:
+                self._check_room(shard, mutation)
+        batches = {shard: BATCH_CODEC.encode(Batch(tuple(batch))) for shard, batch in sent.items()}
+        if sum(map(len, batches.values())) > SHIPMENT_BYTES:
+            return [records.Staged((shard,), (batch,), True) for shard, batch in batches.items()]
+        return [records.Staged(tuple(batches), tuple(batches.values()), True)] if batches else []
+
+    def _commit(self, changes: Sequence[records.Staged]) -> None:
+        def plan(transaction: Transaction) -> None:
+            self._check(transaction)
+            for change in changes:
+                transaction.append(self._graph.number, change)
+
+        self._ledger.write(plan, repeatable=True)
+
+    def _check(self, transaction: Transaction) -> Directory:
+        graph = transaction.catalog.same_graph(self._graph)
+        if self._backlog.lost or transaction.catalog.shards != self._catalog.shards:
+            raise _OvertakenError
+        return graph
+
+    def _check_room(self, shard: int, mutation: Mutation) -> None:
+        if isinstance(mutation, mutations.SendAddNode):
+            self._vertices[shard] += len(mutation.vertices)
+        elif isinstance(mutation, mutations.SendAddEdges):
+            self._vertices[shard] += len(mutation.edges.vertices)
+            self._edges[shard] += len(mutation.edges)
+        else:
+            return
+        vertices = min(self._vertices[shard], self._most_vertices)
+        if vertices > limits.MAX_SHARD_VERTICES or self._edges[shard] > limits.MAX_SHARD_EDGES:
+            raise _OvertakenError
