@@ -137,7 +137,10 @@ class History:
         with self._applying:
             head = self._head
             now = head.stages.get(graph)
-            if now is not None and (now.opened_at, now.applied) == (built.opened_at, before.applied):
+            if now is not None and (now.opened_at, now.applied) == (
+                built.opened_at,
+                before.applied,
+            ):
                 built = replace(built, waiting=now.waiting[len(before.waiting) :])
                 self._advance(replace(head, stages={**head.stages, graph: built}), Holds((), 0))
         del before, now, head

@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ultrashard import limits
 from ultrashard.columns.arrays import NO_INTS, IntArray, distinct
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Edges
 from ultrashard.persistence.levels import Rows
-from ultrashard.spu_emulator import Spu
 from ultrashard.storage_node import hubs
 from ultrashard.storage_node.shard import EDGE_INDEX, HUB_PAIRS, VERTEX_INDEX, Shard, to_records
 from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, NOWHERE
@@ -101,11 +99,8 @@ def _tally(shard: Shard, local_ids: IntArray, edges: Edges, sign: int) -> None:
 
 def make_room(shard: Shard, vertices: int, edges: int) -> None:
     """Ensures that many free local ids. The master has checked that the live ones leave room."""
-    if (
-        len(shard.table) + vertices > limits.MAX_SHARD_VERTICES + 1
-        or shard.next_edge + shard.unstored_edges + edges > limits.MAX_SHARD_EDGES + 1
-    ):
-        compact(shard)
+    if not shard.has_ids_for(vertices, edges):
+        compact(shard, vertices, edges)
 
 
 def compact_if_wasteful(shard: Shard) -> None:
@@ -116,10 +111,11 @@ def compact_if_wasteful(shard: Shard) -> None:
         compact(shard)
 
 
-def compact(shard: Shard) -> None:
+def compact(shard: Shard, more_vertices: int = 0, more_edges: int = 0) -> None:
     """Rebuilds the shard from the edges that touch its own vertices, and the ghosts that they need.
 
-    Local ids become dense, in order of global id, and each structure becomes one run.
+    Local ids become dense, in order of global id, and each structure becomes one run. The fields
+    become wide enough for that many more.
     """
     table, edges, shard.overgrown = shard.table, _with_unstored(shard, shard.all_edges()), False
     ours = edges.any_member(shard.owns(edges.members()))
@@ -136,7 +132,8 @@ def compact(shard: Shard) -> None:
     renumbered[kept] = fresh = np.arange(1, len(kept) + 1)
     edges = edges.renumbered(renumbered)
 
-    shard.spu, shard.next_edge, shard.undirected_edges, shard.negative_edges = Spu(), 1, 0, 0
+    shard.start_afresh(len(kept) + more_vertices, len(edges) + more_edges)
+    shard.next_edge, shard.undirected_edges, shard.negative_edges = 1, 0, 0
     shard.hubs = NO_INTS
     shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept], table.numbers[kept])
     shard.spu.ins_many(VERTEX_INDEX, table.ids[kept], fresh)

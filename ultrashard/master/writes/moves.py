@@ -90,7 +90,9 @@ def _move(
         view.catalog.same_graph(graph)
         if not len(moves := _possible(view, ids, destinations)):
             return Batch(len(ids))
-        cargo = _fetch(view, moves) if len(moves) * (degree + 1) * _ROW_BYTES < _SMALL_BYTES else None
+        cargo = (
+            _fetch(view, moves) if len(moves) * (degree + 1) * _ROW_BYTES < _SMALL_BYTES else None
+        )
         compacting = len(moves) > WORTH_COMPACTING * view.directory.vertex_count
         small = cargo is not None and _size_bytes(view.directory, cargo) < _SMALL_BYTES
     del view

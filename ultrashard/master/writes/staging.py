@@ -48,7 +48,9 @@ def staged_move(
 
     It yields wherever it can be closed. The caller holds `ledger.recent.moving`.
     """
-    ledger.nodes.require_each(distinct(np.concatenate([moves.origins, moves.destinations])).tolist())
+    ledger.nodes.require_each(
+        distinct(np.concatenate([moves.origins, moves.destinations])).tolist()
+    )
     adopted = False
     try:
         with ExitStack() as following:
