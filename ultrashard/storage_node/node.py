@@ -28,6 +28,7 @@ from ultrashard.errors import NotLeaderError, UnavailableError
 from ultrashard.persistence.folder import Folder
 from ultrashard.persistence.streaming import gather_tree, stream_tree
 from ultrashard.storage_node import audit, boundary, reading, selecting, statistics
+from ultrashard.storage_node.backlog import BackloggedHistory
 from ultrashard.storage_node.desk import Desk
 from ultrashard.storage_node.drafts import Draft
 from ultrashard.storage_node.errands import Errands
@@ -49,7 +50,7 @@ class StorageNode:
     def __init__(self, path: Path | None, read_only: bool = False) -> None:
         self._folder = None if path is None else Folder(path, read_only)
         try:
-            self._history = History(path, read_only)
+            self._history = BackloggedHistory(path, read_only)
         except BaseException:
             self.close()
             raise

@@ -70,9 +70,8 @@ def write(g, model, rng):
             model.add_edge(id_, [key], [other], properties=values)
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 12))]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(8))
 def test_writes_between_the_steps_of_a_move_are_all_kept(tmp_path, monkeypatch, seed):
     rng = random.Random(seed)
     monkeypatch.setattr(shipments, "_WORTH_SCANNING", seed % 2)

@@ -23,7 +23,7 @@ _WRITES = (
 # All that can change a shard while a move is under way.
 _FOLLOWED = (*_WRITES, records.IndexesSet, records.KeysShared, records.Compacted)
 _ENTRY_BYTES = 4096  # of Python's objects
-_BACKLOG_BYTES = 2**29
+_ARREARS_BYTES = 2**29
 
 
 class _Entry(NamedTuple):
@@ -32,7 +32,7 @@ class _Entry(NamedTuple):
     size_bytes: int
 
 
-class Backlog:
+class Arrears:
     """One graph's changes in order, until they are taken. It is `lost` once it has missed one."""
 
     def __init__(self, graph: int, position: int) -> None:
@@ -78,7 +78,7 @@ class Backlog:
         ]:
             self._entries.append(_Entry(after.position, changes, size_bytes + _ENTRY_BYTES))
             self._added_bytes += size_bytes + _ENTRY_BYTES
-            self.lost = self._added_bytes - self._taken_bytes > _BACKLOG_BYTES
+            self.lost = self._added_bytes - self._taken_bytes > _ARREARS_BYTES
         self.position = max(self.position, after.position)
 
 
@@ -92,23 +92,23 @@ class RecentWrites:
         self._entries: deque[_Entry] = deque()
         self._size_bytes = 0
         self._forgotten: dict[int, int] = {}  # by graph, the last write that is not kept
-        self._backlogs: list[Backlog] = []
+        self._followers: list[Arrears] = []
         self._movers: dict[int, threading.Lock] = {}
 
     def moving(self, graph: int) -> threading.Lock:
-        """Held by whoever moves a graph's vertices, since a backlog cannot follow another move."""
+        """Held by whoever moves a graph's vertices, since arrears cannot follow another move."""
         return self._movers.setdefault(graph, threading.Lock())
 
     @contextmanager
-    def follow(self, graph: int, position: int) -> Iterator[Backlog]:
+    def follow(self, graph: int, position: int) -> Iterator[Arrears]:
         """To be entered with the write lock, at the position of the last commit."""
         with self._lock:
-            self._backlogs.append(backlog := Backlog(graph, position))
+            self._followers.append(arrears := Arrears(graph, position))
         try:
-            yield backlog
+            yield arrears
         finally:
             with self._lock:
-                self._backlogs.remove(backlog)
+                self._followers.remove(arrears)
 
     @contextmanager
     def watch(self) -> Iterator[None]:
@@ -131,8 +131,8 @@ class RecentWrites:
     ) -> None:
         """Takes a published transaction. Its records are None if they are too many."""
         with self._lock:
-            for backlog in self._backlogs:
-                backlog.add(before, after, committed, size_bytes)
+            for arrears in self._followers:
+                arrears.add(before, after, committed, size_bytes)
             if not self._watchers:
                 return
             if committed is None:

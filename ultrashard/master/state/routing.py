@@ -1,7 +1,6 @@
 """Turns a journal record into each shard's IBus messages. It is pure, so replay repeats it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from ultrashard.bus import mutations
 from ultrashard.bus.mutations import Mutation
 from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Keys
-from ultrashard.columns.rows import Vertices
 from ultrashard.master.state import records
+from ultrashard.master.state.additions import additions_for
 from ultrashard.master.state.records import Change
 
 _ANNOUNCED = (
@@ -60,7 +59,7 @@ def touched_shards(change: Change, live: Sequence[int]) -> Sequence[int]:
 def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
     match change:
         case records.Added():
-            return _additions(change, shard)
+            return additions_for(change, shard)
         case records.VerticesUpdated(patch, homes):
             rows = np.flatnonzero(homes == shard)
             return (
@@ -100,27 +99,6 @@ def mutations_for(change: Change, shard: int) -> tuple[Mutation, ...]:
 
 def shard_index(numbered: records.NumberedIndex) -> mutations.ShardIndex:
     return mutations.ShardIndex(numbered.index.of_edges, numbered.labels, numbered.index.properties)
-
-
-def _additions(added: records.Added, shard: int) -> tuple[Mutation, ...]:
-    located, parts = added.edges, list[Mutation]()
-    keys = added.keys if len(added.keys) == len(located.vertices) else None
-    created = added.created[located.shards[added.created] == shard]
-    if len(created):
-        bare = Vertices.bare(located.vertices[created])
-        parts.append(mutations.SendAddNode(bare, keys=_taken(keys, created)))
-    if len(added.updated):
-        here = np.flatnonzero(located.shards[added.updated.ids] == shard)
-        updated = added.updated if len(here) == len(added.updated) else added.updated.take(here)
-        if len(updated):
-            updated = replace(updated, ids=located.vertices[updated.ids])
-            parts.append(mutations.SendAddNode(updated, added.replace))
-    rows = np.flatnonzero(located.touches(shard))
-    if len(rows):
-        part = replace(located, vertices=np.arange(len(located.vertices))).take(rows)
-        edges = replace(part, vertices=located.vertices[part.vertices])
-        parts.append(mutations.SendAddEdges(edges, _taken(keys, part.vertices)))
-    return tuple(parts)
 
 
 def _moves(moved: records.VerticesMoved, shard: int) -> tuple[Mutation, ...]:

@@ -27,7 +27,7 @@ from ultrashard.master.cluster.links import Link
 from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.state import records
 from ultrashard.master.state.directory import Directory
-from ultrashard.master.state.recent import Backlog
+from ultrashard.master.state.recent import Arrears
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.rerouting import Moves, rerouted
 from ultrashard.master.writes.shipments import SHIPMENT_BYTES, shipments
@@ -56,7 +56,7 @@ def staged_move(
         with ExitStack() as following:
             with ExitStack() as reading:
 
-                def open_stages(transaction: Transaction) -> tuple[PinnedView, Backlog]:
+                def open_stages(transaction: Transaction) -> tuple[PinnedView, Arrears]:
                     position = transaction.catalog.position
                     transaction.catalog.same_graph(graph)
                     transaction.append(graph.number, records.StageSet(True))
@@ -65,9 +65,9 @@ def staged_move(
                         following.enter_context(ledger.recent.follow(graph.number, position)),
                     )
 
-                view, backlog = ledger.write(open_stages, repeatable=True)
+                view, arrears = ledger.write(open_stages, repeatable=True)
                 moves = moves.take(view.directory.shards_of(moves.ids) == moves.origins)
-                stages = _Stages(ledger, view, moves, backlog)
+                stages = _Stages(ledger, view, moves, arrears)
                 yield from stages.fill(shipments(view, moves, compacting))
             del view
             stages.build()
@@ -87,23 +87,23 @@ def drop_abandoned_stages(ledger: Ledger) -> None:
     """Frees those that a crash or a failure has left behind."""
     catalog = ledger.catalog
     for graph in catalog.graphs.values():
-        if any(ledger.nodes.usage(shard, graph.number).staging for shard in catalog.live):
-            if (moving := ledger.recent.moving(graph.number)).acquire(blocking=False):
-                try:
-                    ledger.append(graph, records.StageSet(False))
-                finally:
-                    moving.release()
+        staging = any(ledger.nodes.usage(shard, graph.number).staging for shard in catalog.live)
+        if staging and (moving := ledger.recent.moving(graph.number)).acquire(blocking=False):
+            try:
+                ledger.append(graph, records.StageSet(False))
+            finally:
+                moving.release()
 
 
 class _Stages:
     """The master's side of one graph's open stages."""
 
-    def __init__(self, ledger: Ledger, view: PinnedView, moves: Moves, backlog: Backlog) -> None:
+    def __init__(self, ledger: Ledger, view: PinnedView, moves: Moves, arrears: Arrears) -> None:
         self._ledger = ledger
         self._graph = view.directory
         self._catalog = view.catalog
         self._moves = moves
-        self._backlog = backlog
+        self._arrears = arrears
         self._removed: list[IntArray] = []  # vertices, since the snapshot
         self._most_vertices = view.directory.vertex_count
         usages = {shard: ledger.nodes.usage(shard, self._graph.number) for shard in view.shards}
@@ -138,17 +138,17 @@ class _Stages:
     def catch_up(self) -> Generator[None, None, None]:
         """It ends under any load: whenever it fails to gain on the writers, it takes more."""
         scale = 1
-        while (behind := len(self._backlog)) > _LAST_WRITES * scale:
+        while (behind := len(self._arrears)) > _LAST_WRITES * scale:
             yield
-            self._commit(self._take_backlog(_WRITES_AT_ONCE * scale, SHIPMENT_BYTES * scale))
-            if len(self._backlog) >= behind:
+            self._commit(self._take_arrears(_WRITES_AT_ONCE * scale, SHIPMENT_BYTES * scale))
+            if len(self._arrears) >= behind:
                 scale *= 2
 
     def adopt(self) -> int:
         def plan(transaction: Transaction) -> int:
             graph = self._check(transaction)
-            assert max(graph.written_at, graph.indexes_at) <= self._backlog.position
-            pending.extend(self._take_backlog(len(self._backlog), math.inf))
+            assert max(graph.written_at, graph.indexes_at) <= self._arrears.position
+            pending.extend(self._take_arrears(len(self._arrears), math.inf))
             for change in pending:
                 transaction.append(graph.number, change)
             moves = self._moves
@@ -162,8 +162,8 @@ class _Stages:
         pending: list[records.Staged] = []  # outlives a plan that is refused and run again
         return self._ledger.write(plan, repeatable=True)
 
-    def _take_backlog(self, transactions: int, size_bytes: float) -> list[records.Staged]:
-        changes = self._backlog.take(transactions, size_bytes)
+    def _take_arrears(self, transactions: int, size_bytes: float) -> list[records.Staged]:
+        changes = self._arrears.take(transactions, size_bytes)
         for change in changes:
             if isinstance(change, records.VerticesRemoved):
                 self._removed.append(change.vertices)
@@ -188,7 +188,7 @@ class _Stages:
 
     def _check(self, transaction: Transaction) -> Directory:
         graph = transaction.catalog.same_graph(self._graph)
-        if self._backlog.lost or transaction.catalog.shards != self._catalog.shards:
+        if self._arrears.lost or transaction.catalog.shards != self._catalog.shards:
             raise _OvertakenError
         return graph
 
