@@ -21,13 +21,19 @@ from numpy.typing import NDArray
 
 from ultrashard.errors import StorageError
 from ultrashard.persistence import files
+from ultrashard.persistence.compression import compress, decompress
 
 Tree: TypeAlias = dict[str, Any]
 
 _MANIFEST = "checkpoint"
 _ARRAY_SUFFIX = ".array"
 _INLINE_BYTES = 2**18  # a smaller array is not worth a file and a sync
+_COMPRESSED_FROM = 512  # elements
 _JSON_SIZE = struct.Struct("<Q")
+
+
+class Compressible(dict[str, NDArray[np.int64]]):
+    """Columns in a tree that are saved compressed. They are never mapped, and load as a dict."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +50,7 @@ class Checkpoints:
         self._folder = folder
         # By id, and weakly, so that an array that has been replaced leaves memory at once.
         self._saved: dict[int, tuple[weakref.ref[NDArray[Any]], _SavedArray]] = {}
+        self._compressed: dict[int, tuple[weakref.ref[NDArray[Any]], NDArray[np.uint8]]] = {}
 
     def load(self) -> Tree | None:
         """The last checkpoint, verified to the last byte, or None if there is none."""
@@ -55,6 +62,10 @@ class Checkpoints:
         end = _JSON_SIZE.size + _JSON_SIZE.unpack_from(payload)[0]
 
         def revive(entry: dict[str, Any]) -> Any:
+            if "$compressed" in entry:
+                column = decompress(entry["$compressed"])
+                self._compressed[id(column)] = weakref.ref(column), entry["$compressed"]
+                return column
             if "$array" not in entry:
                 return entry
             if "file" not in entry:
@@ -70,6 +81,7 @@ class Checkpoints:
     def save(self, tree: Tree) -> None:
         inline = bytearray()
         used: set[str] = set()
+        compressed = {}
 
         def describe(array: NDArray[Any]) -> dict[str, Any]:
             entry: dict[str, Any] = {"$array": array.dtype.str, "length": len(array)}
@@ -81,7 +93,17 @@ class Checkpoints:
             used.add(saved.file)
             return entry | {"file": saved.file, "checksum": saved.checksum}
 
-        text = json.dumps(with_arrays(tree, describe)).encode()
+        def describe_column(column: NDArray[np.int64]) -> dict[str, Any]:
+            if len(column) < _COMPRESSED_FROM:
+                return describe(column)
+            pair = self._compressed.get(id(column))
+            if pair is None or pair[0]() is not column:
+                pair = weakref.ref(column), compress(column)
+            compressed[id(column)] = pair
+            return {"$compressed": describe(pair[1])}
+
+        text = json.dumps(with_arrays(tree, describe, describe_column)).encode()
+        self._compressed = compressed
         draft = self._folder / f"{_MANIFEST}.new"
         files.write_file(draft, _JSON_SIZE.pack(len(text)) + text + inline)
         files.sync_folder(self._folder)
@@ -102,6 +124,7 @@ class Checkpoints:
             for path in [*self._folder.glob(f"*{_ARRAY_SUFFIX}"), *self._folder.glob(_MANIFEST)]:
                 path.rename(aside / path.name)
         self._saved.clear()
+        self._compressed.clear()
 
     def mapped(self, tree: Tree) -> Tree:
         """The same tree, with each array that has been saved replaced by its memory map."""
@@ -136,11 +159,17 @@ class Checkpoints:
         return mapped
 
 
-def with_arrays(value: Any, convert: Callable[[NDArray[Any]], Any]) -> Any:
+_Conversion: TypeAlias = Callable[[NDArray[Any]], Any]
+
+
+def with_arrays(value: Any, convert: _Conversion, compressible: _Conversion | None = None) -> Any:
+    """The tree with each array converted: by `compressible`, if given, in a `Compressible`."""
     if isinstance(value, np.ndarray):
         return convert(value)
     if isinstance(value, dict):
-        return {name: with_arrays(item, convert) for name, item in value.items()}
+        if compressible and isinstance(value, Compressible):
+            convert = compressible
+        return {name: with_arrays(item, convert, compressible) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [with_arrays(item, convert) for item in value]
+        return [with_arrays(item, convert, compressible) for item in value]
     return value

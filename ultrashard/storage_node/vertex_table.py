@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray
-from ultrashard.persistence.checkpoints import Tree
+from ultrashard.persistence.checkpoints import Compressible, Tree
 
 NOWHERE = -1  # the home of local id 0, and of ids that have been given up
 
@@ -50,7 +50,7 @@ class VertexTable:
         return self._changed(2, vertices, numbers)
 
     def export(self) -> Tree:
-        return {"ids": self.ids, "homes": self.homes, "numbers": self.numbers}
+        return Compressible(ids=self.ids, homes=self.homes, numbers=self.numbers)
 
     def _changed(self, column: int, vertices: IntArray, values: IntArray | int) -> "VertexTable":
         """The other columns stay the same objects, which a checkpoint may already have saved."""
