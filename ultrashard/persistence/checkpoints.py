@@ -27,7 +27,7 @@ Tree: TypeAlias = dict[str, Any]
 
 _MANIFEST = "checkpoint"
 _ARRAY_SUFFIX = ".array"
-_INLINE_BYTES = 2**18  # a smaller array is not worth a file and a sync
+_INLINE_BYTES = 2**16  # a smaller array is not worth a file and a sync
 _COMPRESSED_FROM = 512  # elements
 _JSON_SIZE = struct.Struct("<Q")
 
