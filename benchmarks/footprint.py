@@ -14,7 +14,7 @@ from benchmarks.report import table, verdict, wanted
 from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 
-REST_S = 5
+REST_S = 3
 MB = 10**6
 
 
@@ -49,7 +49,7 @@ def _disk() -> None:
 
 def _idle_nodes() -> None:
     row = table("The largest idle node", "Resident MB", "Not backed by a file", "Target")
-    pairs = read_pairs(data_path(SLASHDOT))
+    rng, pairs = random.Random(0), read_pairs(data_path(SLASHDOT))
 
     def report(state: str) -> None:
         time.sleep(REST_S)
@@ -57,15 +57,20 @@ def _idle_nodes() -> None:
         resident, unmapped = (memory_bytes(node, field) / MB for field in ("VmRSS", "RssAnon"))
         row(state, round(resident), round(unmapped), verdict(resident, 150))
 
+    def serve(g: ultrashard.Graph) -> None:
+        for index in rng.sample(range(len(pairs)), 50):
+            source, target = int(pairs[index, 0]), int(pairs[-index, 1])
+            g.neighbors(source, hops=2)
+            g.shortest_path(source, target)
+            g.add_edge(source, target)
+
     with cluster() as servers, ultrashard.connect(servers.url) as db:
         report("New")
         g = db.graph()
         g.add_edges(pairs)
         g.rebalance(preset="fast", progress=False)
         g.compact()
-        for index in random.Random(0).sample(range(len(pairs)), 50):
-            source, target = int(pairs[index, 0]), int(pairs[-index, 1])
-            g.neighbors(source, hops=2)
-            g.shortest_path(source, target)
-            g.add_edge(source, target)
+        serve(g)
         report("After loading, rebalancing and serving Slashdot")
+        serve(g)
+        report("After serving it again")

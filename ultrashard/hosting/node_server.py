@@ -10,7 +10,7 @@ from ultrashard.bus.interface import SERVICE, IBus, Line
 from ultrashard.bus.over_grpc import serve_bus
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.admission import Clients
-from ultrashard.hosting.servers import Bolt, Serving, bolt_url
+from ultrashard.hosting.serving import Bolt, Serving, bolt_url
 from ultrashard.service.direct import READER_SERVICE, Reader
 from ultrashard.storage_node.direct.reader import NodeReader
 from ultrashard.storage_node.direct.relay import Relay

@@ -17,6 +17,7 @@ from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.bolt_routes import Place, is_wildcard
 from ultrashard.hosting.layout import master_folder, node_folder, replicas_in
 from ultrashard.hosting.processes import ProcessTransport
+from ultrashard.hosting.serving import Bolt, Serving, bolt_url
 from ultrashard.master.journals.addresses import check_urls
 from ultrashard.master.journals.interface import Journal
 from ultrashard.master.master import Master
@@ -38,28 +39,6 @@ class SharedJournal:
     servers: Sequence[str]
     stream: str = "ULTRASHARD"
     credentials: Credentials = field(default_factory=Credentials)
-
-
-@dataclass(frozen=True, slots=True)
-class Bolt:
-    """A server's Bolt port, and where drivers are told to find it."""
-
-    port: int
-    advertised: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        self.addresses(1)
-
-    def addresses(self, port: int) -> tuple[str, ...]:
-        return tuple(join_address(*split_address(each, port)) for each in self.advertised)
-
-
-@dataclass(frozen=True, slots=True)
-class Serving:
-    address: str
-    dashboard_url: str | None = None
-    metrics_url: str | None = None  # of a node
-    bolt_url: str | None = None
 
 
 @contextmanager
@@ -124,10 +103,6 @@ def local_cluster(
         master = Master(master_folder(path), shards, children, None, access)
     with _serve_alone(master, endpoint, dashboard_port, bolt) as serving:
         yield serving
-
-
-def bolt_url(scheme: str, endpoint: Endpoint, address: str) -> str:
-    return f"{scheme}{'+s' if endpoint.guard.certificate else ''}://{address}"
 
 
 def _check_ports(endpoint: Endpoint, dashboard_port: int | None, bolt: Bolt | None) -> None:

@@ -13,7 +13,6 @@ from ultrashard.bus.interface import DEFAULT_NODE_PORT
 from ultrashard.cli.terminal import options, security
 from ultrashard.cli.terminal.logs import start_logging
 from ultrashard.cli.terminal.signals import stop_requests
-from ultrashard.client.connections.remote import credentials_for, parse_targets
 from ultrashard.errors import Error, InvalidArgumentError, UnavailableError
 from ultrashard.hosting.node_server import Front, node_server
 from ultrashard.hosting.processes import (
@@ -22,13 +21,8 @@ from ultrashard.hosting.processes import (
     is_supervised,
     report_to_parent,
 )
-from ultrashard.hosting.servers import (
-    Bolt,
-    Serving,
-    SharedJournal,
-    local_cluster,
-    master_server,
-)
+from ultrashard.hosting.resting import Rest
+from ultrashard.hosting.serving import Bolt, Serving
 from ultrashard.persistence.memory import keep_little_free_memory
 from ultrashard.service.interface import DEFAULT_PORT
 from ultrashard.wire.channel import is_healthy
@@ -127,6 +121,7 @@ def node(data: Path, **settings: Any) -> None:
 )
 def master(data: Path, nodes: tuple[str, ...], journal: str | None, **settings: Any) -> None:
     """Run a master for nodes that run elsewhere."""
+    from ultrashard.hosting.servers import SharedJournal, master_server  # which no node imports
 
     def server() -> AbstractContextManager[Serving]:
         authority, shared = settings["tls_ca"], None
@@ -172,6 +167,8 @@ def master(data: Path, nodes: tuple[str, ...], journal: str | None, **settings: 
 @_bolt_advertise
 def up(db: Path, shards: int | None, **settings: Any) -> None:
     """Run a master and its nodes on this machine."""
+    from ultrashard.hosting.servers import local_cluster
+
     extras = {name: settings[name] for name in ("replicas", "dashboard_port", "single_process")}
     extras["bolt"] = _bolt(settings)
     _serve(
@@ -191,6 +188,8 @@ def health(address: str) -> None:
     shards has a node up, and so does a standby. A node's token is the bus secret, or on its
     read port a client's.
     """
+    from ultrashard.client.connections.remote import credentials_for, parse_targets
+
     tls, (address, *_) = parse_targets([address if "://" in address else f"grpc://{address}"])
     if not is_healthy(address, credentials_for(tls, **options.given_access())):
         raise UnavailableError(f"{address} is not serving")
@@ -232,4 +231,4 @@ def _serve(
             print(f"metrics at {serving.metrics_url}", flush=True)
         if serving.bolt_url is not None:
             print(f"bolt at {serving.bolt_url}", flush=True)
-        stop.wait()
+        stop.wait(meanwhile=Rest().tick)

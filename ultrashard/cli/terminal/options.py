@@ -8,7 +8,7 @@ from typing import Any, TypeVar, get_args
 import click
 from click.decorators import FC
 
-from ultrashard.client.calls.lookups import Direction
+from ultrashard.bus.lookups import Direction
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _is_negative_integer = re.compile("-[0-9]+").fullmatch

@@ -2,7 +2,7 @@
 
 import queue
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 import click
@@ -26,10 +26,11 @@ class StopRequest:
         if self._interrupts:
             raise KeyboardInterrupt
 
-    def wait(self) -> None:
+    def wait(self, meanwhile: Callable[[], None] = lambda: None) -> None:
         while self.signal is None:
             with suppress(queue.Empty):
                 self._arrivals.get(timeout=_POLL_S)
+            meanwhile()
 
     @contextmanager
     def interrupting(self) -> Iterator[None]:
