@@ -9,6 +9,7 @@ from ultrashard.client.calls.graph import Graph
 from ultrashard.columns.ordering import BULK, sort_words
 from ultrashard.kernels import always_compile
 from ultrashard.kernels.compiler import before_compiling
+from ultrashard.spu_emulator.models import ultragraph_records
 from ultrashard.spu_emulator.run import Run, merge
 from ultrashard.spu_emulator.structure import Structure
 
@@ -26,6 +27,7 @@ def warm_up(on_compile: Callable[[], None] = lambda: None) -> None:
         for placement in ("fennel", "ldg"):
             _exercise(database.graph(placement, placement))
         _exercise_bulk()
+        ultragraph_records.load_kernels()
 
 
 def _exercise_bulk() -> None:

@@ -1,15 +1,17 @@
 """Turns edges into the records of model 7. Pure functions of arrays: no SPU is involved."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, WordArray
-from ultrashard.columns.ordering import sort_pairs
+from ultrashard.columns.bulk import frozen
+from ultrashard.columns.ordering import BULK, SPARSEST_TABLE, sort_pairs
 from ultrashard.columns.sides import Side
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.kernels import kernel
 from ultrashard.spu_emulator.layout import require_range
 from ultrashard.spu_emulator.models.ultragraph_format import (
     INCOMING,
@@ -109,6 +111,76 @@ def incidence_records(format: UltragraphFormat, edges: EdgeRecords) -> Records:
     return Records.join([half(INCOMING, targets, sources), half(OUTGOING, sources, targets)])
 
 
+def can_deal(edges: EdgeRecords) -> bool:
+    """Whether they are many plain edges of one weight, among vertices that a table can count."""
+    sources, targets = edges.sources, edges.targets
+    return bool(
+        len(edges) >= BULK
+        and sources.offsets is None
+        and targets.offsets is None
+        and edges.weights.min() == edges.weights.max()
+        and max(sources.vertices.max(), targets.vertices.max()) <= SPARSEST_TABLE * len(edges)
+    )
+
+
+def dealt_records(
+    format: UltragraphFormat, edges: EdgeRecords, plus_earlier: Callable[[Records], Records]
+) -> Records:
+    """The incidences and stored degrees in A, in key order, of edges that `can_deal` accepts.
+
+    Each is written once, straight to its place, which the counts of the vertices' edges tell.
+    `plus_earlier` adds to some degrees what the graph has already.
+    """
+    sources, targets = edges.sources.vertices, edges.targets.vertices
+    halves, size = [], 0
+    for incidence, members, others in ((INCOMING, targets, sources), (OUTGOING, sources, targets)):
+        counts = np.bincount(members)
+        (vertices,) = counts.nonzero()
+        new = Records(format.degree_keys(vertices, incidence), as_words(counts[vertices]))
+        degrees = stored_degrees(format, plus_earlier(new))
+        with_degree = format.a["vertex"].read(degrees.keys)
+        counts[with_degree] += 1
+        fronts = counts.cumsum()
+        fronts += size
+        size, places = int(fronts[-1]), fronts[with_degree] - 1
+        fronts -= counts
+        halves.append((incidence, members, others, fronts, degrees, places))
+
+    keys, values = np.empty(size, WORD), np.empty(size, WORD)
+    weight = format.weight_fields(edges.weights[:1]).item()
+    shifts = np.uint64(format.a["vertex"].shift), np.uint64(format.incidence_value["tag"].shift)
+    for incidence, members, others, fronts, degrees, places in halves:
+        head = np.uint64(format.a.pack(incidence=incidence, weight=weight))
+        columns = (frozen(as_words(each)) for each in (members, others, edges.ids, edges.tags))
+        _deal(tuple(columns), head, shifts, fronts, keys, values)
+        keys[places], values[places] = degrees
+    return Records(keys, values)
+
+
+def load_kernels() -> None:
+    """Runs what only many edges would reach."""
+    ids = np.arange(1, 4)
+    edges = EdgeRecords(ids, Side(ids), Side(ids // 2 + 1), np.ones(len(ids)), ids, ids)
+    dealt_records(UltragraphFormat(8, 8, 8, compact=True), edges, lambda new: new)
+
+
+@kernel
+def _deal(
+    columns: tuple[WordArray, ...],
+    head: np.uint64,
+    shifts: tuple[np.uint64, np.uint64],
+    fronts: IntArray,
+    keys: WordArray,
+    values: WordArray,
+) -> None:
+    members, others, ids, tags = columns
+    for row in range(len(members)):
+        place = fronts[members[row]]
+        fronts[members[row]] = place + 1
+        keys[place] = head | members[row] << shifts[0] | ids[row]
+        values[place] = tags[row] << shifts[1] | others[row]
+
+
 def degree_records(format: UltragraphFormat, incidence_keys: WordArray) -> Records:
     """The degrees that these incidences, in key order, amount to."""
     keys = incidence_keys | np.uint64(format.vertex_span)
@@ -140,7 +212,9 @@ def edge_records(format: UltragraphFormat, edges: EdgeRecords) -> list[Records]:
     parts = [weight_records(format, edges.ids, edges.weights)]
     for incidence, side in ((INCOMING, edges.targets), (OUTGOING, edges.sources)):
         heads = format.edge_keys(edges.ids, incidence)
-        keys = _for_each_member(heads, side) | as_words(side.vertices)
+        counted = side.offsets is not None or not format.compact
+        keys = _for_each_member(heads.copy() if counted else heads, side)
+        keys |= as_words(side.vertices)
         if side.offsets is not None:
             keys.sort()
             if len(repeated := _repeats(keys)):
@@ -149,7 +223,7 @@ def edge_records(format: UltragraphFormat, edges: EdgeRecords) -> list[Records]:
                     f"vertex {member['vertex']} is twice on one side of edge {member['edge']}"
                 )
         parts.append(Records(keys, _for_each_member(as_words(edges.data), side)))
-        if side.offsets is not None or not format.compact:
+        if counted:
             counts = Records(heads | np.uint64(format.b["vertex"].ones), as_words(side.counts()))
             parts.append(counts.select(counts.values != 1) if format.compact else counts)
     return parts

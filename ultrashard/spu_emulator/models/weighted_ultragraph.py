@@ -20,7 +20,9 @@ from ultrashard.spu_emulator.models.ultragraph_format import (
 from ultrashard.spu_emulator.models.ultragraph_records import (
     EdgeRecords,
     Records,
+    can_deal,
     checked_in_order,
+    dealt_records,
     degree_records,
     edge_records,
     first_members,
@@ -29,7 +31,13 @@ from ultrashard.spu_emulator.models.ultragraph_records import (
     total_record,
     weight_records,
 )
-from ultrashard.spu_emulator.models.ultragraph_scan import scan_edge_ids, scan_edges, scan_vertices
+from ultrashard.spu_emulator.models.ultragraph_scan import (
+    scan_chosen_edges,
+    scan_edge_ids,
+    scan_edges,
+    scan_vertices,
+    worth_scanning,
+)
 from ultrashard.spu_emulator.models.window import Processor
 from ultrashard.spu_emulator.words import INT, WORD, as_words
 
@@ -140,9 +148,12 @@ class WeightedUltragraph:
     def edges(self, ids: IntArray, with_tags: bool = True) -> EdgeRecords:
         """Existing edges in the order given, with their members in ascending order.
 
-        The tags take a search of A. Without them, they are returned as 0.
+        The tags take a search of A. Without them, they are returned as 0, and many ids that ascend
+        closely are read by a scan of their part of B.
         """
         format = self.format
+        if not with_tags and worth_scanning(ids):
+            return scan_chosen_edges(self.spu, format, ids)
         sources, member_data = self._members(ids, OUTGOING)
         weights, tags = self.weights(ids), np.zeros(len(ids), INT)
         if with_tags:
@@ -182,11 +193,15 @@ class WeightedUltragraph:
             return
         total = self.edge_count()
         self._insert(B, [total_record(total + len(edges)), *edge_records(format, edges)])
+
+        def plus_earlier(new: Records) -> Records:
+            return Records(new.keys, new.values + self._degrees(new.keys)) if total else new
+
+        if can_deal(edges):
+            self._insert(A, [dealt_records(format, edges, plus_earlier)])
+            return
         incidences = incidence_records(format, edges)
-        keys, degrees = degree_records(format, incidences.keys)
-        if total:
-            degrees += self._degrees(keys)
-        stored = stored_degrees(format, Records(keys, degrees))
+        stored = stored_degrees(format, plus_earlier(degree_records(format, incidences.keys)))
         if len(edges) < _BULK_EDGES:
             self._insert(A, [incidences, stored])
         else:  # a batch that already ascends goes in as it is, which outweighs a second INS
