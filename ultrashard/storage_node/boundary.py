@@ -5,16 +5,50 @@ from collections.abc import Iterator
 import numpy as np
 
 from ultrashard.bus.lookups import Border, BoundaryVertices, Census
-from ultrashard.columns.arrays import FloatArray, IntArray, contains, distinct, group_starts
+from ultrashard.columns.arrays import (
+    NO_INTS,
+    BoolArray,
+    FloatArray,
+    IntArray,
+    contains,
+    distinct,
+    group_starts,
+)
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.limits import CHUNK_ROWS, MAX_SHARDS, SHARD_VERTEX_BITS
-from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
+from ultrashard.limits import CHUNK_ROWS, LOCAL_VERTEX_BITS, MAX_SHARDS
+from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING, Incidences
 from ultrashard.storage_node.reading import stream_edges
 from ultrashard.storage_node.shard import Shard
 
+_BLOCK_VERTICES = 2**15  # whose incidences are read at once, so that a shard's never all are
+
 
 def external_edges(shard: Shard, target: int | None = None) -> IntArray:
-    return shard.edges_at(shard.ghosts(target))
+    return np.flatnonzero(_touching(shard, shard.ghosts(target)))
+
+
+def inner_edges(shard: Shard) -> IntArray:
+    """The edges that have no ghost as a member."""
+    inner = ~_touching(shard, shard.ghosts())
+    if shard.graph.edge_count() == shard.next_edge - 1:  # no id has been given up
+        return np.flatnonzero(inner)[1:]
+    edges = shard.graph.edge_ids()
+    return edges[inner[edges]]
+
+
+def _touching(shard: Shard, vertices: IntArray) -> BoolArray:
+    """By local id, whether an edge has one of the vertices as a member."""
+    marked = np.zeros(shard.next_edge, np.bool_)
+    for _, incidences in _incidences(shard, vertices):
+        marked[incidences.edges] = True
+    return marked
+
+
+def _incidences(shard: Shard, vertices: IntArray) -> Iterator[tuple[IntArray, Incidences]]:
+    for start in range(0, len(vertices), _BLOCK_VERTICES):
+        block = vertices[start : start + _BLOCK_VERTICES]
+        for side in (INCOMING, OUTGOING):
+            yield block, shard.graph.incidences(block, side)
 
 
 def ask_neighbours(shard: Shard, border: Border) -> Iterator[BoundaryVertices]:
@@ -30,8 +64,8 @@ def _inner_weights(shard: Shard, vertices: IntArray, weighted: bool) -> FloatArr
     """For each of the sorted vertices, the weight of its edges to other vertices of this shard."""
     edges = shard.read_edges(shard.edges_at(vertices))
     members = edges.members()
-    pins = distinct((edges.member_rows() << SHARD_VERTEX_BITS | members)[shard.owns(members)])
-    rows, members = pins >> SHARD_VERTEX_BITS, pins & (2**SHARD_VERTEX_BITS - 1)
+    pins = distinct((edges.member_rows() << LOCAL_VERTEX_BITS | members)[shard.owns(members)])
+    rows, members = pins >> LOCAL_VERTEX_BITS, pins & (2**LOCAL_VERTEX_BITS - 1)
     counted = (np.bincount(rows)[rows] > 1) & contains(vertices, members)
     weights = edges.weights[rows[counted]] if weighted else None
     places = vertices.searchsorted(members[counted])
@@ -41,42 +75,53 @@ def _inner_weights(shard: Shard, vertices: IntArray, weighted: bool) -> FloatArr
 def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
     if border.target is None:
         homes = shard.table.homes
-        higher = shard.edges_at(np.flatnonzero(homes > shard.number))
-        lower = shard.edges_at(np.flatnonzero((homes >= 0) & (homes < shard.number)))
-        edges = higher[~contains(lower, higher)]
+        higher = _touching(shard, np.flatnonzero(homes > shard.number))
+        higher &= ~_touching(shard, np.flatnonzero((homes >= 0) & (homes < shard.number)))
+        edges = np.flatnonzero(higher)
     elif border.target != shard.number:
         edges = external_edges(shard, border.target)
+    elif border.around is None:
+        edges = inner_edges(shard)
     else:
-        if border.around is None:
-            edges = shard.graph.edge_ids()
-        else:
-            edges = shard.edges_at(np.sort(shard.local_vertices(border.around)))
-        edges = edges[~contains(external_edges(shard), edges)]
+        edges = shard.edges_at(np.sort(shard.local_vertices(border.around)))
+        edges = edges[~_touching(shard, shard.ghosts())[edges]]
     return stream_edges(shard, edges, with_properties=False)
 
 
 def take_census(shard: Shard) -> Census:
+    """A cut edge is counted by the lowest of its shards."""
     if shard.census is not None:
         return shard.census
-    ghosts, graph = shard.ghosts(), shard.graph
-    sides = [graph.incidences(ghosts, side) for side in (INCOMING, OUTGOING)]
-    edges = np.concatenate([side.edges for side in sides])
-    homes = np.concatenate([shard.table.homes[ghosts].repeat(side.counts) for side in sides])
-    edges, homes = np.divmod(distinct(edges * MAX_SHARDS + homes), MAX_SHARDS)
+    shared = np.zeros(MAX_SHARDS, np.int64)
+    ours = np.zeros(shard.next_edge, np.bool_)
+    spans = [NO_INTS]
+    for ghosts, incidences in _incidences(shard, shard.ghosts()):
+        edges, homes = incidences.edges, shard.table.homes[ghosts].repeat(incidences.counts)
+        if not (plain := incidences.others != 0).all():  # only a hyperedge can have two ghosts
+            spans.append(edges[~plain] * MAX_SHARDS + homes[~plain])
+            edges, homes = edges[plain], homes[plain]
+        shared += np.bincount(homes, minlength=MAX_SHARDS)
+        ours[edges[homes > shard.number]] = True
+    external, pairs = int(shared.sum()), np.flatnonzero(ours)
+
+    edges, homes = np.divmod(distinct(np.concatenate(spans)), MAX_SHARDS)
     starts = np.flatnonzero(group_starts(edges))
-    ours = homes[starts] > shard.number
-    other_shards = np.diff(starts, append=len(edges))[ours]
+    lowest = homes[starts] > shard.number
+    other_shards = np.diff(starts, append=len(edges))[lowest]
+    shared += np.bincount(homes, minlength=MAX_SHARDS)
+    shared[shard.number] = inner = shard.graph.edge_count() - external - len(starts)
+
     with np.errstate(over="ignore", invalid="ignore"):
-        cut_weight = float((other_shards * graph.weights(edges[starts[ours]])).sum())
-    shared = np.bincount(homes, minlength=shard.number + 1)
-    shared[shard.number] = inner = graph.edge_count() - len(starts)
+        cut_weight = (other_shards * shard.graph.weights(edges[starts[lowest]])).sum()
+        for start in range(0, len(pairs), CHUNK_ROWS):
+            cut_weight += shard.graph.weights(pairs[start : start + CHUNK_ROWS]).sum()
     shard.census = Census(
-        edges=inner + len(other_shards),
-        cut_edges=len(other_shards),
-        connectivity=int(other_shards.sum()),
-        cut_weight=cut_weight,
+        edges=inner + len(pairs) + len(other_shards),
+        cut_edges=len(pairs) + len(other_shards),
+        connectivity=len(pairs) + int(other_shards.sum()),
+        cut_weight=float(cut_weight),
         negative_edges=shard.negative_edges,
         incidences=shard.incidences,
-        shared_edges=shared,
+        shared_edges=shared[: np.flatnonzero(shared).max(initial=shard.number) + 1],
     )
     return shard.census

@@ -7,12 +7,13 @@ import numpy as np
 from ultrashard.bus.lookups import Contraction, ContractionRequest
 from ultrashard.columns.arrays import NO_INTS
 from ultrashard.columns.fragment import chunk_rows
-from ultrashard.columns.ordering import stable_order
-from ultrashard.columns.quotient import quotient
+from ultrashard.columns.ordering import descents, stable_order
+from ultrashard.columns.quotient import Quotient
 from ultrashard.columns.rows import NO_EDGES
 from ultrashard.limits import CHUNK_ROWS
 from ultrashard.partitioning.coarsening import find_clusters
 from ultrashard.partitioning.topology import Topology
+from ultrashard.storage_node.boundary import inner_edges
 from ultrashard.storage_node.shard import Shard
 
 
@@ -21,9 +22,9 @@ def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]
     vertices = vertices[stable_order(shard.table.ids[vertices])]
     numbers = np.full(len(shard.table), -1)
     numbers[vertices] = np.arange(len(vertices))
-    edges = shard.all_edges()
-    inner = np.flatnonzero(~edges.any_member(numbers[edges.members()] < 0))
-    edges = edges.take(inner[stable_order(edges.ids[inner])])  # whatever the history
+    edges = shard.read_edges(inner_edges(shard))
+    if descents(edges.ids):
+        edges = edges.take(stable_order(edges.ids))  # whatever the history
     edges = edges.renumbered(numbers)
 
     degrees = shard.degrees(vertices)
@@ -42,6 +43,8 @@ def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]
         rows = slice(start, start + CHUNK_ROWS)
         yield Contraction(shard.table.ids[vertices[rows]], clusters[rows], degrees[rows], NO_EDGES)
     if request.max_count is not None:
-        coarse = quotient(edges, clusters, weights)
+        merged = Quotient(int(clusters.max(initial=0)) + 1)
+        merged.add(edges.renumbered(clusters), weights)
+        coarse = merged.edges()
         for chunk in chunk_rows(coarse.sizes_bytes()):
             yield Contraction(NO_INTS, NO_INTS, NO_INTS, coarse.take(chunk))

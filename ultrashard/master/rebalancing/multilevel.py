@@ -7,12 +7,12 @@ import numpy as np
 
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.lookups import Border, Contraction, ContractionRequest, Snapshot
-from ultrashard.columns.arrays import FloatArray, IntArray
-from ultrashard.columns.located import LocatedEdges
-from ultrashard.columns.quotient import quotient
-from ultrashard.columns.rows import NO_EDGES, Edges
-from ultrashard.coordinator.lookups import request_nodes
+from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.ordering import stable_order
+from ultrashard.columns.quotient import Quotient
+from ultrashard.columns.rows import Edges
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.master.rebalancing.fetching import topology_around, whole_topology
 from ultrashard.master.rebalancing.problem import Plan, Problem, totals
 from ultrashard.partitioning.kernighan_lin import refine
 from ultrashard.partitioning.metrics import cut
@@ -46,16 +46,8 @@ def plan(problem: Problem) -> Plan:
 
 def _plan_whole(problem: Problem) -> Plan:
     """With every edge at hand, clusters can span shards too, and a fresh split can compete."""
-
-    def ask_edges(shard: int, bus: IBus, at: Snapshot) -> list[LocatedEdges]:
-        borders = (Border(at, target, problem.weighted) for target in (shard, None))
-        return [part for border in borders for part in bus.ask_edges_to_storage(border)]
-
-    view, options = problem.view, problem.options
-    clusters = _contract(problem, None)
-    parts = [part for reply in view.ask_each(view.shards, ask_edges) for part in reply]
-    topology = _topology(problem, problem.numbered(LocatedEdges.union(parts)), clusters)
-    del parts
+    options, clusters = problem.options, _contract(problem, None)
+    topology = whole_topology(problem, clusters.weights, clusters.degrees)
     shards = repartition(
         topology,
         problem.homes,
@@ -72,48 +64,52 @@ def _plan_whole(problem: Problem) -> Plan:
 
 def _plan_in_windows(problem: Problem, budget_incidences: int) -> Plan:
     """Places the clusters, and then refines the vertices of as many clusters as fit at a time."""
-    options, capacities = problem.options, problem.capacities
     # Among c clusters there are at most c² incidences of plain edges, whatever the graph.
     per_shard = max(math.isqrt(budget_incidences) // len(problem.view.shards), _CLUSTERS_PER_SHARD)
     clusters = _contract(problem, per_shard)
-    count = int(clusters.of_vertex.max()) + 1
-    coarse_edges = Edges.concatenate([clusters.inner_edges, *_edges_between(problem, clusters)])
-    coarse_weights = totals(clusters.of_vertex, clusters.weights, count)
-    degrees = None
-    if problem.degree_capacities is not None:
-        degrees = totals(clusters.of_vertex, clusters.degrees, count)
-    coarse = Topology.from_edges(count, coarse_edges, coarse_edges.weights, coarse_weights, degrees)
-    homes = np.empty(count, np.int64)
+    shards, gain = _place_clusters(problem, clusters)
+    for window in _windows(clusters, budget_incidences // 2, problem.options.seed):
+        shards, more = _refine_window(problem, clusters, shards, window)
+        gain += more
+    return _plan_of(shards, gain, clusters, len(problem.capacities))
+
+
+def _place_clusters(problem: Problem, clusters: _Clusters) -> tuple[IntArray, float]:
+    """A shard for each vertex, and the gain."""
+    options, coarse = problem.options, _coarse_topology(problem, clusters)
+    homes = np.empty(coarse.vertex_count, np.int64)
     homes[clusters.of_vertex] = problem.homes
     placed = repartition(
         coarse,
         homes,
-        capacities,
+        problem.capacities,
         preset=options.preset,
         seed=options.seed,
         max_moves=options.max_moves,
         move_costs=np.bincount(clusters.of_vertex),
         degree_capacities=problem.degree_capacities,
     )
-    gain, shards = cut(coarse, homes) - cut(coarse, placed), placed[clusters.of_vertex]
+    return placed[clusters.of_vertex], cut(coarse, homes) - cut(coarse, placed)
 
-    for window in _windows(clusters, budget_incidences // 2, options.seed):
-        _, located = request_nodes(problem.view, problem.ids[window], "all", with_properties=False)
-        topology = _topology(problem, problem.numbered(located), clusters)
-        fixed = np.ones(len(shards), np.bool_)
-        fixed[window] = False
-        refined = refine(
-            topology,
-            shards,
-            capacities,
-            seed=options.seed,
-            fixed=fixed,
-            origin=problem.homes,
-            max_moves=options.max_moves,
-            degree_capacities=problem.degree_capacities,
-        )
-        gain, shards = gain + cut(topology, shards) - cut(topology, refined), refined
-    return _plan_of(shards, gain, clusters, len(capacities))
+
+def _refine_window(
+    problem: Problem, clusters: _Clusters, shards: IntArray, window: IntArray
+) -> tuple[IntArray, float]:
+    """The same, with only the window's vertices free to move."""
+    topology = topology_around(problem, window, clusters.weights, clusters.degrees)
+    fixed = np.ones(len(shards), np.bool_)
+    fixed[window] = False
+    refined = refine(
+        topology,
+        shards,
+        problem.capacities,
+        seed=problem.options.seed,
+        fixed=fixed,
+        origin=problem.homes,
+        max_moves=problem.options.max_moves,
+        degree_capacities=problem.degree_capacities,
+    )
+    return refined, cut(topology, shards) - cut(topology, refined)
 
 
 def _contract(problem: Problem, max_count: int | None) -> _Clusters:
@@ -136,7 +132,7 @@ def _contract(problem: Problem, max_count: int | None) -> _Clusters:
     edges, first = [], 0
     for pages in view.ask_each([shard for shard in view.shards if view.shard_sizes[shard]], ask):
         for page in pages:
-            rows = problem.ids.searchsorted(page.vertices)
+            rows = problem.numbers(page.vertices)
             of_vertex[rows], degrees[rows] = page.clusters + first, page.degrees
             edges.append(page.edges.with_members(page.edges.members() + first))
         first += 1 + max(int(page.clusters.max(initial=0)) for page in pages)
@@ -159,20 +155,30 @@ def _require_room_for_the_hub(problem: Problem, degrees: IntArray) -> None:
         )
 
 
-def _edges_between(problem: Problem, clusters: _Clusters) -> list[Edges]:
-    """The cut edges, merged by cluster chunk after chunk, so that they are never all in memory."""
-    identity = np.arange(int(clusters.of_vertex.max()) + 1)
+def _coarse_topology(problem: Problem, clusters: _Clusters) -> Topology:
+    count = int(clusters.of_vertex.max()) + 1
+    edges, degrees = _coarse_edges(problem, clusters, count), None
+    if problem.degree_capacities is not None:
+        degrees = totals(clusters.of_vertex, clusters.degrees, count)
+    weights = totals(clusters.of_vertex, clusters.weights, count)
+    return Topology.from_edges(count, edges, edges.weights, weights, degrees)
 
-    def fold(bus: IBus, at: Snapshot) -> Edges:
-        merged = NO_EDGES
+
+def _coarse_edges(problem: Problem, clusters: _Clusters, count: int) -> Edges:
+    """The cut edges are merged by cluster page after page, so that they are never all in memory."""
+
+    def fold(bus: IBus, at: Snapshot) -> Quotient:
+        part = Quotient(count)  # of its own, since a replica may have to start again
         for located in bus.ask_edges_to_storage(Border(at, None, problem.weighted)):
-            edges = problem.numbered(located)
-            more = quotient(edges, clusters.of_vertex, _weights(problem, edges))
-            joined = Edges.concatenate([merged, more])
-            merged = quotient(joined, identity, joined.weights)
-        return merged
+            edges = located.edges.renumbered(clusters.of_vertex[problem.numbers(located.vertices)])
+            part.add(edges, edges.weights if problem.weighted else np.ones(len(edges)))
+        return part
 
-    return [problem.view.ask(shard, fold) for shard in problem.view.shards]
+    merged = Quotient(count)
+    merged.add(clusters.inner_edges, clusters.inner_edges.weights)
+    for shard in problem.view.shards:
+        merged.absorb(problem.view.ask(shard, fold))
+    return merged.edges()
 
 
 def _windows(clusters: _Clusters, incidences: int, seed: int) -> list[IntArray]:
@@ -181,19 +187,9 @@ def _windows(clusters: _Clusters, incidences: int, seed: int) -> list[IntArray]:
     A window takes whole clusters from all shards, so that full shards have something to trade.
     """
     shuffled = np.random.default_rng(seed).permutation(int(clusters.of_vertex.max()) + 1)
-    order = np.argsort(shuffled[clusters.of_vertex], kind="stable")
+    order = stable_order(shuffled[clusters.of_vertex])
     numbers = clusters.degrees[order].cumsum() // max(incidences, 1)
     return np.split(order, np.flatnonzero(np.diff(numbers)) + 1)
-
-
-def _weights(problem: Problem, edges: Edges) -> FloatArray:
-    return edges.weights if problem.weighted else np.ones(len(edges))
-
-
-def _topology(problem: Problem, edges: Edges, clusters: _Clusters) -> Topology:
-    degrees = None if problem.degree_capacities is None else clusters.degrees
-    weights = _weights(problem, edges)
-    return Topology.from_edges(len(problem.ids), edges, weights, clusters.weights, degrees)
 
 
 def _plan_of(shards: IntArray, gain: float, clusters: _Clusters, shard_count: int) -> Plan:

@@ -57,10 +57,15 @@ class Problem:
         """Among the shards in service."""
         return max_load(loads[list(self.view.catalog.serving)])
 
+    def numbers(self, ids: IntArray) -> IntArray:
+        """This problem's numbers for vertices of the graph."""
+        if len(self.ids) and self.ids[-1] - self.ids[0] == len(self.ids) - 1:
+            return ids - int(self.ids[0])
+        return locate(self.ids, ids)
+
     def numbered(self, located: LocatedEdges) -> Edges:
         """The same edges over this problem's vertex numbers."""
-        numbers = locate(self.ids, located.vertices)
-        return located.edges.renumbered(numbers)
+        return located.edges.renumbered(self.numbers(located.vertices))
 
 
 @dataclass(frozen=True, slots=True)
