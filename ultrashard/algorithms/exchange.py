@@ -5,6 +5,7 @@ ends meet without asking anyone.
 """
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from ultrashard.algorithms.frontiers import Frontier
 from ultrashard.algorithms.paths import tie_break
 from ultrashard.columns.arrays import FloatArray, IntArray, ints
-from ultrashard.kernels import kernel, step
+from ultrashard.kernels import kernel_weighed_by, step
 
 _ID, _HOME = range(2)
 _TIE, _PARENT, _SENDER, _NEXT = range(4)
@@ -46,7 +47,7 @@ class Exchange:
 
     @property
     def size_bytes(self) -> int:
-        return sum(array.nbytes for array in self._table)
+        return len(self._table.vertices) * (32 + 40 * len(self._table.heads))
 
     @property
     def meeting(self) -> list[float]:
@@ -58,24 +59,30 @@ class Exchange:
         """By end and shard, how many offers wait, and the lowest of their costs."""
         return self._table.counts.tolist(), self._table.floors.tolist()
 
-    def post(self, end: int, labels: Frontier, homes: IntArray, senders: IntArray) -> None:
-        """A label that comes from its vertex's own shard is noted, but not held for delivery."""
+    def post(self, end: int, labels: Frontier, homes: IntArray, sender: int) -> int:
+        """Returns how many are of other shards' vertices. The rest are noted, but not held."""
         old, size = self._table, self._size
-        if size + len(labels) > len(old.vertices):
-            room = 1 << (size + len(labels)).bit_length()
+        if size + len(homes) > len(old.vertices):
+            room = 2 << (size + len(homes)).bit_length()
             self._table = _Table(*_room(room, len(old.heads)), *old[4:])
             for new, filled in zip(self._table[1:4], old[1:4], strict=True):
                 new[:size] = filled[:size]
         columns = labels.vertices, labels.costs, labels.ties, labels.parents
-        self._size = _post(self._table, size, self._table is not old, end, columns, homes, senders)
+        grown = self._table is not old
+        self._size, handed = _post(self._table, size, grown, end, columns, homes, sender)
+        return handed
 
     def collect(self, end: int, shards: list[int]) -> dict[int, Frontier]:
         """Hands over what is held for these shards."""
         if not shards:
             return {}
         vertices, costs, ties, parents, starts = _collect(self._table, end, ints(shards))
-        offers, bounds = Frontier(vertices, costs, ties, parents), starts.tolist()
-        return {s: offers.take(slice(bounds[n], bounds[n + 1])) for n, s in enumerate(shards)}
+        if len(shards) == 1:
+            return {shards[0]: Frontier(vertices, costs, ties, parents)}
+        return {
+            shard: Frontier(vertices[a:b], costs[a:b], ties[a:b], parents[a:b])
+            for shard, (a, b) in zip(shards, pairwise(starts.tolist()), strict=True)
+        }
 
     def home(self, vertex: int) -> int:
         return int(self._table.vertices[_find(self._table, vertex), _HOME])
@@ -101,12 +108,12 @@ def _index(table: _Table, size: int) -> None:
         table.slots[_slot(table.slots, table.vertices, table.vertices[row, _ID])] = row + 1
 
 
-@kernel
+@kernel_weighed_by(lambda table, vertex: 1)
 def _find(table: _Table, vertex: int) -> int:
     return int(table.slots[_slot(table.slots, table.vertices, vertex)]) - 1
 
 
-@kernel
+@kernel_weighed_by(lambda table, size, grown, end, labels, homes, _: size * grown + len(homes))
 def _post(
     table: _Table,
     size: int,
@@ -114,15 +121,17 @@ def _post(
     end: int,
     labels: tuple[IntArray, FloatArray, IntArray, IntArray],
     homes: IntArray,
-    senders: IntArray,
-) -> int:
-    """Returns the new number of rows."""
+    sender: int,
+) -> tuple[int, int]:
+    """Returns the new number of rows, and how many labels are handed on."""
+    handed = 0
     if grown:
         _index(table, size)
     slots, vertices, costs, details, heads, counts, floors, meeting = table
     for place in range(len(homes)):
         vertex, cost, tie = labels[0][place], labels[1][place], labels[2][place]
         slot, home = _slot(slots, vertices, vertex), homes[place]
+        handed += int(home != sender)
         if not slots[slot]:
             vertices[size, _ID], vertices[size, _HOME] = vertex, home
             for each in range(len(heads)):
@@ -134,8 +143,8 @@ def _post(
         if (cost, tie) >= (costs[row, end], details[row, end, _TIE]):
             continue
         costs[row, end], details[row, end, _TIE] = cost, tie
-        details[row, end, _PARENT], details[row, end, _SENDER] = labels[3][place], senders[place]
-        if home != senders[place]:
+        details[row, end, _PARENT], details[row, end, _SENDER] = labels[3][place], sender
+        if home != sender:
             floors[end, home] = min(floors[end, home], cost)
             if details[row, end, _NEXT] == _NOT_HELD:
                 details[row, end, _NEXT], heads[end, home] = heads[end, home], row
@@ -145,10 +154,10 @@ def _post(
             ties = float(tie + details[row, 1 - end, _TIE] + tie_break(vertex))
             if (total, ties) < (meeting[0], meeting[1]):
                 meeting[0], meeting[1], meeting[2] = total, ties, vertex
-    return size
+    return size, handed
 
 
-@kernel
+@kernel_weighed_by(lambda table, end, shards: table.counts[end].sum())
 def _collect(
     table: _Table, end: int, shards: IntArray
 ) -> tuple[IntArray, FloatArray, IntArray, IntArray, IntArray]:

@@ -1,6 +1,5 @@
 """What the shards of a search send one another."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,22 +22,8 @@ class Frontier:
     def start(vertex: int) -> "Frontier":
         return Frontier(ints([vertex]), np.zeros(1), ints([0]), ints([NO_PARENT]))
 
-    @staticmethod
-    def concatenate(parts: Sequence["Frontier"]) -> "Frontier":
-        if len(parts) < 2:
-            return parts[0] if parts else NO_FRONTIER
-        return Frontier(
-            np.concatenate([part.vertices for part in parts]),
-            np.concatenate([part.costs for part in parts]),
-            np.concatenate([part.ties for part in parts]),
-            np.concatenate([part.parents for part in parts]),
-        )
-
     def __len__(self) -> int:
         return len(self.vertices)
-
-    def take(self, rows: slice) -> "Frontier":
-        return Frontier(self.vertices[rows], self.costs[rows], self.ties[rows], self.parents[rows])
 
 
 NO_FRONTIER = Frontier(NO_INTS, NO_FLOATS, NO_INTS, NO_INTS)

@@ -1,4 +1,4 @@
-"""Label-correcting shortest paths: the part that one shard does.
+"""Label-correcting shortest paths: the steps of the part that one shard does.
 
 A label is a cost and a tie-break. The tie-break sums a fixed pseudo-random number over the path's
 vertices, which makes the best path unique (Mulmuley, Vazirani and Vazirani's isolation lemma). So
@@ -12,187 +12,163 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import FloatArray, IntArray
-from ultrashard.kernels import kernel, step
+from ultrashard.kernels import step
 
-TIE, PARENT = range(2)
-PENDING, IMPROVED = range(2)
-_REACHED = 4  # beside a bit for each of the two lists
+LOCAL, ID, HOME = range(3)  # of a vertex
+FLAGS, TIE, PARENT = range(3)  # of a label
+PENDING, IMPROVED = range(2)  # the lists, and a flag for being in each
+EXTENDED = 4  # one more flag
+SIZE = 4  # among the lengths, after those of each end's lists
+COST, TIES, VERTEX = range(3)  # of a meeting
+
 _SMALLEST_BATCH = 64
 
 
 class Labels(NamedTuple):
-    """By end of the search and then by local vertex. Only the flags need to start as zeros.
+    """A row for each vertex that either end of a search has reached, in order of arrival.
 
-    Each end has two lists: its own vertices that are still to be extended, and all whose label has
-    improved since the last report. A ghost's label is the best offer handed on so far.
+    Each end has two lists of rows: its own vertices that are still to be extended, and all whose
+    label has improved since the last report. A ghost's label is the best offer handed on so far.
     """
 
-    flags: NDArray[np.uint8]
-    costs: FloatArray
+    rows: NDArray[np.int32]  # by local vertex: one more than its row, or 0
+    vertices: IntArray
+    costs: FloatArray  # by row and end; infinite if that end has not reached it
     details: IntArray
-    lists: IntArray
+    lists: NDArray[np.int32]  # by place, and then twice the end and which list
     lengths: IntArray
-    meeting: FloatArray  # the cost, tie-break and id of the best vertex that both ends have reached
-    ids: IntArray
-    homes: IntArray
+    meeting: FloatArray  # the best vertex that both ends have reached
+
+
+class Terms(NamedTuple):
+    """What holds for one end through one step."""
+
+    end: int
     shard: int
     least_step: float
+    ceiling: float
 
 
-def no_labels(ends: int, ids: IntArray, homes: IntArray, shard: int, weighted: bool) -> Labels:
-    count = len(ids)
+def no_labels(vertices: int, room: int) -> Labels:
     return Labels(
-        np.zeros((ends, count), np.uint8),
-        np.empty((ends, count)),
-        np.empty((ends, count, 2), np.int64),
-        np.empty((ends, 2, count), np.int64),
-        np.zeros((ends, 2), np.int64),
-        np.full(3, math.inf),
-        ids,
-        homes,
-        shard,
-        0.0 if weighted else 1.0,
+        np.zeros(vertices, np.int32),
+        np.empty((room, 3), np.int64),
+        np.empty((room, 2)),
+        np.empty((room, 2, 3), np.int64),
+        np.empty((room, 4), np.int32),
+        np.zeros(SIZE + 1, np.int64),
+        np.array([math.inf, math.inf, math.inf]),
     )
 
 
-@kernel
-def accept(
-    labels: Labels,
-    end: int,
-    vertices: IntArray,
-    costs: FloatArray,
-    ties: IntArray,
-    parents: IntArray,
-    ceiling: float,
-) -> None:
-    """Takes offers, which are then not reported back."""
-    for row in range(len(vertices)):
-        _offer(labels, end, vertices[row], costs[row], ties[row], parents[row], ceiling)
-    for vertex in labels.lists[end, IMPROVED, : labels.lengths[end, IMPROVED]]:
-        labels.flags[end, vertex] ^= 1 << IMPROVED
-    labels.lengths[end, IMPROVED] = 0
+@step
+def copy_rows(old: Labels, new: Labels) -> None:
+    for row in range(old.lengths[SIZE]):
+        for field in range(3):
+            new.vertices[row, field] = old.vertices[row, field]
+            for end in range(2):
+                new.details[row, end, field] = old.details[row, end, field]
+        for end in range(2):
+            new.costs[row, end] = old.costs[row, end]
+        for which in range(4):
+            new.lists[row, which] = old.lists[row, which]
 
 
-@kernel
-def pop(labels: Labels, end: int, ceiling: float) -> tuple[IntArray, FloatArray, IntArray]:
-    """The next vertices to extend, their costs, and their tie-breaks with their own share added.
+@step
+def add_row(labels: Labels, vertex: int, vertex_id: int, home: int) -> None:
+    """For a vertex that has none. There must be room."""
+    row = labels.lengths[SIZE]
+    labels.rows[vertex] = labels.lengths[SIZE] = row + 1
+    labels.vertices[row, LOCAL], labels.vertices[row, ID] = vertex, vertex_id
+    labels.vertices[row, HOME] = home
+    for end in range(2):
+        labels.costs[row, end], labels.details[row, end, FLAGS] = math.inf, 0
+        labels.details[row, end, TIE] = labels.details[row, end, PARENT] = 0
+    for which in range(4):
+        labels.lists[row, which] = 0
+
+
+@step
+def offer(labels: Labels, terms: Terms, row: int, cost: float, tie: int, parent: int) -> None:
+    end, costs, details, meeting = terms.end, labels.costs, labels.details, labels.meeting
+    if cost > costs[row, end] or (cost == costs[row, end] and tie >= details[row, end, TIE]):
+        return
+    costs[row, end], details[row, end, TIE], details[row, end, PARENT] = cost, tie, parent
+    _enlist(labels, end, IMPROVED, row)
+    if labels.vertices[row, HOME] != terms.shard:
+        return
+    if cost + terms.least_step <= terms.ceiling:
+        _enlist(labels, end, PENDING, row)
+    if costs[row, 1 - end] < math.inf:
+        total, vertex_id = cost + costs[row, 1 - end], labels.vertices[row, ID]
+        ties = float(tie + details[row, 1 - end, TIE] + tie_break(vertex_id))
+        if total < meeting[COST] or (total == meeting[COST] and ties < meeting[TIES]):
+            meeting[COST], meeting[TIES], meeting[VERTEX] = total, ties, vertex_id
+
+
+@step
+def pop(labels: Labels, terms: Terms, batch: IntArray) -> int:
+    """Puts the next rows to extend in `batch`, and returns how many.
 
     They are the lowest level, or by weight the cheaper half. One taken too early is corrected and
     extended again, so the batch affects only the time.
     """
-    pending, count = labels.lists[end, PENDING], labels.lengths[end, PENDING]
-    costs = labels.costs[end][pending[:count]]
-    limit = costs.min()
-    if not labels.least_step:
-        limit = costs.max() if count <= _SMALLEST_BATCH else max(_mean(costs), limit)
-    batch, ties = np.empty(count, np.int64), np.empty(count, np.int64)
+    end, pending = terms.end, 2 * terms.end + PENDING
+    count, limit, total = labels.lengths[pending], floor(labels, terms.end), 0.0
+    if not terms.least_step:
+        for place in range(count):
+            total += labels.costs[labels.lists[place, pending], end]
+        limit = math.inf if count <= _SMALLEST_BATCH else max(total / count, limit)
     kept = taken = 0
-    for row in range(count):
-        vertex, cost = pending[row], costs[row]
-        if cost > limit:
-            pending[kept], kept = vertex, kept + 1
+    for place in range(count):
+        row = labels.lists[place, pending]
+        if labels.costs[row, end] > limit:
+            labels.lists[kept, pending], kept = row, kept + 1
             continue
-        labels.flags[end, vertex] ^= 1 << PENDING
-        if cost + labels.least_step <= min(ceiling, labels.meeting[0]):
-            batch[taken], costs[taken] = vertex, cost
-            ties[taken], taken = (
-                labels.details[end, vertex, TIE] + tie_break(labels.ids[vertex]),
-                taken + 1,
-            )
-    labels.lengths[end, PENDING] = kept
-    return batch[:taken], costs[:taken], ties[:taken]
+        labels.details[row, end, FLAGS] ^= 1 << PENDING
+        if labels.costs[row, end] + terms.least_step <= min(terms.ceiling, labels.meeting[COST]):
+            labels.details[row, end, FLAGS] |= EXTENDED
+            batch[taken], taken = row, taken + 1
+    labels.lengths[pending] = kept
+    return taken
 
 
-@kernel
-def extend(
-    labels: Labels,
-    end: int,
-    batch: tuple[IntArray, FloatArray, IntArray],
-    rows: IntArray,
-    neighbours: IntArray,
-    weights: FloatArray,
-    ceiling: float,
-) -> bool:
-    """Offers each step from a batch, at 1 each without weights. Says if all costs are finite."""
-    vertices, costs, ties = batch
-    for place in range(len(rows)):
-        row = rows[place]
-        cost = costs[row] + (weights[place] if len(weights) else 1.0)
-        if cost == math.inf:
-            return False
-        if cost <= ceiling:
-            _offer(
-                labels, end, neighbours[place], cost, ties[row], labels.ids[vertices[row]], ceiling
-            )
-    return True
+@step
+def floor(labels: Labels, end: int) -> float:
+    """The lowest cost that is still to be extended."""
+    lowest = math.inf
+    for place in range(labels.lengths[2 * end + PENDING]):
+        lowest = min(lowest, labels.costs[labels.lists[place, 2 * end + PENDING], end])
+    return lowest
 
 
-@kernel
-def report(
-    labels: Labels, end: int, ceiling: float, meets: bool
-) -> tuple[IntArray, IntArray, float]:
-    """What has improved since the last report, what to hand on, and the lowest pending cost.
+@step
+def clear_improved(labels: Labels, end: int) -> None:
+    for place in range(labels.lengths[2 * end + IMPROVED]):
+        labels.details[labels.lists[place, 2 * end + IMPROVED], end, FLAGS] ^= 1 << IMPROVED
+    labels.lengths[2 * end + IMPROVED] = 0
 
-    Hand-offs are ghosts. One that leads no further counts only if it may meet.
-    """
-    improved = labels.lists[end, IMPROVED, : labels.lengths[end, IMPROVED]].copy()
-    labels.lengths[end, IMPROVED] = 0
-    handoffs, count = np.empty(len(improved), np.int64), 0
-    for vertex in improved:
-        labels.flags[end, vertex] ^= 1 << IMPROVED
-        if labels.homes[vertex] != labels.shard and (
-            meets or labels.costs[end, vertex] + labels.least_step <= ceiling
+
+@step
+def put_handoffs_first(labels: Labels, terms: Terms, meets: bool) -> int:
+    """Among the improved. They are ghosts; one that leads no further counts only if it may meet."""
+    improved, lists, count = 2 * terms.end + IMPROVED, labels.lists, 0
+    for place in range(labels.lengths[improved]):
+        row = lists[place, improved]
+        if labels.vertices[row, HOME] != terms.shard and (
+            meets or labels.costs[row, terms.end] + terms.least_step <= terms.ceiling
         ):
-            handoffs[count], count = vertex, count + 1
-    floor = math.inf
-    for vertex in labels.lists[end, PENDING, : labels.lengths[end, PENDING]]:
-        floor = min(floor, labels.costs[end, vertex])
-    return improved, handoffs[:count], floor
+            lists[place, improved], lists[count, improved] = lists[count, improved], row
+            count += 1
+    return count
 
 
 @step
-def _mean(costs: FloatArray) -> float:
-    """Adds from left to right. NumPy's own mean and Numba's round differently."""
-    total = 0.0
-    for row in range(len(costs)):
-        total += costs[row]
-    return total / len(costs)
-
-
-@step
-def _offer(
-    labels: Labels, end: int, vertex: int, cost: float, tie: int, parent: int, ceiling: float
-) -> None:
-    if labels.flags[end, vertex] and (cost, tie) >= (
-        labels.costs[end, vertex],
-        labels.details[end, vertex, TIE],
-    ):
-        return
-    labels.flags[end, vertex] |= _REACHED
-    labels.costs[end, vertex] = cost
-    labels.details[end, vertex, TIE], labels.details[end, vertex, PARENT] = tie, parent
-    _enlist(labels, end, IMPROVED, vertex)
-    if labels.homes[vertex] != labels.shard:
-        return
-    if cost + labels.least_step <= ceiling:
-        _enlist(labels, end, PENDING, vertex)
-    if len(labels.flags) == 2 and labels.flags[1 - end, vertex]:
-        total = cost + labels.costs[1 - end, vertex]
-        ties = float(tie + labels.details[1 - end, vertex, TIE] + tie_break(labels.ids[vertex]))
-        if (total, ties) < (labels.meeting[0], labels.meeting[1]):
-            labels.meeting[0], labels.meeting[1], labels.meeting[2] = (
-                total,
-                ties,
-                labels.ids[vertex],
-            )
-
-
-@step
-def _enlist(labels: Labels, end: int, which: int, vertex: int) -> None:
-    if not labels.flags[end, vertex] & 1 << which:
-        labels.flags[end, vertex] |= 1 << which
-        labels.lists[end, which, labels.lengths[end, which]] = vertex
-        labels.lengths[end, which] += 1
+def _enlist(labels: Labels, end: int, which: int, row: int) -> None:
+    if not labels.details[row, end, FLAGS] & 1 << which:
+        labels.details[row, end, FLAGS] |= 1 << which
+        labels.lists[labels.lengths[2 * end + which], 2 * end + which] = row
+        labels.lengths[2 * end + which] += 1
 
 
 @step

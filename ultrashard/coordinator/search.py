@@ -3,14 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from ultrashard.algorithms.exchange import Exchange
 from ultrashard.algorithms.frontiers import NO_FRONTIER, Frontier
 from ultrashard.bus.interface import IBus
 from ultrashard.bus.queries import Turn
 from ultrashard.bus.searches import Meeting, Progress, SearchReply, SearchRule, SearchStep
-from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.columns.arrays import IntArray
 from ultrashard.coordinator.query import Query
 
 # A node's budget of edges doubles every round. So a search that ends in a few rounds, as in a
@@ -18,7 +16,7 @@ from ultrashard.coordinator.query import Query
 # soon runs from boundary to boundary.
 FIRST_BUDGET = 16
 LARGEST_BUDGET = 2**20
-_NOBODY = ints([-1])  # sends the starts
+_NOBODY = -1  # sends the starts
 
 
 class Search:
@@ -105,7 +103,7 @@ class Search:
         return len(self._ends) == 2 and self.withholds(1 - end, shard)
 
     def _take(self, replies: Mapping[int, SearchReply]) -> None:
-        told: list[dict[int, Progress]] = [{} for _ in self._ends]
+        rows = 0
         for shard, reply in replies.items():
             self._held_bytes[shard] = reply.held_bytes
             if reply.meeting is not None:
@@ -113,12 +111,8 @@ class Search:
             for progress in reply.progress:
                 self._progress[progress.end][shard] = progress
                 if len(progress.shards):
-                    told[progress.end][shard] = progress
-        for end, news in enumerate(told):
-            if news:
-                homes = np.concatenate([each.shards for each in news.values()])
-                senders = ints(list(news)).repeat([len(each.shards) for each in news.values()])
-                labels = Frontier.concatenate([each.labels for each in news.values()])
-                self.query.count_rows(int(np.count_nonzero(homes != senders)))
-                self.exchange.post(end, labels, homes, senders)
+                    rows += self.exchange.post(
+                        progress.end, progress.labels, progress.shards, shard
+                    )
+        self.query.count_rows(rows)
         self._counts, self._floors = self.exchange.held()

@@ -5,13 +5,14 @@ from typing import Any, TypeVar, cast
 
 from ultrashard.kernels.addresses import address_of, words_at
 from ultrashard.kernels.dispatch import Kernel, always_compile
-from ultrashard.kernels.sources import STEPS
+from ultrashard.kernels.sources import ROUTINES, STEPS
 
 __all__ = [
     "address_of",
     "always_compile",
     "kernel",
     "kernel_weighed_by",
+    "routine",
     "scalar_kernel",
     "step",
     "words_at",
@@ -32,7 +33,11 @@ def kernel(function: _Function) -> _Function:
 
 def kernel_weighed_by(elements: Callable[..., int]) -> Callable[[_Function], _Function]:
     """A kernel whose arrays do not show its work. Given a call's arguments, `elements` does."""
-    return lambda function: cast(_Function, Kernel(function, elements=elements))
+
+    def decorate(function: _Function) -> _Function:
+        return cast(_Function, Kernel(function, elements=elements))
+
+    return decorate
 
 
 def scalar_kernel(function: _Function) -> _Function:
@@ -51,3 +56,9 @@ def step(function: _Function) -> _Function:
     """
     STEPS.add(function)
     return function
+
+
+def routine(function: _Function) -> _Function:
+    """A step that may allocate and return arrays. Each call costs a count of their references."""
+    ROUTINES.add(function)
+    return step(function)

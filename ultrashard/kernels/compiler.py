@@ -9,14 +9,14 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
-from numba.core import caching, event, types
+from numba.core import caching, codegen, compiler, event, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, register_jitable, type_callable
 from numba.np.arrayobj import populate_array
 
 from ultrashard.kernels.addresses import words_at
-from ultrashard.kernels.sources import fingerprint, steps_of
+from ultrashard.kernels.sources import ROUTINES, fingerprint, steps_of
 
 _log = logging.getLogger(__name__)
 
@@ -102,8 +102,8 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         except OSError:
             _warn_of_no_cache()
 
-    def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
-        return *super()._index_key(signature, codegen), self._fingerprint
+    def _index_key(self, signature: object, target: object) -> tuple[object, ...]:
+        return *super()._index_key(signature, target), self._fingerprint
 
 
 @functools.cache
@@ -136,9 +136,36 @@ def _dispatcher(function: Callable[..., Any]) -> Callable[..., Any]:
     return dispatcher
 
 
+class _StepLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A step only ever runs inside a kernel, so it is neither optimised nor assembled alone.
+
+    Numba would do both for each step, and again for every step that calls it.
+    """
+
+    def _optimize_final_module(self) -> None:
+        """The kernel's turn does it."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # the copy that callers get
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
+class _StepCompiler(compiler.Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Callable[..., Any]) -> object:
+        self.state.library = _StepLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
+
+
 @functools.cache
 def _register(step: Callable[..., Any]) -> None:
-    register_jitable(_nrt=False, forceinline=True)(step)
+    counts = step in ROUTINES
+    register_jitable(
+        _nrt=counts, forceinline=not counts, no_cfunc_wrapper=True, pipeline_class=_StepCompiler
+    )(step)
 
 
 class _FirstCompilation(event.Listener):  # type: ignore[misc]

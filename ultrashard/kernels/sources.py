@@ -6,6 +6,7 @@ from types import CodeType, FunctionType
 from typing import Any
 
 STEPS: set[Callable[..., Any]] = set()
+ROUTINES: set[Callable[..., Any]] = set()  # those of them that count references
 
 
 def steps_of(function: Callable[..., Any]) -> list[Callable[..., Any]]:

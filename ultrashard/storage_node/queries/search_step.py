@@ -1,0 +1,257 @@
+"""A node's step in a search, as one kernel: take offers, extend them, and report what improved."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ultrashard.algorithms.paths import (
+    COST,
+    HOME,
+    ID,
+    IMPROVED,
+    LOCAL,
+    PARENT,
+    PENDING,
+    SIZE,
+    TIE,
+    TIES,
+    VERTEX,
+    Labels,
+    Terms,
+    add_row,
+    clear_improved,
+    copy_rows,
+    floor,
+    offer,
+    pop,
+    put_handoffs_first,
+    tie_break,
+)
+from ultrashard.columns.arrays import FloatArray, IntArray, WordArray
+from ultrashard.kernels import kernel_weighed_by, routine, step
+from ultrashard.spu_emulator.in_place import KEYS, ROWS, VALUES
+from ultrashard.storage_node.queries.sites import (
+    CHUNK,
+    EDGES,
+    NUMBER,
+    RUNS,
+    VERTICES,
+    Way,
+    crossing_low,
+    home_of,
+    id_of,
+    list_exits,
+    local_vertex,
+    read_steps,
+    weight_of,
+)
+
+OVERFLOWED = -1
+_Offers = tuple[IntArray, FloatArray, IntArray, IntArray]  # as in a `Frontier`
+_CROSSING, _ROW = range(2)
+
+
+@kernel_weighed_by(lambda site, *_: site[VERTICES] + site[EDGES])
+def take_step(
+    site: IntArray,
+    arrays: tuple[Any, ...],
+    offers: tuple[_Offers, _Offers],
+    expands: tuple[bool, bool, bool],
+    ways: tuple[Way, Way],
+    rule: tuple[bool, bool, float, int],
+    reticence: tuple[bool, bool, int],
+) -> tuple[tuple[Any, ...], IntArray, FloatArray, Any]:
+    """Returns the labels' arrays, which may have grown; the labels to tell; and a summary.
+
+    `expands` is whether to extend each end, and whether the second goes first. `reticence` is
+    whether each end withholds, and how many labels are worth sending so as to save a call. What is
+    told is ids, ties, parents and homes, and then costs: each end's in turn, with hand-offs first.
+    The summary has the number of rows, the meeting, and what `_summary` says of each end.
+    """
+    labels, (weighted, reports, ceiling, budget) = Labels(*arrays), rule
+    least_step, finite = 0.0 if weighted else 1.0, True
+    terms = Terms(0, site[NUMBER], least_step, ceiling), Terms(1, site[NUMBER], least_step, ceiling)
+    for end in range(2):
+        labels = _with_room(labels, len(offers[end][0]))
+        _accept(site, labels, terms[end], offers[end])
+    for turn in range(2):
+        end, left = turn ^ int(expands[2]), budget
+        while finite and expands[end] and left > 0 and labels.lengths[2 * end + PENDING]:
+            labels, edges = _extend_batch(site, labels, terms[end], ways[end])
+            left, finite = left - edges - 1, edges != OVERFLOWED
+
+    first = _summary(labels, terms[0], reports, reticence[0], reticence[2])
+    second = _summary(labels, terms[1], reports, reticence[1], reticence[2])
+    told, costs = np.empty((4, first[0] + second[0]), np.int64), np.empty(first[0] + second[0])
+    for end in range(2):
+        _tell(labels, end, second[0] if end else first[0], told, costs, end * first[0])
+    meeting = labels.meeting[COST], labels.meeting[TIES], labels.meeting[VERTEX]
+    rows = labels.lengths[SIZE] if finite else OVERFLOWED
+    arrays = labels[0], labels[1], labels[2], labels[3], labels[4], labels[5], labels[6]
+    return arrays, told, costs, (rows, meeting, first, second)
+
+
+@routine
+def _with_room(labels: Labels, more: int) -> Labels:
+    """For so many more rows."""
+    wanted = min(labels.lengths[SIZE] + more, len(labels.rows))
+    if wanted <= len(labels.costs):
+        return labels
+    room = min(4 * wanted, len(labels.rows))
+    grown = Labels(
+        labels.rows,
+        np.empty((room, 3), np.int64),
+        np.empty((room, 2)),
+        np.empty((room, 2, 3), np.int64),
+        np.empty((room, 4), np.int32),
+        labels.lengths,
+        labels.meeting,
+    )
+    copy_rows(labels, grown)
+    return grown
+
+
+@routine
+def _extend_batch(site: IntArray, labels: Labels, terms: Terms, way: Way) -> tuple[Labels, int]:
+    """Follows the next batch's plain edges, and then its hyperedges. Returns how many it read.
+
+    Only the best vertex crosses each hyperedge, so a search stays linear in a hyperedge's size.
+    """
+    batch = np.empty(labels.lengths[2 * terms.end + PENDING], np.int64)
+    taken, count, edges, crossings = pop(labels, terms, batch), 0, 0, 0
+    lows, owners = np.empty(2 * taken, np.uint64), np.empty(2 * taken, np.int64)
+    for row in batch[:taken]:
+        start, count = count, list_exits(site, labels.vertices[row, LOCAL], way, lows, count)
+        owners[start] = owners[count - 1] = row
+    chunk, cursors = np.empty((3, CHUNK), np.uint64), np.empty((site[RUNS] + 1, 3), np.int64)
+    entries, places = np.empty((0, 2), np.int64), np.empty(0, np.int64)
+    for stage in range(2):
+        if stage:
+            lows, owners = np.empty(crossings, np.uint64), np.empty(crossings, np.int64)
+            for entry in range(crossings):
+                lows[entry] = crossing_low(site, entries[entry, _CROSSING])
+                owners[entry] = entries[entry, _ROW]
+        lows, place = lows[: crossings if stage else count], (0, np.uint64(0))
+        while place[0] < len(lows):
+            read, place = read_steps(site, way, stage == 1, lows, place, chunk, cursors)
+            labels, edges = _with_room(labels, read), edges + read
+            finite, hyper = _offer_steps(site, labels, terms, owners, chunk, read)
+            if not finite:
+                return labels, OVERFLOWED
+            if hyper:
+                if not len(places):  # only the pages that are touched take memory
+                    places = np.empty(2 * site[EDGES], np.int64)
+                    entries = np.empty((2 * site[EDGES], 2), np.int64)
+                crossings = _enter(labels, terms, owners, chunk, read, (entries, places, crossings))
+    return labels, edges
+
+
+@step
+def _accept(site: IntArray, labels: Labels, terms: Terms, offers: _Offers) -> None:
+    """Offers that are taken are not reported back."""
+    ids, costs, ties, parents = offers
+    for place in range(len(ids)):
+        row = _row_of(site, labels, local_vertex(site, ids[place]))
+        offer(labels, terms, row, costs[place], ties[place], parents[place])
+    clear_improved(labels, terms.end)
+
+
+@step
+def _offer_steps(
+    site: IntArray, labels: Labels, terms: Terms, owners: IntArray, chunk: WordArray, count: int
+) -> tuple[bool, bool]:
+    """Says whether all costs were finite, and whether some steps are into hyperedges."""
+    hyper, last, cost, tie, parent = False, -1, 0.0, 0, 0
+    for pair in range(count):
+        vertex = int(np.int64(chunk[VALUES, pair]))
+        if vertex <= 0:
+            hyper |= vertex < 0
+            continue
+        row = owners[chunk[ROWS, pair]]
+        if row != last:
+            last, cost, parent = row, labels.costs[row, terms.end], labels.vertices[row, ID]
+            tie = labels.details[row, terms.end, TIE] + tie_break(parent)
+        total = cost + (terms.least_step or weight_of(site, int(np.int64(chunk[KEYS, pair]))))
+        if total == math.inf:
+            return False, hyper
+        if total <= terms.ceiling:
+            offer(labels, terms, _row_of(site, labels, vertex), total, tie, parent)
+    return True, hyper
+
+
+@step
+def _enter(
+    labels: Labels,
+    terms: Terms,
+    owners: IntArray,
+    chunk: WordArray,
+    count: int,
+    crossings: tuple[IntArray, IntArray, int],
+) -> int:
+    """Keeps each crossing once, with its best row, and returns how many there are.
+
+    They are a sparse set (Briggs and Torczon), which needs no memory to be cleared.
+    """
+    entries, places, size = crossings
+    for pair in range(count):
+        crossing = -np.int64(chunk[VALUES, pair])
+        if crossing > 0:
+            row, place = owners[chunk[ROWS, pair]], places[crossing]
+            if not 0 <= place < size or entries[place, _CROSSING] != crossing:
+                places[crossing], entries[size, _CROSSING], entries[size, _ROW] = (
+                    size,
+                    crossing,
+                    row,
+                )
+                size += 1
+            elif _rank(labels, terms.end, row) < _rank(labels, terms.end, entries[place, _ROW]):
+                entries[place, _ROW] = row
+    return size
+
+
+@step
+def _rank(labels: Labels, end: int, row: int) -> tuple[float, int]:
+    return labels.costs[row, end], labels.details[row, end, TIE] + tie_break(
+        labels.vertices[row, ID]
+    )
+
+
+@step
+def _row_of(site: IntArray, labels: Labels, vertex: int) -> int:
+    if not labels.rows[vertex]:
+        add_row(labels, vertex, id_of(site, vertex), home_of(site, vertex))
+    return int(labels.rows[vertex]) - 1
+
+
+@step
+def _summary(
+    labels: Labels, terms: Terms, reports: bool, withholds: bool, worth_a_call: int
+) -> tuple[int, int, int, float, bool]:
+    """How many labels to tell, of them hand-offs, and pending; the floor; and if it withholds.
+
+    A shard tells of its own labels too, until they would outweigh the hand-offs. So a reply is in
+    proportion to the cut, and where that is high no call need follow it.
+    """
+    improved = labels.lengths[2 * terms.end + IMPROVED]
+    handoffs = put_handoffs_first(labels, terms, not reports)
+    withholds = withholds or (improved > 0 and improved > 2 * handoffs + worth_a_call)
+    count = handoffs if withholds and not reports else improved
+    return (
+        count,
+        handoffs,
+        labels.lengths[2 * terms.end + PENDING],
+        floor(labels, terms.end),
+        withholds,
+    )
+
+
+@step
+def _tell(labels: Labels, end: int, count: int, told: IntArray, costs: FloatArray, at: int) -> None:
+    for place in range(count):
+        row = labels.lists[place, 2 * end + IMPROVED]
+        told[0, at + place], costs[at + place] = labels.vertices[row, ID], labels.costs[row, end]
+        told[1, at + place] = labels.details[row, end, TIE]
+        told[2, at + place] = labels.details[row, end, PARENT]
+        told[3, at + place] = labels.vertices[row, HOME]
+    clear_improved(labels, end)
