@@ -22,8 +22,8 @@ SHARD_EDGE_BITS = 28
 # The widest that they become. Whatever else packs local ids in a word allows this much.
 LOCAL_VERTEX_BITS = 30
 LOCAL_EDGE_BITS = 31
-MAX_SHARD_VERTICES = 2**SHARD_VERTEX_BITS - 2  # ghosts included
-MAX_SHARD_EDGES = 2**SHARD_EDGE_BITS - 2
+MAX_SHARD_VERTICES = 2**LOCAL_VERTEX_BITS - 2  # ghosts included
+MAX_SHARD_EDGES = 2**LOCAL_EDGE_BITS - 2
 
 # Bulk data travels and is journalled in chunks of about this size.
 CHUNK_ROWS = 2**20

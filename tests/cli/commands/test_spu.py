@@ -113,3 +113,14 @@ def test_hubs_and_a_set_of_labels_are_decoded(run):
     pairs = run("spu", "show", 6, "--limit", 2, "--db", "db", "--json").json
     assert [record["fields"]["edge"] for record in pairs] == [1, 2]
     assert "-> label=-1\n" in run("spu", "show", 1, "--limit", 3, "--db", "db").out
+
+
+def test_a_shard_with_other_widths_is_decoded_by_them(run, monkeypatch):
+    monkeypatch.setattr("ultrashard.limits.SHARD_VERTEX_BITS", 2)
+    with ultrashard.connect("db", shards=1) as db:
+        db.graph().add_edges([(1, n, 2.5) for n in range(2, 6)])
+        db.graph().compact()
+    widths = run("spu", "show", 7, "--db", "db").out
+    assert widths == "key=0 -> vertex_bits=3,weight_bits=9,edge_bits=28\n"
+    page = run("spu", "show", 2, "--start", "edge=4", "--limit", 1, "--db", "db").out
+    assert page == "incidence=0,edge=4,vertex=0 -> weight=2.5\n"
