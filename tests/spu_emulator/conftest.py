@@ -14,3 +14,4 @@ def tiny_tiers(monkeypatch):
     monkeypatch.setattr(run, "_NARROW_ABOVE_KEYS", 3)
     monkeypatch.setattr(packed_run, "PACKED_FROM_KEYS", 6)
     monkeypatch.setattr(packed_run, "_SEGMENT_KEYS", 12)
+    monkeypatch.setattr(packed_run, "_SORTED_FROM_SEARCHES", 5)

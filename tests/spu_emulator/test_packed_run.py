@@ -43,6 +43,7 @@ def test_any_words_come_back_and_are_found(monkeypatch):
     monkeypatch.setattr(packed_run, "_SEGMENT_KEYS", 900)
     monkeypatch.setattr(packed_run, "_UNPACKED_PER_SEARCH", 0)
     for seed in range(300):
+        monkeypatch.setattr(packed_run, "_SORTED_FROM_SEARCHES", 2 if seed % 3 else 999)
         random = np.random.default_rng(seed)
         keys = np.unique(words(random, random.choice([1, 2, 256, 257, 700, 2500])))
         values = words(random, len(keys))
@@ -52,6 +53,8 @@ def test_any_words_come_back_and_are_found(monkeypatch):
 
         some = random.choice(keys, 40)
         probes = np.concatenate([some, some - 1, some + 1, np.array([0, ONES], np.uint64)])
+        if seed % 2:
+            probes.sort()
         lefts, rights = keys.searchsorted(probes), keys.searchsorted(probes, "right")
         assert np.array_equal(run.locate(probes), lefts), seed
         assert np.array_equal(run.locate(probes, "right"), rights), seed

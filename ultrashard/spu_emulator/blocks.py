@@ -87,8 +87,10 @@ def fit_block(block: WordArray, cut: Word) -> tuple[Fit, Fit]:
 
 
 @step
-def write_block(block: WordArray, cut: Word, out: WordArray, header_at: int, codes_at: int) -> int:
-    """Writes the header and the codes, and returns where the codes end."""
+def write_block(
+    block: WordArray, cut: Word, codes: WordArray, out: WordArray, header_at: int, codes_at: int
+) -> int:
+    """Writes the header and the codes, and returns where those end. `codes` is room to work."""
     high, low = fit_block(block, cut)
     high_width, high_base, high_slope, _ = high
     low_width, low_base, low_slope, kept = low
@@ -98,13 +100,15 @@ def write_block(block: WordArray, cut: Word, out: WordArray, header_at: int, cod
     out[header_at + 2] = np.uint64(codes_at) << _24 | kept << _16 | low_width << _8 | width
     if not width:
         return codes_at
-    at, filling, used = np.uint64(codes_at), _0, _0
     for row in range(len(block)):
         word, place = block[row], np.uint64(row)
         code = ((word & mask) - low_base - (low_slope * place >> _8)) & mask
         special = -word & mask  # 0 for zeros, and 1 for ones
         code = special if special < kept else code
-        code |= ((word >> cut) - high_base - (high_slope * place >> _8)) << low_width
+        codes[row] = code | ((word >> cut) - high_base - (high_slope * place >> _8)) << low_width
+    at, filling, used = np.uint64(codes_at), _0, _0
+    for row in range(len(block)):  # apart, so that the loop above is vectorised
+        code = codes[row]
         filling |= code << used
         out[at] = filling
         full = used + width >= _64
@@ -122,13 +126,33 @@ def read_header(packed: WordArray, header_at: int, cut: Word) -> Header:
 @step
 def read_word(packed: WordArray, header: Header, row: int) -> Word:
     """The word in a row of a block. It may look at the two words after the block's codes."""
-    bases, slopes, shape, cut = header
-    width, low_width, kept = shape & _BYTE, shape >> _8 & _BYTE, shape >> _16 & _BYTE
     place = np.uint64(row)
-    at, used = (shape >> _24) + place * width // _64, place * width & _63
-    code = (packed[at] >> used | packed[at + _1] << _1 << (_63 - used)) & _mask(width)
+    return _decode(header, place, _code(packed, header, place))
+
+
+@step
+def read_words(packed: WordArray, header: Header, first: int, out: WordArray) -> None:
+    """`read_word` of the rows from `first` on, in two loops so that the second is vectorised."""
+    start = np.uint64(first)
+    for row in range(len(out)):
+        out[row] = _code(packed, header, start + np.uint64(row))
+    for row in range(len(out)):
+        out[row] = _decode(header, start + np.uint64(row), out[row])
+
+
+@step
+def _code(packed: WordArray, header: Header, place: Word) -> Word:
+    width = header[2] & _BYTE
+    at, used = (header[2] >> _24) + place * width // _64, place * width & _63
+    code: Word = (packed[at] >> used | packed[at + _1] << _1 << (_63 - used)) & _mask(width)
+    return code
+
+
+@step
+def _decode(header: Header, place: Word, code: Word) -> Word:
+    bases, slopes, shape, cut = header
+    low_width, kept = shape >> _8 & _BYTE, shape >> _16 & _BYTE
     high = (bases >> cut) + ((slopes >> _32) * place >> _8) + (code >> low_width)
     residual = code & (_1 << low_width) - _1
     low = -residual if residual < kept else bases + ((slopes & _HALF) * place >> _8) + residual
-    word: Word = high << cut | low & (_1 << cut) - _1
-    return word
+    return high << cut | low & (_1 << cut) - _1

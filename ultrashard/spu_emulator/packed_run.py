@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from ultrashard.columns.arrays import BoolArray, IntArray, WordArray
 from ultrashard.columns.bulk import frozen
-from ultrashard.columns.ordering import BULK
+from ultrashard.columns.ordering import BULK, descents, stable_order
 from ultrashard.errors import StorageError
 from ultrashard.kernels import kernel_weighed_by
 from ultrashard.spu_emulator.packing import (
+    CURSOR_KEYS,
     copy_pairs,
     first_key,
     is_segment,
@@ -20,6 +21,7 @@ from ultrashard.spu_emulator.packing import (
     pair_at,
     pairs_in,
     seek,
+    seek_next,
     table_of,
 )
 from ultrashard.spu_emulator.run import Entry, ExportedRun, Run, Slices, as_wide, merge
@@ -28,6 +30,7 @@ from ultrashard.spu_emulator.words import MAX_WORD, WORD
 PACKED_FROM_KEYS = BULK
 _SEGMENT_KEYS = 2**19  # give or take half
 _UNPACKED_PER_SEARCH = 8  # pairs: the two cost about the same
+_SORTED_FROM_SEARCHES = BULK
 _SEARCH_ELEMENTS = 8  # what a search costs as Python, in a kernel's usual units
 _ONE = np.uint64(1)
 
@@ -129,22 +132,27 @@ class PackedRun:
         return self.parts(positions.clip(0, self._size - 1), np.ones_like(positions)).keys
 
     def search(self, keys: WordArray) -> tuple[BoolArray, WordArray]:
-        if self._repays_unpacking(keys):
+        if len(keys) * _UNPACKED_PER_SEARCH >= self._size:
             return self.part(0, self._size).search(keys)
         found, values = np.empty(len(keys), np.bool_), np.empty(len(keys), WORD)
-        _find_each(self.table, frozen(keys), found, values)
+        order = _order_of(keys)
+        _find_each(self.table, frozen(keys if order is None else keys[order]), found, values)
+        if order is not None:
+            found[order], values[order] = found.copy(), values.copy()
         return found, values
 
     def slices(self, lows: WordArray, highs: WordArray) -> Slices:
         starts, counts, total = self._bound(lows, highs)
         return counts, *self._read(starts, counts, total)
 
-    def _repays_unpacking(self, probes: WordArray) -> bool:
-        return len(probes) * _UNPACKED_PER_SEARCH >= self._size
-
     def _bound(self, lows: WordArray, highs: WordArray) -> tuple[IntArray, IntArray, int]:
         starts, counts = np.empty(len(lows), np.int64), np.empty(len(lows), np.int64)
-        return starts, counts, _bound_each(self.table, frozen(lows), frozen(highs), starts, counts)
+        if (order := _order_of(lows)) is not None:
+            lows, highs = lows[order], highs[order]
+        total = _bound_each(self.table, frozen(lows), frozen(highs), starts, counts)
+        if order is not None:
+            starts[order], counts[order] = starts.copy(), counts.copy()
+        return starts, counts, total
 
     def _read(self, starts: IntArray, counts: IntArray, total: int) -> tuple[WordArray, WordArray]:
         keys, values = np.empty(total, WORD), np.empty(total, WORD)
@@ -158,6 +166,13 @@ def is_packed(exported: Mapping[str, NDArray[Any]]) -> bool:
 
 def _name(number: int) -> str:
     return f"segment {number}"
+
+
+def _order_of(probes: WordArray) -> IntArray | None:
+    """The order in which to search, unless the given one will do."""
+    if len(probes) < _SORTED_FROM_SEARCHES or descents(probes) * CURSOR_KEYS < len(probes):
+        return None
+    return stable_order(probes)
 
 
 def _segments_of(run: Run) -> Iterator[WordArray]:
@@ -183,9 +198,10 @@ def _find_one(table: WordArray, key: np.uint64, back: int) -> tuple[int, int, in
 
 @kernel_weighed_by(lambda _, keys, *__: _SEARCH_ELEMENTS * len(keys))
 def _find_each(table: WordArray, keys: WordArray, found: BoolArray, values: WordArray) -> None:
-    last = int(np.int64(table[0])) - 1
+    size, cursor, unpacked = int(np.int64(table[0])), (0, 0, 0), np.empty(CURSOR_KEYS, np.uint64)
     for row in range(len(keys)):
-        key, value = pair_at(table, min(seek(table, keys[row]), last))
+        cursor = seek_next(table, keys[row], cursor, unpacked, True)
+        key, value = pair_at(table, min(cursor[0], size - 1))
         found[row] = key == keys[row]
         values[row] = value if found[row] else np.uint64(0)
 
@@ -195,12 +211,13 @@ def _bound_each(
     table: WordArray, lows: WordArray, highs: WordArray, starts: IntArray, counts: IntArray
 ) -> int:
     """Where each closed range starts and how many pairs it has. Returns their sum."""
+    size, cursor, unpacked = int(np.int64(table[0])), (0, 0, 0), np.empty(CURSOR_KEYS, np.uint64)
     total = 0
     for row in range(len(lows)):
-        starts[row] = seek(table, lows[row])
-        beyond = highs[row] + _ONE
-        end = seek(table, beyond) if beyond else int(np.int64(table[0]))
-        counts[row] = max(end - starts[row], 0)
+        cursor = seek_next(table, lows[row], cursor, unpacked, True)
+        starts[row], beyond = cursor[0], highs[row] + _ONE
+        cursor = seek_next(table, beyond, cursor, unpacked, False)  # it is near in any order
+        counts[row] = max((cursor[0] if beyond else size) - starts[row], 0)
         total += counts[row]
     return total
 

@@ -12,6 +12,7 @@ each segment its first key, the position of that key, its address and its length
 """
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from ultrashard.spu_emulator.blocks import (
     fit_block,
     read_header,
     read_word,
+    read_words,
     write_block,
 )
 
@@ -34,7 +36,12 @@ _KEYS, _VALUES = 0, 1
 _PADDING = 2
 _ROWS, _ROW_WORDS = 2, 4  # where a table's rows start, and the length of one
 _FIRST_KEY, _START, _ADDRESS, _WORDS = 0, 1, 2, 3  # places in a row
+_NEAR = _BLOCK // 4  # pairs from one search to the next, at which unpacking the keys repays
 _FEWEST_SAMPLES, _MOST_SAMPLES, _BLOCKS_A_SAMPLE = 3, 12, 64
+
+# The last search's position; and of the keys that are unpacked, the first's position and how many.
+Cursor: TypeAlias = tuple[int, int, int]
+CURSOR_KEYS = _BLOCK
 
 
 def pack(keys: WordArray, values: WordArray) -> WordArray:
@@ -108,13 +115,13 @@ def _pack(columns: tuple[WordArray, WordArray], segment: WordArray) -> int:
     blocks = (pairs + _BLOCK - 1) // _BLOCK
     for column in range(2):
         segment[_CUTS + column] = _best_cut(columns[column], blocks)
-    end = _codes_start(blocks)
+    end, codes = _codes_start(blocks), np.empty(_BLOCK, np.uint64)
     for block in range(blocks):
         segment[_FIRST_KEYS + block] = columns[_KEYS][block * _BLOCK]
         for column in range(2):
             words = columns[column][block * _BLOCK : (block + 1) * _BLOCK]
             header_at = _header_place(blocks, block, column)
-            end = write_block(words, segment[_CUTS + column], segment, header_at, end)
+            end = write_block(words, segment[_CUTS + column], codes, segment, header_at, end)
     for _ in range(_PADDING):
         segment[end] = 0
         end += 1
@@ -187,6 +194,27 @@ def seek(table: WordArray, key: Word) -> int:
 
 
 @step
+def seek_next(table: WordArray, key: Word, cursor: Cursor, keys: WordArray, fill: bool) -> Cursor:
+    """`seek`, as one of many. It looks among the unpacked `keys` first. The first cursor is zeros.
+
+    With `fill`, a search that ends just after the last unpacks the rest of its block into `keys`.
+    """
+    last, first, count = cursor
+    if count and keys[0] <= key <= keys[count - 1]:
+        row = _last_at_most(keys, 0, 1, count, key)
+        return first + row + int(keys[row] < key), first, count
+    position = seek(table, key)
+    if fill and 0 <= position - last < _NEAR and position < np.int64(table[0]):
+        start, address, length = _row(table, _START, np.uint64(position))
+        segment = words_at(address, length)
+        block, row = (position - start) // _BLOCK, (position - start) % _BLOCK
+        count = min(_BLOCK - row, start + int(np.int64(segment[_PAIRS])) - position)
+        read_words(segment, _header(segment, block, _KEYS), row, keys[:count])
+        first = position
+    return position, first, count
+
+
+@step
 def pair_at(table: WordArray, position: int) -> tuple[Word, Word]:
     """The key and the value at a position that exists."""
     start, address, length = _row(table, _START, np.uint64(position))
@@ -208,12 +236,6 @@ def copy_pairs(
         segment = words_at(address, length)
         block, first = (position - start) // _BLOCK, (position - start) % _BLOCK
         rows = min(count, _BLOCK - first, start + int(np.int64(segment[_PAIRS])) - position)
-        _copy_words(segment, _header(segment, block, _KEYS), first, keys[at : at + rows])
-        _copy_words(segment, _header(segment, block, _VALUES), first, values[at : at + rows])
+        read_words(segment, _header(segment, block, _KEYS), first, keys[at : at + rows])
+        read_words(segment, _header(segment, block, _VALUES), first, values[at : at + rows])
         position, count, at = position + rows, count - rows, at + rows
-
-
-@step
-def _copy_words(segment: WordArray, header: Header, first: int, out: WordArray) -> None:
-    for row in range(len(out)):
-        out[row] = read_word(segment, header, first + row)
