@@ -1,5 +1,6 @@
 """What an idle server gives back, and that it works as before afterwards."""
 
+import platform
 import subprocess
 import sys
 from types import SimpleNamespace
@@ -47,7 +48,7 @@ def test_only_what_a_library_file_can_give_back_is_let_go(access, name, anonymou
         f"7f00000-7f80000 {access} 00000000 fe:01 1234     {name}\n"
         f"Rss:      2048 kB\nAnonymous:   {anonymous} kB\nSwap:  {swap} kB\nSwapPss:  0 kB\n"
     )
-    due = [(0x7F00000, 0x7F80000, 2**21)] * 2 * taken
+    due = [(name.rpartition("/")[2], 0x7F00000, 0x7F80000, 2**21)] * 2 * taken
     assert list(resting.unchanged_libraries(entry * 2)) == due
 
 
@@ -82,3 +83,20 @@ print(*sys.modules)
 """).split()
     assert "numba" in imported
     assert not {"ultrashard.master", "ultrashard.client", "scipy", "pandas"} & set(imported)
+
+
+@pytest.mark.long
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="asks glibc")
+def test_all_threads_of_a_server_share_one_heap():
+    """The end of any other heap cannot be trimmed."""
+    heaps = python("""
+import ctypes, os, threading
+from ultrashard.cli.terminal.start_up import prepare_process
+
+prepare_process(["node"])
+(thread := threading.Thread(target=bytearray, args=(10_000,))).start()
+thread.join()
+os.dup2(1, 2)
+ctypes.CDLL(None).malloc_stats()
+""")
+    assert heaps.count("Arena") == 1

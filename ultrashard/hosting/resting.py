@@ -36,13 +36,14 @@ class Rest:
 
 
 class Mapping(NamedTuple):
+    library: str
     start: int
     end: int
     resident_bytes: int
 
 
 def unmap_library_pages() -> None:
-    """Lets go of the code that starting touched, above all LLVM's, which only loads the kernels.
+    """Lets go of the code that starting touched, and of LLVM's, which only loads the kernels.
 
     The pages stay in the system's cache until it wants the room, and one that is used again is
     mapped again. Only Linux says which are unchanged, so elsewhere this does nothing.
@@ -51,10 +52,11 @@ def unmap_library_pages() -> None:
         mappings = list(unchanged_libraries(Path("/proc/self/smaps").read_text("latin-1")))
     except OSError:
         return
-    if sum(mapping.resident_bytes for mapping in mappings) > _WORKING_LIBRARY_BYTES:
-        advise = ctypes.CDLL(None).madvise
-        for start, end, _ in mappings:
-            advise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
+    if sum(mapping.resident_bytes for mapping in mappings) <= _WORKING_LIBRARY_BYTES:
+        mappings = [mapping for mapping in mappings if "llvm" in mapping.library.lower()]
+    advise = ctypes.CDLL(None).madvise
+    for _, start, end, _ in mappings:
+        advise(ctypes.c_void_p(start), ctypes.c_size_t(end - start), mmap.MADV_DONTNEED)
 
 
 def unchanged_libraries(smaps: str) -> Iterator[Mapping]:
@@ -69,4 +71,4 @@ def unchanged_libraries(smaps: str) -> Iterator[Mapping]:
             sizes = {field: 1024 * int(size) for field, size in _SIZE.findall(details)}
             unchanged = sizes.get("Anonymous") == sizes.get("Swap") == 0
             if unchanged and sizes.get("Rss", 0) >= _LEAST_BYTES:
-                yield Mapping(int(start, 16), int(end, 16), sizes["Rss"])
+                yield Mapping(Path(name).name, int(start, 16), int(end, 16), sizes["Rss"])

@@ -2,8 +2,6 @@
 
 import ctypes
 
-import pyarrow as pa
-
 _C_LIBRARY = ctypes.CDLL(None)
 _IS_GNU = hasattr(_C_LIBRARY, "gnu_get_libc_version")
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
@@ -14,7 +12,8 @@ def keep_little_free_memory() -> None:
     """For a process of our own: one heap for all threads, and large arrays outside it.
 
     By default each thread's heap keeps up to 64 MiB that no trim frees, and arrays of up to 32 MiB
-    leave holes in them, which on a node come to several times its shard.
+    leave holes in them, which on a node come to several times its shard. It must come before
+    Arrow is imported, which starts a thread: a second heap, once made, is shared by later threads.
     """
     if _IS_GNU:
         _C_LIBRARY.mallopt(_M_ARENA_MAX, 1)
@@ -23,6 +22,8 @@ def keep_little_free_memory() -> None:
 
 
 def release_free_memory() -> None:
+    import pyarrow as pa  # not before `keep_little_free_memory`
+
     pa.default_memory_pool().release_unused()
     if _IS_GNU:
         _C_LIBRARY.malloc_trim(0)

@@ -23,7 +23,6 @@ from ultrashard.hosting.processes import (
 )
 from ultrashard.hosting.resting import Rest
 from ultrashard.hosting.serving import Bolt, Serving
-from ultrashard.persistence.memory import keep_little_free_memory
 from ultrashard.service.interface import DEFAULT_PORT
 from ultrashard.wire.channel import is_healthy
 
@@ -210,7 +209,6 @@ def _serve(
     role: str, settings: dict[str, Any], server: Callable[[], AbstractContextManager[Serving]]
 ) -> None:
     """Runs until SIGINT or SIGTERM. One that comes during the start takes effect after it."""
-    keep_little_free_memory()
     follow_parent()
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
     start_logging(

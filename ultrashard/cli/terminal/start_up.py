@@ -30,6 +30,9 @@ def prepare_process(arguments: Sequence[str]) -> None:
     if command == "experiment":
         return
     if command in _MOST_OF:
+        from ultrashard.persistence.memory import keep_little_free_memory
+
+        keep_little_free_memory()
         _keep_numba_from_scipy()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here calls BLAS
     gc.disable()  # imports make many objects and no garbage
