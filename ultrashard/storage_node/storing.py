@@ -1,5 +1,8 @@
 """Stores and erases vertices and edges, keeping a shard's indexes and counts in step."""
 
+import itertools
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +17,9 @@ from ultrashard.storage_node.shard import EDGE_INDEX, HUB_PAIRS, VERTEX_INDEX, S
 from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, NOWHERE
 
 _SPARE_IDS = 4096  # so that a small shard is not renumbered at every removal
+_EDGES_AT_ONCE = 2**22  # storing takes several times their size, and each lot rewrites structure 1
+_PAGE_EDGES = 2**18
+_SAMPLES = 4096  # of each lot's ids, to find its bounds
 
 
 def admit_vertices(shard: Shard, ids: IntArray, homes: IntArray, keys: Keys | None) -> IntArray:
@@ -62,7 +68,8 @@ def settle(shard: Shard) -> None:
     if shard.overgrown:
         compact(shard)
     elif shard.unstored:
-        store_edges(shard, _with_unstored(shard))
+        for edges in _take_unstored(shard, _EDGES_AT_ONCE):
+            store_edges(shard, edges)
 
 
 def readable(shard: Shard) -> Shard:
@@ -75,12 +82,18 @@ def readable(shard: Shard) -> Shard:
     return copy
 
 
-def _with_unstored(shard: Shard, *first: Edges) -> Edges:
-    """Stores the properties of the edges that wait. The edges are the caller's to store."""
-    new = Edges.concatenate(shard.unstored)
-    shard.edge_properties = shard.edge_properties.put(Rows(new.ids, new.labels, new.properties))
-    shard.unstored, shard.unstored_edges = (), 0
-    return Edges.concatenate([*first, replace(new, properties=None)])
+def _take_unstored(shard: Shard, most_edges: int) -> Iterator[Edges]:
+    """Joins the edges that wait, and stores their properties. The rest is the caller's to store."""
+    waiting, shard.unstored, shard.unstored_edges = deque(shard.unstored), (), 0
+    while waiting:
+        parts = [waiting.popleft()]
+        count = len(parts[0])
+        while waiting and (count := count + len(waiting[0])) <= most_edges:
+            parts.append(waiting.popleft())
+        new = Edges.concatenate(parts)
+        del parts
+        shard.edge_properties = shard.edge_properties.put(Rows(new.ids, new.labels, new.properties))
+        yield replace(new, properties=None)
 
 
 def erase_edges(shard: Shard, local_ids: IntArray, edges: Edges) -> None:
@@ -117,28 +130,70 @@ def compact(shard: Shard, more_vertices: int = 0, more_edges: int = 0) -> None:
     Local ids become dense, in order of global id, and each structure becomes one run. The fields
     become wide enough for that many more.
     """
-    table, edges, shard.overgrown = shard.table, _with_unstored(shard, shard.all_edges()), False
-    ours = edges.any_member(shard.owns(edges.members()))
-    shard.edge_properties = shard.edge_properties.without(edges.ids[~ours])
-    edges = edges.take(np.flatnonzero(ours)[stable_order(edges.ids[ours])])
-
+    table, pages, shard.overgrown = shard.table, _own_edges(shard), False
     needed = table.homes == shard.number
-    needed[edges.members()] = True
+    for page in pages:
+        needed[page.sources.vertices] = needed[page.targets.vertices] = True
     shard.keys.texts.delete(table.ids[~needed & (table.homes != NOWHERE)])
     kept = np.flatnonzero(needed)
     kept = kept[stable_order(table.ids[kept])]
     labels = shard.graph.vertex_data(kept)
     renumbered = np.zeros(len(table), np.int64)
     renumbered[kept] = fresh = np.arange(1, len(kept) + 1)
-    edges = edges.renumbered(renumbered)
 
-    shard.start_afresh(len(kept) + more_vertices, len(edges) + more_edges)
+    shard.start_afresh(len(kept) + more_vertices, sum(map(len, pages)) + more_edges)
     shard.next_edge, shard.undirected_edges, shard.negative_edges = 1, 0, 0
     shard.hubs = NO_INTS
     shard.table = NO_VERTEX_TABLE.appended(table.ids[kept], table.homes[kept], table.numbers[kept])
     shard.spu.ins_many(VERTEX_INDEX, table.ids[kept], fresh)
     shard.graph.add_vertices(fresh, labels)
-    store_edges(shard, edges)
+    for lot in _lots(pages):
+        store_edges(shard, _in_order(lot, renumbered))
     for structure in range(1, HUB_PAIRS + 1):
         shard.spu.sq(structure)
     shard.tidy = True
+
+
+def _own_edges(shard: Shard) -> list[Edges]:
+    """In pages, those that touch its vertices, stored or not. The others lose their properties."""
+    ids, own = shard.graph.edge_ids(), shard.table.homes == shard.number
+    stored = (
+        shard.read_edges(ids[at : at + _PAGE_EDGES]) for at in range(0, len(ids), _PAGE_EDGES)
+    )
+    pages, gone = [], [NO_INTS]
+    for edges in itertools.chain(stored, _take_unstored(shard, _PAGE_EDGES)):
+        sources, targets = edges.sources, edges.targets
+        ours = sources.any(own[sources.vertices]) | targets.any(own[targets.vertices])
+        gone.append(edges.ids[~ours])
+        pages.append(edges.take(np.flatnonzero(ours)) if len(gone[-1]) else edges)
+    shard.edge_properties = shard.edge_properties.without(np.concatenate(gone))
+    return pages
+
+
+def _lots(pages: list[Edges]) -> list[list[Edges]]:
+    """Deals the pages into ranges of global id, of about equal size. It empties the list."""
+    count = -(-sum(map(len, pages)) // _EDGES_AT_ONCE)
+    bounds = NO_INTS
+    if count > 1:
+        step = max(_EDGES_AT_ONCE // _SAMPLES, 1)
+        sample = np.sort(np.concatenate([page.ids[::step] for page in pages]))
+        bounds = sample[np.arange(1, count) * len(sample) // count]
+    lots: list[list[Edges]] = [[] for _ in range(count)]
+    while pages:
+        page = pages.pop(0)
+        places = bounds.searchsorted(page.ids, "right")
+        for place, size in enumerate(np.bincount(places).tolist()):
+            if size:
+                lots[place].append(
+                    page if size == len(page) else page.take(np.flatnonzero(places == place))
+                )
+    return lots
+
+
+def _in_order(lot: list[Edges], renumbered: IntArray) -> Edges:
+    """By global id, and with new numbers for members. It empties the list."""
+    edges = Edges.concatenate(lot)
+    lot.clear()
+    if (edges.ids[1:] < edges.ids[:-1]).any():
+        edges = edges.take(stable_order(edges.ids))
+    return edges.renumbered(renumbered)

@@ -17,6 +17,8 @@ from ultrashard.master.writes import moves, shipments, staging
 def stage_everything_in_small_pieces(monkeypatch):
     monkeypatch.setattr(moves, "_SMALL_BYTES", 0)
     monkeypatch.setattr(shipments, "_FIRST_PAGE_ROWS", 3)
+    monkeypatch.setattr("ultrashard.storage_node.storing._EDGES_AT_ONCE", 20)
+    monkeypatch.setattr("ultrashard.storage_node.storing._PAGE_EDGES", 16)
     monkeypatch.setattr(staging, "_LAST_WRITES", 2)
     monkeypatch.setattr(staging, "_WRITES_AT_ONCE", 4)
     for module in (shipments, staging):

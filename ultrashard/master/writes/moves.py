@@ -29,8 +29,8 @@ WORTH_COMPACTING = 0.05  # of the vertices moved
 
 # Every batch costs the nodes a rebuild, so they are large. These bound what a crash can waste, and
 # what waits on the nodes.
-_MOST_BATCH_VERTICES = 2**21
-_MOST_BATCH_INCIDENCES = 2**26
+_MOST_BATCH_VERTICES = 2**24
+_MOST_BATCH_INCIDENCES = 2**28
 _SMALL_BYTES = 2**18  # of vertices and edges, which one transaction moves in some milliseconds
 _ROW_BYTES = 40  # of a vertex or an edge without properties
 

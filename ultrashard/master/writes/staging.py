@@ -10,7 +10,7 @@ Until then nothing has moved, so whatever goes wrong, the stages need only be dr
 """
 
 import math
-from collections.abc import Generator, Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 
@@ -30,11 +30,12 @@ from ultrashard.master.state.directory import Directory
 from ultrashard.master.state.recent import Arrears
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.rerouting import Moves, rerouted
-from ultrashard.master.writes.shipments import SHIPMENT_BYTES, shipments
+from ultrashard.master.writes.shipments import SHIPMENT_BYTES, Shipment, shipments
 from ultrashard.master.writes.transaction import Transaction
 
 _LAST_WRITES = 16  # may be left for the transaction that adopts the stages
 _WRITES_AT_ONCE = 64
+_RECORDS_AT_ONCE = 8
 
 
 class _OvertakenError(Exception):
@@ -111,17 +112,18 @@ class _Stages:
         self._vertices = {shard: usage.vertices for shard, usage in usages.items()}
         self._edges = {shard: usage.edges for shard, usage in usages.items()}
 
-    def fill(self, parts: Iterable[tuple[int, Mutation, bytes]]) -> Generator[None, None, None]:
-        held, size_bytes = list[tuple[int, bytes]](), 0
-        for shard, mutation, batch in parts:
-            self._check_room(shard, mutation)
-            if held and size_bytes + len(batch) > SHIPMENT_BYTES:
-                self._commit([records.Staged((to,), (part,)) for to, part in held])
+    def fill(self, parts: Iterable[Shipment]) -> Generator[None, None, None]:
+        """Sends the move, and then the writes that came meanwhile, all to wait for `build`."""
+        held, size_bytes = list[records.Staged](), 0
+        for change in self._with_writes_last(parts):
+            size = sum(map(len, change.batches))
+            if held and (size_bytes + size > SHIPMENT_BYTES or len(held) == _RECORDS_AT_ONCE):
+                self._commit(held)
                 held, size_bytes = [], 0
                 yield
-            held.append((shard, batch))
-            size_bytes += len(batch)
-        self._commit([records.Staged((to,), (part,)) for to, part in held])
+            held.append(change)
+            size_bytes += size
+        self._commit(held)
         yield
 
     def build(self) -> None:
@@ -162,7 +164,19 @@ class _Stages:
         pending: list[records.Staged] = []  # outlives a plan that is refused and run again
         return self._ledger.write(plan, repeatable=True)
 
-    def _take_arrears(self, transactions: int, size_bytes: float) -> list[records.Staged]:
+    def _with_writes_last(self, parts: Iterable[Shipment]) -> Iterator[records.Staged]:
+        """Writes are encoded as they come, since they then take a fraction of the memory."""
+        writes: list[records.Staged] = []
+        for shard, mutation, batch in parts:
+            self._check_room(shard, mutation)
+            yield records.Staged((shard,), (batch,))
+            if len(self._arrears) >= _WRITES_AT_ONCE:
+                writes += self._take_arrears(4 * _WRITES_AT_ONCE, SHIPMENT_BYTES, at_once=False)
+        yield from writes
+
+    def _take_arrears(
+        self, transactions: int, size_bytes: float, at_once: bool = True
+    ) -> list[records.Staged]:
         changes = self._arrears.take(transactions, size_bytes)
         for change in changes:
             if isinstance(change, records.VerticesRemoved):
@@ -175,8 +189,8 @@ class _Stages:
                 self._check_room(shard, mutation)
         batches = {shard: BATCH_CODEC.encode(Batch(tuple(batch))) for shard, batch in sent.items()}
         if sum(map(len, batches.values())) > SHIPMENT_BYTES:
-            return [records.Staged((shard,), (batch,), True) for shard, batch in batches.items()]
-        return [records.Staged(tuple(batches), tuple(batches.values()), True)] if batches else []
+            return [records.Staged((shard,), (batch,), at_once) for shard, batch in batches.items()]
+        return [records.Staged(tuple(batches), tuple(batches.values()), at_once)] if batches else []
 
     def _commit(self, changes: Sequence[records.Staged]) -> None:
         def plan(transaction: Transaction) -> None:
