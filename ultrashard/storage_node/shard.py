@@ -186,7 +186,7 @@ class Shard:
 
     def export(self) -> Tree:
         return {
-            "spu": self.spu.export(),
+            "spu": self.spu.export(packed=True),
             "table": self.table.export(),
             "keys": self.keys.export(),
             "vertex_properties": self.vertex_properties.export(),
