@@ -17,6 +17,8 @@ from ultrashard.spu_emulator.structure import Structure
 
 _ID_BITS = MAX_VERTEX_ID.bit_length()
 _ID_MASK = np.uint64(MAX_VERTEX_ID)
+_hash = xxhash.xxh3_64_intdigest
+_FEW_KEYS = 8  # up to here, finding texts one by one beats a batch's set-up
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +40,11 @@ class KeyFinder:
         ids = self.by_number.search_many(keys.numbers.view(np.uint64))[1].view(np.int64)
         if keys.texts is None:
             return ids
+        if len(keys) <= _FEW_KEYS:
+            for row, text in enumerate(keys.texts.to_pylist()):
+                if text is not None:
+                    ids[row] = self._find_text(text.encode())
+            return ids
         import pyarrow.compute as pc
 
         rows = np.flatnonzero(has_text(keys.texts, len(keys)))
@@ -53,6 +60,14 @@ class KeyFinder:
             same = same.to_numpy(zero_copy_only=False)
             ids[rows[askers[same]]] = candidates[same]
         return ids
+
+    def _find_text(self, encoded: bytes) -> int:
+        bucket = _hash(encoded) & ~MAX_VERTEX_ID
+        word = bucket  # no id is 0
+        while (pair := self.by_text.above(word)) and (word := pair[0]) & ~MAX_VERTEX_ID == bucket:
+            if self.texts.encoded(word & MAX_VERTEX_ID) == encoded:
+                return word & MAX_VERTEX_ID
+        return 0
 
     def file(self, ids: IntArray, keys: Keys) -> None:
         if (texts := keys.texts) is None:
@@ -127,7 +142,7 @@ class KeyIndex(KeyFinder):
 def route_word(key: Key) -> int:
     """What a key is filed under: the number as 64 unsigned bits, or the top of the text's hash."""
     if isinstance(key, str):
-        return xxhash.xxh3_64_intdigest(key.encode()) >> _ID_BITS
+        return _hash(key.encode()) >> _ID_BITS
     return key % 2**64
 
 
@@ -142,7 +157,7 @@ def key_words(keys: Keys) -> IntArray:
 
 def _hashes(texts: Texts) -> WordArray:
     encoded = texts.view(pa.large_binary()).to_pylist()
-    return np.fromiter(map(xxhash.xxh3_64_intdigest, encoded), np.uint64, len(encoded))
+    return np.fromiter(map(_hash, encoded), np.uint64, len(encoded))
 
 
 def _text_words(ids: IntArray, texts: Texts) -> WordArray:

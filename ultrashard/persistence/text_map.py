@@ -80,6 +80,16 @@ class TextMap:
             return pieces[0]
         return pa.concat_arrays(pieces).take(pa.array(places, mask=~found))
 
+    def encoded(self, id: int) -> bytes | None:
+        """One id's string, in UTF-8."""
+        if (slot := self._slots.get(id)) is not None:
+            for segment in self._segments:
+                if slot < len(segment):
+                    start, end = segment.offsets[slot : slot + 2].tolist()
+                    return segment.data[start:end].tobytes()
+                slot -= len(segment)
+        return None
+
     def add(self, ids: IntArray, texts: Texts | None) -> None:
         """Stores the strings of distinct ids that have none yet. Null rows are skipped."""
         if texts is None or texts.null_count == len(ids):
