@@ -9,13 +9,14 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import numba
-from numba.core import caching, codegen, compiler, event, types
+from numba.core import caching, cgutils, codegen, compiler, event, types
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, register_jitable, type_callable
 from numba.np.arrayobj import populate_array
 
 from ultrashard.kernels.addresses import words_at
+from ultrashard.kernels.prefetching import prefetch
 from ultrashard.kernels.sources import ROUTINES, fingerprint, steps_of
 
 _log = logging.getLogger(__name__)
@@ -50,6 +51,23 @@ def _lower_words_at(context: Any, builder: Any, signature: Any, arguments: Any) 
     data = builder.inttoptr(address, view.data.type)
     populate_array(view, data, [length], [stride], stride, meminfo=None)
     return view._getvalue()
+
+
+@type_callable(prefetch)  # type: ignore[untyped-decorator]
+def _type_prefetch(_: object) -> Callable[..., Any]:
+    return lambda array, index: types.none
+
+
+@lower_builtin(prefetch, types.Array, types.Integer)  # type: ignore[untyped-decorator]
+def _lower_prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    index = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+    options = [cgutils.int32_t(n) for n in (0, 3, 1)]  # to be read, into every cache, as data
+    kind = cgutils.ir.FunctionType(cgutils.ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(hint, [address, *options])
+    return context.get_dummy_value()
 
 
 def _read_only(locator: type) -> type:

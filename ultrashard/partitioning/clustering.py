@@ -16,7 +16,9 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray, renumber
 from ultrashard.kernels import scalar_kernel, step
+from ultrashard.kernels.prefetching import prefetch
 from ultrashard.partitioning.incidence import IndexArray
+from ultrashard.partitioning.lookahead import look_ahead
 from ultrashard.partitioning.packing import bulks, next_fit
 from ultrashard.partitioning.shuffling import shuffled
 from ultrashard.partitioning.tally import Tally, add_to_tally, empty_tally
@@ -94,7 +96,14 @@ def _by_degree(degrees: IntArray, random: np.random.Generator) -> IndexArray:
 def _propagate(
     topology: Topology, labelling: _Labelling, tally: Tally, order: IndexArray, salt: int
 ) -> None:
-    for vertex in order:
+    for turn in range(len(order)):
+        vertex, soon = order[turn], look_ahead(topology, order, turn, labelling.labels)
+        if soon >= 0:
+            for place in range(topology.offsets[soon], topology.offsets[soon + 1]):
+                label = labelling.labels[topology.neighbours[place]]
+                prefetch(tally.sums, label)
+                prefetch(labelling.weights, label)
+                prefetch(labelling.groups, label)
         weight, degree = topology.vertex_weights[vertex], topology.degrees[vertex]
         labelling.weights[labelling.labels[vertex]] -= weight
         labelling.degrees[labelling.labels[vertex]] -= degree

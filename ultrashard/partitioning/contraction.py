@@ -13,8 +13,10 @@ from ultrashard.columns.arrays import (
     ranges,
 )
 from ultrashard.kernels import kernel
+from ultrashard.kernels.prefetching import prefetch
 from ultrashard.partitioning.hashing import scrambled
 from ultrashard.partitioning.incidence import IndexArray, Nets, nets_of, no_nets
+from ultrashard.partitioning.lookahead import look_ahead
 from ultrashard.partitioning.topology import Topology, adjacency_of
 
 DROPPED = -1
@@ -117,7 +119,10 @@ def _merge_lists(
     for cluster in range(len(starts) - 1):
         sums[cluster] = sums[DROPPED] = 0
         for member in range(starts[cluster], starts[cluster + 1]):
-            vertex = members[member]
+            vertex, soon = members[member], look_ahead(topology, members, member, clusters)
+            if soon >= 0:
+                for place in range(topology.offsets[soon], topology.offsets[soon + 1]):
+                    prefetch(sums, clusters[topology.neighbours[place]])
             for place in range(topology.offsets[vertex], topology.offsets[vertex + 1]):
                 other = clusters[topology.neighbours[place]]
                 before = sums[other]

@@ -9,6 +9,7 @@ from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.rows import Edges
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.kernels import kernel
+from ultrashard.kernels.prefetching import AHEAD, CACHED_ROWS, prefetch
 from ultrashard.partitioning.incidence import IndexArray, Nets, incidence_of, kernel_array
 
 _MAX_WEIGHT = sys.float_info.max
@@ -105,6 +106,11 @@ def _list_from_both_ends(
     for place in range(2, len(offsets)):
         offsets[place] += offsets[place - 1]
     for pair in range(len(firsts)):
+        if pair + 2 * AHEAD < len(firsts) and len(offsets) > CACHED_ROWS:
+            for ends in (firsts, seconds):
+                prefetch(offsets, ends[pair + 2 * AHEAD] + 1)
+                prefetch(neighbours, offsets[ends[pair + AHEAD] + 1])
+                prefetch(weights, offsets[ends[pair + AHEAD] + 1])
         first, second = firsts[pair], seconds[pair]
         if first != second:
             for vertex, neighbour in ((first, second), (second, first)):
@@ -122,6 +128,8 @@ def _merge_parallel(
     for vertex in range(len(offsets) - 1):
         end = offsets[vertex + 1]
         for place in range(start, end):
+            if place + 2 * AHEAD < len(neighbours) and len(offsets) > CACHED_ROWS:
+                prefetch(last_seen, neighbours[place + 2 * AHEAD])
             neighbour = neighbours[place]
             twin = last_seen[neighbour]
             if twin >= offsets[vertex]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.kernels import scalar_kernel, step
+from ultrashard.kernels.prefetching import CACHED_ROWS, prefetch
 from ultrashard.partitioning.refinement.frontier import (
     Frontier,
     confirm_top,
@@ -24,6 +25,9 @@ from ultrashard.partitioning.refinement.queues import set_key, top_key
 from ultrashard.partitioning.topology import Topology
 
 LEAST_SURCHARGE = 0.125  # below any weight: of two equal moves, the one that fits wins
+
+
+_AHEAD = 4  # stale vertices
 
 
 class Reach(NamedTuple):
@@ -101,12 +105,27 @@ def _rate_stale(
 ) -> None:
     while frontier.stale_count[0]:
         vertex = pop_stale(frontier)
+        if len(partition.shards) > CACHED_ROWS and frontier.stale_count[0] >= _AHEAD:
+            _fetch(topology, partition, frontier, frontier.stale[frontier.stale_count[0] - _AHEAD])
         if partition.interior[vertex] and not roaming:
             continue
         shard = partition.shards[vertex]
         refuge = roomiest(partition, rules, shard) if roaming else NOWHERE
         _, gain = best_move(topology, partition, rules, frontier.tally, vertex, refuge)
         set_key(frontier.queues, shard, vertex, gain)
+
+
+@step
+def _fetch(topology: Topology, partition: Partition, frontier: Frontier, vertex: int) -> None:
+    """What rating a vertex reads, of what its neighbour's move has not brought into the cache."""
+    prefetch(partition.origin, vertex)
+    prefetch(partition.move_costs, vertex)
+    prefetch(topology.vertex_weights, vertex)
+    prefetch(topology.degrees, vertex)
+    place = frontier.queues.places[vertex]
+    prefetch(frontier.queues.keys, place)
+    prefetch(frontier.queues.stamps, place)
+    prefetch(frontier.queues.vertices, place)
 
 
 @step

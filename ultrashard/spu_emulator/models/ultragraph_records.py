@@ -12,6 +12,7 @@ from ultrashard.columns.ordering import BULK, SPARSEST_TABLE, sort_pairs
 from ultrashard.columns.sides import Side
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.kernels import kernel
+from ultrashard.kernels.prefetching import AHEAD, prefetch
 from ultrashard.spu_emulator.layout import require_range
 from ultrashard.spu_emulator.models.ultragraph_format import (
     INCOMING,
@@ -175,6 +176,10 @@ def _deal(
 ) -> None:
     members, others, ids, tags = columns
     for row in range(len(members)):
+        if row + 2 * AHEAD < len(members):
+            prefetch(fronts, members[row + 2 * AHEAD])
+            prefetch(keys, fronts[members[row + AHEAD]])
+            prefetch(values, fronts[members[row + AHEAD]])
         place = fronts[members[row]]
         fronts[members[row]] = place + 1
         keys[place] = head | members[row] << shifts[0] | ids[row]
