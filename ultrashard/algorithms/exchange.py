@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ultrashard.algorithms.frontiers import Frontier
 from ultrashard.algorithms.paths import tie_break
@@ -18,13 +19,14 @@ from ultrashard.kernels import kernel_weighed_by, step
 _ID, _HOME = range(2)
 _TIE, _PARENT, _SENDER, _NEXT = range(4)
 _LAST, _NOT_HELD = -1, -2
-_FIRST_ROOM = 1024
+_FIRST_ROOM = 4096
+_Slots = NDArray[np.int32]
 
 
 class _Table(NamedTuple):
     """A row for each vertex. The offers that are held for one end and shard form a linked list."""
 
-    slots: IntArray  # by hash: one more than a row, or 0. At most half are taken
+    slots: _Slots  # by hash: one more than a row, or 0. At most a quarter are taken
     vertices: IntArray
     costs: FloatArray  # by row and end
     details: IntArray
@@ -93,9 +95,9 @@ class Exchange:
         return parent, sender
 
 
-def _room(rows: int, ends: int) -> tuple[IntArray, IntArray, FloatArray, IntArray]:
+def _room(rows: int, ends: int) -> tuple[_Slots, IntArray, FloatArray, IntArray]:
     return (
-        np.zeros(2 * rows, np.int64),
+        np.zeros(4 * rows, np.int32),
         np.empty((rows, 2), np.int64),
         np.empty((rows, ends)),
         np.empty((rows, ends, 4), np.int64),
@@ -182,7 +184,7 @@ def _collect(
 
 
 @step
-def _slot(slots: IntArray, vertices: IntArray, vertex: int) -> int:
+def _slot(slots: _Slots, vertices: IntArray, vertex: int) -> int:
     """Where the vertex is, or else where it would go."""
     mask = len(slots) - 1
     slot = (tie_break(vertex) << 4 ^ vertex) & mask

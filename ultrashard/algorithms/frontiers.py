@@ -9,7 +9,7 @@ from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, FloatArray, IntArray, 
 NO_PARENT = 0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Frontier:
     """Offers to vertices: a path of this cost and tie-break, whose last step is from `parents`."""
 

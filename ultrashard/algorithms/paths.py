@@ -18,7 +18,7 @@ LOCAL, ID, HOME = range(3)  # of a vertex
 FLAGS, TIE, PARENT = range(3)  # of a label
 PENDING, IMPROVED = range(2)  # the lists, and a flag for being in each
 EXTENDED = 4  # one more flag
-SIZE = 4  # among the lengths, after those of each end's lists
+SIZE, GHOSTS = 4, 5  # numbers of rows: among the lengths, after those of each end's lists
 COST, TIES, VERTEX = range(3)  # of a meeting
 
 _SMALLEST_BATCH = 64
@@ -50,13 +50,14 @@ class Terms(NamedTuple):
 
 
 def no_labels(vertices: int, room: int) -> Labels:
+    room = min(room, vertices)
     return Labels(
         np.zeros(vertices, np.int32),
         np.empty((room, 3), np.int64),
         np.empty((room, 2)),
         np.empty((room, 2, 3), np.int64),
         np.empty((room, 4), np.int32),
-        np.zeros(SIZE + 1, np.int64),
+        np.zeros(GHOSTS + 1, np.int64),
         np.array([math.inf, math.inf, math.inf]),
     )
 

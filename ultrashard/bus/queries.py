@@ -11,7 +11,7 @@ from ultrashard.columns.arrays import IntArray
 from ultrashard.columns.keys import Keys
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Turn:
     """One step of one query on one node. A step that is repeated gets the same reply."""
 
@@ -31,7 +31,7 @@ class Walk:
     label: int | None = None
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Adjacency:
     snapshot: Snapshot
     walk: Walk
@@ -39,7 +39,7 @@ class Adjacency:
     twice: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Adjacent:
     vertices: IntArray
     keys: Keys | None

@@ -17,7 +17,7 @@ class SearchRule:
     report: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SearchStep:
     turn: Turn
     rule: SearchRule
@@ -36,7 +36,7 @@ class Meeting:
     vertex: int
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Progress:
     end: int
     labels: Frontier
@@ -46,7 +46,7 @@ class Progress:
     withholds: bool
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class SearchReply:
     progress: tuple[Progress, ...]
     meeting: Meeting | None

@@ -13,7 +13,8 @@ from ultrashard.coordinator.search import FIRST_BUDGET, LARGEST_BUDGET, Search
 from ultrashard.coordinator.trails import path_through
 
 _FEW_HOPS = 3  # within which running ahead costs less than a round
-_WORTH_A_CALL = 64  # vertices: extending fewer than this costs less than a call
+_WORTH_EXTENDING = 8  # vertices: extending fewer costs less than another call would
+_WORTH_A_CALL = 64  # offers: delivering more may find a meeting that saves a level
 
 
 class Found(NamedTuple):
@@ -98,7 +99,7 @@ def _search_by_hops(search: Search) -> None:
             search.round({}, best, unseen)
             continue
         ends = sorted((FORWARD, BACKWARD), key=search.backlog)
-        cheap = search.backlog(ends[1]) < _WORTH_A_CALL * len(floors[ends[1]])
+        cheap = search.backlog(ends[1]) < _WORTH_EXTENDING * len(floors[ends[1]])
         if not cheap or sum(lowest) + 1 >= best:
             del ends[1]
         due = {

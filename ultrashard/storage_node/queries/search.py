@@ -17,7 +17,7 @@ from ultrashard.storage_node.queries.sites import site_of, way_of
 from ultrashard.storage_node.shard import Shard
 
 _BYTES_PER_ROW = 104
-_FIRST_ROWS = 1024
+_FIRST_ROWS = 8192
 _WORTH_A_CALL = 256  # labels: sending fewer costs less than a call to meet or trace them would
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ultrashard.algorithms.paths import (
     COST,
+    GHOSTS,
     HOME,
     ID,
     IMPROVED,
@@ -49,6 +50,7 @@ from ultrashard.storage_node.queries.sites import (
 
 OVERFLOWED = -1
 _Offers = tuple[IntArray, FloatArray, IntArray, IntArray]  # as in a `Frontier`
+_INLAND = 16  # where under one vertex in so many is a ghost, the budget is so many times as large
 _CROSSING, _ROW = range(2)
 
 
@@ -64,6 +66,8 @@ def take_step(
 ) -> tuple[tuple[Any, ...], IntArray, FloatArray, Any]:
     """Returns the labels' arrays, which may have grown; the labels to tell; and a summary.
 
+    An end is extended by one batch, and by each further one that is likely to fit the budget.
+
     `expands` is whether to extend each end, and whether the second goes first. `reticence` is
     whether each end withholds, and how many labels are worth sending so as to save a call. What is
     told is ids, ties, parents and homes, and then costs: each end's in turn, with hand-offs first.
@@ -76,10 +80,14 @@ def take_step(
         labels = _with_room(labels, len(offers[end][0]))
         _accept(site, labels, terms[end], offers[end])
     for turn in range(2):
-        end, left = turn ^ int(expands[2]), budget
-        while finite and expands[end] and left > 0 and labels.lengths[2 * end + PENDING]:
+        end, spent, each = turn ^ int(expands[2]), 0, 0
+        while finite and expands[end]:
+            pending = labels.lengths[2 * end + PENDING]
+            inland = _INLAND * labels.lengths[GHOSTS] < labels.lengths[SIZE]
+            if not pending or spent + pending * each > budget * (_INLAND if inland else 1):
+                break
             labels, edges = _extend_batch(site, labels, terms[end], ways[end])
-            left, finite = left - edges - 1, edges != OVERFLOWED
+            spent, each, finite = spent + edges + 1, edges // pending + 1, edges != OVERFLOWED
 
     first = _summary(labels, terms[0], reports, reticence[0], reticence[2])
     second = _summary(labels, terms[1], reports, reticence[1], reticence[2])
@@ -221,6 +229,7 @@ def _rank(labels: Labels, end: int, row: int) -> tuple[float, int]:
 def _row_of(site: IntArray, labels: Labels, vertex: int) -> int:
     if not labels.rows[vertex]:
         add_row(labels, vertex, id_of(site, vertex), home_of(site, vertex))
+        labels.lengths[GHOSTS] += home_of(site, vertex) != site[NUMBER]
     return int(labels.rows[vertex]) - 1
 
 
