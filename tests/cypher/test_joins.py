@@ -168,7 +168,7 @@ def random_reach(rng, model):
 def use_every_rule(monkeypatch):
     monkeypatch.setattr(shapes, "MANY_ROWS", 0)
     monkeypatch.setattr(subtracting, "_LEAST_GROWTH", 0)
-    monkeypatch.setattr(arcs, "MANY_VERTICES", 3)
+    monkeypatch.setattr("ultrashard.storage_node.queries.local_ids.MANY_VERTICES", 3)
     monkeypatch.setattr(thinning, "_FEW_ROWS", 0)
     monkeypatch.setattr(hops, "_FEW_ROWS", 0)
     monkeypatch.setattr(collapsing, "_FEW_ROWS", 0)

@@ -21,6 +21,44 @@ class Slices(NamedTuple):
 
 
 @kernel
+def find_closers(
+    pairs: IntArray, starts: IntArray, asked: BoolArray
+) -> tuple[IntArray, IntArray, IntArray]:
+    """Where each route's closers begin and end, and the routes that are the first to ask for some.
+
+    `pairs` has each closer's start and then its other end, in order of start. Every start has one.
+    """
+    firsts, stops = np.empty(len(starts), np.int64), np.empty(len(starts), np.int64)
+    new, count, first, stop = np.empty(len(starts), np.int64), 0, 0, 0
+    for route in range(len(starts)):
+        if not route or starts[route] != starts[route - 1]:
+            first = _first_from(
+                pairs, stop if starts[route] > pairs[2 * first] else 0, starts[route]
+            )
+            stop = _first_from(pairs, first, starts[route] + 1)
+            if not asked[first]:
+                asked[first], new[count], count = True, route, count + 1
+        firsts[route], stops[route] = first, stop
+    return firsts, stops, new[:count]
+
+
+@step
+def _first_from(pairs: IntArray, low: int, start: int) -> int:
+    """The first closer from `low` on whose start is not below this one, by doubling strides."""
+    high, stride = low, 1
+    while 2 * high < len(pairs) and pairs[2 * high] < start:
+        low, high, stride = high + 1, high + stride, 2 * stride
+    high = min(high, len(pairs) // 2)
+    while low < high:
+        middle = (low + high) >> 1
+        if pairs[2 * middle] < start:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@kernel
 def close_routes(onward: Slices, homeward: Slices, marks: IntArray, found: IntArray) -> int:
     """Finds each vertex that a route can go `onward` to, and that has an arc `homeward` from there.
 

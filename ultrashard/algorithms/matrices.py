@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ultrashard.columns.arrays import BoolArray, IntArray, group_starts, ranges
-from ultrashard.columns.ordering import stable_order
+from ultrashard.columns.ordering import locate, stable_order
 from ultrashard.errors import InvalidArgumentError
 
 
@@ -55,7 +55,7 @@ class Matrix:
             raise InvalidArgumentError(f"a matrix of {len(rows)} entries needs as many values")
         rows = rows.astype(np.int64, copy=False)
         order, first = _grouped(rows)
-        rows, cells = rows[order], cells[order]
+        rows, cells = rows.take(order, axis=0), cells[order]
         if not first.all():
             totals = _ufunc(semiring.add).reduceat(cells, np.flatnonzero(first))
             rows, cells = rows[first], totals.astype(semiring.dtype, copy=False)
@@ -131,17 +131,19 @@ class Matrix:
         if not self.dimensions or not other.dimensions:
             raise InvalidArgumentError("a matrix of no dimensions has no index to join on")
         by_first = np.argsort(other.indices[:, 0], kind="stable")
-        firsts, lasts = other.indices[by_first, 0], self.indices[:, -1]
-        starts = firsts.searchsorted(lasts)
-        counts = firsts.searchsorted(lasts, "right") - starts
+        firsts, lasts = other.indices[:, 0].take(by_first), self.indices[:, -1]
+        starts, counts = _runs_of(firsts, lasts.copy())
         left, right = np.arange(len(self)).repeat(counts), by_first[ranges(starts, counts)]
-        indices = np.concatenate([self.indices[left], other.indices[right, 1:]], axis=1)
+        columns = [column.repeat(counts) for column in self.indices.T]
+        columns += [column.take(right) for column in other.indices.T[1:]]
         if distinct:
-            simple, width = np.ones(len(indices), np.bool_), indices.shape[1]
+            simple, width = np.ones(len(left), np.bool_), len(columns)
             for new in range(self.dimensions, width):
-                earlier = indices[:, int(new == width - 1) : new]
-                simple &= (earlier != indices[:, new, None]).all(axis=1)
-            indices, left, right = indices[simple], left[simple], right[simple]
+                for earlier in columns[int(new == width - 1) : new]:
+                    simple &= earlier != columns[new]
+            if not simple.all():
+                left, right, *columns = (each[simple] for each in (left, right, *columns))
+        indices = np.stack(columns, axis=1)
         values = _ufunc(self.semiring.multiply)(self.values[left], other.values[right])
         return Matrix._of_distinct(
             indices, values.astype(self.semiring.dtype, copy=False), self.semiring
@@ -150,6 +152,15 @@ class Matrix:
     def _require_same_semiring(self, other: "Matrix") -> None:
         if not isinstance(other, Matrix) or other.semiring != self.semiring:
             raise InvalidArgumentError("both operands must be matrices over the same semiring")
+
+
+def _runs_of(ordered: IntArray, wanted: IntArray) -> tuple[IntArray, IntArray]:
+    """Where each wanted index starts, and how often it occurs."""
+    if len(ordered) and len(wanted) and min(ordered[0], wanted.min()) >= 0:
+        starts, stops = locate(ordered, wanted), locate(ordered, wanted, "right")
+    else:
+        starts, stops = ordered.searchsorted(wanted), ordered.searchsorted(wanted, "right")
+    return starts, stops - starts
 
 
 def _ufunc(operation: Callable[[Any, Any], Any]) -> Any:

@@ -64,11 +64,11 @@ def find_routes(
             heavy=min(size, len(ids)) > _FIRST_STARTS,
         )
         closers = RowBlock.concatenate([opening.closers for opening in openings])
-        order = stable_order(closers.rows[:, 0])
+        order = stable_order(closers.rows[:, 0].copy())
         query.count_rows(len(closers) * (len(shards) - 1))
         prunes = rule.output == "cheapest" and not any(o.has_negative_weight for o in openings)
         for reply in passing.run(
-            closers=RowBlock.of(0, closers.rows[order], closers.values[order])
+            closers=RowBlock.of(0, closers.rows.take(order, axis=0), closers.values[order])
         ):
             for block in reply.results if prunes else ():
                 passing.ceiling = min(passing.ceiling, float(block.values[0]))

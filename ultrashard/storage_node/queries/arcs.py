@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ultrashard.bus.lookups import Direction
 from ultrashard.columns.arrays import BoolArray, IntArray, contains, distinct, ints, renumber
@@ -16,13 +15,12 @@ from ultrashard.cypher.operators.context import Way
 from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS, TYPE_MASK
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
 from ultrashard.storage_node.hubs import HUB_DEGREE
-from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, VERTEX_INDEX, Shard
+from ultrashard.storage_node.queries.local_ids import local_vertices
+from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, Shard
 
 MOST_RESULTS = 2**18  # of one call, unless a single row has more
 MOST_EDGES = 2**22  # that one call reads, about, unless a single vertex has more
-MANY_VERTICES = 2**10  # for so many it may pay to keep a table of all those of the shard
 
-_SPARSEST_IDS = 16
 _HYPER = 2 << TYPE_BITS  # in a tag
 _TABLE_SPEEDUP = 16  # listing every edge's id, over searching for each
 _SAMPLED_VERTICES = 1024
@@ -112,13 +110,7 @@ def local_ids(shard: Shard, nodes: IntArray) -> IntArray:
     """0 for null, and for a node that the shard does not know."""
     if len(nodes) == 1:
         return np.array([shard.local_vertex(nodes.item() >> HOME_BITS)])
-    if len(nodes) >= MANY_VERTICES and (table := _local_table(shard, len(nodes))) is not None:
-        return table.take(nodes >> HOME_BITS, mode="clip").astype(np.int64)
-    return shard.local_vertices(nodes >> HOME_BITS)
-
-
-def repays_table(shard: Shard, vertices: int) -> bool:
-    return vertices >= MANY_VERTICES and 64 * vertices >= len(shard.table)
+    return local_vertices(shard, nodes >> HOME_BITS)
 
 
 def references(shard: Shard, vertices: IntArray) -> IntArray:
@@ -162,18 +154,6 @@ def within_room(shard: Shard, vertices: IntArray) -> tuple[IntArray, IntArray]:
         if (edges := edges_about(shard, table)) <= MOST_EDGES:
             return table, places
         vertices = vertices[: max(len(vertices) * MOST_EDGES // (2 * edges), 1)]
-
-
-def _local_table(shard: Shard, wanted: int) -> NDArray[np.int32] | None:
-    """Local ids by global id, and then a 0. There is none if the ids are sparse."""
-    if VERTEX_INDEX not in shard.derived and repays_table(shard, wanted):
-        _, ids, local = shard.spu.slice_many(VERTEX_INDEX, [0], [2**64 - 1])
-        table = None
-        if len(ids) and int(ids[-1]) < _SPARSEST_IDS * len(ids):
-            table = np.zeros(int(ids[-1]) + 2, np.int32)
-            table[ids.view(np.int64)] = local
-        shard.derived[VERTEX_INDEX] = table
-    return shard.derived.get(VERTEX_INDEX)
 
 
 def _through_hyperedges(shard: Shard, arcs: Arcs, vertices: IntArray, side: int) -> Arcs:

@@ -1,6 +1,5 @@
 """One hop from many vertices of a shard: one batch slice, and another if there are hyperedges."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +7,7 @@ from numpy.typing import NDArray
 
 from ultrashard.bus.lookups import Direction
 from ultrashard.bus.queries import Walk
-from ultrashard.columns.arrays import IntArray, group_starts
+from ultrashard.columns.arrays import IntArray
 from ultrashard.errors import LimitError
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
 from ultrashard.storage_node.shard import UNDIRECTED, Shard
@@ -65,28 +64,17 @@ def exits(shard: Shard, vertices: IntArray, walk: Walk) -> tuple[list[Hop], list
     return steps, crossings
 
 
-def hop(
-    shard: Shard,
-    vertices: IntArray,
-    walk: Walk,
-    rank: Sequence[NDArray[Any]] | None = None,
-    memory_bytes: int | None = None,
-) -> Hop:
+def hop(shard: Shard, vertices: IntArray, walk: Walk, memory_bytes: int) -> Hop:
     """Every step from the vertices, in local ids.
 
     A hyperedge leads from each source to each target, and an undirected one to each other member.
-    With `rank`, sort keys for the vertices, only the best vertex crosses each hyperedge: a search
-    needs no more, and so stays linear in a hyperedge's size.
     """
     steps, crossings = exits(shard, vertices, walk)
     for entries, far_side, undirected in crossings:
-        if rank is not None:
-            order = np.lexsort([*(key[entries.rows] for key in reversed(rank)), entries.edges])
-            entries = entries.take(order[group_starts(entries.edges[order])])
         edges, places = np.unique(entries.edges, return_inverse=True)
         members = shard.graph.members(edges, far_side)
         counts = members.counts()[places]
-        if memory_bytes is not None and counts.sum() * _STEP_BYTES > memory_bytes:
+        if counts.sum() * _STEP_BYTES > memory_bytes:
             raise LimitError(
                 f"the query is over its memory limit: one hop has {counts.sum():,} steps"
             )

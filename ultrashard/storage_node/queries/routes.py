@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ultrashard.algorithms.cycles import Arcs, Slices, close_routes, two_cycles
+from ultrashard.algorithms.cycles import Arcs, Slices, close_routes, find_closers, two_cycles
 from ultrashard.algorithms.matrices import MIN_PLUS, Matrix, Semiring
 from ultrashard.bus.queries import Walk
 from ultrashard.bus.rows import RouteOpening, RouteRule, RouteStart, RowBlock, RowStep
@@ -19,13 +19,15 @@ from ultrashard.columns.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
-    distinct,
+    group_starts,
     offsets_of,
+    ranges,
     renumber,
 )
-from ultrashard.columns.ordering import descents, locate, stable_order
+from ultrashard.columns.ordering import descents, stable_order
 from ultrashard.limits import LOCAL_VERTEX_BITS
 from ultrashard.storage_node.queries.hops import Hop, backwards, hop
+from ultrashard.storage_node.queries.local_ids import local_vertices
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
 from ultrashard.storage_node.shard import UNDIRECTED, Shard
 
@@ -33,7 +35,28 @@ from ultrashard.storage_node.shard import UNDIRECTED, Shard
 # also its own reverse, and is listed one way only.
 _ONE_WAY, _BOTH_WAYS = 1.0, 2.0
 _REVERSIBILITY = Semiring(np.maximum, np.minimum, 0.0, np.float64)
+_NO_CLOSERS = RowBlock(0, 2, NO_INTS, NO_FLOATS)
 _CLOSING_SLICE = 2**21  # arcs; looking at one is far cheaper than building a row
+
+
+class _Closers:
+    """The arcs back to the current starts, in order of start.
+
+    Most are of starts whose routes never come here, so they get local ids only when one does.
+    """
+
+    def __init__(self, shard: Shard, block: RowBlock) -> None:
+        self.values = block.values
+        self._shard, self._pairs = shard, block.vertices
+        self._leaving = np.empty(len(block), np.int64)  # 0 for a vertex that the shard lacks
+        self._asked = np.zeros(len(block), np.bool_)
+
+    def of(self, starts: IntArray) -> Slices:
+        """For each of the starts, the local vertices that its closers leave."""
+        firsts, stops, new = find_closers(self._pairs, starts.copy(), self._asked)
+        places = ranges(firsts[new], stops[new] - firsts[new])
+        self._leaving[places] = local_vertices(self._shard, self._pairs[1::2][places])
+        return Slices(firsts, stops, self._leaving)
 
 
 class Routes(RowQueue):
@@ -44,55 +67,59 @@ class Routes(RowQueue):
         self._memory_bytes = memory_bytes
         self._ceiling = math.inf
         self._marks = np.zeros(len(shard.table), np.int64)
-        # The arcs back to the current starts: the start, the local vertex they leave, their value.
-        self._closers: tuple[IntArray, IntArray, FloatArray] = NO_INTS, NO_INTS, NO_FLOATS
+        self._closers = _Closers(shard, _NO_CLOSERS)
+        self._first_steps: Hop | None = None  # from the starts that wait, if they have been read
 
     def open(self, request: RouteStart) -> RouteOpening:
         """Takes some of this shard's vertices as starts, and returns the arcs that lead to them."""
         shard, rule, starts = self._shard, request.rule, request.starts
         self._rule, self._weighted = rule, rule.output == "cheapest"
         self._semiring = MIN_PLUS if self._weighted else _REVERSIBILITY
-        closers = RowBlock(0, 2, NO_INTS, NO_FLOATS)
+        closers, self._first_steps = _NO_CLOSERS, None
         if rule.cycles:
-            vertices = shard.local_vertices(starts)
+            vertices = local_vertices(shard, starts)
             back = self._hop(vertices, backwards(rule.walk))
             if rule.min_length <= 2:
                 self._find_short_cycles(vertices, back)
-            ids = shard.table.ids
-            usable = self._may_follow(ids[vertices][back.rows], ids[back.ends])
-            arcs = self._arcs(vertices, back.take(np.flatnonzero(usable & (rule.max_length > 2))))
-            closers, starts = (
-                RowBlock.of(0, arcs.indices, arcs.values),
-                distinct(arcs.indices[:, 0]),
-            )
+            starts, closers = self._open_cycles(vertices, back)
         if len(starts):
             values = np.full(len(starts), 0.0 if self._weighted else _BOTH_WAYS)
             self._send(shard.number, RowBlock(1, 1, starts, values))
         return RouteOpening(closers, shard.negative_edges > 0)
 
+    def _open_cycles(self, vertices: IntArray, back: Hop) -> tuple[IntArray, RowBlock]:
+        """The starts that have both a way out and a way home, and their closers."""
+        if self._rule.max_length <= 2:
+            return NO_INTS, _NO_CLOSERS
+        back = self._from_starts(vertices, back)
+        (returned,) = np.bincount(back.rows, minlength=len(vertices)).nonzero()
+        onward = self._hop(vertices[returned], self._rule.walk)
+        onward = self._from_starts(vertices[returned], onward)
+        kept = np.zeros(len(vertices), np.bool_)
+        kept[rows := returned[onward.rows]] = True
+        self._first_steps = onward._replace(rows=(kept.cumsum() - 1)[rows])
+        arcs = self._arcs(vertices, back.take(np.flatnonzero(kept[back.rows])))
+        return self._shard.table.ids[vertices[kept]], RowBlock.of(0, arcs.indices, arcs.values)
+
     def _prepare(self, step: RowStep) -> None:
         self._ceiling = step.ceiling
         if step.closers is not None:
-            starts, leaving = step.closers.rows.T
-            vertices = self._shard.local_vertices(np.ascontiguousarray(leaving))
-            known = np.flatnonzero(vertices)
-            self._closers = starts[known], vertices[known], step.closers.values[known]
+            self._closers = _Closers(self._shard, step.closers)
 
     def _fixed_bytes(self) -> int:
-        return self._marks.nbytes + 3 * self._closers[0].nbytes
+        return self._marks.nbytes + 5 * self._closers.values.nbytes
 
     def _task(self, block: RowBlock) -> Iterator[int]:
         rule, width = self._rule, block.width
         routes = Matrix._of_distinct(block.rows, block.values, self._semiring)
-        lasts, places = renumber(
-            self._shard.local_vertices(np.ascontiguousarray(block.rows[:, -1]))
-        )
-        onward = self._hop(lasts, rule.walk)
+        lasts = local_vertices(self._shard, block.rows[:, -1])
         if width == 1:  # each row is its own start, so what may not follow it can go at once
-            ids = self._shard.table.ids
-            onward = onward.take(
-                np.flatnonzero(self._may_follow(ids[lasts][onward.rows], ids[onward.ends]))
-            )
+            places, onward, self._first_steps = np.arange(len(lasts)), self._first_steps, None
+            if onward is None:
+                onward = self._from_starts(lasts, self._hop(lasts, rule.walk))
+        else:
+            lasts, places = renumber(lasts)
+            onward = self._hop(lasts, rule.walk)
         if descents(onward.rows):
             onward = onward.take(stable_order(onward.rows))
         offsets = offsets_of(np.bincount(onward.rows, minlength=len(lasts)))
@@ -117,19 +144,19 @@ class Routes(RowQueue):
         complete = not rule.cycles and width > rule.max_length
         if rule.target is not None:
             wanted &= (longer.indices[:, -1] == rule.target) == complete
-        rows, values = longer.indices[wanted], longer.values[wanted]
+        rows, values = longer.indices.compress(wanted, axis=0), longer.values[wanted]
         if complete:
             self._found(rows, values)
             return work
-        homes = shard.table.homes[shard.local_vertices(np.ascontiguousarray(rows[:, -1]))]
+        homes = shard.table.homes[local_vertices(shard, rows[:, -1])]
         for home in np.bincount(homes).nonzero()[0].tolist():
-            self._send(home, RowBlock.of(width, rows[homes == home], values[homes == home]))
+            (places,) = (homes == home).nonzero()
+            self._send(home, RowBlock.of(width, rows.take(places, axis=0), values[places]))
         return work
 
     def _close(self, routes: Matrix, onward: Slices, onward_values: FloatArray) -> int:
-        starts, leaving, closer_values = self._closers
-        firsts, looked_at = routes.indices[:, 0].copy(), int((onward.stops - onward.starts).sum())
-        homeward = Slices(locate(starts, firsts), locate(starts, firsts, "right"), leaving)
+        homeward, closer_values = self._closers.of(routes.indices[:, 0]), self._closers.values
+        looked_at = int((onward.stops - onward.starts).sum())
         found = np.empty((looked_at, 3), np.int64)
         route, arc, closer = found[: close_routes(onward, homeward, self._marks, found)].T
 
@@ -152,7 +179,7 @@ class Routes(RowQueue):
         if rule.max_length >= 2:
             sides = []
             for steps in (self._hop(vertices, rule.walk), back):
-                steps = steps.take(self._may_follow(ids[vertices[steps.rows]], ids[steps.ends]))
+                steps = self._from_starts(vertices, steps)
                 pairs = vertices[steps.rows] << LOCAL_VERTEX_BITS | steps.ends
                 sides.append(Arcs(pairs, steps.edges, self._values(steps), self._undirected(steps)))
             pairs, costs = two_cycles(*sides)
@@ -175,13 +202,21 @@ class Routes(RowQueue):
         allowed: BoolArray = vertices > starts if from_oldest else vertices != starts
         return allowed
 
+    def _from_starts(self, starts: IntArray, steps: Hop) -> Hop:
+        ids = self._shard.table.ids
+        return steps.take(
+            np.flatnonzero(self._may_follow(ids[starts][steps.rows], ids[steps.ends]))
+        )
+
     def _hop(self, vertices: IntArray, walk: Walk) -> Hop:
-        return hop(self._shard, vertices, walk, memory_bytes=self._memory_bytes)
+        return hop(self._shard, vertices, walk, self._memory_bytes)
 
     def _arcs(self, vertices: IntArray, steps: Hop) -> Matrix:
         """Some rows of the adjacency matrix, in global ids. Parallel edges are folded with ⊕."""
-        ends = np.stack([vertices[steps.rows], steps.ends], axis=1)
-        return Matrix(self._shard.table.ids[ends], self._values(steps), self._semiring)
+        ids, pairs = self._shard.table.ids, np.sort(steps.rows << LOCAL_VERTEX_BITS | steps.ends)
+        build = Matrix._of_distinct if group_starts(pairs).all() else Matrix
+        ends = np.stack([ids[vertices][steps.rows], ids[steps.ends]], axis=1)
+        return build(ends, self._values(steps), self._semiring)
 
     def _values(self, steps: Hop) -> FloatArray:
         if self._weighted:

@@ -27,12 +27,12 @@ from ultrashard.storage_node.queries.arcs import (
     arcs_at,
     global_edges,
     references,
-    repays_table,
     sides_of,
     walked,
     within_room,
 )
 from ultrashard.storage_node.queries.expansion import runs_of
+from ultrashard.storage_node.queries.local_ids import repays_table
 from ultrashard.storage_node.shard import UNDIRECTED, Shard
 
 _EDGE_BITS = MAX_EDGE_ID.bit_length()
