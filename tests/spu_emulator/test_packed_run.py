@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from ultrashard.errors import StorageError
+from ultrashard.kernels.dispatch import Kernel
 from ultrashard.spu_emulator import Spu, packed_run
 from ultrashard.spu_emulator.packed_run import PackedRun
 from ultrashard.spu_emulator.run import Run
@@ -135,3 +136,20 @@ def test_restore_refuses_malformed_segments():
     ):
         with pytest.raises(StorageError, match="saved run"):
             Structure.restore([damaged])
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("error")
+def test_python_packs_and_reads_the_same_bits(monkeypatch):
+    def outcome(seed):
+        random = np.random.default_rng(seed)
+        keys = np.unique(words(random, 300))
+        run = PackedRun.of(Run(keys, words(random, len(keys))))
+        probes = np.append(keys[::30], np.array([0, ONES], np.uint64))
+        arrays = [*run.segments, *run.search(probes), *run.slices(probes, probes[::-1])]
+        ends = [run.nearest(key, upward) for key in (0, ONES) for upward in (False, True)]
+        return [array.tolist() for array in arrays], ends
+
+    compiled = [outcome(seed) for seed in range(6)]
+    monkeypatch.setattr(Kernel, "__call__", lambda kernel, *given: kernel.run_as_python(given))
+    assert [outcome(seed) for seed in range(6)] == compiled
