@@ -22,7 +22,7 @@ def words(random, size):
 
     def field(bits):
         noise = random.integers(2 ** int(random.integers(bits + 1)), size=size, dtype=np.uint64)
-        slope = random.choice([0, 0.3, 1, 977, 2**24 - 1, 2**25])
+        slope = random.choice([0, 0.3, 1, 977, 2**31 - 1, 2**32])
         line = (np.arange(size) * slope).astype(np.uint64)
         made = noise + line + random.integers(2**bits, dtype=np.uint64)
         for special in (0, ONES):

@@ -4,12 +4,14 @@ A word is cut into a high field and a low one. Each is a base, plus a slope time
 residual, and a word's code is its two residuals side by side. A low field may instead keep its
 first two residuals for all zeros and all ones, which graph models use to mark special records.
 
-This is an on-disk format. A block has three words of header:
+This is an on-disk format. A block has two words of header. The first has the bases, cut as the
+words are. The second has, from its low bits up:
 
-    0   the bases, cut as the words are
-    1   the slopes in 256ths, 32 bits each, the high field's above
-    2   where the codes start, in words; then a byte each for the number of kept residuals, the
-        width of the low residual, and the width of a code
+    7 bits    the width of a code
+    6         the width of the low residual
+    1         whether two residuals are kept
+    14 twice  the low slope and the high one, in 256ths: a shift of 5 bits, above 9 bits to shift
+    22        where the codes start, in words
 
 All arithmetic is on uint64 and wraps.
 """
@@ -21,15 +23,19 @@ import numpy as np
 from ultrashard.columns.types import WordArray
 from ultrashard.kernels import step
 
-HEADER_WORDS = 3
+HEADER_WORDS = 2
+MOST_WORDS = 2**22  # before a block's codes
 
 Word: TypeAlias = np.uint64
 Fit: TypeAlias = tuple[Word, Word, Word, Word]  # a field's width, base, slope and kept residuals
-Header: TypeAlias = tuple[Word, Word, Word, Word]  # its three words, and the cut
+# The bases, the cut, where the codes start, the two widths, the kept residuals, and the two slopes.
+Header: TypeAlias = tuple[Word, Word, Word, Word, Word, Word, Word, Word]
 
-_0, _1, _2, _8, _16, _24, _32, _63, _64 = map(np.uint64, (0, 1, 2, 8, 16, 24, 32, 63, 64))
-_BYTE, _HALF, _ONES = map(np.uint64, (2**8 - 1, 2**32 - 1, 2**64 - 1))
-_STEEPEST = np.uint64(2**24)
+_0, _1, _2, _6, _7, _8, _32, _63, _64 = map(np.uint64, (0, 1, 2, 6, 7, 8, 32, 63, 64))
+_ONES = np.uint64(2**64 - 1)
+_LOW_WIDTH_AT, _KEPT_AT, _LOW_SLOPE_AT, _HIGH_SLOPE_AT = map(np.uint64, (7, 13, 14, 28))
+_START_AT, _SLOPE_BITS, _MANTISSA_BITS = map(np.uint64, (42, 14, 9))
+_STEEPEST = np.uint64(2**31)
 
 
 @step
@@ -45,6 +51,19 @@ def _bit_length(word: Word) -> Word:
             word, length = word >> shift, length + shift
         shift >>= _1
     return length + word
+
+
+@step
+def _short_slope(slope: Word) -> Word:
+    """Rounded to what a header holds."""
+    shift = _bit_length(slope >> _MANTISSA_BITS)
+    mantissa = min(slope + (_1 << shift >> _1) >> shift, _mask(_MANTISSA_BITS))
+    return shift << _MANTISSA_BITS | mantissa
+
+
+@step
+def _full_slope(short: Word) -> Word:
+    return (short & _mask(_MANTISSA_BITS)) << ((short & _mask(_SLOPE_BITS)) >> _MANTISSA_BITS)
 
 
 @step
@@ -68,7 +87,7 @@ def _fit(block: WordArray, shift: Word, mask: Word, may_keep: bool) -> Fit:
     steps = np.uint64(len(block) - 1)
     # A line that rises by less than half of the field's range cannot save a bit.
     if first < last and (greatest - least) >> _1 <= last - first < _STEEPEST * steps:
-        slope = ((last - first) << _8) // steps
+        slope = _full_slope(_short_slope(((last - first) << _8) // steps))
         below, above = np.int64(0), np.int64(0)
         for row in range(len(block)):
             line = first + (slope * np.uint64(row) >> _8)
@@ -96,8 +115,14 @@ def write_block(
     low_width, low_base, low_slope, kept = low
     width, mask = high_width + low_width, _mask(cut)
     out[header_at] = high_base << cut | low_base & mask
-    out[header_at + 1] = high_slope << _32 | low_slope
-    out[header_at + 2] = np.uint64(codes_at) << _24 | kept << _16 | low_width << _8 | width
+    out[header_at + 1] = (
+        np.uint64(codes_at) << _START_AT
+        | _short_slope(high_slope) << _HIGH_SLOPE_AT
+        | _short_slope(low_slope) << _LOW_SLOPE_AT
+        | kept >> _1 << _KEPT_AT
+        | low_width << _LOW_WIDTH_AT
+        | width
+    )
     if not width:
         return codes_at
     for row in range(len(block)):
@@ -120,7 +145,17 @@ def write_block(
 
 @step
 def read_header(packed: WordArray, header_at: int, cut: Word) -> Header:
-    return packed[header_at], packed[header_at + 1], packed[header_at + 2], cut
+    shape = packed[header_at + 1]
+    return (
+        packed[header_at],
+        cut,
+        shape >> _START_AT,
+        shape & _mask(_7),
+        shape >> _LOW_WIDTH_AT & _mask(_6),
+        (shape >> _KEPT_AT & _1) << _1,
+        _full_slope(shape >> _LOW_SLOPE_AT),
+        _full_slope(shape >> _HIGH_SLOPE_AT),
+    )
 
 
 @step
@@ -142,17 +177,16 @@ def read_words(packed: WordArray, header: Header, first: int, out: WordArray) ->
 
 @step
 def _code(packed: WordArray, header: Header, place: Word) -> Word:
-    width = header[2] & _BYTE
-    at, used = (header[2] >> _24) + place * width // _64, place * width & _63
+    start, width = header[2], header[3]
+    at, used = start + place * width // _64, place * width & _63
     code: Word = (packed[at] >> used | packed[at + _1] << _1 << (_63 - used)) & _mask(width)
     return code
 
 
 @step
 def _decode(header: Header, place: Word, code: Word) -> Word:
-    bases, slopes, shape, cut = header
-    low_width, kept = shape >> _8 & _BYTE, shape >> _16 & _BYTE
-    high = (bases >> cut) + ((slopes >> _32) * place >> _8) + (code >> low_width)
+    bases, cut, _, _, low_width, kept, low_slope, high_slope = header
+    high = (bases >> cut) + (high_slope * place >> _8) + (code >> low_width)
     residual = code & (_1 << low_width) - _1
-    low = -residual if residual < kept else bases + ((slopes & _HALF) * place >> _8) + residual
+    low = -residual if residual < kept else bases + (low_slope * place >> _8) + residual
     return high << cut | low & (_1 << cut) - _1

@@ -21,6 +21,7 @@ from ultrashard.columns.types import WordArray
 from ultrashard.kernels import kernel, step, words_at
 from ultrashard.spu_emulator.blocks import (
     HEADER_WORDS,
+    MOST_WORDS,
     Header,
     Word,
     fit_block,
@@ -45,9 +46,10 @@ CURSOR_KEYS = _BLOCK
 
 
 def pack(keys: WordArray, values: WordArray) -> WordArray:
-    """A segment of at least one pair. The keys ascend strictly."""
+    """A segment of 1 to about two million pairs. The keys ascend strictly."""
     blocks = -(-len(keys) // _BLOCK)
     segment = np.empty(_codes_start(blocks) + 2 * len(keys) + _PADDING, np.uint64)
+    assert len(segment) <= MOST_WORDS
     length = _pack((frozen(keys), frozen(values)), segment)
     segment.resize(length, refcheck=False)
     return segment
