@@ -48,6 +48,9 @@ def test_any_words_come_back_and_are_found(monkeypatch):
         random = np.random.default_rng(seed)
         keys = np.unique(words(random, random.choice([1, 2, 256, 257, 700, 2500])))
         values = words(random, len(keys))
+        if seed % 5 == 0:
+            values.sort()
+        monkeypatch.setattr(packed_run, "_RANKED_FROM_KEYS", 0 if seed % 4 else 9999)
         run = PackedRun.of(Run(keys, values))
         whole = run.part(0, len(run))
         assert np.array_equal((whole.keys, whole.values), (keys, values)), seed
@@ -90,6 +93,13 @@ def test_a_pair_takes_little_more_than_the_bits_that_vary():
     marked = np.tile([0, 688 << 28, 2**38 - 1], len(rows) // 3) | noise * (rows % 3 == 1)
     assert bits_a_pair(rows // 3 << 38 | marked, noise) < 13 + 2 + 12 + 2
     assert bits_a_pair(*random.integers(2**64, size=(2, len(rows)), dtype=np.uint64)) < 128
+
+
+def test_ranked_ids_take_two_bits_more_than_their_gaps(monkeypatch):
+    ids = np.random.default_rng(0).geometric(1 / 3, 60_000).cumsum()
+    unranked = bits_a_pair(ids, ids)
+    monkeypatch.setattr(packed_run, "_RANKED_FROM_KEYS", 0)
+    assert bits_a_pair(ids, ids) < 2 * (np.log2(3) + 2) + 2 < unranked
 
 
 def test_a_merge_shares_the_segments_that_it_does_not_touch(monkeypatch):
@@ -150,6 +160,7 @@ def test_python_packs_and_reads_the_same_bits(monkeypatch):
         ends = [run.nearest(key, upward) for key in (0, ONES) for upward in (False, True)]
         return [array.tolist() for array in arrays], ends
 
+    monkeypatch.setattr(packed_run, "_RANKED_FROM_KEYS", 0)
     compiled = [outcome(seed) for seed in range(6)]
     monkeypatch.setattr(Kernel, "__call__", lambda kernel, *given: kernel.run_as_python(given))
     assert [outcome(seed) for seed in range(6)] == compiled

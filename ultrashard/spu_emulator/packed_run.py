@@ -29,6 +29,7 @@ from ultrashard.spu_emulator.words import MAX_WORD, WORD
 
 PACKED_FROM_KEYS = BULK
 _SEGMENT_KEYS = 2**19  # give or take half
+_RANKED_FROM_KEYS = 2**21  # a smaller run fits the cache, so speed counts for more than size
 _UNPACKED_PER_SEARCH = 8  # pairs: the two cost about the same
 _SORTED_FROM_SEARCHES = BULK
 _SEARCH_ELEMENTS = 8  # what a search costs as Python, in a kernel's usual units
@@ -58,7 +59,7 @@ class PackedRun:
     @staticmethod
     def of(run: Run) -> "PackedRun":
         """The same pairs. The run has no tombstones."""
-        return PackedRun(list(_segments_of(run)))
+        return PackedRun(list(_segments_of(run, len(run))))
 
     @staticmethod
     def restore(exported: Mapping[str, NDArray[Any]]) -> "PackedRun":
@@ -88,6 +89,7 @@ class PackedRun:
         """With a newer run merged in, one segment at a time. Those it does not touch are shared."""
         firsts = np.array([first_key(segment) for segment in self.segments[1:]], WORD)
         bounds = [0, *newer.keys.searchsorted(firsts).tolist(), len(newer)]
+        size = self._size + len(newer)  # at most
         segments: list[WordArray] = []
         short: list[Run] = []  # what is too little for a segment joins the next
         for segment, (start, end) in zip(self.segments, pairwise(bounds), strict=True):
@@ -100,8 +102,8 @@ class PackedRun:
                 short = [run] if len(run) else []
             else:
                 short = []
-                segments += _segments_of(run)
-        return PackedRun([*segments, *(last for run in short for last in _segments_of(run))])
+                segments += _segments_of(run, size)
+        return PackedRun([*segments, *(last for run in short for last in _segments_of(run, size))])
 
     def rank(self, key: int, side: Literal["left", "right"] = "left") -> int:
         key += side == "right"
@@ -175,10 +177,11 @@ def _order_of(probes: WordArray) -> IntArray | None:
     return stable_order(probes)
 
 
-def _segments_of(run: Run) -> Iterator[WordArray]:
+def _segments_of(run: Run, size: int) -> Iterator[WordArray]:
+    """For a packed run of about `size` pairs in all."""
     count = max(round(len(run) / _SEGMENT_KEYS), 1)
     for start, end in pairwise(len(run) * number // count for number in range(count + 1)):
-        yield pack(run.keys[start:end], as_wide(run.values[start:end]))
+        yield pack(run.keys[start:end], as_wide(run.values[start:end]), size >= _RANKED_FROM_KEYS)
 
 
 @kernel_weighed_by(lambda *_: _SEARCH_ELEMENTS)

@@ -24,7 +24,7 @@ from ultrashard.spu_emulator.blocks import (
     MOST_WORDS,
     Header,
     Word,
-    fit_block,
+    code_width,
     read_header,
     read_word,
     read_words,
@@ -45,12 +45,12 @@ Cursor: TypeAlias = tuple[int, int, int]
 CURSOR_KEYS = _BLOCK
 
 
-def pack(keys: WordArray, values: WordArray) -> WordArray:
-    """A segment of 1 to about two million pairs. The keys ascend strictly."""
+def pack(keys: WordArray, values: WordArray, may_rank: bool) -> WordArray:
+    """A segment of 1 to a million pairs. The keys ascend strictly."""
     blocks = -(-len(keys) // _BLOCK)
     segment = np.empty(_codes_start(blocks) + 2 * len(keys) + _PADDING, np.uint64)
     assert len(segment) <= MOST_WORDS
-    length = _pack((frozen(keys), frozen(values)), segment)
+    length = _pack((frozen(keys), frozen(values)), may_rank, segment)
     segment.resize(length, refcheck=False)
     return segment
 
@@ -100,8 +100,7 @@ def _best_cut(words: WordArray, blocks: int) -> Word:
         bits = 0
         for sample in range(samples):
             start = (2 * sample + 1) * blocks // (2 * samples) * _BLOCK
-            high, low = fit_block(words[start : start + _BLOCK], np.uint64(cut))
-            bits += int(np.int64(high[0] + low[0]))
+            bits += code_width(words[start : start + _BLOCK], np.uint64(cut))
             if bits >= least_bits:
                 break
         if bits < least_bits:
@@ -112,7 +111,7 @@ def _best_cut(words: WordArray, blocks: int) -> Word:
 
 
 @kernel
-def _pack(columns: tuple[WordArray, WordArray], segment: WordArray) -> int:
+def _pack(columns: tuple[WordArray, WordArray], may_rank: bool, segment: WordArray) -> int:
     pairs = len(columns[_KEYS])
     blocks = (pairs + _BLOCK - 1) // _BLOCK
     for column in range(2):
@@ -123,7 +122,9 @@ def _pack(columns: tuple[WordArray, WordArray], segment: WordArray) -> int:
         for column in range(2):
             words = columns[column][block * _BLOCK : (block + 1) * _BLOCK]
             header_at = _header_place(blocks, block, column)
-            end = write_block(words, segment[_CUTS + column], codes, segment, header_at, end)
+            end = write_block(
+                words, segment[_CUTS + column], may_rank, codes, segment, header_at, end
+            )
     for _ in range(_PADDING):
         segment[end] = 0
         end += 1
