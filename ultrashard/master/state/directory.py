@@ -120,8 +120,10 @@ class Directory:
 
     def _after_adding(self, added: records.Added, position: int) -> "Directory":
         located = added.edges
-        next_edge = max(self.next_edge, int(located.edges.ids.max(initial=0)) + 1)
-        labels = self.labels.extended(added.new_labels, added.new_label_sets)
+        next_edge = max(self.next_edge, _greatest(located.edges.ids) + 1)
+        labels = self.labels
+        if added.new_labels or added.new_label_sets:
+            labels = labels.extended(added.new_labels, added.new_label_sets)
         after = replace(self, labels=labels, next_edge=next_edge, written_at=position)
         if not len(added.created):
             return after
@@ -185,6 +187,11 @@ def _packed(change: records.Change) -> NDArray[np.uint8]:
 
 def _unpacked(packed: NDArray[np.uint8]) -> Any:
     return records.RECORD_CODEC.decode(packed.tobytes()).change
+
+
+def _greatest(ids: IntArray) -> int:
+    """Or 0. NumPy's `max` is much slower to start than `argmax`."""
+    return int(ids.item(ids.argmax())) if len(ids) else 0
 
 
 def _tally(shards: IntArray) -> IntArray:
