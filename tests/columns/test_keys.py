@@ -93,3 +93,14 @@ def test_one_column_of_integers_keeps_its_order(numbers):
     keys, (rows,) = encode_keys([pa.chunked_array([numbers[:1], numbers[1:]])])
     assert keys.to_list() == list(dict.fromkeys(numbers))
     assert keys.take(rows).to_list() == numbers
+
+
+@pytest.mark.parametrize("least", [-(2**63), -5, 2**63 - 10**6])
+@pytest.mark.parametrize("span", [1, 30, 10**6])
+@pytest.mark.parametrize("sizes", [(20,), (20, 0, 15)])
+def test_close_and_far_numbers_are_encoded_in_order_of_appearance(least, span, sizes):
+    draw = random.Random(span).randrange
+    columns = [[least + draw(span) for _ in range(size)] for size in sizes]
+    keys, rows = encode_keys([pa.array(column, pa.int64()) for column in columns])
+    assert keys.to_list() == list(dict.fromkeys(key for column in columns for key in column))
+    assert [keys.take(each).to_list() for each in rows] == columns

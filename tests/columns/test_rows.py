@@ -1,11 +1,13 @@
 """`Edges` and `Vertices` against lists of tuples."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from ultrashard.columns.arrays import ints
+from ultrashard.columns.ordering import BULK
 from ultrashard.columns.properties import from_documents
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.columns.sides import Side
@@ -87,3 +89,11 @@ def test_vertices():
     assert (taken.ids.tolist(), taken.labels.tolist()) == ([6, 4, 5], [2, 0, 1])
     assert text_list(taken.properties and taken.properties.documents, 3) == [None, None, "{}"]
     assert np.diff(taken.sizes_bytes()).tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("last_label", [0, 3])
+def test_a_lone_label_among_many_edges_is_taken_and_joined(last_label):
+    edges = Edges.new(Side(np.arange(BULK)), Side(np.arange(BULK)))
+    labelled = replace(edges, labels=np.append(edges.labels[1:], last_label))
+    joined = Edges.concatenate([edges, labelled]).take(np.arange(2 * BULK)[::-1])
+    assert joined.labels.tolist() == [last_label] + [0] * (2 * BULK - 1)

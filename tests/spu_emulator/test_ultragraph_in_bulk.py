@@ -50,7 +50,9 @@ def test_dealing_writes_the_records_that_sorting_does(monkeypatch, seed, compact
     assert all(map(ultragraph_records.can_deal, batches))
     dealt = graph_of(format, batches)
     dealt.check()
-    np.testing.assert_equal(*(g.spu.slice_many(1, [0], [2**64 - 1]) for g in (dealt, by_sorting)))
+    for structure in (1, 2):
+        found = (graph.spu.slice_many(structure, [0], [2**64 - 1]) for graph in (dealt, by_sorting))
+        np.testing.assert_equal(*found)
 
 
 @pytest.mark.parametrize("widest", [1, 3])

@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from ultrashard.columns.arrays import NO_INTS, IntArray, distinct, ints
+from ultrashard.columns.ordering import SPARSEST_TABLE
 from ultrashard.columns.scalars import plain_value
 from ultrashard.columns.texts import Texts, concatenate_texts, has_text, take_texts, texts_of
 from ultrashard.errors import InvalidArgumentError, LimitError
@@ -136,11 +137,29 @@ def encode_keys(columns: Sequence[pa.Array | pa.ChunkedArray]) -> tuple[Keys, li
             if chunk.type == pa.uint64():
                 Keys.from_arrow(chunk)  # refuses what does not fit
             chunks.append(chunk.cast(common))
-    if numeric and len(columns) == 1:  # as a table of vertices has; sorting is faster than hashing
-        numbers = np.concatenate([chunk.to_numpy() for chunk in chunks])
-        if len(distinct(numbers)) == len(numbers):
-            return Keys(numbers), [np.arange(len(numbers))]
+    bounds = np.cumsum([len(column) for column in columns])[:-1]
+    if numeric and (unhashed := _encode_numbers(chunks, likely_distinct=len(columns) == 1)):
+        return Keys(unhashed[0]), np.split(unhashed[1], bounds)
     encoded = pa.chunked_array(chunks, common).dictionary_encode()
     rows = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks], dtype=np.int64)
-    bounds = np.cumsum([len(column) for column in columns])[:-1]
     return Keys.from_arrow(encoded.chunks[-1].dictionary), np.split(rows, bounds)
+
+
+def _encode_numbers(
+    chunks: Sequence[pa.Array], likely_distinct: bool
+) -> tuple[IntArray, IntArray] | None:
+    """Keys and rows, where hashing would be slower: of numbers that lie close or never repeat."""
+    values = np.concatenate([chunk.to_numpy() for chunk in chunks])
+    count = len(values)
+    if likely_distinct and (values[1:] > values[:-1]).all():
+        return values, np.arange(count)
+    least = int(values.min())
+    if (span := int(values.max()) - least + 1) > SPARSEST_TABLE * count or count >= 2**31:
+        unique = likely_distinct and len(distinct(values)) == count
+        return (values, np.arange(count)) if unique else None
+    values -= least
+    table = np.full(span, count, np.int32)  # of each number, first its first place, then its row
+    np.minimum.at(table, values, np.arange(count, dtype=np.int32))
+    keys = values.take(np.sort(table.compress(table < count)))
+    table[keys] = np.arange(len(keys), dtype=np.int32)
+    return keys + least, ints(table.take(values))

@@ -31,9 +31,10 @@ class LocatedEdges:
             return LocatedEdges(edges.with_members(members), vertices[used], shards[used])
         present = np.zeros(len(vertices), np.bool_)
         present[edges.sources.vertices] = present[edges.targets.vertices] = True
-        return LocatedEdges(
-            edges.renumbered(present.cumsum() - 1), vertices[present], shards[present]
-        )
+        (used,) = present.nonzero()
+        rows = np.empty(len(vertices), np.int64)
+        rows[used] = np.arange(len(used))
+        return LocatedEdges(edges.renumbered(rows), vertices.take(used), shards.take(used))
 
     @staticmethod
     def union(parts: Sequence["LocatedEdges"]) -> "LocatedEdges":
@@ -63,7 +64,7 @@ class LocatedEdges:
         """For each edge, whether a member lives on the shard."""
         here = self.shards == shard
         sources, targets = self.edges.sources, self.edges.targets
-        return sources.any(here[sources.vertices]) | targets.any(here[targets.vertices])
+        return sources.any(here.take(sources.vertices)) | targets.any(here.take(targets.vertices))
 
     def spans(self) -> tuple[IntArray, IntArray]:
         """Every distinct pair of an edge's row and a shard that it touches, in order."""
@@ -74,10 +75,10 @@ class LocatedEdges:
         """How many of the edges each shard has to store."""
         if not self.edges.plain:
             return np.bincount(self.spans()[1], minlength=shard_count)
-        first = self.shards[self.edges.sources.vertices]
-        second = self.shards[self.edges.targets.vertices]
-        second[first == second] = shard_count
-        copies = np.bincount(second, minlength=shard_count)[:shard_count]
+        shards = self.shards.astype(np.int16)  # so that the table stays in the cache
+        first = shards.take(self.edges.sources.vertices)
+        second = shards.take(self.edges.targets.vertices)
+        copies = np.bincount(second.compress(first != second), minlength=shard_count)
         return np.bincount(first, minlength=shard_count) + copies
 
     def chunks(self) -> Iterator["LocatedEdges"]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ultrashard.columns.arrays import NO_INTS, BoolArray, FloatArray, IntArray
+from ultrashard.columns.ordering import BULK
 from ultrashard.columns.properties import (
     Properties,
     concatenate_properties,
@@ -88,7 +89,7 @@ class Edges:
             Side.concatenate([part.targets for part in parts]),
             np.concatenate([part.weights for part in parts]),
             np.concatenate([part.directed for part in parts]),
-            np.concatenate([part.labels for part in parts]),
+            _joined([part.labels for part in parts]),
             concatenate_properties([part.properties for part in parts], [len(p) for p in parts]),
         )
 
@@ -107,7 +108,7 @@ class Edges:
             self.targets.take(rows),
             self.weights[rows],
             self.directed[rows],
-            self.labels[rows],
+            _taken(self.labels, rows),
             take_properties(self.properties, rows),
         )
 
@@ -131,7 +132,7 @@ class Edges:
     def renumbered(self, numbers: IntArray) -> "Edges":
         """The same edges with `numbers[v]` in place of each member `v`."""
         sources, targets = (
-            side.with_vertices(numbers[side.vertices]) for side in (self.sources, self.targets)
+            side.with_vertices(numbers.take(side.vertices)) for side in (self.sources, self.targets)
         )
         return Edges(
             self.ids, sources, targets, self.weights, self.directed, self.labels, self.properties
@@ -147,6 +148,18 @@ class Edges:
         members = self.sources.counts() + self.targets.counts()
         sizes: IntArray = 24 + 8 * members + property_sizes(self.properties, len(self))
         return sizes
+
+
+def _taken(labels: IntArray, rows: IntArray) -> IntArray:
+    """Many zeros take no memory as long as nothing writes them, and most edges have no label."""
+    blank = len(rows) >= BULK and 8 * len(rows) >= len(labels) and not labels.any()
+    return np.zeros(len(rows), np.int64) if blank else labels[rows]
+
+
+def _joined(parts: list[IntArray]) -> IntArray:
+    count = sum(map(len, parts))
+    blank = count >= BULK and not any(labels.any() for labels in parts)
+    return np.zeros(count, np.int64) if blank else np.concatenate(parts)
 
 
 NO_VERTICES = Vertices.bare(NO_INTS)

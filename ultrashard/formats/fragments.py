@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, ints, offsets_of
 from ultrashard.columns.fragment import Fragment
-from ultrashard.columns.keys import Keys, encode_keys
+from ultrashard.columns.keys import encode_keys
 from ultrashard.columns.labels import NO_LABELS, LabelTable
 from ultrashard.columns.properties import Properties, concatenate_properties, have_properties
 from ultrashard.columns.rows import Edges, Vertices
@@ -82,7 +82,7 @@ class Part:
 
 def edge_fragments(records: Iterable[Records], directed: bool) -> Iterator[Fragment]:
     for chunk in _chunks(records):
-        keys, (sources, targets) = _encode([_keys(chunk, 0), _keys(chunk, 1)])
+        keys, (sources, targets) = encode_keys([_keys(chunk, 0), _keys(chunk, 1)])
         weights = [part.weights for part in chunk if part.weights is not None]
         edges = Edges.new(
             _side(chunk, 0, sources),
@@ -99,7 +99,7 @@ def edge_fragments(records: Iterable[Records], directed: bool) -> Iterator[Fragm
 
 def vertex_fragments(records: Iterable[Records]) -> Iterator[Fragment]:
     for chunk in _chunks(records):
-        keys, (rows,) = _encode([_keys(chunk, 0)])
+        keys, (rows,) = encode_keys([_keys(chunk, 0)])
         labels, table = _labels(chunk)
         vertices = Vertices(rows, labels, _properties(chunk))
         described = (labels != 0) | have_properties(vertices.properties, len(rows))
@@ -149,26 +149,6 @@ def _keys(chunk: list[Records], column: int) -> pa.ChunkedArray:
     parts = [part.flatten() if pa.types.is_large_list(part.type) else part for part in parts]
     common = pa.int64() if all(part.type == pa.int64() for part in parts) else pa.large_string()
     return pa.chunked_array([part if part.type == common else part.cast(common) for part in parts])
-
-
-def _encode(columns: list[pa.ChunkedArray]) -> tuple[Keys, list[IntArray]]:
-    """`encode_keys`, without hashing where the keys are integers that rise or lie close."""
-    if any(column.type != pa.int64() for column in columns):
-        return encode_keys(columns)
-    values = np.concatenate([part.to_numpy() for column in columns for part in column.chunks])
-    if len(columns) == 1 and (values[1:] > values[:-1]).all():
-        return Keys(values), [np.arange(len(values))]
-    least = int(values.min())
-    if (span := int(values.max()) - least + 1) > 2 * len(values):
-        return encode_keys(columns)
-    values -= least
-    firsts = np.full(span, len(values), np.int32)
-    np.minimum.at(firsts, values, np.arange(len(values), dtype=np.int32))
-    keys = values[np.sort(firsts[firsts < len(values)])]
-    rows = np.empty(span, np.int64)
-    rows[keys] = np.arange(len(keys))
-    bounds = np.cumsum(list(map(len, columns)))[:-1]
-    return Keys(keys + least), np.split(rows.take(values), bounds)
 
 
 def _labels(chunk: list[Records]) -> tuple[IntArray, LabelTable]:

@@ -234,6 +234,22 @@ def edge_records(format: UltragraphFormat, edges: EdgeRecords) -> list[Records]:
     return parts
 
 
+def plain_edge_records(format: UltragraphFormat, edges: EdgeRecords, total: int) -> Records:
+    """The total and the `edge_records`, joined without a copy, of plain edges that need no more.
+
+    Those have the weight 1, in a compact format.
+    """
+    records = Records(*(np.empty(1 + 2 * len(edges), WORD) for _ in range(2)))
+    records.keys[0], records.values[0] = TOTAL, total
+    halves = records.keys[1:].reshape(2, -1)
+    np.left_shift(as_words(edges.ids), format.b["edge"].shift, out=halves[INCOMING])
+    np.bitwise_or(halves[INCOMING], format.b.pack(incidence=OUTGOING), out=halves[OUTGOING])
+    halves[INCOMING] |= as_words(edges.targets.vertices)
+    halves[OUTGOING] |= as_words(edges.sources.vertices)
+    records.values[1:].reshape(2, -1)[:] = as_words(edges.data)
+    return records
+
+
 def first_members(side: Side, column: IntArray) -> IntArray:
     """From a column beside `side.vertices`, each edge's first entry. No edge may be empty."""
     return column if side.offsets is None else column[side.offsets[:-1]]

@@ -27,6 +27,7 @@ from ultrashard.spu_emulator.models.ultragraph_records import (
     edge_records,
     first_members,
     incidence_records,
+    plain_edge_records,
     stored_degrees,
     total_record,
     weight_records,
@@ -191,13 +192,16 @@ class WeightedUltragraph:
         edges = checked_in_order(format, edges)
         if not len(edges):
             return
-        total = self.edge_count()
-        self._insert(B, [total_record(total + len(edges)), *edge_records(format, edges)])
+        total, dealing = self.edge_count(), can_deal(edges)
+        if dealing and format.compact and edges.weights[0] == 1:
+            self._insert(B, [plain_edge_records(format, edges, total + len(edges))])
+        else:
+            self._insert(B, [total_record(total + len(edges)), *edge_records(format, edges)])
 
         def plus_earlier(new: Records) -> Records:
             return Records(new.keys, new.values + self._degrees(new.keys)) if total else new
 
-        if can_deal(edges):
+        if dealing:
             self._insert(A, [dealt_records(format, edges, plus_earlier)])
             return
         incidences = incidence_records(format, edges)
