@@ -12,6 +12,7 @@ from ultrashard.master.state import records
 from ultrashard.master.state.additions import additions_for
 from ultrashard.master.state.records import Change
 
+_FEW_ROWS = 64  # a set sorts so many out sooner than NumPy
 _ANNOUNCED = (
     records.VerticesRemoved,
     records.VerticesMoved,
@@ -120,4 +121,6 @@ def _taken(keys: Keys | None, rows: IntArray) -> Keys | None:
 
 
 def _shard_list(shards: IntArray) -> list[int]:
+    if len(shards) <= _FEW_ROWS:
+        return sorted(set(shards.tolist()))
     return list(np.bincount(shards).nonzero()[0].tolist())
