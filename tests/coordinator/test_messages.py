@@ -4,6 +4,7 @@ import itertools
 import random
 
 import networkx as nx
+import numpy as np
 import pytest
 
 from tests.support.model import random_graph, scatter
@@ -103,3 +104,32 @@ def test_a_path_from_a_vertex_to_itself_calls_no_shard(new_graph):
     g.add_edge(1, 2)
     assert g.shortest_path(1, 1, profile=profile) == ([1], 0)
     assert profile.messages == 0
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("direction", ["out", "both"])
+def test_hops_and_paths_read_packed_runs_under_later_writes(new_graph, direction):
+    """Searches outgrow their first rows, and hops their first budget."""
+    g, random_ = new_graph(2), np.random.default_rng(0)
+    pairs = random_.integers(12_000, size=(40_000, 2))
+    pairs[:9000, 0] = 0
+    weights = random_.integers(1, 9, len(pairs)).tolist()
+    edges = [(*pair, weight) for pair, weight in zip(pairs.tolist(), weights, strict=True)]
+    g.add_edges(edges[:-500])
+    g.compact()
+    g.add_edges(edges[-500:])
+    oracle = nx.MultiDiGraph() if direction == "out" else nx.MultiGraph()
+    oracle.add_weighted_edges_from(edges)
+    for key in pairs[100:110, 1].tolist():
+        g.remove_vertex(key)
+        oracle.remove_node(key)
+    for key, hops in itertools.product([0, *pairs[-3:, 0].tolist()], (1, 2, 3)):
+        near = nx.single_source_shortest_path_length(oracle, key, hops).keys() - {key}
+        assert sorted(g.neighbors(key, direction, hops)) == sorted(near)
+    costs = nx.single_source_dijkstra_path_length(oracle, 0)
+    assert g.distances(0, weighted=True, direction=direction) == costs
+    start = int(pairs[-1, 0])
+    lengths = nx.single_source_shortest_path_length(oracle, start)
+    for target in list(oracle)[::600]:
+        path = g.shortest_path(start, target, direction=direction)
+        assert (path and path.cost) == lengths.get(target)

@@ -71,6 +71,7 @@ def _exercise(graph: Graph) -> None:
     graph.first_match("(a)-->(b)")
     for pattern in ("(a)-->()-->()", "(a)-->()-->()-->(a)"):
         list(graph.query(f"MATCH {pattern} RETURN count(*)"))
+    list(graph.query("UNWIND range(0, 15) AS hub MATCH ({_key: hub})--(b) RETURN b._key"))
     graph.stats()
 
     graph.create_index("Warm", "number", unique=True)

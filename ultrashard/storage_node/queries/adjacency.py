@@ -9,6 +9,7 @@ from ultrashard.kernels import kernel_weighed_by, step
 from ultrashard.spu_emulator.in_place import VALUES
 from ultrashard.storage_node.queries.sites import (
     CHUNK,
+    FIELDS,
     NUMBER,
     RUNS,
     Way,
@@ -49,7 +50,7 @@ def _reach(
 
     Those come first, in that order. There are -1 ghosts if the budget is too small.
     """
-    chunk, cursors = np.empty((3, CHUNK), np.uint64), np.empty((site[RUNS] + 1, 3), np.int64)
+    chunk, cursors = np.empty((FIELDS, CHUNK), np.uint64), np.empty((site[RUNS] + 1, 3), np.int64)
     seen, slots = np.empty(CHUNK, np.int64), np.zeros(4 * CHUNK, np.int32)  # ends, as in a chunk
     size = ghosts = near = first = 0
     for stage in range(4 if twice else 2):  # a hop is the exits, and then the crossings

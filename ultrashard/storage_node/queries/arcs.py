@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.bus.lookups import Direction
-from ultrashard.columns.arrays import BoolArray, IntArray, contains, distinct, ints, renumber
+from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, contains, distinct, ints, renumber
 from ultrashard.cypher.operators.context import Way
 from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS, TYPE_MASK
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
 from ultrashard.storage_node.hubs import HUB_DEGREE
 from ultrashard.storage_node.queries.local_ids import local_vertices
+from ultrashard.storage_node.queries.few_arcs import few_arcs
+from ultrashard.storage_node.queries.sites import ANY_LABEL, SIDES, site_of
 from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, Shard
 
 MOST_RESULTS = 2**18  # of one call, unless a single row has more
@@ -23,6 +25,8 @@ MOST_EDGES = 2**22  # that one call reads, about, unless a single vertex has mor
 
 _HYPER = 2 << TYPE_BITS  # in a tag
 _TABLE_SPEEDUP = 16  # listing every edge's id, over searching for each
+_FEW_VERTICES = 128
+_SMALL_SHARD_EDGES = 2**12
 _SAMPLED_VERTICES = 1024
 
 
@@ -56,7 +60,21 @@ class Arcs(NamedTuple):
 
 
 def arcs_at(shard: Shard, vertices: IntArray, way: Way) -> Arcs:
-    """Local id 0 has none."""
+    """Local id 0 has none.
+
+    A small shard is spared the kernel, and so a small program is spared Numba.
+    """
+    direction, types = way
+    few = len(vertices) <= _FEW_VERTICES and shard.next_edge > _SMALL_SHARD_EDGES
+    if few and (types is None or len(types)):
+        sides, labels = (SIDES[direction], ANY_LABEL), NO_INTS if types is None else ints(types)
+        columns, outgoing, count = few_arcs(site_of(shard), vertices.copy(), sides, labels)
+        if count >= 0:
+            return Arcs(columns[0], columns[1], columns[2], columns[3], outgoing)
+    return _sliced_arcs(shard, vertices, way)
+
+
+def _sliced_arcs(shard: Shard, vertices: IntArray, way: Way) -> Arcs:
     (direction, types), (numbers,) = way, vertices.nonzero()
     present = vertices if len(numbers) == len(vertices) else vertices[numbers]
     parts, hyper = list[Arcs](), False

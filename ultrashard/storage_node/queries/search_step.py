@@ -34,6 +34,7 @@ from ultrashard.kernels import kernel_weighed_by, routine, step
 from ultrashard.spu_emulator.in_place import KEYS, ROWS, VALUES
 from ultrashard.storage_node.queries.sites import (
     CHUNK,
+    FIELDS,
     EDGES,
     NUMBER,
     RUNS,
@@ -132,7 +133,7 @@ def _extend_batch(site: IntArray, labels: Labels, terms: Terms, way: Way) -> tup
     for row in batch[:taken]:
         start, count = count, list_exits(site, labels.vertices[row, LOCAL], way, lows, count)
         owners[start] = owners[count - 1] = row
-    chunk, cursors = np.empty((3, CHUNK), np.uint64), np.empty((site[RUNS] + 1, 3), np.int64)
+    chunk, cursors = np.empty((FIELDS, CHUNK), np.uint64), np.empty((site[RUNS] + 1, 3), np.int64)
     entries, places = np.empty((0, 2), np.int64), np.empty(0, np.int64)
     for stage in range(2):
         if stage:

@@ -14,12 +14,13 @@ from ultrashard.spu_emulator.models.ultragraph_format import INCOMING, OUTGOING,
 from ultrashard.storage_node.shard import UNDIRECTED, VERTEX_INDEX, Shard
 
 CHUNK = 256  # pairs that are read at a time
+TAGS, FIELDS = 3, 4  # a chunk's last row, after those that `slice_many` fills; and its height
 NUMBER, VERTICES, EDGES, RUNS = range(4)
 _CHART, _CHART_LENGTH, _IDS, _HOMES, _HAS_UNDIRECTED = range(4, 9)
 _VERTEX_BITS, _WEIGHT_BITS, _EDGE_BITS = range(9, 12)
 
-_ANY_LABEL = -2
-_SIDES = {"in": 1 << INCOMING, "out": 1 << OUTGOING, "both": 1 << INCOMING | 1 << OUTGOING}
+ANY_LABEL = -2
+SIDES = {"in": 1 << INCOMING, "out": 1 << OUTGOING, "both": 1 << INCOMING | 1 << OUTGOING}
 _ONE = 0x3FF0_0000_0000_0000  # the bits of the weight that has no record
 
 Way = tuple[int, int]
@@ -43,7 +44,7 @@ def site_of(shard: Shard) -> IntArray:
 
 
 def way_of(walk: Walk) -> Way:
-    return _SIDES[walk.direction], _ANY_LABEL if walk.label is None else walk.label
+    return SIDES[walk.direction], ANY_LABEL if walk.label is None else walk.label
 
 
 @step
@@ -73,7 +74,7 @@ def weight_of(site: IntArray, edge: int) -> float:
 def list_exits(site: IntArray, vertex: int, way: Way, lows: WordArray, count: int) -> int:
     """Adds where the vertex's incidences begin, on each side that may have some to follow."""
     span_bits = site[_WEIGHT_BITS] + site[_EDGE_BITS]
-    for side in range(2):
+    for side in (OUTGOING, INCOMING):
         if way[0] >> side & 1 or site[_HAS_UNDIRECTED]:
             head = np.uint64(side << site[_VERTEX_BITS] | vertex) << np.uint64(span_bits)
             lows[count], count = head + np.uint64(1), count + 1
@@ -100,7 +101,8 @@ def read_steps(
     """`slice_many` of exits or of crossings. Each pair's key becomes its edge, and value its end.
 
     That end is a local vertex, or 0 if the way does not follow the edge. For a hyperedge it is
-    minus a crossing: the edge, and then a bit for the side to which it leads.
+    minus a crossing: the edge, and then a bit for the side to which it leads. An exit
+    also gets its tag, and then a bit for its own side.
     """
     vertex_bits, edge_bits = site[_VERTEX_BITS], site[_EDGE_BITS]
     span_bits = vertex_bits if crossing else site[_WEIGHT_BITS] + edge_bits
@@ -114,7 +116,8 @@ def read_steps(
         else:
             edge, end = key & (1 << edge_bits) - 1, value & (1 << vertex_bits) - 1
             side, tag = key >> span_bits + vertex_bits & 1, value >> vertex_bits
-            if not (way[0] >> side & 1 or tag & UNDIRECTED) or way[1] not in (_ANY_LABEL, tag >> 1):
+            chunk[TAGS, pair] = np.uint64(tag << 1 | side)
+            if not (way[0] >> side & 1 or tag & UNDIRECTED) or way[1] not in (ANY_LABEL, tag >> 1):
                 end = 0
             elif not end:
                 end = -(edge << 1 | (OUTGOING if tag & UNDIRECTED else 1 - side))
