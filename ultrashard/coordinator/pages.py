@@ -24,6 +24,9 @@ def table_pages(
     """
     query.check_time()
     truncated, width = query.limit is not None and len(rows) > query.limit, rows.shape[1]
+    if not truncated and rows.size <= PAGE_ROWS:
+        yield _page(query, rows, values, keys, last=True)
+        return
     pages = list(_slices(rows[: query.limit])) or [slice(0, 0)]
     for page in pages:
         last, known = page is pages[-1], keys

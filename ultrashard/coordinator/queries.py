@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -72,11 +71,6 @@ class QueryHandlers:
     administration: Administration | None = None  # only the master has it
     _queries: Gate
 
-    @contextmanager
-    def _query(self, scope: queries.QueryScope) -> Iterator[Query]:
-        with self.host.read(scope.graph) as view:
-            yield Query(view, scope)
-
     @_admitted
     def query(self, request: Statement) -> Iterator[StatementPage]:
         """It runs no statement that writes, but says that it does."""
@@ -88,20 +82,23 @@ class QueryHandlers:
             return
         if prepared.needs_master and self.administration is None:
             raise UnavailableError("only the master can run one of the statement's procedures")
-        with self._query(request.scope) as query:
+        with self.host.read(request.scope.graph) as view:
+            query = Query(view, request.scope)
             graph = fragments.ViewGraph(query, self.administration)
             yield from statements.pages_of(plans, prepared, request, graph)
 
     @_admitted
     def neighbors(self, request: queries.NeighborsQuery) -> Iterator[ResultPage]:
         require(request.hops >= 0, f"hops must be 0 or more, not {request.hops}")
-        with self._query(request.scope) as query:
+        with self.host.read(request.scope.graph) as view:
+            query = Query(view, request.scope)
             ids, keys = neighbourhood(query, query.vertices(request.key), request.hops)
             yield from table_pages(query, ids[:, None], keys=keys)
 
     @_admitted
     def shortest_path(self, request: queries.PathQuery) -> Iterator[ResultPage]:
-        with self._query(request.scope) as query:
+        with self.host.read(request.scope.graph) as view:
+            query = Query(view, request.scope)
             found = paths.shortest_path(query, request.ends, request.weighted)
             yield from _one_or_none(query, found)
 
@@ -109,7 +106,8 @@ class QueryHandlers:
     def distances(self, request: queries.DistancesQuery) -> Iterator[ResultPage]:
         ceiling = np.inf if request.max_cost is None else request.max_cost
         require(ceiling >= 0, f"max_cost must be 0 or more, not {ceiling}")
-        with self._query(request.scope) as query:
+        with self.host.read(request.scope.graph) as view:
+            query = Query(view, request.scope)
             ids, costs = paths.distances(
                 query, query.vertices(request.key), request.weighted, ceiling
             )
@@ -117,20 +115,23 @@ class QueryHandlers:
 
     @_admitted
     def components(self, request: queries.QueryScope) -> Iterator[ResultPage]:
-        with self._query(request) as query:
+        with self.host.read(request.graph) as view:
+            query = Query(view, request)
             query.note_whole_graph()
             yield from table_pages(query, np.stack(analytics.components(query), axis=1))
 
     @_admitted
     def page_rank(self, request: queries.PageRankQuery) -> Iterator[ResultPage]:
-        with self._query(request.scope) as query:
+        with self.host.read(request.scope.graph) as view:
+            query = Query(view, request.scope)
             query.note_whole_graph()
             ids, ranks = analytics.pagerank(query, request)
             yield from table_pages(query, ids[:, None], ranks)
 
     @_admitted
     def routes(self, request: queries.RoutesQuery) -> Iterator[ResultPage]:
-        with self._query(request.scope) as query:
+        with self.host.read(request.scope.graph) as view:
+            query = Query(view, request.scope)
             source, target = query.vertex(request.source), query.vertex(request.target)
             rule = routes.route_rule(query, request.length, source, target)
             replies = routes.find_routes(query, rule, source)
@@ -140,7 +141,8 @@ class QueryHandlers:
     def cycles(self, request: queries.CyclesQuery) -> Iterator[ResultPage]:
         output = choose("output", request.output, ("rows", "count", "cheapest"))
         lengths = request.min_length, request.max_length
-        with self._query(request.scope) as query:
+        with self.host.read(request.scope.graph) as view:
+            query = Query(view, request.scope)
             rule, start = routes.cycle_rule(
                 query, output, *lengths, query.vertex(request.through), request.hamiltonian
             )
@@ -158,7 +160,8 @@ class QueryHandlers:
     def match(self, request: queries.MatchQuery) -> Iterator[ResultPage]:
         from ultrashard.coordinator.matches import find_matches
 
-        with self._query(request.scope) as query:
+        with self.host.read(request.scope.graph) as view:
+            query = Query(view, request.scope)
             replies = find_matches(query, request)
             if request.counting:
                 yield count_page(query, replies)

@@ -3,7 +3,6 @@
 import copy
 import math
 import time
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
@@ -33,18 +32,18 @@ class Query:
 
     def __init__(self, view: View, scope: QueryScope) -> None:
         timeout_s, memory_mib = scope.timeout_s, scope.memory_mib
-        require(
-            scope.limit is None or scope.limit >= 0, f"limit must be 0 or more, not {scope.limit}"
-        )
-        require(timeout_s is None or timeout_s > 0, f"timeout must be above 0, not {timeout_s}")
-        require(
-            memory_mib is None or memory_mib > 0, f"memory_mib must be above 0, not {memory_mib}"
-        )
+        if scope.limit is not None:
+            require(scope.limit >= 0, f"limit must be 0 or more, not {scope.limit}")
+        if timeout_s is not None:
+            require(timeout_s > 0, f"timeout must be above 0, not {timeout_s}")
+        if memory_mib is not None:
+            require(memory_mib > 0, f"memory_mib must be above 0, not {memory_mib}")
         self.view = view
         self.limit = scope.limit
         self.label = scope.label
         label = view.edge_label(scope.label)
-        view.note(SawWalks())
+        if view.takes_notes:
+            view.note(SawWalks())
         self.walk = Walk(choose("direction", scope.direction or "out", DIRECTIONS), label)
         self.memory_bytes = min(memory_mib or QUERY_MEMORY_MIB, 2**40) * 2**20
         self.search_counters = [0, 0, 0]
@@ -52,7 +51,7 @@ class Query:
         self._deadline = time.monotonic() + (timeout_s or math.inf)
         if scope.profile:
             view.meter.start()
-        self._turns: Counter[int] = Counter()
+        self._turns: dict[int, int] = {}
         self._rounds = self._rows = 0
 
     @contextmanager
@@ -61,7 +60,7 @@ class Query:
         part = copy.copy(self)
         part.label = label
         part.walk = Walk(choose("direction", direction, DIRECTIONS), self.view.edge_label(label))
-        part._turns, part._rounds, part._rows = Counter(), 0, 0
+        part._turns, part._rounds, part._rows = {}, 0, 0
         number = self._parts_begun = self._parts_begun + 1
         part._part = number, self
         self._open_parts += (number,)
@@ -89,14 +88,18 @@ class Query:
         """Gives each of the shards its next turn."""
         self.check_time()
         view, order, running = self.view, list(shards), self.view.running_queries()
+        turns = self._turns
         parts = () if self._part is None else (self._part[0], *self._part[1]._open_parts)
 
         def take_turn(shard: int, bus: IBus, snapshot: Snapshot) -> _Reply:
-            turn = Turn(snapshot, view.query, self._turns[shard], running, self.memory_bytes, parts)
+            turn = Turn(
+                snapshot, view.query, turns.get(shard, 0), running, self.memory_bytes, parts
+            )
             return call(shard, bus, turn)
 
         replies = view.ask_each(order, take_turn, heavy)
-        self._turns.update(order)
+        for shard in order:
+            turns[shard] = turns.get(shard, 0) + 1
         self._rounds += 1
         return replies
 

@@ -93,7 +93,8 @@ class View(ABC):
 
     def require(self, keys: Keys) -> IntArray:
         """The ids of keys that must all exist."""
-        self.note(SawKeys(keys))
+        if self.takes_notes:
+            self.note(SawKeys(keys))
         return self.directory.require(keys)
 
     def edge_label(self, label: str | None) -> int | None:

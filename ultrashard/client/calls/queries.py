@@ -29,6 +29,9 @@ class Querying(GraphHandle):
         direction: str = "out",
         label: str | None = None,
     ) -> Pages:
+        direction, label = arguments.text("direction", direction), arguments.label(label)
+        if not options:
+            return Pages(call(QueryScope(self._target, direction, label)), None)
         for name in options.keys() - QueryOptions.__optional_keys__:
             raise InvalidArgumentError(f"this query has no option {name!r}")
         profile = options.get("profile")
@@ -36,8 +39,8 @@ class Querying(GraphHandle):
             raise arguments.wrong_type("profile", "an ultrashard.QueryProfile", profile)
         scope = QueryScope(
             self._target,
-            arguments.text("direction", direction),
-            arguments.label(label),
+            direction,
+            label,
             arguments.optional(arguments.integer, "limit", options.get("limit")),
             arguments.optional(arguments.finite, "timeout", options.get("timeout")),
             arguments.optional(arguments.integer, "memory_mib", options.get("memory_mib")),

@@ -10,13 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.bus.lookups import Direction
-from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, contains, distinct, ints, renumber
+from ultrashard.columns.arrays import (
+    NO_INTS,
+    BoolArray,
+    IntArray,
+    contains,
+    distinct,
+    ints,
+    renumber,
+)
 from ultrashard.cypher.operators.context import Way
 from ultrashard.cypher.values.entities import HOME_BITS, TYPE_BITS, TYPE_MASK
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING
 from ultrashard.storage_node.hubs import HUB_DEGREE
-from ultrashard.storage_node.queries.local_ids import local_vertices
 from ultrashard.storage_node.queries.few_arcs import few_arcs
+from ultrashard.storage_node.queries.local_ids import local_vertices
 from ultrashard.storage_node.queries.sites import ANY_LABEL, SIDES, site_of
 from ultrashard.storage_node.shard import EDGE_INDEX, UNDIRECTED, Shard
 

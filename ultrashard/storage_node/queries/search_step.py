@@ -34,8 +34,8 @@ from ultrashard.kernels import kernel_weighed_by, routine, step
 from ultrashard.spu_emulator.in_place import KEYS, ROWS, VALUES
 from ultrashard.storage_node.queries.sites import (
     CHUNK,
-    FIELDS,
     EDGES,
+    FIELDS,
     NUMBER,
     RUNS,
     VERTICES,
