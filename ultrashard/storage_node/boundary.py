@@ -21,6 +21,7 @@ from ultrashard.storage_node.reading import stream_edges
 from ultrashard.storage_node.shard import Shard
 
 _BLOCK_VERTICES = 2**15  # whose incidences are read at once, so that a shard's never all are
+_SIDES = "boundary sides"
 
 
 def external_edges(shard: Shard, target: int | None = None) -> IntArray:
@@ -29,11 +30,22 @@ def external_edges(shard: Shard, target: int | None = None) -> IntArray:
 
 def inner_edges(shard: Shard) -> IntArray:
     """The edges that have no ghost as a member."""
-    inner = ~_touching(shard, shard.ghosts())
+    inner = ~np.logical_or(*_sides(shard))
     if shard.graph.edge_count() == shard.next_edge - 1:  # no id has been given up
         return np.flatnonzero(inner)[1:]
     edges = shard.graph.edge_ids()
     return edges[inner[edges]]
+
+
+def _sides(shard: Shard) -> tuple[BoolArray, BoolArray]:
+    """By local id, whether an edge touches a lower shard, and whether a higher.
+
+    A rebalance asks several times, so a version remembers what its census found, in two bits each.
+    """
+    if _SIDES not in shard.derived:
+        shard.census = _count(shard)
+    lower, higher = np.unpackbits(shard.derived[_SIDES], axis=1, count=shard.next_edge).view(bool)
+    return lower, higher
 
 
 def _touching(shard: Shard, vertices: IntArray) -> BoolArray:
@@ -74,37 +86,41 @@ def _inner_weights(shard: Shard, vertices: IntArray, weighted: bool) -> FloatArr
 
 def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
     if border.target is None:
-        homes = shard.table.homes
-        higher = _touching(shard, np.flatnonzero(homes > shard.number))
-        higher &= ~_touching(shard, np.flatnonzero((homes >= 0) & (homes < shard.number)))
-        edges = np.flatnonzero(higher)
+        lower, higher = _sides(shard)
+        edges = np.flatnonzero(higher & ~lower)
     elif border.target != shard.number:
         edges = external_edges(shard, border.target)
     elif border.around is None:
         edges = inner_edges(shard)
     else:
         edges = shard.edges_at(np.sort(shard.local_vertices(border.around)))
-        edges = edges[~_touching(shard, shard.ghosts())[edges]]
+        edges = edges[~np.logical_or(*_sides(shard))[edges]]
     return stream_edges(shard, edges, with_properties=False)
 
 
 def take_census(shard: Shard) -> Census:
-    """A cut edge is counted by the lowest of its shards."""
-    if shard.census is not None:
-        return shard.census
+    if shard.census is None:
+        shard.census = _count(shard)
+    return shard.census
+
+
+def _count(shard: Shard) -> Census:
+    """A cut edge is counted by the lowest of its shards. Also notes the `_sides`."""
     shared = np.zeros(MAX_SHARDS, np.int64)
-    ours = np.zeros(shard.next_edge, np.bool_)
+    sides = np.zeros((2, shard.next_edge), np.bool_)
     spans = [NO_INTS]
     for ghosts, incidences in _incidences(shard, shard.ghosts()):
         edges, homes = incidences.edges, shard.table.homes[ghosts].repeat(incidences.counts)
+        sides.put((homes > shard.number) * shard.next_edge + edges, True)
         if not (plain := incidences.others != 0).all():  # only a hyperedge can have two ghosts
             spans.append(edges[~plain] * MAX_SHARDS + homes[~plain])
-            edges, homes = edges[plain], homes[plain]
+            homes = homes[plain]
         shared += np.bincount(homes, minlength=MAX_SHARDS)
-        ours[edges[homes > shard.number]] = True
-    external, pairs = int(shared.sum()), np.flatnonzero(ours)
+    shard.derived[_SIDES] = np.packbits(sides, axis=1)
 
     edges, homes = np.divmod(distinct(np.concatenate(spans)), MAX_SHARDS)
+    sides[1, edges] = False
+    external, pairs = int(shared.sum()), np.flatnonzero(sides[1])
     starts = np.flatnonzero(group_starts(edges))
     lowest = homes[starts] > shard.number
     other_shards = np.diff(starts, append=len(edges))[lowest]
@@ -115,7 +131,7 @@ def take_census(shard: Shard) -> Census:
         cut_weight = (other_shards * shard.graph.weights(edges[starts[lowest]])).sum()
         for start in range(0, len(pairs), CHUNK_ROWS):
             cut_weight += shard.graph.weights(pairs[start : start + CHUNK_ROWS]).sum()
-    shard.census = Census(
+    return Census(
         edges=inner + len(pairs) + len(other_shards),
         cut_edges=len(pairs) + len(other_shards),
         connectivity=len(pairs) + int(other_shards.sum()),
@@ -124,4 +140,3 @@ def take_census(shard: Shard) -> Census:
         incidences=shard.incidences,
         shared_edges=shared[: np.flatnonzero(shared).max(initial=shard.number) + 1],
     )
-    return shard.census
