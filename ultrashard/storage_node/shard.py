@@ -10,7 +10,6 @@ from ultrashard.bus.lookups import Census, Direction
 from ultrashard.columns.arrays import NO_INTS, BoolArray, IntArray, distinct
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.columns.ordering import BULK, locate
 from ultrashard.columns.rows import Edges, Vertices
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.key_index import KeyFinder
@@ -38,8 +37,6 @@ HUB_PAIRS = 6
 # An edge's tag is its label, then this bit. Its data is its tag, then its global id.
 UNDIRECTED = 1
 _ID_BITS = limits.MAX_EDGE_ID.bit_length()
-
-_SCAN_SPEEDUP = 6  # reading all edges in order, over reading each by its id
 
 
 @dataclass(slots=True)
@@ -169,9 +166,6 @@ class Shard:
 
     def read_edges(self, edges: IntArray) -> Edges:
         """Local edges, with their global ids and local members, and without properties."""
-        if len(edges) > BULK and _SCAN_SPEEDUP * len(edges) > self.next_edge:
-            records = self.graph.all_edges(with_tags=False)
-            return from_records(records.take(locate(records.ids, edges)))
         return from_records(self.graph.edges(edges, with_tags=False))
 
     def all_edges(self) -> Edges:
@@ -196,6 +190,7 @@ class Shard:
             "negative_edges": self.negative_edges,
             "incidences": self.incidences,
             "hubs": self.hubs,
+            "tidy": self.tidy,
         }
 
     @staticmethod
@@ -214,6 +209,7 @@ class Shard:
             tree["incidences"],
             tree["hubs"],
             shard_widths.format_of(spu.srch(shard_widths.WIDTHS, 0).value),
+            tidy=tree["tidy"],
         )
 
 
