@@ -85,24 +85,23 @@ class PackedRun:
             self._plain = self.part(0, self._size).narrowed().export()
         return dict(self._plain)
 
-    def updated(self, newer: Run) -> "PackedRun":
-        """With a newer run merged in, one segment at a time. Those it does not touch are shared."""
+    def updated(self, *newer: Run) -> "PackedRun":
+        """With newer runs merged in, a segment's worth at a time. Untouched segments are shared."""
         firsts = np.array([first_key(segment) for segment in self.segments[1:]], WORD)
-        bounds = [0, *newer.keys.searchsorted(firsts).tolist(), len(newer)]
-        size = self._size + len(newer)  # at most
+        size = self._size + sum(map(len, newer))  # at most
         segments: list[WordArray] = []
         short: list[Run] = []  # what is too little for a segment joins the next
-        for segment, (start, end) in zip(self.segments, pairwise(bounds), strict=True):
-            if start == end and not short:
+        for segment, parts in zip(self.segments, _cut_at(firsts, newer), strict=True):
+            if not parts and not short:
                 segments.append(segment)
                 continue
-            old = PackedRun([segment]).part(0, pairs_in(segment))
-            run = merge([*short, old, newer.part(start, end)] if start < end else [*short, old])
-            if len(run) < _SEGMENT_KEYS // 4:
-                short = [run] if len(run) else []
-            else:
-                short = []
-                segments += _segments_of(run, size)
+            for piece in _pieces([PackedRun([segment]).part(0, pairs_in(segment)), *parts]):
+                run = merge([*short, *piece])
+                if len(run) < _SEGMENT_KEYS // 4:
+                    short = [run] if len(run) else []
+                else:
+                    short = []
+                    segments += _segments_of(run, size)
         return PackedRun([*segments, *(last for run in short for last in _segments_of(run, size))])
 
     def rank(self, key: int, side: Literal["left", "right"] = "left") -> int:
@@ -134,7 +133,9 @@ class PackedRun:
         return self.parts(positions.clip(0, self._size - 1), np.ones_like(positions)).keys
 
     def search(self, keys: WordArray) -> tuple[BoolArray, WordArray]:
-        if len(keys) * _UNPACKED_PER_SEARCH >= self._size:
+        # Unpacking a large run costs much memory, and repays that only if it also spares a sort.
+        dense = len(keys) * _UNPACKED_PER_SEARCH >= self._size
+        if dense and (len(self.segments) == 1 or not _in_order(keys)):
             return self.part(0, self._size).search(keys)
         found, values = np.empty(len(keys), np.bool_), np.empty(len(keys), WORD)
         order = _order_of(keys)
@@ -172,9 +173,27 @@ def _name(number: int) -> str:
 
 def _order_of(probes: WordArray) -> IntArray | None:
     """The order in which to search, unless the given one will do."""
-    if len(probes) < _SORTED_FROM_SEARCHES or descents(probes) * CURSOR_KEYS < len(probes):
-        return None
-    return stable_order(probes)
+    return (
+        None if len(probes) < _SORTED_FROM_SEARCHES or _in_order(probes) else stable_order(probes)
+    )
+
+
+def _in_order(probes: WordArray) -> bool:
+    """Nearly enough for a cursor."""
+    return descents(probes) * CURSOR_KEYS < len(probes)
+
+
+def _cut_at(keys: WordArray, runs: Sequence[Run]) -> Iterator[list[Run]]:
+    """For each of the ranges that these keys divide, the runs' parts in it that are not empty."""
+    bounds = [pairwise([0, *run.keys.searchsorted(keys).tolist(), len(run)]) for run in runs]
+    for spans in zip(*bounds, strict=True):
+        yield [run.part(*span) for run, span in zip(runs, spans, strict=True) if span[0] < span[1]]
+
+
+def _pieces(runs: Sequence[Run]) -> Iterator[list[Run]]:
+    """The runs in ranges of about a segment each, so that merging them needs little memory."""
+    largest, count = max(runs, key=len), max(round(sum(map(len, runs)) / _SEGMENT_KEYS), 1)
+    return _cut_at(largest.keys[len(largest) * np.arange(1, count) // count], runs)
 
 
 def _segments_of(run: Run, size: int) -> Iterator[WordArray]:

@@ -44,8 +44,10 @@ def squeezed(stack: Stack) -> Stack:
 def _merged(runs: Stack, oldest: bool) -> Stack:
     """Neighbouring runs as one, or as none if nothing is left."""
     first, newer = runs[0], _newer(runs)
+    if oldest and isinstance(first, Run) and sum(map(len, newer)) >= packed_run.PACKED_FROM_KEYS:
+        first = PackedRun.of(first)  # so that the newer runs are not first copied whole
     if isinstance(first, PackedRun):
-        packed = first.updated(merge(newer, keep_tombstones=True)) if newer else first
+        packed = first.updated(*newer) if newer else first
         if len(packed) >= packed_run.PACKED_FROM_KEYS:
             return (packed,)
         run = packed.part(0, len(packed))
