@@ -11,6 +11,7 @@ from benchmarks.report import Stopwatch, duration, table, verdict
 from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 from ultrashard.experiments.generators import community_graph, power_law_graph
+from ultrashard.hosting.resting import unchanged_libraries
 
 GENERATORS = {"communities": community_graph, "power-law": power_law_graph}
 
@@ -32,6 +33,13 @@ def run() -> None:
         row(name, "Master's resting bytes a vertex", *resting)
 
 
+def _resting_bytes(pid: int) -> int:
+    """Without the libraries' code, which comes and goes."""
+    time.sleep(1.5)
+    code = unchanged_libraries(Path(f"/proc/{pid}/smaps").read_text("latin-1"))
+    return memory_bytes(pid) - sum(mapping.resident_bytes for mapping in code)
+
+
 def _measure(pairs: IntArray, repeats: int) -> tuple[float, float, float]:
     """The empty master has loaded its kernels, by working on a graph that it then dropped."""
     stopwatch = Stopwatch()
@@ -42,12 +50,11 @@ def _measure(pairs: IntArray, repeats: int) -> tuple[float, float, float]:
             db.drop_graph("default")
             g = db.graph()
             g.compact()
-            empty_bytes = memory_bytes(servers.master_pid)
+            empty_bytes = _resting_bytes(servers.master_pid)
             with stopwatch.lap():
                 g.add_edges(pairs)
                 g.rebalance(progress=False)
                 g.compact()
-        time.sleep(1)
-        vertices, resting_bytes = g.stats().vertices, memory_bytes(servers.master_pid)
+        vertices, resting_bytes = g.stats().vertices, _resting_bytes(servers.master_pid)
         stored_bytes = disk_bytes(Path(servers.folder))
     return stopwatch.median_s, stored_bytes / len(pairs), (resting_bytes - empty_bytes) / vertices
