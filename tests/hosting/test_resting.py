@@ -31,6 +31,30 @@ def test_a_server_rests_once_after_each_spell_of_work_and_never_during_one(monke
     assert rests == [3, 8]
 
 
+@pytest.mark.long
+def test_an_import_is_hidden_from_the_collector_and_garbage_hidden_with_it_goes_later():
+    assert python("""
+import gc, types, weakref
+from ultrashard.hosting import resting
+
+class Cycle: pass
+
+now = types.SimpleNamespace(wall=0, cpu=0)
+resting.time = types.SimpleNamespace(monotonic=lambda: now.wall, process_time=lambda: now.cpu)
+rest, cycle = resting.Rest(), Cycle()
+cycle.me, watched = cycle, weakref.ref(cycle)
+import asyncio
+now.wall, now.cpu = 1, 1
+rest.tick()
+del cycle
+gc.collect()
+print(watched() is None)
+now.wall = 1000
+rest.tick()
+print(watched() is None)
+""").split() == ["False", "True"]
+
+
 @pytest.mark.parametrize(
     ("access", "name", "anonymous", "swap", "taken"),
     [
