@@ -3,8 +3,9 @@
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from queue import SimpleQueue
 
 import numpy as np
 
@@ -18,14 +19,15 @@ from ultrashard.master.writes.transaction import Transaction
 from ultrashard.service.writes import Add, Receipt, WriteRequest, is_handle
 
 _SMALL_BYTES = 2**14
-_LONGEST_WAIT_S = 0.01
+_LONGEST_WAIT_S = 0.02
+_LONGEST_WAIT_COMMITS = 3
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Waiter:
     request: WriteRequest
     step: Add
-    done: bool = False
+    bell: SimpleQueue[bool] = field(default_factory=SimpleQueue)  # rung with True for it to lead
     receipt: Receipt | None = None
     error: Exception | None = None  # with neither, the write is left to its own thread
 
@@ -56,17 +58,19 @@ def _independent(graph: Directory, fragments: dict[str, Fragment]) -> dict[str, 
 class GroupCommit:
     """The first thread to arrive commits for all that are waiting.
 
-    Writers that were active during the last commit are likely to return, so it waits for as many,
-    but no longer than that commit took. A lone writer never waits.
+    Writers that were active during the last commit are likely to return, so it waits for as many
+    while they keep coming: a commit costs a call to each node, however many writes share it. It
+    gives up after a lull of half the time that the last commit took. A lone writer never waits.
     """
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger = ledger
-        lock = threading.RLock()
-        self._changed, self._gathered = threading.Condition(lock), threading.Condition(lock)
+        self._lock = threading.RLock()
+        self._gathered = threading.Condition(self._lock)
         self._waiting: list[_Waiter] = []
         self._busy = False
-        self._expected, self._expected_until = 0, 0.0
+        self._expected = 0
+        self._lull_s = self._stirred_at = self._expected_until = 0.0
 
     def commit(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
         """If its group cannot be planned, a write tries `alone`, so that each gets its own verdict.
@@ -77,17 +81,7 @@ class GroupCommit:
 
     def _join(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
         waiter = _Waiter(request, step)
-        with self._changed:
-            self._waiting.append(waiter)
-            if len(self._waiting) >= self._expected:
-                self._gathered.notify()
-            try:
-                self._changed.wait_for(lambda: waiter.done or not self._busy)
-                group = [] if waiter.done else self._take_group(request.graph)
-            except BaseException:
-                self._waiting = [other for other in self._waiting if other is not waiter]
-                raise
-        if group:
+        if group := self._group_led_by(waiter):
             started_at = time.monotonic()
             try:
                 if len(group) == 1:
@@ -99,28 +93,48 @@ class GroupCommit:
             raise waiter.error
         return waiter.receipt or alone()
 
-    def _take_group(self, graph: str) -> list[_Waiter]:
-        self._busy = True
+    def _group_led_by(self, waiter: _Waiter) -> list[_Waiter]:
+        """Empty if another thread has dealt with the write."""
+        leads = False
         try:
-            self._gathered.wait_for(
-                lambda: len(self._waiting) >= self._expected,
-                self._expected_until - time.monotonic(),
-            )
+            with self._lock:
+                self._waiting.append(waiter)
+                if self._busy or len(self._waiting) < self._expected:
+                    self._stirred_at = time.monotonic()
+                    if len(self._waiting) >= self._expected:
+                        self._gathered.notify()
+                leads, self._busy = not self._busy, True
+            leads = leads or waiter.bell.get()
+            return self._take_group(waiter.request.graph) if leads else []
         except BaseException:
-            self._release([], 0)
+            with self._lock:
+                self._waiting = [other for other in self._waiting if other is not waiter]
+                if leads or (not waiter.bell.empty() and waiter.bell.get()):
+                    self._release([], 0)
             raise
-        group = [waiter for waiter in self._waiting if waiter.request.graph == graph]
-        self._waiting = [waiter for waiter in self._waiting if waiter.request.graph != graph]
-        return group
+
+    def _take_group(self, graph: str) -> list[_Waiter]:
+        with self._lock:
+            while len(self._waiting) < self._expected:
+                until = min(self._stirred_at + self._lull_s, self._expected_until)
+                if (left_s := until - time.monotonic()) <= 0:
+                    break
+                self._gathered.wait(left_s)
+            group = [waiter for waiter in self._waiting if waiter.request.graph == graph]
+            self._waiting = [waiter for waiter in self._waiting if waiter.request.graph != graph]
+            return group
 
     def _release(self, group: list[_Waiter], took_s: float) -> None:
-        with self._changed:
+        with self._lock:
             self._expected = len(group) + len(self._waiting)
-            self._expected_until = time.monotonic() + min(took_s, _LONGEST_WAIT_S)
+            self._stirred_at, self._lull_s = time.monotonic(), took_s / 2
+            patience_s = min(_LONGEST_WAIT_COMMITS * took_s, _LONGEST_WAIT_S)
+            self._expected_until = self._stirred_at + patience_s
             for waiter in group:
-                waiter.done = True
-            self._busy = False
-            self._changed.notify_all()
+                waiter.bell.put(False)
+            self._busy = bool(self._waiting)
+            if self._waiting:
+                self._waiting[0].bell.put(True)
 
     def _commit_together(self, group: list[_Waiter]) -> None:
         receipts: dict[str, Receipt] = {}  # empty until the plan's records are appended
