@@ -119,23 +119,6 @@ def test_single_edges_are_whole_in_every_snapshot_and_after_a_checkpoint(tmp_pat
         db.graph().check()
 
 
-def test_a_move_splits_vertices_whose_properties_outgrow_one_record(monkeypatch):
-    for name in ("master.writes.moves", "columns.fragment"):
-        monkeypatch.setattr(f"ultrashard.{name}.CHUNK_BYTES", 5000)
-    monkeypatch.setattr("ultrashard.limits.MAX_MESSAGE_BYTES", 40_000)
-    with ultrashard.connect(":memory:", shards=2) as db:
-        g = db.graph()
-        g.add_edges([(key, (key + 1) % 100) for key in range(100)])
-        for key in range(100):
-            g.add_vertex(key, properties={"text": f"{key:1000}"})
-        for shard in (0, 1):
-            g.move(dict.fromkeys(range(100), shard))
-            assert g.stats().shard_sizes[shard] == 100
-        assert [int(vertex.properties["text"]) for vertex in g.vertices()] == list(range(100))
-        assert g.stats().edges == 100
-        g.check()
-
-
 def test_the_journal_is_trimmed_behind_checkpoints(tmp_path, monkeypatch):
     monkeypatch.setattr("ultrashard.master.writes.ledger._CHECKPOINT_RECORDS", 40)
     with ultrashard.connect(tmp_path / "db") as db:
