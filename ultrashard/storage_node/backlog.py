@@ -18,7 +18,7 @@ from ultrashard.persistence.checkpoints import Tree
 from ultrashard.storage_node.history import History
 from ultrashard.storage_node.shard import Shard
 
-_MOST_EDGES = 128
+_MOST_EDGES = 256
 
 
 class BackloggedHistory(History):

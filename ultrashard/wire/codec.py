@@ -10,7 +10,7 @@ import operator
 import types
 import typing
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from google.protobuf import message_factory
 from google.protobuf.descriptor import Descriptor
@@ -25,6 +25,17 @@ _Value = TypeVar("_Value")
 _Fill = Callable[[Any, Any], None]  # writes a value into a message
 _Read = Callable[[Any], Any]
 _BLOCKS = "property_blocks"  # this and `properties` are one field in a dataclass
+_REQUIRED = dataclasses.MISSING
+
+
+class _Part(NamedTuple):
+    """How one field converts."""
+
+    name: str
+    fill: _Fill | None  # none for a scalar, which is assigned
+    read: _Read
+    absent: Any = None  # the value that needs no writing
+    nested: bool = False  # its converters take the field's own message, and not the parent
 
 
 @dataclasses.dataclass(frozen=True, slots=True)
@@ -65,24 +76,33 @@ def _converters(kind: Any, descriptor: Descriptor) -> tuple[_Fill, _Read]:
     if {field.name for field in fields} != set(descriptor.fields_by_name) - {_BLOCKS}:
         raise TypeError(f"{kind.__name__} and {descriptor.full_name} have different fields")
     hints = typing.get_type_hints(kind)
-    parts = [
-        (field.name, *_field_converters(field, hints[field.name], descriptor)) for field in fields
-    ]
-
-    fills = [(name, fill_field, absent) for name, fill_field, _, absent in parts]
-    reads = [read_field for _, _, read_field, _ in parts]
+    parts = [_part(field, hints[field.name], descriptor) for field in fields]
+    fills = [(p.name, p.nested, p.fill, p.absent) for p in parts]
+    reads = [(p.name, p.nested, p.read, p.absent) for p in parts]
 
     def fill(value: Any, message: Any) -> None:
-        for name, fill_field, absent in fills:
+        for name, nested, fill_part, absent in fills:
             if (part := getattr(value, name)) is absent:
                 continue
-            if fill_field is None:
+            if fill_part is None:
                 setattr(message, name, part)
+            elif nested:
+                inner = getattr(message, name)
+                inner.SetInParent()
+                fill_part(part, inner)
             else:
-                fill_field(part, message)
+                fill_part(part, message)
 
     def read(message: Any) -> Any:
-        return kind(*[read_field(message) for read_field in reads])
+        values = []
+        for name, nested, read_part, absent in reads:
+            if not nested:
+                values.append(read_part(message))
+            elif absent is _REQUIRED or message.HasField(name):
+                values.append(read_part(getattr(message, name)))
+            else:
+                values.append(absent)
+        return kind(*values)
 
     return fill, read
 
@@ -114,37 +134,21 @@ def _union_converters(union: Any, descriptor: Descriptor) -> tuple[_Fill, _Read]
     return fill, read
 
 
-def _field_converters(
-    field: "dataclasses.Field[Any]", hint: Any, parent: Descriptor
-) -> tuple[_Fill | None, _Read, Any]:
-    """No fill for a scalar, which is assigned. Last comes the value that needs no writing."""
+def _part(field: "dataclasses.Field[Any]", hint: Any, parent: Descriptor) -> _Part:
     name, declared = field.name, parent.fields_by_name[field.name]
     if name == "properties" and _BLOCKS in parent.fields_by_name:
-        return pack_properties, unpack_properties, None
+        return _Part(name, pack_properties, unpack_properties)
     arguments = typing.get_args(hint)
     optional = types.NoneType in arguments
     if declared.is_repeated:
-        return *_repeated_converters(name, arguments[0], declared.message_type), ()
-    if declared.message_type is None:
-        if optional != declared.has_presence:
-            raise TypeError(f"{parent.full_name}.{name} is optional on one side only")
-        get = operator.attrgetter(name)
-        return None, (lambda m: get(m) if m.HasField(name) else None) if optional else get, None
-
-    fill_inner, read_inner = _converters(arguments[0] if optional else hint, declared.message_type)
-    absent: Any = None if optional else field.default
-
-    def fill(value: Any, message: Any) -> None:
-        inner = getattr(message, name)
-        inner.SetInParent()
-        fill_inner(value, inner)
-
-    def read(message: Any) -> Any:
-        if absent is dataclasses.MISSING or message.HasField(name):
-            return read_inner(getattr(message, name))
-        return absent
-
-    return fill, read, absent
+        return _Part(name, *_repeated_converters(name, arguments[0], declared.message_type), ())
+    if declared.message_type is not None:
+        converters = _converters(arguments[0] if optional else hint, declared.message_type)
+        return _Part(name, *converters, None if optional else field.default, nested=True)
+    if optional != declared.has_presence:
+        raise TypeError(f"{parent.full_name}.{name} is optional on one side only")
+    get = operator.attrgetter(name)
+    return _Part(name, None, (lambda m: get(m) if m.HasField(name) else None) if optional else get)
 
 
 def _repeated_converters(name: str, item: Any, declared: Descriptor | None) -> tuple[_Fill, _Read]:

@@ -30,6 +30,9 @@ _SETTINGS = (
 _SCHEMA = """CREATE TABLE IF NOT EXISTS records (
     position INTEGER PRIMARY KEY, checksum BLOB NOT NULL, body BLOB NOT NULL
 )"""
+_INSERT = "INSERT INTO records VALUES (?, ?, ?)"
+_FEW_VALUES = 3 * 8
+_COMMITS_A_LOG = 128
 
 _CACHE_BYTES = 2**21  # SQLite's default: as much of a transaction may not be in the log yet
 _UNCHECKED_BYTES = 2**16  # may be committed between two looks at the free space
@@ -54,7 +57,7 @@ class SqliteJournal:
         self.durable = folder is not None
         self.full = False
         self._path = path
-        self._unchecked_bytes = 0
+        self._unchecked_bytes = self._small_commits = 0
         self._lock = threading.Lock()
         with ExitStack() as resources:
             self._checkpoints, self._loaded, uri = None, None, None
@@ -93,7 +96,7 @@ class SqliteJournal:
             cut_uncommitted(path)
         for setting in _SETTINGS if version else _LAYOUT + _SETTINGS:
             self._execute(f"PRAGMA {setting}")
-        self._version = version or FORMAT_VERSION
+        self._is_current = version in (0, FORMAT_VERSION)
         if not version:
             self._execute(_SCHEMA)
             self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
@@ -118,26 +121,40 @@ class SqliteJournal:
 
     @contextmanager
     def transaction(self) -> Iterator[Callable[[int, bytes], None]]:
-        """An older journal takes this format's version in the same commit as its first record."""
-        size_bytes, committing = 0, False
+        """A few small records wait, and go in one statement, which commits by itself.
+
+        An older journal takes this format's version in the same commit as its first record.
+        """
+        size_bytes, begun, committing = 0, False, False
+        waiting: list[object] = []
 
         def append(position: int, body: bytes) -> None:
-            nonlocal size_bytes
-            if self._version < FORMAT_VERSION and not size_bytes:
-                self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            nonlocal size_bytes, begun
             size_bytes += len(body) + _ROW_BYTES
-            self._execute(
-                "INSERT INTO records VALUES (?, ?, ?)", position, _sum(position, body), body
-            )
+            waiting.extend((position, _sum(position, body), body))
+            small = self._unchecked_bytes + size_bytes <= _UNCHECKED_BYTES
+            if small and len(waiting) <= _FEW_VALUES and not begun and self._is_current:
+                return
+            if not begun:
+                self._execute("BEGIN IMMEDIATE")
+                begun = True
+                if not self._is_current:
+                    self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+            self._insert(waiting)
+            waiting.clear()
 
         try:
-            self._execute("BEGIN IMMEDIATE")
             yield append
             self._require_room(size_bytes)
+            if waiting:
+                self._reuse_log()
             committing = True
-            self._execute("COMMIT")
+            if begun:
+                self._execute("COMMIT")
+            elif waiting:
+                self._insert(waiting)
             if size_bytes:
-                self._version = FORMAT_VERSION
+                self._is_current = True
         except BaseException as error:
             if self._connection.in_transaction:
                 self._execute("ROLLBACK")
@@ -150,6 +167,16 @@ class SqliteJournal:
                     f"the write's outcome is unknown, and it may appear after a restart: {error}"
                 ) from None
             raise
+
+    def _insert(self, values: list[object]) -> None:
+        self._execute(_INSERT + ", (?, ?, ?)" * (len(values) // 3 - 1), *values)
+
+    def _reuse_log(self) -> None:
+        """Starts the log again now and then: a sync of a file that has not grown is quicker."""
+        self._small_commits += 1
+        if self._small_commits % _COMMITS_A_LOG == 0:
+            with suppress(StorageError):
+                self._execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def last_position(self) -> int:
         ((position,),) = self._execute("SELECT max(position) FROM records")

@@ -38,7 +38,7 @@ def small_addition(request: WriteRequest) -> Add | None:
     if is_handle(request.graph):
         return None
     if isinstance(step, Add) and not step.replace and step.fragment.size_bytes() <= _SMALL_BYTES:
-        return None if step.fragment.edges.ids.any() else step
+        return None if any(step.fragment.edges.ids.tolist()) else step
     return None
 
 
