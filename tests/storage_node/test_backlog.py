@@ -58,8 +58,12 @@ def contents(shard):
 
 def counts(history):
     status = history.status()
-    usage = {used.graph: (used.vertices, used.edges, used.incidences) for used in status.usage}
+    usage = {used.graph: (used.edges, used.incidences) for used in status.usage}
     return status.position, status.checkpoint_position, usage
+
+
+def vertex_count(history):
+    return sum(used.vertices for used in history.status().usage)
 
 
 def adopted(history):
@@ -86,6 +90,7 @@ def test_nobody_can_tell_that_deliveries_wait(tmp_path, monkeypatch, seed):
             history.apply(delivery)
         waited += len(tested._backlog) > 1
         assert counts(tested) == counts(plain)
+        assert 0 <= vertex_count(tested) - vertex_count(plain) <= tested._edge_count
         if (luck := rng.random()) < 0.2:
             at = Snapshot(0, graph, rng.choice([*held, position]))
             assert contents(tested.shard_at(at)) == contents(plain.shard_at(at))

@@ -1,7 +1,7 @@
 """A whole store inside the calling process."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator
-from functools import cache, partial
+from collections.abc import Generator, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, get_origin
 
@@ -33,7 +33,13 @@ class Embedded:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name not in vars(Store):
             return getattr(self._open_master(), name)
-        return partial(_way_to_call(name), self, name)
+        types = getattr(Store, name).__annotations__
+        if get_origin(types["return"]) is Iterator:
+            call = partial(self._download, name)
+        else:
+            call = partial(self._upload if "requests" in types else self._call, name)
+        vars(self)[name] = call
+        return call
 
     def open(self, path: Path | None, shards: int | None, read_only: bool = False) -> None:
         """Returns once every shard is up to date. With no path, nothing touches the disk.
@@ -90,11 +96,3 @@ class Embedded:
             yield from self._run(name, request)
 
         return self._deputy.download(replies())
-
-
-@cache
-def _way_to_call(name: str) -> Callable[[Embedded, str, Any], Any]:
-    types = getattr(Store, name).__annotations__
-    if get_origin(types["return"]) is Iterator:
-        return Embedded._download
-    return Embedded._upload if "requests" in types else Embedded._call

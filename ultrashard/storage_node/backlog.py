@@ -24,7 +24,8 @@ _MOST_EDGES = 256
 class BackloggedHistory(History):
     """Answers as a `History` that has applied everything: whatever needs the backlog clears it.
 
-    A node has no log, so a delivery that waits is as safe as one that has been applied.
+    A node has no log, so a delivery that waits is as safe as one that has been applied. Only
+    its status shows the difference: the count of vertices may be too high by those that wait.
     """
 
     def __init__(self, folder: Path | None, read_only: bool = False) -> None:
@@ -32,7 +33,6 @@ class BackloggedHistory(History):
         self._clearing = threading.Lock()  # guards the rest; no large delivery holds it
         self._backlog: list[tuple[Delivery, SendAddEdges]] = []  # of one graph
         self._edge_count = 0
-        self._ghosts: set[int] = set()  # that the backlog names
         self._ahead: NodeStatus | None = None  # what the status will be once it is cleared
         super().__init__(folder, read_only)
 
@@ -88,7 +88,7 @@ class BackloggedHistory(History):
             if not in_turn or shard is None or shard.overgrown:
                 return False
             usage = [
-                self._grown(used, shard, mutation.edges) if used.graph == delivery.graph else used
+                _grown(used, shard.number, mutation.edges) if used.graph == delivery.graph else used
                 for used in status.usage
             ]
             self._backlog.append((delivery, mutation))
@@ -97,18 +97,6 @@ class BackloggedHistory(History):
                 delivery.position, status.checkpoint_position, tuple(usage), status.damage
             )
         return True
-
-    def _grown(self, used: Usage, shard: Shard, located: LocatedEdges) -> Usage:
-        vertices, incidences, edges = used.vertices, used.incidences, located.edges
-        homes, here = located.shards.tolist(), shard.number
-        for vertex, home in zip(located.vertices.tolist(), homes, strict=True):
-            if home != here and vertex not in self._ghosts:
-                self._ghosts.add(vertex)
-                vertices += not shard.local_vertex(vertex)
-        for member in edges.sources.vertices.tolist() + edges.targets.vertices.tolist():
-            incidences += homes[member] == here
-        edge_count = used.edges + len(edges.ids)
-        return replace(used, vertices=vertices, edges=edge_count, incidences=incidences)
 
     def _clear(self) -> None:
         """Makes a version for the last delivery, and for each earlier one that a read holds."""
@@ -126,7 +114,18 @@ class BackloggedHistory(History):
                     super().apply(
                         replace(delivery, previous=previous, mutations=joined, positions=held)
                     )
-            self._backlog, self._edge_count, self._ghosts, self._ahead = [], 0, set(), None
+            self._backlog, self._edge_count, self._ahead = [], 0, None
+
+
+def _grown(used: Usage, shard: int, located: LocatedEdges) -> Usage:
+    """Every foreign vertex counts as a new ghost, since finding out would take a search."""
+    edges, homes, incidences = located.edges, located.shards.tolist(), used.incidences
+    for member in edges.sources.vertices.tolist() + edges.targets.vertices.tolist():
+        incidences += homes[member] == shard
+    vertices = used.vertices + len(homes) - homes.count(shard)
+    return replace(
+        used, vertices=vertices, edges=used.edges + len(edges.ids), incidences=incidences
+    )
 
 
 def _joined(parts: Sequence[SendAddEdges]) -> SendAddEdges:

@@ -19,19 +19,26 @@ from ultrashard.service import validation
 KEYS = [*range(-2, 6), "a", "b", "é"]
 
 
-def some_edges(rng):
-    def edge():
-        details = rng.random(), rng.random() < 0.5, rng.choice([None, None, "x", "y"])
-        properties = rng.choice([None] * 9 + ['{"p":1}'])
-        return steps.NewEdge(0, [rng.choice(KEYS)], [rng.choice(KEYS)], *details, properties)
+def some_edge(rng):
+    details = rng.random(), rng.random() < 0.5, rng.choice([None, None, "x", "y"])
+    properties = rng.choice([None] * 9 + ['{"p":1}'])
+    return steps.NewEdge(0, [rng.choice(KEYS)], [rng.choice(KEYS)], *details, properties)
 
-    return steps.fragment_of([edge() for _ in range(rng.choice([1, 1, 2, 7]))])
+
+def some_edges(rng):
+    return steps.fragment_of([some_edge(rng) for _ in range(rng.choice([1, 1, 2, 7]))])
 
 
 def plain(value):
     if is_dataclass(value):
         return [plain(getattr(value, field.name)) for field in fields(value)]
     return value.tolist() if hasattr(value, "tolist") else value
+
+
+def test_a_lone_edge_is_the_same_fragment():
+    rng = random.Random(0)
+    for edge in (some_edge(rng) for _ in range(200)):
+        assert plain(steps.step_of([edge]).fragment) == plain(steps.fragment_of([edge]))
 
 
 def test_a_shard_gets_the_same_part(monkeypatch):

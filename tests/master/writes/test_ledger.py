@@ -206,6 +206,26 @@ def test_waiting_additions_commit_together_and_get_their_own_results():
         assert sum(receipt.vertices for _, receipt in ledger.receipts._receipts.values()) == 13
 
 
+def test_each_of_many_writers_to_two_graphs_reads_its_own_edge_at_once():
+    def write(number):
+        g, mine = graphs[number % 2], []
+        for turn in range(24):
+            ends = (number + turn) % 8, turn % 8
+            mine.append(edge := g.add_edge(*ends, weight=number))
+            if turn % 4 == number % 4:
+                found = g.edge(edge)
+                assert (*found.sources, *found.targets, found.weight) == (*ends, number)
+        return mine
+
+    with ultrashard.connect(":memory:", shards=3) as db, ThreadPoolExecutor(6) as pool:
+        graphs = [db.graph(name, placement="hash") for name in "ab"]
+        ids = list(pool.map(write, range(6)))
+        for number, g in enumerate(graphs):
+            assert sorted(id_ for mine in ids[number::2] for id_ in mine) == list(range(1, 73))
+            assert g.stats().edges == 72
+            g.check()
+
+
 def test_one_refused_addition_does_not_fail_its_group(monkeypatch):
     monkeypatch.setattr("ultrashard.limits.MAX_LABELS", 0)
     with ultrashard.connect(":memory:", shards=2) as db, ThreadPoolExecutor(4) as pool:

@@ -10,6 +10,7 @@ import os
 import weakref
 from collections.abc import Callable, Generator, Iterator
 from functools import cache, partial
+from types import GeneratorType
 from typing import Any, Literal, NoReturn, TypeAlias
 
 from ultrashard.errors import AccessError, CancelledError, UnavailableError
@@ -57,7 +58,8 @@ class OwnedStore:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__") or name not in vars(Store):
             return getattr(self._store, name)
-        return partial(self._call, name)
+        call = vars(self)[name] = partial(self._call, name)
+        return call
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(
@@ -87,10 +89,10 @@ class OwnedStore:
             self.check_owner()
         if self._read_only and not _only_reads(name):
             raise AccessError("the store was opened read-only, and this call writes")
-        if isinstance(request, Iterator):
+        if hasattr(request, "__next__"):
             request = self._requests(request)
         reply = self._counted(getattr(self._store, name), request)
-        if not isinstance(reply, Generator):
+        if not isinstance(reply, GeneratorType):
             return reply
         _streams.add(weakref.ref(reply, _streams.discard))
         return self._replies(reply, os.getpid())

@@ -31,6 +31,8 @@ def integer(what: str, value: object) -> int:
 
 
 def finite(what: str, value: object) -> float:
+    if type(value) is float and math.isfinite(value):
+        return value
     plain = plain_value(value)
     if isinstance(plain, bool) or not isinstance(plain, numbers.Real | Decimal):
         raise wrong_type(what, "a number", value)

@@ -16,6 +16,8 @@ from ultrashard.limits import CHUNK_BYTES, CHUNK_ROWS
 from ultrashard.service import writes
 
 _ROW_BYTES = CHUNK_BYTES // CHUNK_ROWS
+_ZERO, _ONE = ints([0]), ints([1])
+_FIRST, _SECOND = Side(_ZERO), Side(_ONE)
 
 
 class NewVertex(NamedTuple):
@@ -95,8 +97,8 @@ class StepBuilder:
 
 def step_of(run: Sequence[Write]) -> writes.Step:
     match run[0]:
-        case NewEdge():
-            return writes.Add(fragment_of(run))
+        case NewEdge(0, [source], [target]) as edge if len(run) == 1 and source != target:
+            return writes.Add(_lone_edge(edge))
         case VertexUpdate(_, _, remove, add_labels, remove_labels):
             updated, documents, *_ = zip(*run, strict=True)
             changes = from_documents(documents), remove, add_labels, remove_labels
@@ -166,8 +168,8 @@ def fragment_of(run: Sequence[Write]) -> Fragment:
         ids, sources, targets, weights, directed, labels, properties = zip(*edge_rows, strict=True)
         edges = Edges(
             ints(ids),
-            _side(sources),
-            _side(targets),
+            Side.from_lists(sources),
+            Side.from_lists(targets),
             np.array(weights),
             np.array(directed),
             ints(labels),
@@ -177,7 +179,10 @@ def fragment_of(run: Sequence[Write]) -> Fragment:
     return Fragment(keys, vertices, edges, tuple(singles), tuple(map(LabelSet, sets)))
 
 
-def _side(members: Sequence[list[int]]) -> Side:
-    if set(map(len, members)) == {1}:
-        return Side(ints([row[0] for row in members]))
-    return Side.from_lists(members)
+def _lone_edge(edge: NewEdge) -> Fragment:
+    """`fragment_of` the commonest write: an edge between two vertices, with no id yet."""
+    label, labels = (_ZERO, ()) if edge.label is None else (_ONE, (edge.label,))
+    properties = None if edge.properties is None else from_documents([edge.properties])
+    weights, directed = np.array([edge.weight]), np.array([edge.directed])
+    edges = Edges(_ZERO, _FIRST, _SECOND, weights, directed, label, properties)
+    return Fragment(Keys.from_list([*edge.sources, *edge.targets]), NO_VERTICES, edges, labels)
