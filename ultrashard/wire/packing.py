@@ -64,28 +64,28 @@ def _pack_texts(texts: Texts, message: Any) -> None:
     message.data = data.tobytes()
 
 
-def _unpack(message: Any, dtype: np.dtype[Any] | None) -> NDArray[Any]:
+def _unpack(message: Any, dtype: np.dtype[Any] | None, wanted: type[np.generic]) -> NDArray[Any]:
     data, repeat = message.data, message.repeat
     if dtype is None or len(data) % dtype.itemsize:
         raise InvalidArgumentError("a packed column's size does not match its width")
-    values = np.frombuffer(data, dtype)
+    values = np.frombuffer(data, dtype).astype(wanted)
     if not repeat:
         return values
     if len(values) != 1 or not 0 < 8 * repeat <= MAX_MESSAGE_BYTES:
         raise InvalidArgumentError("a repeated column holds one value, and must fit a message")
-    return values.repeat(repeat)
+    return values.repeat(repeat) if any(data) else np.zeros(repeat, wanted)  # pages left untouched
 
 
 def _unpack_ints(message: Any) -> IntArray:
-    return _unpack(message, _INT_TYPES.get(message.width or 8)).astype(np.int64)
+    return _unpack(message, _INT_TYPES.get(message.width or 8), np.int64)
 
 
 def _unpack_floats(message: Any) -> FloatArray:
-    return _unpack(message, _FLOAT_TYPE).astype(np.float64)
+    return _unpack(message, _FLOAT_TYPE, np.float64)
 
 
 def _unpack_bools(message: Any) -> BoolArray:
-    return _unpack(message, _BYTE_TYPE).astype(np.bool_)
+    return _unpack(message, _BYTE_TYPE, np.bool_)
 
 
 def _unpack_texts(message: Any) -> Texts:
