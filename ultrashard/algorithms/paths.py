@@ -90,9 +90,15 @@ def add_row(labels: Labels, vertex: int, vertex_id: int, home: int) -> None:
 
 
 @step
+def improves(labels: Labels, end: int, row: int, cost: float, tie: int) -> bool:
+    known = labels.costs[row, end]
+    return bool(cost < known or (cost == known and tie < labels.details[row, end, TIE]))
+
+
+@step
 def offer(labels: Labels, terms: Terms, row: int, cost: float, tie: int, parent: int) -> None:
     end, costs, details, meeting = terms.end, labels.costs, labels.details, labels.meeting
-    if cost > costs[row, end] or (cost == costs[row, end] and tie >= details[row, end, TIE]):
+    if not improves(labels, end, row, cost, tie):
         return
     costs[row, end], details[row, end, TIE], details[row, end, PARENT] = cost, tie, parent
     _enlist(labels, end, IMPROVED, row)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.kernels import step
 from ultrashard.spu_emulator.words import INT
 
 _MANTISSA_BITS = 52
@@ -30,3 +31,17 @@ def weight_classes(weights: FloatArray, bits: int) -> IntArray:
     np.negative(classes, out=classes, where=weights < 0)
     classes += middle
     return classes
+
+
+@step
+def least_weight(weight_class: int, bits: int) -> float:
+    """The least weight of a class, among those that are not negative.
+
+    >>> [least_weight(weight_class, 10) for weight_class in (512, 688, 689)]
+    [0.0, 1.0, 1.125]
+    """
+    magnitude = weight_class - (1 << bits - 1)
+    if magnitude <= 0:
+        return 0.0
+    shift = max(_MANTISSA_BITS + _OCTAVE_BITS - (bits - 1), 0)
+    return float(np.int64(_SMALLEST_MAGNITUDE + (magnitude << shift)).view(np.float64))

@@ -24,6 +24,7 @@ from ultrashard.algorithms.paths import (
     clear_improved,
     copy_rows,
     floor,
+    improves,
     offer,
     pop,
     put_handoffs_first,
@@ -46,6 +47,7 @@ from ultrashard.storage_node.queries.sites import (
     list_exits,
     local_vertex,
     read_steps,
+    weight_at_least,
     weight_of,
 )
 
@@ -181,6 +183,10 @@ def _offer_steps(
         if row != last:
             last, cost, parent = row, labels.costs[row, terms.end], labels.vertices[row, ID]
             tie = labels.details[row, terms.end, TIE] + tie_break(parent)
+        if not terms.least_step and labels.rows[vertex]:
+            least = cost + weight_at_least(site, chunk, pair)
+            if not improves(labels, terms.end, labels.rows[vertex] - 1, least, tie):
+                continue
         total = cost + (terms.least_step or weight_of(site, int(np.int64(chunk[KEYS, pair]))))
         if total == math.inf:
             return False, hyper

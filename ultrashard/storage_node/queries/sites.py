@@ -11,10 +11,11 @@ from ultrashard.columns.arrays import IntArray, WordArray, ints
 from ultrashard.kernels import address_of, step, words_at
 from ultrashard.spu_emulator.in_place import KEYS, VALUES, chart_of, slice_many, srch
 from ultrashard.spu_emulator.models.ultragraph_format import INCOMING, OUTGOING, A, B
+from ultrashard.spu_emulator.models.weight_classes import least_weight
 from ultrashard.storage_node.shard import UNDIRECTED, VERTEX_INDEX, Shard
 
 CHUNK = 256  # pairs that are read at a time
-TAGS, FIELDS = 3, 4  # a chunk's last row, after those that `slice_many` fills; and its height
+TAGS, CLASSES, FIELDS = 3, 4, 5  # a chunk's rows after those of `slice_many`, and its height
 NUMBER, VERTICES, EDGES, RUNS = range(4)
 _CHART, _CHART_LENGTH, _IDS, _HOMES, _HAS_UNDIRECTED = range(4, 9)
 _VERTEX_BITS, _WEIGHT_BITS, _EDGE_BITS = range(9, 12)
@@ -71,6 +72,12 @@ def weight_of(site: IntArray, edge: int) -> float:
 
 
 @step
+def weight_at_least(site: IntArray, chunk: WordArray, pair: int) -> float:
+    """Without a search, for a step whose weight is not negative."""
+    return least_weight(int(np.int64(chunk[CLASSES, pair])), site[_WEIGHT_BITS])
+
+
+@step
 def list_exits(site: IntArray, vertex: int, way: Way, lows: WordArray, count: int) -> int:
     """Adds where the vertex's incidences begin, on each side that may have some to follow."""
     span_bits = site[_WEIGHT_BITS] + site[_EDGE_BITS]
@@ -102,7 +109,7 @@ def read_steps(
 
     That end is a local vertex, or 0 if the way does not follow the edge. For a hyperedge it is
     minus a crossing: the edge, and then a bit for the side to which it leads. An exit
-    also gets its tag, and then a bit for its own side.
+    also gets its weight's class, and its tag with a bit for its own side.
     """
     vertex_bits, edge_bits = site[_VERTEX_BITS], site[_EDGE_BITS]
     span_bits = vertex_bits if crossing else site[_WEIGHT_BITS] + edge_bits
@@ -113,9 +120,11 @@ def read_steps(
         key, value = np.int64(chunk[KEYS, pair]), np.int64(chunk[VALUES, pair])
         if crossing:
             edge, end = key >> vertex_bits & (1 << edge_bits) - 1, key & (1 << vertex_bits) - 1
+            chunk[CLASSES, pair] = 0
         else:
             edge, end = key & (1 << edge_bits) - 1, value & (1 << vertex_bits) - 1
             side, tag = key >> span_bits + vertex_bits & 1, value >> vertex_bits
+            chunk[CLASSES, pair] = np.uint64(key >> edge_bits & (1 << site[_WEIGHT_BITS]) - 1)
             chunk[TAGS, pair] = np.uint64(tag << 1 | side)
             if not (way[0] >> side & 1 or tag & UNDIRECTED) or way[1] not in (ANY_LABEL, tag >> 1):
                 end = 0
