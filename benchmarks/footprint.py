@@ -48,6 +48,7 @@ def _disk() -> None:
 
 
 def _idle_nodes() -> None:
+    """What is backed by a file is mostly the libraries' code, of which a machine holds one copy."""
     row = table("The largest idle node", "Resident MB", "Not backed by a file", "Target")
     rng, pairs = random.Random(0), read_pairs(data_path(SLASHDOT))
 

@@ -11,7 +11,6 @@ from benchmarks.report import Stopwatch, duration, table, verdict
 from ultrashard.client.calls.warm_up import warm_up
 from ultrashard.columns.arrays import IntArray
 from ultrashard.experiments.generators import community_graph, power_law_graph
-from ultrashard.hosting.resting import unchanged_libraries
 
 GENERATORS = {"communities": community_graph, "power-law": power_law_graph}
 
@@ -34,10 +33,8 @@ def run() -> None:
 
 
 def _resting_bytes(pid: int) -> int:
-    """Without the libraries' code, which comes and goes."""
     time.sleep(1.5)
-    code = unchanged_libraries(Path(f"/proc/{pid}/smaps").read_text("latin-1"))
-    return memory_bytes(pid) - sum(mapping.resident_bytes for mapping in code)
+    return memory_bytes(pid)
 
 
 def _measure(pairs: IntArray, repeats: int) -> tuple[float, float, float]:

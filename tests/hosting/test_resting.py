@@ -9,8 +9,6 @@ import pytest
 
 from ultrashard.hosting import resting
 
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-
 
 def python(program):
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
@@ -22,7 +20,6 @@ def test_a_server_rests_once_after_each_spell_of_work_and_never_during_one(monke
     now, rests = SimpleNamespace(wall=0, cpu=0), []
     clocks = SimpleNamespace(monotonic=lambda: now.wall, process_time=lambda: now.cpu)
     monkeypatch.setattr(resting, "time", clocks)
-    monkeypatch.setattr(resting, "unmap_library_pages", lambda: None)
     monkeypatch.setattr(resting, "release_free_memory", lambda: rests.append(now.wall))
     rest = resting.Rest()
     for cpu_s in (0.9, 0.3, 0.001, 0.001, 0.001, 0.2, 0.2, 0.001, 0.001):
@@ -53,46 +50,6 @@ now.wall = 1000
 rest.tick()
 print(watched() is None)
 """).split() == ["False", "True"]
-
-
-@pytest.mark.parametrize(
-    ("access", "name", "anonymous", "swap", "taken"),
-    [
-        ("r-xp", "/a folder/libarrow.so.2600", 0, 0, True),
-        ("r--p", "/lib/libllvmlite.so", 0, 0, True),
-        ("r--p", "/lib/libllvmlite.so", 4, 0, False),
-        ("r--p", "/lib/libllvmlite.so", 0, 4, False),
-        ("rw-p", "/lib/libllvmlite.so", 0, 0, False),
-        ("r--s", "/store.so/checkpoint", 0, 0, False),
-        ("r-xp", "", 0, 0, False),
-    ],
-)
-def test_only_what_a_library_file_can_give_back_is_let_go(access, name, anonymous, swap, taken):
-    entry = (
-        f"7f00000-7f80000 {access} 00000000 fe:01 1234     {name}\n"
-        f"Rss:      2048 kB\nAnonymous:   {anonymous} kB\nSwap:  {swap} kB\nSwapPss:  0 kB\n"
-    )
-    due = [(name.rpartition("/")[2], 0x7F00000, 0x7F80000, 2**21)] * 2 * taken
-    assert list(resting.unchanged_libraries(entry * 2)) == due
-
-
-@pytest.mark.long
-@linux_only
-def test_a_process_is_smaller_and_still_compiles_and_serves_after_its_libraries_are_let_go():
-    before, after, answers = python("""
-import numba, ultrashard
-from benchmarks.clusters import memory_bytes
-from ultrashard.hosting.resting import unmap_library_pages
-
-g = ultrashard.connect(":memory:", shards=2).graph()
-g.add_edges([("a", "b"), ("b", "c")])
-print(memory_bytes("self", "RssFile"))
-unmap_library_pages()
-print(memory_bytes("self", "RssFile"))
-print(numba.njit(lambda x: x + 1)(41), g.shortest_path("a", "c").vertices)
-""").splitlines()
-    assert int(after) < int(before) / 2
-    assert answers == "42 ['a', 'b', 'c']"
 
 
 @pytest.mark.long
