@@ -6,7 +6,9 @@ ULTRASHARD_FAULT_SEEDS sets how many seeds run.
 import os
 import random
 import shutil
+import sqlite3
 from collections import Counter
+from contextlib import closing
 from dataclasses import replace
 
 import networkx as nx
@@ -16,10 +18,11 @@ from tests.support.model import Model
 from tests.support.simulation import BUS_FAULTS, DISK_FAULTS, MasterCrash, Simulation
 from ultrashard import Error, StorageError, UnavailableError
 from ultrashard.client.requests import steps
+from ultrashard.columns.arrays import ints
 from ultrashard.hosting.layout import node_folder
 from ultrashard.master.cluster import feeder
 from ultrashard.master.state import receipts
-from ultrashard.master.writes import ledger
+from ultrashard.master.writes import ledger, moves
 from ultrashard.service.writes import WriteRequest
 from ultrashard.storage_node.history import History
 
@@ -52,7 +55,7 @@ class Run:
             actions = [self.write] * 3 + [
                 self.remove,
                 self.move,
-                self.move,
+                self.move_among_writes,
                 self.checkpoint,
                 self.query,
                 self.ruin,
@@ -126,6 +129,27 @@ class Run:
         wanted = {key: self.rng.randrange(self.world.shards) for key in self.model.vertices}
         self.insist(lambda g: g.move(wanted))
         assert self.insist(lambda g: g.placement()) == wanted
+
+    def move_among_writes(self, request_id):
+        """A move that fails is not repeated, so what it leaves behind must do no harm."""
+        master, rng = self.world.master, self.rng
+        graph = master.ledger.catalog.graph("default")
+        ids, _ = graph.all_vertices()
+        shards = ints([rng.randrange(self.world.shards) for _ in ids])
+        others = [self.write, self.write, self.remove, self.checkpoint, self.ruin]
+        try:
+            with closing(moves.move_in_batches(master.ledger, graph, ids, shards)) as batches:
+                for step, _ in enumerate(batches):
+                    rng.choice(others)(f"{request_id}.{step}")
+                    if self.world.master is not master:
+                        break
+        except MasterCrash:
+            if self.world.master is master:
+                self.db = self.world.start_master()
+        except (UnavailableError, StorageError):
+            pass
+        except sqlite3.ProgrammingError:  # the move tidied up for a master that has crashed
+            assert self.world.master is not master
 
     def checkpoint(self, _):
         self.insist(

@@ -107,6 +107,7 @@ def test_writes_between_the_steps_of_a_move_are_all_kept(tmp_path, monkeypatch, 
         model.assert_same(db.graph())
 
 
+@pytest.mark.long
 def test_a_move_that_is_called_off_or_crashes_leaves_nothing(tmp_path):
     with ultrashard.connect(tmp_path / "db", shards=3) as db:
         g = db.graph()
@@ -140,6 +141,18 @@ def test_a_move_ends_though_writes_come_faster_than_it_first_takes_them():
                 ends = rng.sample(list(wanted), 2)
                 model.add_edge(g.add_edge(*ends), ends[:1], ends[1:])
         assert g.placement() == wanted
+        model.assert_same(g)
+
+
+def test_a_second_move_waits_for_the_batch_under_way():
+    with ultrashard.connect(":memory:", shards=3) as db:
+        g = db.graph()
+        model = random_graph(g, random.Random(0), 10, 30)
+        placed = g.placement()
+        first, second = start(db, elsewhere(g)), start(db, placed)
+        assert next(first) is None and next(second) is None
+        assert [list(steps)[-1].moved for steps in (first, second)] == [10, 10]
+        assert g.placement() == placed
         model.assert_same(g)
 
 

@@ -16,6 +16,7 @@ from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Vertices
 from ultrashard.columns.texts import text_sizes
 from ultrashard.coordinator.lookups import request_nodes
+from ultrashard.errors import CancelledError
 from ultrashard.limits import CHUNK_BYTES
 from ultrashard.master.cluster.view import PinnedView
 from ultrashard.master.state import records
@@ -24,15 +25,17 @@ from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.rerouting import Moves, copies
 from ultrashard.master.writes.staging import staged_move
 from ultrashard.master.writes.transaction import Transaction
+from ultrashard.wire.callers import caller_has_gone
 
 WORTH_COMPACTING = 0.05  # of the vertices moved
 
-# Every batch costs the nodes a rebuild, so they are large. These bound what a crash can waste, and
-# what waits on the nodes.
+# A staged batch costs the nodes a rebuild, so batches are large. These bound what a crash can
+# waste, and what waits on the nodes.
 _MOST_BATCH_VERTICES = 2**24
 _MOST_BATCH_INCIDENCES = 2**28
 _SMALL_BYTES = 2**18  # of vertices and edges, which one transaction moves in some milliseconds
 _ROW_BYTES = 40  # of a vertex or an edge without properties
+_PATIENCE_S = 0.05
 
 
 class Batch(NamedTuple):
@@ -64,8 +67,15 @@ def move_in_batches(
     start, size = 0, (largest := min(largest, largest_batch or largest))
     while start < len(ids):
         rows = slice(start, start + size)
-        with ledger.recent.moving(graph.number):
+        moving = ledger.recent.moving(graph.number)
+        while not moving.acquire(timeout=_PATIENCE_S):
+            if caller_has_gone():
+                raise CancelledError("the caller has gone, so the move was dropped")
+            yield None
+        try:
             batch = yield from _move(ledger, graph, ids[rows], destinations[rows], degree)
+        finally:
+            moving.release()
         yield batch
         start += batch.covered
         size = min(4 * size, largest) if batch.covered else max(len(ids[rows]) // 4, 1)
