@@ -65,7 +65,7 @@ def apply(before: Shard, batch: Iterable[mutations.Mutation], more: bool = False
                 shrunk = True
             case mutations.SendCompact():
                 if not was_tidy:
-                    storing.compact(shard)
+                    storing.tidy_up(shard)
                 shard.tidy = True
                 shard.keys.squeeze()
                 shard.vertex_properties = shard.vertex_properties.squeezed()

@@ -7,11 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ultrashard import limits
 from ultrashard.columns.arrays import NO_INTS, IntArray, distinct
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import Edges
 from ultrashard.persistence.levels import Rows
+from ultrashard.spu_emulator.models import shard_widths
 from ultrashard.storage_node import hubs
 from ultrashard.storage_node.shard import EDGE_INDEX, HUB_PAIRS, VERTEX_INDEX, Shard, to_records
 from ultrashard.storage_node.vertex_table import NO_VERTEX_TABLE, NOWHERE
@@ -122,6 +124,20 @@ def compact_if_wasteful(shard: Shard) -> None:
     live = graph.vertex_count() + graph.edge_count()
     if len(shard.table) + shard.next_edge > 2 * live + _SPARE_IDS:
         compact(shard)
+
+
+def tidy_up(shard: Shard) -> None:
+    """Compacts a settled shard, but only merges the runs of one that has done nothing but grow."""
+    live = shard.graph.vertex_count(), shard.graph.edge_count()
+    dense = live == (len(shard.table) - 1, shard.next_edge - 1)
+    if dense and shard.format == shard_widths.format_for(*live):
+        edges = shard.spu.slice_many(EDGE_INDEX, [0], [limits.MAX_EDGE_ID])[2]
+        if (edges[1:] > edges[:-1]).all():
+            for structure in range(1, HUB_PAIRS + 1):
+                shard.spu.sq(structure)
+            return
+        del edges
+    compact(shard)
 
 
 def compact(shard: Shard, more_vertices: int = 0, more_edges: int = 0) -> None:
