@@ -1,7 +1,9 @@
+import weakref
+
 import numpy as np
 import pytest
 
-from ultrashard.kernels import address_of, step, words_at
+from ultrashard.kernels import address_of, holding, step, words_at
 from ultrashard.kernels.compiler import compiled
 
 
@@ -27,3 +29,12 @@ def test_a_view_cannot_be_written_and_a_strided_array_has_no_address():
     assert not words_at(address_of(words), 4).flags.writeable
     with pytest.raises(ValueError, match="contiguous"):
         address_of(words[::2])
+
+
+def test_a_table_holds_what_it_points_to_for_as_long_as_it_lives():
+    words = np.arange(4, dtype=np.uint64)
+    alive, table = weakref.ref(words), holding(np.array([address_of(words)]), words)
+    del words
+    assert alive() is not None and words_at(table[0], 4).tolist() == [0, 1, 2, 3]
+    del table
+    assert alive() is None

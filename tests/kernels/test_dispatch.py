@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+import ultrashard
 from benchmarks import start_up
 
 pytestmark = pytest.mark.long
@@ -192,3 +193,16 @@ sys.addaudithook(refuse)
 """
     assert python(full_disk + LARGE, warning="cannot be saved") == "1000001 0 1"
     assert python(LARGE) == "1000001 0 1"
+
+
+def test_a_few_hops_in_a_large_store_do_not_load_numba(python, tmp_path):
+    """The kernel is weighed by its budget, and not by the shard that it reads."""
+    with ultrashard.connect(tmp_path / "store") as db:
+        db.graph().add_edges([(n, n + 1) for n in range(50_000)])
+        db.graph().compact()
+    program = (
+        "import sys, ultrashard\n"
+        "with ultrashard.connect('store') as db:\n"
+        "    print(db.graph().neighbors(7, hops=2), 'numba' in sys.modules)"
+    )
+    assert python(program) == "[8, 9] False"

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from ultrashard.kernels.addresses import address_of, words_at
+from ultrashard.kernels.addresses import address_of, holding, words_at
 from ultrashard.kernels.dispatch import Kernel, always_compile
 from ultrashard.kernels.sources import ROUTINES, STEPS
 
 __all__ = [
     "address_of",
     "always_compile",
+    "holding",
     "kernel",
     "kernel_weighed_by",
     "routine",

@@ -15,6 +15,12 @@ def address_of(array: NDArray[Any]) -> int:
     return address
 
 
+def holding(array: NDArray[Any], *held: object) -> NDArray[Any]:
+    """A view of an array of addresses, which keeps alive what they point to."""
+    owner = SimpleNamespace(__array_interface__=array.__array_interface__, held=(array, held))
+    return np.asarray(owner)
+
+
 def words_at(address: int, length: int, dtype: Any = np.uint64) -> NDArray[Any]:
     """A read-only view, which a step may make too. It does not keep the memory alive."""
     interface = {

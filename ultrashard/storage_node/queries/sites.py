@@ -8,7 +8,7 @@ import numpy as np
 
 from ultrashard.bus.queries import Walk
 from ultrashard.columns.arrays import IntArray, WordArray, ints
-from ultrashard.kernels import address_of, step, words_at
+from ultrashard.kernels import address_of, holding, step, words_at
 from ultrashard.spu_emulator.in_place import KEYS, VALUES, chart_of, slice_many, srch
 from ultrashard.spu_emulator.models.ultragraph_format import INCOMING, OUTGOING, A, B
 from ultrashard.spu_emulator.models.weight_classes import least_weight
@@ -29,19 +29,21 @@ Place = tuple[int, np.uint64]
 
 
 def site_of(shard: Shard) -> IntArray:
-    """Good for as long as the shard is held."""
-    if (held := shard.derived.get(site_of)) is None:
-        chart, format, table = chart_of(shard.spu), shard.graph.format, shard.table
-        site = ints(
+    """It keeps alive all that it has the address of."""
+    site: IntArray | None = shard.derived.get(site_of)
+    if site is None:
+        chart, format = chart_of(shard.spu), shard.graph.format
+        ids, homes = ints(shard.table.ids), ints(shard.table.homes)
+        words = ints(
             [
-                *(shard.number, len(table), shard.next_edge, len(chart.runs)),
+                *(shard.number, len(ids), shard.next_edge, len(chart.runs)),
                 *(address_of(chart.words), len(chart.words)),
-                *(address_of(table.ids), address_of(table.homes), shard.undirected_edges),
+                *(address_of(ids), address_of(homes), shard.undirected_edges),
                 *(format.vertex_bits, format.weight_bits, format.edge_bits),
             ]
         )
-        held = shard.derived.setdefault(site_of, (site, chart, table))
-    return held[0]  # type: ignore[no-any-return]
+        site = shard.derived[site_of] = holding(words, chart, ids, homes)
+    return site
 
 
 def way_of(walk: Walk) -> Way:
