@@ -12,15 +12,17 @@ from pathlib import Path
 import ultrashard
 from tests.support.values import ALIKE, as_columns
 from ultrashard.columns.keys import Keys
+from ultrashard.master.writes import moves
 from ultrashard.persistence import checkpoints, levels
 from ultrashard.persistence.files import FORMAT_VERSION
 from ultrashard.service.writes import UpdateVertices
+from ultrashard.spu_emulator import packed_run
 
 FOLDER = Path(__file__).parent
 
 
 def write(db, name):
-    """Uses every kind of journal record, and ends with what `test_stored` expects."""
+    """Uses every kind of small journal record, and ends with what `test_promises` expects."""
     g = db.graph(name, placement="hash")
     g.add_vertex("ann", "Person", {"age": 31, "city": "Tromsø"})
     ids = g.add_edges(
@@ -66,14 +68,29 @@ def write_typed(db, name):
     return g
 
 
+def many_pairs():
+    return [(row % 1200, (row * row + 1) % 1201) for row in range(3000)]
+
+
+def write_many(db, name):
+    """Enough for packed runs of both kinds, a compressed vertex table and a staged move."""
+    g = db.graph(name, placement="hash")
+    g.add_edges(many_pairs())
+    g.move({key: key % 2 for key in g.placement()})
+
+
 def make_sample():
     """One graph is in the checkpoints, and the other only in the journal, as after a crash."""
     checkpoints._INLINE_BYTES = 96  # so that even this has array files
     levels.INDEXED_ROWS = 64  # and a saved index
+    packed_run.PACKED_FROM_KEYS, packed_run._RANKED_FROM_KEYS = 256, 4096
+    moves._SMALL_BYTES = 2**15
     with tempfile.TemporaryDirectory() as scratch:
         with ultrashard.connect(Path(scratch, "open"), shards=2) as db:
             write_typed(db, "typed, checkpointed")
+            write_many(db, "many, checkpointed")
             write(db, "checkpointed").compact()
+            write_many(db, "many, journalled")
             write(db, "journalled")
             write_typed(db, "typed, journalled")
             shutil.copytree(Path(scratch, "open"), Path(scratch, "sample/store"))

@@ -7,7 +7,7 @@ import pytest
 
 import ultrashard
 from tests.compatibility import surface
-from tests.compatibility.stored import FOLDER, typed_rows
+from tests.compatibility.stored import FOLDER, many_pairs, typed_rows
 from ultrashard import Vertex
 from ultrashard.persistence.files import FORMAT_VERSION
 
@@ -29,7 +29,12 @@ def test_every_stored_format_opens_whole(tmp_path, version, source):
             db.restore(tmp_path / "backup")
         names = ["checkpointed", "journalled"]
         typed = [f"typed, {name}" for name in names if version > 1]
-        assert sorted(db.graphs()) == names + typed
+        many = [f"many, {name}" for name in names if version > 1]
+        assert sorted(db.graphs()) == names + many + typed
+        for g in map(db.graph, many):
+            assert [(*edge.sources, *edge.targets) for edge in g.edges()] == many_pairs()
+            assert all(shard == key % 2 for key, shard in g.placement().items())
+            g.check()
         for g in map(db.graph, typed):
             assert repr([vertex.properties for vertex in g.vertices("Typed")]) == repr(typed_rows())
             found = [vertex.key for vertex in g.vertices("Row", {"text": "a"})]
