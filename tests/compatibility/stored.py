@@ -90,9 +90,9 @@ def make_sample():
             write_typed(db, "typed, checkpointed")
             write_many(db, "many, checkpointed")
             write(db, "checkpointed").compact()
-            write_many(db, "many, journalled")
             write(db, "journalled")
             write_typed(db, "typed, journalled")
+            write_many(db, "many, journalled")  # last, since adding a shard moves every graph
             shutil.copytree(Path(scratch, "open"), Path(scratch, "sample/store"))
             db.backup(Path(scratch, "sample/backup"))
         shutil.make_archive(FOLDER / f"format-{FORMAT_VERSION}", "xztar", Path(scratch, "sample"))
