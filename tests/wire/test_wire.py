@@ -1,4 +1,5 @@
 import doctest
+from contextlib import closing
 from dataclasses import dataclass
 
 import grpc
@@ -7,15 +8,17 @@ import pyarrow as pa
 import pytest
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
-from ultrashard import BusyError, InvalidArgumentError
+from ultrashard import BusyError, InvalidArgumentError, errors
 from ultrashard.columns.keys import Keys
 from ultrashard.hosting.node_server import node_server
+from ultrashard.service.interface import SERVICE, Store
 from ultrashard.service.placement import Gains
 from ultrashard.v1 import columns_pb2, store_pb2
 from ultrashard.wire import addresses
-from ultrashard.wire.channel import is_healthy
-from ultrashard.wire.codec import Codec
-from ultrashard.wire.server import Endpoint
+from ultrashard.wire.channel import Channel, is_healthy
+from ultrashard.wire.codec import Codec, Empty
+from ultrashard.wire.security import Credentials
+from ultrashard.wire.server import Endpoint, Server
 
 GAINS = Codec(Gains, store_pb2.Gains.DESCRIPTOR)
 
@@ -85,3 +88,21 @@ def test_a_port_in_use_is_named(cluster, tmp_path):
 
 def test_the_address_examples_run():
     assert doctest.testmod(addresses) == (0, 1)
+
+
+@pytest.mark.parametrize("public", [errors.NotLeaderError, errors.UnsyncedWriteError])
+def test_a_private_error_arrives_as_its_public_base_whatever_its_name(public):
+    class Failing:
+        def __getattr__(self, name):
+            return self.fail
+
+        def fail(self, request):
+            raise type("ConflictError", (public,), {})("no")
+
+    with (
+        closing(Server(Failing(), Store, SERVICE, Endpoint())) as server,
+        closing(Channel(Store, SERVICE, server.address, "it", Credentials())) as channel,
+        pytest.raises(errors.Error, match="no") as raised,
+    ):
+        channel.describe(Empty())
+    assert type(raised.value) is public

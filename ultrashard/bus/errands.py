@@ -8,6 +8,7 @@ import json
 from dataclasses import dataclass
 
 from ultrashard import errors
+from ultrashard.wire.contract import public_name
 
 ERRANDS = frozenset({"get_graph", "query"})  # of the calls of `Store`; neither can write
 
@@ -39,9 +40,8 @@ class Failure:
 
     @classmethod
     def of(cls, error: errors.Error) -> "Failure":
-        kind = next(kind for kind in type(error).__mro__ if kind.__module__ == errors.__name__)
         cause = json.dumps(vars(error)) if isinstance(error, errors.QueryError) else ""
-        return cls(kind.__name__, str(error), cause)
+        return cls(public_name(error), str(error), cause)
 
     def error(self) -> errors.Error:
         kind: type[errors.Error] = getattr(errors, self.kind)

@@ -16,6 +16,7 @@ from ultrashard.bus.over_grpc import GrpcTransport
 from ultrashard.bus.transport import End
 from ultrashard.hosting.certificates import loopback_name
 from ultrashard.hosting.layout import node_folder
+from ultrashard.wire.contract import public_name
 from ultrashard.wire.security import Credentials, Guard, read_secrets
 
 _log = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ def announce_ready(role: str, address: str) -> None:
 def report_to_parent(error: errors.Error) -> bool:
     """Hands a failure to start to the supervising process, and says whether there is one."""
     if is_supervised():
-        print(f"{_FAILED}{type(error).__name__}: {error}", flush=True)
+        print(f"{_FAILED}{public_name(error)}: {error}", flush=True)
     return is_supervised()
 
 

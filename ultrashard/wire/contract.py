@@ -9,6 +9,7 @@ from typing import Any
 from google.protobuf.descriptor import ServiceDescriptor
 from google.protobuf.descriptor_pb2 import MethodOptions
 
+from ultrashard import errors
 from ultrashard.wire.codec import Codec
 
 ERROR_TRAILER = "ultrashard-error"
@@ -46,3 +47,9 @@ def methods_of(protocol: type, service: ServiceDescriptor) -> tuple[Method, ...]
             Method(name, rpc.name, *codecs, rpc.client_streaming, rpc.server_streaming, writes)
         )
     return tuple(methods)
+
+
+def public_name(error: BaseException) -> str:
+    """Of its nearest class in `errors`, from which another process makes it again."""
+    kinds = (kind for kind in type(error).__mro__ if kind.__module__ == errors.__name__)
+    return next(kinds, errors.Error).__name__

@@ -28,6 +28,7 @@ from ultrashard.wire.contract import (
     SUBCLASS_TRAILER,
     Method,
     methods_of,
+    public_name,
 )
 from ultrashard.wire.security import AUTHORIZATION, Guard, ReadOnlyError, bearer_token, read_pem
 
@@ -215,7 +216,7 @@ def _serving(
             _log.exception("%s failed", method.rpc_name)
             message = f"internal error in {method.rpc_name}: {error!r}"
         kind = next((kind for kind in _STATUS_CODES if isinstance(error, kind)), errors.Error)
-        trailers = [(ERROR_TRAILER, kind.__name__), (SUBCLASS_TRAILER, type(error).__name__)]
+        trailers = [(ERROR_TRAILER, kind.__name__), (SUBCLASS_TRAILER, public_name(error))]
         if isinstance(error, errors.QueryError):
             trailers.append((CAUSE_TRAILER, json.dumps(vars(error))))
         context.set_trailing_metadata(tuple(trailers))

@@ -21,7 +21,12 @@ from ultrashard.errors import Error, NotLeaderError, StorageError, Unacknowledge
 from ultrashard.master.journals.interface import NO_TURN, Turn
 from ultrashard.master.journals.lease import Lease
 from ultrashard.master.journals.quota import FOR_CHECKPOINTS, FOR_TRANSACTIONS, Quota
-from ultrashard.master.journals.streams import ConflictError, FullError, JetStream, UnansweredError
+from ultrashard.master.journals.streams import (
+    FullError,
+    JetStream,
+    SupersededError,
+    UnansweredError,
+)
 from ultrashard.persistence.checkpoints import Tree
 from ultrashard.persistence.files import FORMAT_VERSION, check_version
 from ultrashard.persistence.streaming import ChunkReader, gather_tree, stream_tree
@@ -164,7 +169,7 @@ class JetStreamJournal:
             message = _message(_ELECTION, True, self.epoch, self.epoch, 0, uuid.uuid4().bytes)
             try:
                 self._sequence = self._jetstream.append(self._stream, message, last)
-            except ConflictError:
+            except SupersededError:
                 continue  # the old master got one more in
             return
 

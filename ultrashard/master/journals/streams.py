@@ -32,7 +32,7 @@ _WRONG_LAST_SEQUENCE = (10071, 10164)
 _OUT_OF_SPACE = (10002, 10023, 10028, 10047, 10122, _STORE_FAILED)
 
 
-class ConflictError(NotLeaderError):
+class SupersededError(NotLeaderError):
     """Someone else has appended since."""
 
 
@@ -138,7 +138,7 @@ class JetStream:
                 in_doubt = False
             except _MissingError:
                 pass
-            raise ConflictError("another master has taken over the journal")
+            raise SupersededError("another master has taken over the journal")
 
         try:
             sequence = self._run(attempt, patience_s)
