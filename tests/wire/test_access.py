@@ -114,19 +114,19 @@ def test_a_read_only_token_is_refused_by_exactly_the_writes(guarded):
 
 def test_the_sdk_presents_its_token_over_tls(guarded, monkeypatch):
     with guarded.connect(WRITER) as db:
-        db.graph("../../outside").add_edge(1, 2)
+        db.graph("../../runaway").add_edge(1, 2)
     monkeypatch.setenv("ULTRASHARD_TOKEN", READER)
     with guarded.connect(None) as db:
-        assert db.graph("../../outside").neighbors(1) == [2]
-        with db.graph("../../outside").snapshot() as snapshot:
+        assert db.graph("../../runaway").neighbors(1) == [2]
+        with db.graph("../../runaway").snapshot() as snapshot:
             assert snapshot.neighbors(1) == [2]
-        for write in (lambda: db.graph("new"), lambda: db.graph("../../outside").add_vertex(3)):
+        for write in (lambda: db.graph("new"), lambda: db.graph("../../runaway").add_vertex(3)):
             with pytest.raises(AccessError, match="read-only"):
                 write()
     with pytest.raises(AccessError, match="token is wrong"):
         guarded.connect("wrong")
     assert not any(
-        "outside" in name
+        "runaway" in name
         for _, folders, files in os.walk(guarded.ca.parents[1])
         for name in folders + files
     )
