@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
+import ultrashard
 from ultrashard.columns.properties import property_dicts
 from ultrashard.errors import FormatError
 from ultrashard.formats import read_graph
@@ -39,6 +40,12 @@ class Graph:
         for row, values in enumerate(property_dicts(vertices.properties, len(vertices))):
             described = labels[vertices.labels[row]], values
             self.vertices[keys[vertices.ids[row]]] = described
+
+
+@pytest.fixture(scope="module")
+def memory():
+    with ultrashard.connect(":memory:", shards=2) as db:
+        yield db
 
 
 @pytest.fixture

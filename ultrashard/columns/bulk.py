@@ -202,3 +202,15 @@ def merge_pair(
             merged[2][count] = live
         count += live or len(merged[2]) > 0
     return count
+
+
+@step
+def lower_bound(ordered: NDArray[Any], start: int, stop: int, value: int | np.uint64) -> int:
+    """The first place from `start` whose element is not below `value`, or else `stop`."""
+    while start < stop:
+        middle = (start + stop) >> 1
+        if ordered[middle] < value:
+            start = middle + 1
+        else:
+            stop = middle
+    return start

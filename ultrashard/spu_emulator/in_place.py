@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, WordArray, ints
+from ultrashard.columns.bulk import lower_bound
 from ultrashard.kernels import address_of, step, words_at
 from ultrashard.spu_emulator.packed_run import PackedRun
 from ultrashard.spu_emulator.packing import copy_pairs, pair_at, seek
@@ -139,14 +140,7 @@ def _seek(chart: IntArray, run: int, key: np.uint64) -> int:
     words = words_at(chart[run + _KEYS], chart[run + _LENGTH])
     if chart[run + _FORM] == _PACKED:
         return seek(words, key)
-    low, high = 0, len(words)
-    while low < high:
-        middle = (low + high) >> 1
-        if words[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    return lower_bound(words, 0, len(words), key)
 
 
 @step

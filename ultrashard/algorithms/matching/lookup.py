@@ -2,18 +2,8 @@
 
 from ultrashard.algorithms.matching.graph import OTHER, Graph
 from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.bulk import lower_bound
 from ultrashard.kernels import step
-
-
-@step
-def lower_bound(ordered: IntArray, start: int, stop: int, value: int) -> int:
-    while start < stop:
-        middle = (start + stop) >> 1
-        if ordered[middle] < value:
-            start = middle + 1
-        else:
-            stop = middle
-    return start
 
 
 @step
