@@ -1,6 +1,7 @@
 """`refine` and `repartition` with a capacity for degrees beside that for vertices."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,6 +12,9 @@ from ultrashard.partitioning.balance import shard_capacity
 from ultrashard.partitioning.coarsening import contract, find_clusters
 from ultrashard.partitioning.kernighan_lin import refine
 from ultrashard.partitioning.multilevel import repartition
+from ultrashard.partitioning.planning import strategies
+from ultrashard.partitioning.refinement import search
+from ultrashard.partitioning.refinement.evening import unavoidable_overload
 from ultrashard.partitioning.topology import Topology
 
 PLANNERS = {
@@ -135,6 +139,35 @@ def test_a_hub_above_the_capacity_leaves_the_other_shards_at_theirs(sample, skew
     assert np.flatnonzero(loads > 1.01 * limits).tolist() == [shards[0]]
     lightest_company = np.sort(degrees)[: 600 - capacities[1:].sum() - 1].sum()
     assert loads[shards[0]] <= 1.05 * (degrees[0] + lightest_company)
+
+
+def test_no_placement_has_less_than_the_unavoidable_overload(sample):
+    exact = 0
+    for seed in range(150):
+        random = np.random.default_rng(seed)
+        weights, degrees = random.integers(seed % 2, 3, 6), random.integers(4, size=6) ** 3
+        topology = topology_of(sample.pairs(6, []))._replace(
+            vertex_weights=weights, degrees=degrees
+        )
+        capacities, limits = random.integers(7, size=3), random.integers(5, 25, 3)
+        chosen = np.array(list(product(range(3), repeat=6)))[:, None] == np.arange(3)[:, None]
+        fit = (chosen @ weights <= capacities) & ((capacities > 0) | ~chosen.any(axis=2))
+        if len(overloads := (chosen @ degrees - limits).clip(min=0).sum(axis=1)[fit.all(axis=1)]):
+            bound = unavoidable_overload(topology, capacities, limits)
+            assert 0 <= bound <= overloads.min(), seed
+            exact += 0 < bound == overloads.min()
+    assert exact > 10
+
+
+def test_a_star_is_not_evened_out_in_vain(sample, monkeypatch):
+    star = sample.pairs(401, [(0, leaf) for leaf in range(1, 401)])
+    capacities, limits = limits_of(star, 4)
+    monkeypatch.delattr(search, "anneal")
+    monkeypatch.delattr(strategies, "hubs_apart")
+    shards = PLANNERS["default"](
+        topology_of(star), np.arange(401) % 4, capacities, seed=1, degree_capacities=limits
+    )
+    assert excess(star, shards, limits) == 400 + (400 - 3 * capacities[0]) - limits[0]
 
 
 def test_too_few_moves_go_to_the_hubs(skewed, plan):

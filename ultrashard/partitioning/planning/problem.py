@@ -10,6 +10,7 @@ from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.metrics import cut, degree_loads, overload, shard_loads
 from ultrashard.partitioning.planning.hierarchy import Level, coarsen
 from ultrashard.partitioning.presets import Preset
+from ultrashard.partitioning.refinement.evening import unavoidable_overload
 from ultrashard.partitioning.refinement.search import Search
 from ultrashard.partitioning.topology import Topology
 
@@ -104,6 +105,14 @@ class Problem:
         topology, placed, count = self.topology, ints(shards), len(self.capacities)
         loads, degrees = shard_loads(topology, placed, count), degree_loads(topology, placed, count)
         return self._plan(shards, loads, degrees, cut(topology, placed))
+
+    def is_evenest(self, plan: Plan) -> bool:
+        """Whether it fits, but for degrees that are sure to be above capacity in any plan."""
+        limits = self.degree_capacities
+        least = (
+            0 if limits is None else unavoidable_overload(self.topology, self.capacities, limits)
+        )
+        return plan.rank()[:2] <= (0, least)
 
     def _plan(self, shards: IndexArray, loads: IntArray, degrees: IntArray, cost: float) -> Plan:
         stranded = 0 if self.capacities.all() else np.count_nonzero(self.capacities[shards] == 0)

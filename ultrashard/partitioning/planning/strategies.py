@@ -77,7 +77,10 @@ def _annealed(problem: Problem, plan: Plan) -> Plan:
     limits, preset = problem.degree_capacities, problem.preset
     if limits is None or not preset.sweeps:
         return plan
-    if (degree_loads(problem.topology, ints(plan.shards), len(limits)) <= _FULL * limits).all():
+    loads = degree_loads(problem.topology, ints(plan.shards), len(limits))
+    if problem.is_evenest(plan):
+        loads[loads > limits] = 0  # a hub's shard, which no price could relieve
+    if (loads <= _FULL * limits).all():
         return plan
     search = problem.search(plan.shards, thorough=True)
     search.anneal(preset.sweeps, preset.tolerance)
@@ -132,8 +135,8 @@ def _fitted(problem: Problem, budget: Budget, plan: Plan) -> Plan:
 
 
 def _evened(problem: Problem, budget: Budget, plan: Plan) -> Plan:
-    """The plan itself if its degrees fit, or else the better of it and one with hubs repacked."""
-    if problem.degree_capacities is None or not plan.degree_overload:
+    """The better of the plan and one with hubs repacked, unless no degrees could fit better."""
+    if problem.degree_capacities is None or not plan.degree_overload or problem.is_evenest(plan):
         return plan
     shards = hubs_apart(problem, problem.degree_capacities, plan.shards)
     search = replace(problem, budget=budget).search(shards, thorough=True)

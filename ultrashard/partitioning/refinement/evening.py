@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.columns.arrays import BoolArray
+from ultrashard.columns.arrays import BoolArray, IntArray, offsets_of
 from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.refinement.frontier import (
@@ -53,25 +53,48 @@ def overloaded(partition: Partition, rules: Rules) -> BoolArray:
     return (partition.loads > rules.capacities) | (partition.degree_loads > rules.degree_capacities)
 
 
+def unavoidable_overload(
+    topology: Topology, capacities: IntArray, degree_capacities: IntArray
+) -> int:
+    """A lower bound on the degrees above capacity, in any placement whose vertex weights fit.
+
+    It is 0 unless a vertex has more than any shard may. The shard of the largest must then also
+    take the weight that the others have no room for, at best as the vertices of fewest edges.
+    """
+    degrees, weights, is_open = topology.degrees, topology.vertex_weights, capacities > 0
+    if (limit := int(degree_capacities[is_open].max(initial=0))) >= degrees.max(initial=0):
+        return 0
+    hub, clipped = degrees.argmax(), np.minimum(degrees, limit)
+    others = np.flatnonzero((weights > 0) & (np.arange(len(weights)) != hub))
+    others = others[np.argsort(clipped[others] / weights[others], kind="stable")]
+    taken = offsets_of(weights[others])
+    rooms = np.minimum(capacities[is_open], taken[-1])
+    whole = taken.searchsorted((taken[-1] - rooms.sum() + rooms).clip(min=0), "right") - 1
+    excesses = limit + offsets_of(clipped[others])[whole] - degree_capacities[is_open]
+    return int((degrees - clipped).sum() + excesses.min(initial=degrees.sum()))
+
+
 def even_out(
     topology: Topology,
     partition: Partition,
     rules: Rules,
     frontier: Frontier,
     vertices: IndexArray,
+    unavoidable: int = 0,
     *,
     trading: bool,
 ) -> None:
-    """Rounds of evictions among `vertices`. Without `trading` there is just one.
+    """Rounds of evictions among `vertices`, until no more than the `unavoidable_overload` is left.
 
-    A shard that keeps just missing its degree capacity aims ever lower, so that trades end.
+    Without `trading` there is just one round. A shard that keeps just missing its degree capacity
+    aims ever lower, so that trades end.
     """
     aims, least, failures = rules, math.inf, 0
     for turn in range(_MAX_ROUNDS if trading else 1):
         overload, degree_overload, _, _ = standing(partition, rules)
         total = rules.exchange_rate * overload + degree_overload
         least, failures = min(least, total), 0 if total < least else failures + 1
-        if not total or failures == _MAX_FAILED_ROUNDS:
+        if (overload, degree_overload) <= (0, unavoidable) or failures == _MAX_FAILED_ROUNDS:
             return
         excess = partition.degree_loads - rules.degree_capacities
         margin = math.ceil(turn * rules.exchange_rate / 2)
@@ -97,7 +120,7 @@ def _evict(
         while frontier.stale_count[0]:
             vertex = pop_stale(frontier)
             _, key = _departure(topology, partition, rules, frontier, vertex, outlook, trading)
-            set_key(queues, partition.shards[vertex], vertex, key)
+            set_key(queues, partition.shards[vertex], vertex, key, True)
         source = _cheapest_source(partition, rules, frontier)
         if source == NOWHERE:
             return

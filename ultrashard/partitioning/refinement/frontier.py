@@ -66,7 +66,7 @@ def confirm_top(frontier: Frontier, shard: int, key: float) -> bool:
     queues = frontier.queues
     vertex = queues.vertices[queues.starts[shard]]
     confirmed = key >= top_key(queues, shard)
-    set_key(queues, shard, vertex, -np.inf if confirmed else key)
+    set_key(queues, shard, vertex, -np.inf if confirmed else key, True)
     frontier.free[vertex] = not confirmed
     return confirmed
 

@@ -21,13 +21,14 @@ from ultrashard.partitioning.refinement.gains import (
     roomiest,
 )
 from ultrashard.partitioning.refinement.partition import Partition
-from ultrashard.partitioning.refinement.queues import set_key, top_key
+from ultrashard.partitioning.refinement.queues import restore_order, set_key, top_key
 from ultrashard.partitioning.topology import Topology
 
 LEAST_SURCHARGE = 0.125  # below any weight: of two equal moves, the one that fits wins
 
 
 _AHEAD = 4  # stale vertices
+_FEW_OF = 4  # with more than one vertex in so many stale, it pays to order the queues anew
 
 
 class Reach(NamedTuple):
@@ -103,6 +104,7 @@ def _degree(topology: Topology, vertex: int) -> int:
 def _rate_stale(
     topology: Topology, partition: Partition, rules: Rules, frontier: Frontier, roaming: bool
 ) -> None:
+    few = frontier.stale_count[0] * _FEW_OF <= len(partition.shards)
     while frontier.stale_count[0]:
         vertex = pop_stale(frontier)
         if len(partition.shards) > CACHED_ROWS and frontier.stale_count[0] >= _AHEAD:
@@ -112,7 +114,9 @@ def _rate_stale(
         shard = partition.shards[vertex]
         refuge = roomiest(partition, rules, shard) if roaming else NOWHERE
         _, gain = best_move(topology, partition, rules, frontier.tally, vertex, refuge)
-        set_key(frontier.queues, shard, vertex, gain)
+        set_key(frontier.queues, shard, vertex, gain, few)
+    if not few:
+        restore_order(frontier.queues)
 
 
 @step

@@ -52,8 +52,11 @@ def top_key(queues: Queues, shard: int) -> float:
 
 
 @step
-def set_key(queues: Queues, shard: int, vertex: int, key: float) -> None:
-    """Adds a vertex or changes its key, in O(log n). A key of −∞ takes it out."""
+def set_key(queues: Queues, shard: int, vertex: int, key: float, sifting: bool) -> None:
+    """Adds a vertex or changes its key, in O(log n). A key of −∞ takes it out.
+
+    Without `sifting` it takes O(1), and the queues are of no use until `restore_order`.
+    """
     place = queues.places[vertex]
     if key > -np.inf:
         if place < 0:
@@ -70,20 +73,38 @@ def set_key(queues: Queues, shard: int, vertex: int, key: float) -> None:
         if place == last:
             return
         vertex, key, stamp = queues.vertices[last], queues.keys[last], queues.stamps[last]
-    place = _sift(queues, shard, place, key, stamp)
+    if sifting:
+        place = _sink(queues, shard, _rise(queues, shard, place, key, stamp), key, stamp)
     _put(queues, place, vertex, key, stamp)
 
 
 @step
-def _sift(queues: Queues, shard: int, hole: int, key: float, stamp: int) -> int:
-    """Moves a hole up or down until the given entry belongs in it."""
-    start, end, keys, stamps = queues.starts[shard], queues.ends[shard], queues.keys, queues.stamps
+def restore_order(queues: Queues) -> None:
+    """Makes a heap of each queue, in O(n)."""
+    for shard in range(len(queues.starts)):
+        start = queues.starts[shard]
+        for place in range(((start + queues.ends[shard]) >> 1) - 1, start - 1, -1):
+            vertex, key, stamp = queues.vertices[place], queues.keys[place], queues.stamps[place]
+            _put(queues, _sink(queues, shard, place, key, stamp), vertex, key, stamp)
+
+
+@step
+def _rise(queues: Queues, shard: int, hole: int, key: float, stamp: int) -> int:
+    """Moves a hole up until the given entry belongs no higher."""
+    start, keys, stamps = queues.starts[shard], queues.keys, queues.stamps
     while hole > start:
         parent = start + ((hole - start - 1) >> 1)
         if _precedes(keys[parent], stamps[parent], key, stamp):
             break
         _put(queues, hole, queues.vertices[parent], keys[parent], stamps[parent])
         hole = parent
+    return hole
+
+
+@step
+def _sink(queues: Queues, shard: int, hole: int, key: float, stamp: int) -> int:
+    """Moves a hole down until the given entry belongs no lower."""
+    start, end, keys, stamps = queues.starts[shard], queues.ends[shard], queues.keys, queues.stamps
     while 2 * hole - start + 1 < end:
         child = 2 * hole - start + 1
         if child + 1 < end:

@@ -33,7 +33,7 @@ def unload(topology: Topology, partition: Partition, rules: Rules, frontier: Fro
         while frontier.stale_count[0]:
             vertex = pop_stale(frontier)
             _, key = _eviction(topology, partition, rules, frontier, vertex, refuge)
-            set_key(queues, partition.shards[vertex], vertex, key)
+            set_key(queues, partition.shards[vertex], vertex, key, True)
         source = _cheapest_source(partition, rules, frontier)
         if source == NOWHERE:
             return
@@ -53,7 +53,7 @@ def recall(topology: Topology, partition: Partition, frontier: Frontier, max_mov
     while partition.displaced[0] > max_moves:
         while frontier.stale_count[0]:
             vertex = pop_stale(frontier)
-            set_key(queues, 0, vertex, _homing_gain(topology, partition, frontier, vertex))
+            set_key(queues, 0, vertex, _homing_gain(topology, partition, frontier, vertex), True)
         vertex = queues.vertices[0]
         if confirm_top(frontier, 0, _homing_gain(topology, partition, frontier, vertex)):
             move_and_mark(topology, partition, frontier, vertex, partition.origin[vertex])

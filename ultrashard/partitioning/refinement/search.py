@@ -8,7 +8,7 @@ from ultrashard.columns.arrays import BoolArray, IntArray, ints
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.metrics import cut
 from ultrashard.partitioning.refinement.annealing import anneal
-from ultrashard.partitioning.refinement.evening import even_out, overloaded
+from ultrashard.partitioning.refinement.evening import even_out, overloaded, unavoidable_overload
 from ultrashard.partitioning.refinement.frontier import admit, empty_frontier
 from ultrashard.partitioning.refinement.gains import Rules
 from ultrashard.partitioning.refinement.groups import return_idle_groups
@@ -192,21 +192,26 @@ class Search:
 
     def _trade(self, rules: Rules, thorough: bool) -> None:
         """Evens out both weights, and ends by meeting the first. A harmful attempt is undone."""
+        unavoidable = unavoidable_overload(
+            self._topology, rules.capacities, rules.degree_capacities
+        )
         for factor in _RATE_FACTORS if thorough else _RATE_FACTORS[:1]:
             stranded = not rules.capacities[self._partition.shards[self._movable]].all()
             before = None if stranded or self._has_overload() else copy_of(self._partition)
-            self._even_out(rules._replace(exchange_rate=factor * rules.exchange_rate), trading=True)
+            rated = rules._replace(exchange_rate=factor * rules.exchange_rate)
+            self._even_out(rated, unavoidable, trading=True)
             self._fit_weights()
             overloads = standing(self._partition, rules)[:2]
             if before is not None and standing(before, rules)[:2] <= overloads:
                 self._partition = before
-            self._even_out(rules, trading=False)
-            if not overloaded(self._partition, rules).any():
+            self._even_out(rules, unavoidable, trading=False)
+            if standing(self._partition, rules)[:2] <= (0, unavoidable):
                 return
 
-    def _even_out(self, rules: Rules, *, trading: bool) -> None:
+    def _even_out(self, rules: Rules, unavoidable: int = 0, *, trading: bool) -> None:
         vertices = shuffled(self._movable, self._random)
-        even_out(self._topology, self._partition, rules, self._frontier, vertices, trading=trading)
+        topology, partition, frontier = self._topology, self._partition, self._frontier
+        even_out(topology, partition, rules, frontier, vertices, unavoidable, trading=trading)
 
     def _descend(self, rules: Rules, reach: Reach, tolerance: float) -> None:
         for _ in range(_MAX_PASSES):
