@@ -80,6 +80,25 @@ def test_any_words_come_back_and_are_found(monkeypatch):
             assert run.get(probe) == (listed[left][1] if left < right else None), seed
 
 
+@pytest.mark.parametrize("stride", [1, 5, 40, 400])
+def test_probes_that_mostly_ascend_are_answered_at_any_density(monkeypatch, stride):
+    monkeypatch.setattr(packed_run, "_SEGMENT_KEYS", 900)
+    monkeypatch.setattr(packed_run, "_UNPACKED_PER_SEARCH", 0)
+    random = np.random.default_rng(stride)
+    keys = random.integers(1, 4, 3000, np.uint64).cumsum()
+    plain = Run(keys, random.integers(2**40, size=len(keys), dtype=np.uint64))
+    run = PackedRun.of(plain)
+    lows = np.arange(0, keys[-1] + 9, stride, np.uint64)
+    lows += random.choice(np.array([0, 0, 0, 0, 1, 30], np.uint64), len(lows))
+    highs = lows + random.choice(np.array([0, 0, 2, 9, 700], np.uint64), len(lows))
+    for got, expected in zip(
+        (*run.search(lows), *run.slices(lows, highs)),
+        (*plain.search(lows), *plain.slices(lows, highs)),
+        strict=True,
+    ):
+        assert np.array_equal(got, expected)
+
+
 def bits_a_pair(keys, values):
     run = PackedRun.of(Run.from_pairs(keys.view(np.uint64), values.view(np.uint64)))
     return 64 * sum(map(len, run.segments)) / len(run)

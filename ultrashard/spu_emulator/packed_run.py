@@ -20,6 +20,7 @@ from ultrashard.spu_emulator.packing import (
     pack,
     pair_at,
     pairs_in,
+    read_ahead,
     seek,
     seek_next,
     table_of,
@@ -221,9 +222,15 @@ def _find_one(table: WordArray, key: np.uint64, back: int) -> tuple[int, int, in
 @kernel_weighed_by(lambda _, keys, *__: _SEARCH_ELEMENTS * len(keys))
 def _find_each(table: WordArray, keys: WordArray, found: BoolArray, values: WordArray) -> None:
     size, cursor, unpacked = int(np.int64(table[0])), (0, 0, 0), np.empty(CURSOR_KEYS, np.uint64)
+    read, near_keys, near_values = (0, 0, 0), np.empty_like(unpacked), np.empty_like(unpacked)
     for row in range(len(keys)):
         cursor = seek_next(table, keys[row], cursor, unpacked, True)
-        key, value = pair_at(table, min(cursor[0], size - 1))
+        read = read_ahead(table, min(cursor[0], size - 1), read, near_keys, near_values)
+        position, first, count = read
+        if first <= position < first + count:
+            key, value = near_keys[position - first], near_values[position - first]
+        else:
+            key, value = pair_at(table, position)
         found[row] = key == keys[row]
         values[row] = value if found[row] else np.uint64(0)
 
@@ -248,7 +255,18 @@ def _bound_each(
 def _copy_each(
     table: WordArray, starts: IntArray, counts: IntArray, keys: WordArray, values: WordArray
 ) -> None:
-    at = 0
+    near_keys, near_values = np.empty(CURSOR_KEYS, np.uint64), np.empty(CURSOR_KEYS, np.uint64)
+    at, read = 0, (0, 0, 0)
     for row in range(len(starts)):
-        copy_pairs(table, starts[row], counts[row], keys, values, at)
+        if not counts[row]:
+            continue
+        read = read_ahead(table, starts[row], read, near_keys, near_values)
+        position, first, count = read
+        held = min(first + count - position, counts[row]) if position >= first else 0
+        held = max(held, 0)
+        for place in range(held):
+            keys[at + place] = near_keys[position - first + place]
+            values[at + place] = near_values[position - first + place]
+        if held < counts[row]:
+            copy_pairs(table, position + held, counts[row] - held, keys, values, at + held)
         at += counts[row]

@@ -38,6 +38,7 @@ _PADDING = 2
 _ROWS, _ROW_WORDS = 2, 4  # where a table's rows start, and the length of one
 _FIRST_KEY, _START, _ADDRESS, _WORDS = 0, 1, 2, 3  # places in a row
 _NEAR = _BLOCK // 4  # pairs from one search to the next, at which unpacking the keys repays
+_NEARER = _BLOCK // 16  # and from one read to the next, at which unpacking the pairs does
 _FEWEST_SAMPLES, _MOST_SAMPLES, _BLOCKS_A_SAMPLE = 3, 12, 64
 
 # The last search's position; and of the keys that are unpacked, the first's position and how many.
@@ -204,8 +205,12 @@ def seek_next(table: WordArray, key: Word, cursor: Cursor, keys: WordArray, fill
     """
     last, first, count = cursor
     if count and keys[0] <= key <= keys[count - 1]:
-        row = _last_at_most(keys, 0, 1, count, key)
-        return first + row + int(keys[row] < key), first, count
+        row = last - first
+        if not 0 <= row < count or keys[row] > key:
+            row = _last_at_most(keys, 0, 1, count, key)
+        while keys[np.uint64(row)] < key:
+            row += 1
+        return first + row, first, count
     position = seek(table, key)
     if fill and 0 <= position - last < _NEAR and position < np.int64(table[0]):
         start, address, length = _row(table, _START, np.uint64(position))
@@ -242,3 +247,18 @@ def copy_pairs(
         read_words(segment, _header(segment, block, _KEYS), first, keys[at : at + rows])
         read_words(segment, _header(segment, block, _VALUES), first, values[at : at + rows])
         position, count, at = position + rows, count - rows, at + rows
+
+
+@step
+def read_ahead(
+    table: WordArray, position: int, cursor: Cursor, keys: WordArray, values: WordArray
+) -> Cursor:
+    """Before one of many reads: unpacks a block's worth from a position just after the last.
+
+    The first cursor is zeros, and the position exists.
+    """
+    last, first, count = cursor
+    if not first <= position < first + count and 0 < position - last < _NEARER:
+        first, count = position, min(_BLOCK, int(np.int64(table[0])) - position)
+        copy_pairs(table, first, count, keys, values, 0)
+    return position, first, count
