@@ -150,3 +150,17 @@ def test_graphalytics_references(new_graph, data_folder, algorithm, directed, sh
     g = graphalytics(new_graph(shards), example, directed)
     expected = read_values(example.with_name(f"{example.name}-{algorithm.upper()}"))
     assert answer(g, algorithm, 1 if directed else 2, 2) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_search_that_grows_reads_the_same_weights_in_pages(new_graph, monkeypatch):
+    monkeypatch.setattr("ultrashard.storage_node.queries.search._PAGE_EDGES", 7)
+    g, rng = new_graph(), random.Random(0)
+    oracle = nx.gnm_random_graph(300, 900, seed=0, directed=True)
+    edges = [(a, b, rng.choice([1.0, rng.uniform(0, 3)])) for a, b in oracle.edges]
+    oracle.add_weighted_edges_from(edges)
+    g.add_edges(edges)
+    for key in range(100, 120):
+        g.remove_vertex(key)
+        oracle.remove_node(key)
+    expected = nx.single_source_dijkstra_path_length(oracle, 1)
+    assert len(expected) > 200 and g.distances(1, weighted=True) == expected

@@ -63,3 +63,27 @@ def test_slices_and_searches_agree_with_a_dict(packed, way):
             if low <= key < low + span
         ]
         assert values == [model.get(low, MISSING) for low in lows]
+
+
+@pytest.mark.parametrize("newer", [0, 3, 40])
+@pytest.mark.parametrize("way", [read, pytest.param("compiled", marks=pytest.mark.long)])
+def test_close_ranges_of_a_packed_run_agree_with_a_dict(newer, way):
+    rng, function = random.Random(newer), compiled(read) if way == "compiled" else read
+    for room, span, order in [(1, 3, 1), (5, 9, 1), (256, 2, 1), (256, 60, 1), (40, 5, -1)]:
+        model = {key: rng.randrange(2**40) for key in sorted(rng.sample(range(20, 900), 400))}
+        run = Run(np.array(list(model), np.uint64), np.array(list(model.values()), np.uint64))
+        spu = Spu.restore([[], [PackedRun.of(run).export()], [], [], [], [], []])
+        for key in rng.sample(range(1000), newer):
+            if model.pop(key, None) is None:
+                spu.ins(2, key, model.setdefault(key, 7))
+            else:
+                spu.delete(2, key)
+        chart, lows = chart_of(spu), sorted(rng.choices(range(1000), k=60))[::order]
+        with np.errstate(all="ignore"):
+            pairs, _ = function(chart.words, np.array(lows, np.uint64), np.uint64(span), room)
+        assert pairs == [
+            (row, key, model[key])
+            for row, low in enumerate(lows)
+            for key in range(low, low + span)
+            if key in model
+        ]

@@ -47,6 +47,7 @@ class Terms(NamedTuple):
     shard: int
     least_step: float
     ceiling: float
+    breaks_ties: bool  # a search for costs alone need not extend a vertex again for a tie
 
 
 def no_labels(vertices: int, room: int) -> Labels:
@@ -87,6 +88,14 @@ def add_row(labels: Labels, vertex: int, vertex_id: int, home: int) -> None:
         labels.details[row, end, TIE] = labels.details[row, end, PARENT] = 0
     for which in range(4):
         labels.lists[row, which] = 0
+
+
+@step
+def onward_tie(labels: Labels, terms: Terms, row: int) -> int:
+    """The tie-break of a path that goes on from this row."""
+    if not terms.breaks_ties:
+        return 0
+    return int(labels.details[row, terms.end, TIE] + tie_break(labels.vertices[row, ID]))
 
 
 @step

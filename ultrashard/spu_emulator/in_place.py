@@ -20,6 +20,8 @@ KEYS, VALUES, ROWS = range(3)  # of a chunk
 
 _FORM, _LENGTH, _KEYS, _VALUES, _LIVE, _FIELDS = range(6)
 _PACKED, _NARROW = 0, 4  # a plain run's form is the bytes of a value
+_GREATEST = np.uint64(2**64 - 1)
+_LEAST_SWEEP = 16  # pairs: unpacking so many costs about as much as a search
 
 
 class Chart(NamedTuple):
@@ -74,8 +76,16 @@ def slice_many(
     and the place to go on from, which is past the last range at the end. `cursors` is room to work,
     with three numbers for each run of the structure. No range may reach the greatest word.
     """
-    (row, skipped), count, room = place, 0, chunk.shape[1]
+    (row, skipped), count, room, reach = place, 0, chunk.shape[1], _LEAST_SWEEP
+    packed = chart[structure] < chart[structure + 1] and chart[chart[structure] + _FORM] == _PACKED
     while row < len(lows) and count < room:
+        if packed and not skipped:
+            first = row
+            count, row, skipped = _sweep(chart, structure, lows, span, row, reach, chunk, count)
+            repaid = (row - first) * _LEAST_SWEEP > reach
+            reach = min(2 * reach, room) if repaid else max(reach >> 1, _LEAST_SWEEP)
+            if row > first or count == room:
+                continue
         runs = _open(chart, structure, lows[row] + skipped, lows[row] + span, cursors)
         filled = _drain(chart, cursors, runs, chunk, count)
         for pair in range(count, filled):
@@ -86,6 +96,50 @@ def slice_many(
         else:
             row, skipped = row + 1, np.uint64(0)
     return count, (row, skipped)
+
+
+@step
+def _sweep(
+    chart: IntArray,
+    structure: int,
+    lows: WordArray,
+    span: np.uint64,
+    row: int,
+    reach: int,
+    chunk: WordArray,
+    count: int,
+) -> tuple[int, int, np.uint64]:
+    """Unpacks `reach` pairs of the oldest run, and keeps those of the ranges that ascend in them.
+
+    So one search serves all the short ranges that lie close. It stops before any key of a newer
+    run. Returns the chunk's new count, the next range, and how far into that to begin.
+    """
+    oldest, low, known = chart[structure], lows[row], _GREATEST  # all below `known` is unpacked
+    for run in range(oldest + _FIELDS, chart[structure + 1], _FIELDS):
+        position = _seek(chart, run, low)
+        if position < chart[run + _LENGTH]:
+            known = min(known, words_at(chart[run + _KEYS], chart[run + _LENGTH])[position])
+    if known < low + span:
+        return count, row, np.uint64(0)
+    table = words_at(chart[oldest + _KEYS], chart[oldest + _LENGTH])
+    start, pair = seek(table, low), count
+    left = _size(chart, oldest) - start
+    end = count + min(reach, chunk.shape[1] - count, left)
+    copy_pairs(table, start, end - count, chunk[KEYS], chunk[VALUES], count)
+    if end - count < left:
+        known = min(known, chunk[KEYS, end - 1] + np.uint64(1))
+    first = row
+    while row < len(lows) and lows[row] >= low and (row == first or lows[row] + span <= known):
+        low = lows[row] + span
+        while pair < end and chunk[KEYS, pair] < low:
+            if chunk[KEYS, pair] >= lows[row]:
+                chunk[KEYS, count], chunk[VALUES, count] = chunk[KEYS, pair], chunk[VALUES, pair]
+                chunk[ROWS, count], count = row, count + 1
+            pair += 1
+        if low > known:
+            return count, row, known - lows[row]
+        row += 1
+    return count, row, np.uint64(0)
 
 
 @step

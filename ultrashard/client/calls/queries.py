@@ -61,6 +61,8 @@ def one_path(pages: Pages, weighted: bool) -> Path | None:
 def by_key(
     pages: Pages, pairs_in: Callable[[ResultPage], Iterable[tuple[Key, _Value]]]
 ) -> ResultDict[Key, _Value]:
-    result = ResultDict(pair for page in pages for pair in pairs_in(page))
+    result = ResultDict[Key, _Value]()
+    for page in pages:
+        result.update(pairs_in(page))
     result.truncated = pages.truncated
     return result

@@ -18,6 +18,8 @@ from ultrashard.storage_node.shard import Shard
 
 _BYTES_PER_ROW = 104
 _FIRST_ROWS = 8192
+_EDGES_PER_ROW = 12  # reading so many weights in order costs a row's searches, and about its memory
+_PAGE_EDGES = 2**16
 _WORTH_A_CALL = 256  # labels: sending fewer costs less than a call to meet or trace them would
 
 
@@ -32,14 +34,18 @@ class Search:
         self._walks: tuple[Walk, Walk] = rule.walk, backwards(rule.walk)
         self._ways = way_of(rule.walk), way_of(self._walks[1])
         self._labels: tuple[Any, ...] = tuple(paths.no_labels(len(shard.table), _FIRST_ROWS))
+        self._weights = NO_FLOATS
         self._withholds = [rule.report, rule.report]
         self._keyed = first.turn.snapshot.lessee is not None
 
     def step(self, step: SearchStep) -> SearchReply:
         rule, withholds, expand = self._rule, self._withholds, step.expand
         first, second = (*step.offers, NO_FRONTIER)[:2]
-        self._labels, told, costs, summary = take_step(
+        if rule.weighted and expand and not len(self._weights):
+            self._read_weights_if_that_repays()
+        grown, told, costs, summary = take_step(
             self._site,
+            self._weights,
             self._labels,
             (
                 (first.vertices, first.costs, first.ties, first.parents),
@@ -50,6 +56,7 @@ class Search:
             (rule.weighted, rule.report, float(step.ceiling), step.budget),
             (withholds[0], withholds[1], _WORTH_A_CALL),
         )
+        self._labels = grown or self._labels
         rows, meeting, *ends = summary
         if rows == OVERFLOWED:
             raise LimitError("the cost of a path exceeds the largest 64-bit float")
@@ -84,6 +91,16 @@ class Search:
         vertices = np.array(trail)
         keys = shard.keys_of(vertices) if self._keyed else None
         return Trail(shard.table.ids[vertices[1:]], home, keys)
+
+    def _read_weights_if_that_repays(self) -> None:
+        """All of the shard's, for a search that has grown so large as to want most of them."""
+        graph, count = self._shard.graph, self._shard.next_edge
+        if count <= _EDGES_PER_ROW * paths.Labels(*self._labels).lengths.item(paths.SIZE):
+            weights = np.ones(count)
+            for start in range(1, count, _PAGE_EDGES):
+                stop = min(start + _PAGE_EDGES, count)
+                weights[start:stop] = graph.weights(np.arange(start, stop))
+            self._weights = weights
 
     def _note_walks(self) -> None:
         labels = paths.Labels(*self._labels)

@@ -26,9 +26,9 @@ from ultrashard.algorithms.paths import (
     floor,
     improves,
     offer,
+    onward_tie,
     pop,
     put_handoffs_first,
-    tie_break,
 )
 from ultrashard.columns.arrays import FloatArray, IntArray, WordArray
 from ultrashard.kernels import kernel_weighed_by, routine, step
@@ -60,17 +60,19 @@ _CROSSING, _ROW = range(2)
 @kernel_weighed_by(lambda site, *_: site[VERTICES] + site[EDGES])
 def take_step(
     site: IntArray,
+    weights: FloatArray,
     arrays: tuple[Any, ...],
     offers: tuple[_Offers, _Offers],
     expands: tuple[bool, bool, bool],
     ways: tuple[Way, Way],
     rule: tuple[bool, bool, float, int],
     reticence: tuple[bool, bool, int],
-) -> tuple[tuple[Any, ...], IntArray, FloatArray, Any]:
-    """Returns the labels' arrays, which may have grown; the labels to tell; and a summary.
+) -> tuple[tuple[Any, ...] | None, IntArray, FloatArray, Any]:
+    """Returns the labels' arrays if they have grown; the labels to tell; and a summary.
 
     An end is extended by one batch, and by each further one that is likely to fit the budget.
 
+    `weights` is by local edge. Those that lie beyond its end are searched for.
     `expands` is whether to extend each end, and whether the second goes first. `reticence` is
     whether each end withholds, and how many labels are worth sending so as to save a call. What is
     told is ids, ties, parents and homes, and then costs: each end's in turn, with hand-offs first.
@@ -78,7 +80,10 @@ def take_step(
     """
     labels, (weighted, reports, ceiling, budget) = Labels(*arrays), rule
     least_step, finite = 0.0 if weighted else 1.0, True
-    terms = Terms(0, site[NUMBER], least_step, ceiling), Terms(1, site[NUMBER], least_step, ceiling)
+    terms = (
+        Terms(0, site[NUMBER], least_step, ceiling, not reports),
+        Terms(1, site[NUMBER], least_step, ceiling, not reports),
+    )
     for end in range(2):
         labels = _with_room(labels, len(offers[end][0]))
         _accept(site, labels, terms[end], offers[end])
@@ -89,7 +94,7 @@ def take_step(
             inland = _INLAND * labels.lengths[GHOSTS] < labels.lengths[SIZE]
             if not pending or spent + pending * each > budget * (_INLAND if inland else 1):
                 break
-            labels, edges = _extend_batch(site, labels, terms[end], ways[end])
+            labels, edges = _extend_batch(site, weights, labels, terms[end], ways[end])
             spent, each, finite = spent + edges + 1, edges // pending + 1, edges != OVERFLOWED
 
     first = _summary(labels, terms[0], reports, reticence[0], reticence[2])
@@ -99,8 +104,10 @@ def take_step(
         _tell(labels, end, second[0] if end else first[0], told, costs, end * first[0])
     meeting = labels.meeting[COST], labels.meeting[TIES], labels.meeting[VERTEX]
     rows = labels.lengths[SIZE] if finite else OVERFLOWED
-    arrays = labels[0], labels[1], labels[2], labels[3], labels[4], labels[5], labels[6]
-    return arrays, told, costs, (rows, meeting, first, second)
+    grown = None
+    if len(labels.costs) > len(arrays[2]):  # each array that is returned costs a call into Python
+        grown = labels[0], labels[1], labels[2], labels[3], labels[4], labels[5], labels[6]
+    return grown, told, costs, (rows, meeting, first, second)
 
 
 @routine
@@ -124,7 +131,9 @@ def _with_room(labels: Labels, more: int) -> Labels:
 
 
 @routine
-def _extend_batch(site: IntArray, labels: Labels, terms: Terms, way: Way) -> tuple[Labels, int]:
+def _extend_batch(
+    site: IntArray, weights: FloatArray, labels: Labels, terms: Terms, way: Way
+) -> tuple[Labels, int]:
     """Follows the next batch's plain edges, and then its hyperedges. Returns how many it read.
 
     Only the best vertex crosses each hyperedge, so a search stays linear in a hyperedge's size.
@@ -132,9 +141,11 @@ def _extend_batch(site: IntArray, labels: Labels, terms: Terms, way: Way) -> tup
     batch = np.empty(labels.lengths[2 * terms.end + PENDING], np.int64)
     taken, count, edges, crossings = pop(labels, terms, batch), 0, 0, 0
     lows, owners = np.empty(2 * taken, np.uint64), np.empty(2 * taken, np.int64)
-    for row in batch[:taken]:
-        start, count = count, list_exits(site, labels.vertices[row, LOCAL], way, lows, count)
-        owners[start] = owners[count - 1] = row
+    exits = np.empty(2, np.uint64)
+    for rank, row in enumerate(_in_key_order(labels, batch[:taken])):
+        for side in range(list_exits(site, labels.vertices[row, LOCAL], way, exits, 0)):
+            lows[side * taken + rank], owners[side * taken + rank] = exits[side], row
+            count += 1
     chunk, cursors = np.empty((FIELDS, CHUNK), np.uint64), np.empty((site[RUNS] + 1, 3), np.int64)
     entries, places = np.empty((0, 2), np.int64), np.empty(0, np.int64)
     for stage in range(2):
@@ -147,7 +158,7 @@ def _extend_batch(site: IntArray, labels: Labels, terms: Terms, way: Way) -> tup
         while place[0] < len(lows):
             read, place = read_steps(site, way, stage == 1, lows, place, chunk, cursors)
             labels, edges = _with_room(labels, read), edges + read
-            finite, hyper = _offer_steps(site, labels, terms, owners, chunk, read)
+            finite, hyper = _offer_steps(site, weights, labels, terms, owners, chunk, read)
             if not finite:
                 return labels, OVERFLOWED
             if hyper:
@@ -156,6 +167,27 @@ def _extend_batch(site: IntArray, labels: Labels, terms: Terms, way: Way) -> tup
                     entries = np.empty((2 * site[EDGES], 2), np.int64)
                 crossings = _enter(labels, terms, owners, chunk, read, (entries, places, crossings))
     return labels, edges
+
+
+@routine
+def _in_key_order(labels: Labels, batch: IntArray) -> IntArray:
+    """A bucket sort by local vertex, so that slices which lie close are read together."""
+    count, vertices = len(batch), len(labels.rows)
+    starts, ordered = np.zeros(count + 1, np.int64), np.empty(count, np.int64)
+    for row in batch:
+        starts[labels.vertices[row, LOCAL] * count // vertices + 1] += 1
+    for bucket in range(count):
+        starts[bucket + 1] += starts[bucket]
+    for row in batch:
+        bucket = labels.vertices[row, LOCAL] * count // vertices
+        ordered[starts[bucket]] = row
+        starts[bucket] += 1
+    for place in range(1, count):
+        row, hole = ordered[place], place
+        while hole and labels.vertices[ordered[hole - 1], LOCAL] > labels.vertices[row, LOCAL]:
+            ordered[hole], hole = ordered[hole - 1], hole - 1
+        ordered[hole] = row
+    return ordered
 
 
 @step
@@ -170,7 +202,13 @@ def _accept(site: IntArray, labels: Labels, terms: Terms, offers: _Offers) -> No
 
 @step
 def _offer_steps(
-    site: IntArray, labels: Labels, terms: Terms, owners: IntArray, chunk: WordArray, count: int
+    site: IntArray,
+    weights: FloatArray,
+    labels: Labels,
+    terms: Terms,
+    owners: IntArray,
+    chunk: WordArray,
+    count: int,
 ) -> tuple[bool, bool]:
     """Says whether all costs were finite, and whether some steps are into hyperedges."""
     hyper, last, cost, tie, parent = False, -1, 0.0, 0, 0
@@ -182,12 +220,15 @@ def _offer_steps(
         row = owners[chunk[ROWS, pair]]
         if row != last:
             last, cost, parent = row, labels.costs[row, terms.end], labels.vertices[row, ID]
-            tie = labels.details[row, terms.end, TIE] + tie_break(parent)
+            tie = onward_tie(labels, terms, row)
         if not terms.least_step and labels.rows[vertex]:
             least = cost + weight_at_least(site, chunk, pair)
             if not improves(labels, terms.end, labels.rows[vertex] - 1, least, tie):
                 continue
-        total = cost + (terms.least_step or weight_of(site, int(np.int64(chunk[KEYS, pair]))))
+        edge, weight = int(np.int64(chunk[KEYS, pair])), terms.least_step
+        if not weight:
+            weight = weights[edge] if edge < len(weights) else weight_of(site, edge)
+        total = cost + weight
         if total == math.inf:
             return False, hyper
         if total <= terms.ceiling:
@@ -220,16 +261,14 @@ def _enter(
                     row,
                 )
                 size += 1
-            elif _rank(labels, terms.end, row) < _rank(labels, terms.end, entries[place, _ROW]):
+            elif _rank(labels, terms, row) < _rank(labels, terms, entries[place, _ROW]):
                 entries[place, _ROW] = row
     return size
 
 
 @step
-def _rank(labels: Labels, end: int, row: int) -> tuple[float, int]:
-    return labels.costs[row, end], labels.details[row, end, TIE] + tie_break(
-        labels.vertices[row, ID]
-    )
+def _rank(labels: Labels, terms: Terms, row: int) -> tuple[float, int]:
+    return labels.costs[row, terms.end], onward_tie(labels, terms, row)
 
 
 @step
