@@ -2,9 +2,7 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, FloatArray, IntArray, ints
+from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, FloatArray, IntArray
 
 NO_PARENT = 0
 
@@ -17,10 +15,6 @@ class Frontier:
     costs: FloatArray
     ties: IntArray
     parents: IntArray
-
-    @staticmethod
-    def start(vertex: int) -> "Frontier":
-        return Frontier(ints([vertex]), np.zeros(1), ints([0]), ints([NO_PARENT]))
 
     def __len__(self) -> int:
         return len(self.vertices)

@@ -74,9 +74,9 @@ def _search_by_weight(search: Search) -> None:
 
     The first round goes to every shard, since any may hold a negative weight.
     """
-    search.round({FORWARD: search.floors(FORWARD)}, _best(search), search.query.view.shards)
+    search.round({FORWARD: search.floors(FORWARD)}, search.best, search.query.view.shards)
     while True:
-        best = _best(search)
+        best = search.best
         due = [shard for shard, floor in search.floors(FORWARD).items() if floor <= best]
         if not due:
             return
@@ -90,16 +90,17 @@ def _search_by_hops(search: Search) -> None:
     its final label from each. What is left is to bring those two together.
     """
     while True:
-        best, floors = _best(search), (search.floors(FORWARD), search.floors(BACKWARD))
-        lowest = [min(each.values(), default=math.inf) for each in floors]
+        best, floors = search.best, (search.floors(FORWARD), search.floors(BACKWARD))
+        lowest = [min(each.values()) if each else math.inf for each in floors]
         settled, unseen = sum(lowest) >= best, search.unseen(best)
         if settled and not unseen:
             return
         if settled or sum(unseen.values()) > _WORTH_A_CALL * len(search.query.view.shards):
             search.round({}, best, unseen)
             continue
-        ends = sorted((FORWARD, BACKWARD), key=search.backlog)
-        cheap = search.backlog(ends[1]) < _WORTH_EXTENDING * len(floors[ends[1]])
+        backlogs = search.backlog(FORWARD), search.backlog(BACKWARD)
+        ends = [FORWARD, BACKWARD] if backlogs[0] <= backlogs[1] else [BACKWARD, FORWARD]
+        cheap = max(backlogs) < _WORTH_EXTENDING * len(floors[ends[1]])
         if not cheap or sum(lowest) + 1 >= best:
             del ends[1]
         due = {
@@ -107,8 +108,3 @@ def _search_by_hops(search: Search) -> None:
             for end in ends
         }
         search.round(due, best)
-
-
-def _best(search: Search) -> float:
-    found = search.meeting()
-    return math.inf if found is None else found[0].cost

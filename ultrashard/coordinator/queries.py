@@ -37,7 +37,7 @@ def _admitted(handler: _Handler[_Request, _Page]) -> _Handler[_Request, _Page]:
 
     @functools.wraps(handler)
     def run(self: "QueryHandlers", request: _Request) -> Iterator[_Page]:
-        def begin() -> tuple[Iterator[_Page], _Page | None]:
+        def begin() -> "tuple[Iterator[_Page], _Page | None]":  # quoted, or built each time
             pages = handler(self, request)
             with self._queries:
                 return pages, next(pages, None)

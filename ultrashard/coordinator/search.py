@@ -16,7 +16,6 @@ from ultrashard.coordinator.query import Query
 # soon runs from boundary to boundary.
 FIRST_BUDGET = 16
 LARGEST_BUDGET = 2**20
-_NOBODY = -1  # sends the starts
 
 
 class Search:
@@ -25,17 +24,21 @@ class Search:
     def __init__(self, query: Query, rule: SearchRule, starts: IntArray, budget: int) -> None:
         self.query = query
         self.starts: list[int] = starts.tolist()
-        self.exchange = Exchange(len(starts), max(query.view.shards) + 1)
+        homes = query.view.directory.shards_of(starts)
+        self.exchange = Exchange(starts, homes, max(query.view.shards) + 1)
         self._rule = rule
         self._budget = budget
         self._ends = range(len(starts))
         self._progress: list[dict[int, Progress]] = [{} for _ in self._ends]
         self._held_bytes: dict[int, int] = {}
         self._meetings: dict[int, Meeting] = {}
-        homes = query.view.directory.shards_of(starts)
-        for end, start in enumerate(self.starts):
-            self.exchange.post(end, Frontier.start(start), homes[end : end + 1], _NOBODY)
+        self._best_on_nodes = math.inf
         self._counts, self._floors = self.exchange.held()
+
+    @property
+    def best(self) -> float:
+        """The cost of the best meeting so far."""
+        return min(self.exchange.meeting[0], self._best_on_nodes)
 
     def meeting(self) -> tuple[Meeting, int | None] | None:
         """The best so far, and the shard that saw it unless the exchange did."""
@@ -54,7 +57,10 @@ class Search:
         return floors
 
     def backlog(self, end: int) -> int:
-        return sum(self._counts[end]) + sum(each.pending for each in self._progress[end].values())
+        backlog = sum(self._counts[end])
+        for progress in self._progress[end].values():
+            backlog += progress.pending
+        return backlog
 
     def withholds(self, end: int, shard: int) -> bool:
         return shard in self._progress[end] and self._progress[end][shard].withholds
@@ -77,24 +83,22 @@ class Search:
         for end, shards in due.items():
             for shard in shards:
                 expand[shard] = (*expand.get(shard, ()), end)
-        order, offers = sorted(expand), list[dict[int, Frontier]]()
-        for end, counts in enumerate(self._counts):
-            takers = [
-                shard
-                for shard in order
-                if counts[shard]
-                and (end in expand[shard] or shard in others or self._may_meet(end, shard))
-            ]
-            offers.append(self.exchange.collect(end, takers))
+        order = sorted(expand)
+        offers: dict[int, tuple[Frontier, ...]] = dict.fromkeys(order, ())
+        for shard in order:
+            for end, counts in enumerate(self._counts):
+                takes = counts[shard] and (
+                    end in expand[shard] or shard in others or self._may_meet(end, shard)
+                )
+                offers[shard] += (self.exchange.collect(end, shard) if takes else NO_FRONTIER,)
 
         def step(shard: int, bus: IBus, turn: Turn) -> SearchReply:
-            own = tuple(each.get(shard, NO_FRONTIER) for each in offers)
             return bus.search(
-                SearchStep(turn, self._rule, own, expand[shard], ceiling, self._budget)
+                SearchStep(turn, self._rule, offers[shard], expand[shard], ceiling, self._budget)
             )
 
         replies = query.round(order, step)
-        self._take(dict(zip(order, replies, strict=True)))
+        self._take(order, replies)
         query.check_memory(self.exchange.size_bytes + sum(self._held_bytes.values()))
         self._budget = min(self._budget << len(due), LARGEST_BUDGET)
         return replies
@@ -102,12 +106,13 @@ class Search:
     def _may_meet(self, end: int, shard: int) -> bool:
         return len(self._ends) == 2 and self.withholds(1 - end, shard)
 
-    def _take(self, replies: Mapping[int, SearchReply]) -> None:
+    def _take(self, shards: list[int], replies: list[SearchReply]) -> None:
         rows = 0
-        for shard, reply in replies.items():
+        for shard, reply in zip(shards, replies, strict=True):
             self._held_bytes[shard] = reply.held_bytes
             if reply.meeting is not None:
                 self._meetings[shard] = reply.meeting
+                self._best_on_nodes = min(self._best_on_nodes, reply.meeting.cost)
             for progress in reply.progress:
                 self._progress[progress.end][shard] = progress
                 if len(progress.shards):

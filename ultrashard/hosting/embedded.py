@@ -92,7 +92,7 @@ class Embedded:
         return self._deputy.upload(partial(self._run, name), requests)
 
     def _download(self, name: str, request: Any) -> Iterator[Any]:
-        def replies() -> Generator[Any, None, None]:
+        def replies() -> "Generator[Any, None, None]":
             yield from self._run(name, request)
 
         return self._deputy.download(replies())

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import xxhash
 
-from ultrashard.columns.arrays import IntArray, WordArray
+from ultrashard.columns.arrays import IntArray, WordArray, ints
 from ultrashard.columns.keys import Key, Keys
 from ultrashard.columns.texts import Texts, has_text
 from ultrashard.limits import MAX_VERTEX_ID
@@ -18,7 +18,8 @@ from ultrashard.spu_emulator.structure import Structure
 _ID_BITS = MAX_VERTEX_ID.bit_length()
 _ID_MASK = np.uint64(MAX_VERTEX_ID)
 _hash = xxhash.xxh3_64_intdigest
-_FEW_KEYS = 8  # up to here, finding texts one by one beats a batch's set-up
+FEW_SEARCHES = 2  # up to here, searching one by one beats a batch's set-up
+_FEW_KEYS = 8  # up to here, it does so for texts
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +38,12 @@ class KeyFinder:
 
     def find(self, keys: Keys) -> IntArray:
         """Each key's id, or 0."""
-        ids = self.by_number.search_many(keys.numbers.view(np.uint64))[1].view(np.int64)
+        if len(keys.numbers) <= FEW_SEARCHES:
+            ids = ints(
+                [self.by_number.get(number % 2**64) or 0 for number in keys.numbers.tolist()]
+            )
+        else:
+            ids = self.by_number.search_many(keys.numbers.view(np.uint64))[1].view(np.int64)
         if keys.texts is None:
             return ids
         if len(keys) <= _FEW_KEYS:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.arrays import IntArray, ints
 from ultrashard.columns.keys import Keys
 from ultrashard.columns.labels import NO_LABELS, LabelSet, LabelTable
 from ultrashard.errors import NotFoundError
 from ultrashard.limits import MAX_SHARDS
 from ultrashard.master.state import records
 from ultrashard.persistence.checkpoints import Tree
-from ultrashard.persistence.key_index import KeyIndex
+from ultrashard.persistence.key_index import FEW_SEARCHES, KeyIndex
 from ultrashard.service.indexes import Index
 from ultrashard.service.placement import AutoPolicy
 from ultrashard.spu_emulator.structure import Structure
@@ -52,7 +52,7 @@ class Directory:
     def require(self, keys: Keys) -> IntArray:
         """The ids of keys that must all exist."""
         ids = self.index.find(keys)
-        if not ids.all():
+        if np.count_nonzero(ids) < len(ids):
             raise self.missing(keys, int(np.flatnonzero(ids == 0)[0]))
         return ids
 
@@ -65,6 +65,9 @@ class Directory:
 
     def shards_of(self, ids: IntArray) -> IntArray:
         """Each vertex's shard, or -1 if there is no such vertex."""
+        if len(ids) <= FEW_SEARCHES:
+            homes = [self.homes.get(id % 2**64) for id in ids.tolist()]
+            return ints([-1 if home is None else home for home in homes])
         found, shards = self.homes.search_many(ids)
         return np.where(found, shards.view(np.int64), -1)
 
