@@ -159,7 +159,7 @@ def test_a_search_that_grows_reads_the_same_weights_in_pages(new_graph, monkeypa
     edges = [(a, b, rng.choice([1.0, rng.uniform(0, 3)])) for a, b in oracle.edges]
     oracle.add_weighted_edges_from(edges)
     g.add_edges(edges)
-    for key in range(100, 120):
+    for key in sorted({a for a, _, _ in edges})[100:120]:
         g.remove_vertex(key)
         oracle.remove_node(key)
     expected = nx.single_source_dijkstra_path_length(oracle, 1)
