@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import cast
 
-from ultrashard.bus.interface import SERVICE, IBus
+from ultrashard.bus.interface import SERVICE, IBus, Line
 from ultrashard.bus.metering import Meter
 from ultrashard.bus.transport import End
 from ultrashard.errors import InvalidArgumentError
@@ -25,7 +25,7 @@ class GrpcTransport:
         self._replicas = replicas
         self._credentials = credentials
         self._configured = configured
-        self._channels: dict[int, list[Channel]] = {}
+        self._channels: dict[int, list[Line]] = {}
 
     def link(self, shards: Mapping[int, tuple[str, ...]]) -> dict[int, list[End]]:
         return {shard: self._link(shard, addresses) for shard, addresses in shards.items()}
@@ -46,15 +46,16 @@ class GrpcTransport:
                 f"shard {shard} needs the address of a storage node for each of {self._replicas} "
                 f"replicas, and has {len(set(addresses))}"
             )
-        count = self.meter.count_message
         channels = self._channels[shard] = [
-            Channel(IBus, SERVICE, address, f"the node at {address}", self._credentials, count)
-            for address in addresses
+            dial_bus(address, self._credentials, self.meter) for address in addresses
         ]
-        return [
-            End(at, cast(IBus, channel)) for at, channel in zip(addresses, channels, strict=True)
-        ]
+        return [End(at, channel) for at, channel in zip(addresses, channels, strict=True)]
+
+
+def dial_bus(address: str, credentials: Credentials, meter: Meter) -> Line:
+    peer, count = f"the node at {address}", meter.count_message
+    return cast(Line, Channel(IBus, SERVICE, address, peer, credentials, count, lines=True))
 
 
 def serve_bus(node: IBus, endpoint: Endpoint) -> Server:
-    return Server(node, IBus, SERVICE, endpoint)
+    return Server(node, IBus, SERVICE, endpoint, lines=True)

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast
 
-from ultrashard.bus.interface import SERVICE, IBus, Line
-from ultrashard.bus.over_grpc import serve_bus
+from ultrashard.bus.interface import Line
+from ultrashard.bus.over_grpc import dial_bus, serve_bus
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.hosting.admission import Clients
 from ultrashard.hosting.serving import Bolt, Serving, bolt_url
@@ -16,7 +15,6 @@ from ultrashard.storage_node.direct.reader import NodeReader
 from ultrashard.storage_node.direct.relay import Relay
 from ultrashard.storage_node.node import StorageNode
 from ultrashard.wire.addresses import join_address, split_address
-from ultrashard.wire.channel import Channel
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.server import Endpoint, Server
 
@@ -63,8 +61,7 @@ def node_server(path: Path, endpoint: Endpoint, front: Front | None = None) -> I
         def dial(address: str) -> Line:
             authority = node.desk.authority
             credentials = Credentials(secret, bool(authority), roots=authority)
-            peer, count = f"the node at {address}", node.desk.meter.count_message
-            return cast(Line, Channel(IBus, SERVICE, address, peer, credentials, count))
+            return dial_bus(address, credentials, node.desk.meter)
 
         node.dial = dial
         bus = running.enter_context(closing(serve_bus(node, endpoint)))
