@@ -188,20 +188,27 @@ def merge_pair(
     An empty liveness is all live in an input. In the output it means to drop what is dead.
     """
     left = right = count = 0
-    while left < len(old[0]) or right < len(new[0]):
-        if right == len(new[0]) or (left < len(old[0]) and old[0][left] < new[0][right]):
-            merged[0][count], merged[1][count] = old[0][left], old[1][left]
-            live = not len(old[2]) or old[2][left]
-            left += 1
-        else:
-            merged[0][count], merged[1][count] = new[0][right], new[1][right]
-            live = not len(new[2]) or new[2][right]
-            left += left < len(old[0]) and old[0][left] == new[0][right]
-            right += 1
-        if len(merged[2]):
-            merged[2][count] = live
-        count += live or len(merged[2]) > 0
+    while left < len(old[0]) and right < len(new[0]):  # with no branch on which key is lower
+        older, newer = (old[0][left], old[1][left]), (new[0][right], new[1][right])
+        was_live, is_live = not len(old[2]) or old[2][left], not len(new[2]) or new[2][right]
+        wins = newer[0] <= older[0]
+        value, live = newer[1] if wins else older[1], is_live if wins else was_live
+        count = _emit(merged, count, min(older[0], newer[0]), value, live)
+        left, right = left + int(older[0] <= newer[0]), right + int(wins)
+    for (keys, values, live), start in ((old, left), (new, right)):
+        for row in range(start, len(keys)):
+            count = _emit(merged, count, keys[row], values[row], not len(live) or live[row])
     return count
+
+
+@step
+def _emit(
+    merged: tuple[WordArray, NDArray[Any], BoolArray], at: int, key: int, value: int, live: bool
+) -> int:
+    merged[0][at], merged[1][at] = key, value
+    if len(merged[2]):
+        merged[2][at] = live
+    return at + int(live or len(merged[2]) > 0)
 
 
 @step
