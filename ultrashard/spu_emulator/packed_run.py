@@ -221,12 +221,12 @@ def _find_one(table: WordArray, key: np.uint64, back: int) -> tuple[int, int, in
 
 @kernel_weighed_by(lambda _, keys, *__: _SEARCH_ELEMENTS * len(keys))
 def _find_each(table: WordArray, keys: WordArray, found: BoolArray, values: WordArray) -> None:
-    size, cursor, unpacked = int(np.int64(table[0])), (0, 0, 0), np.empty(CURSOR_KEYS, np.uint64)
-    read, near_keys, near_values = (0, 0, 0), np.empty_like(unpacked), np.empty_like(unpacked)
+    near_keys, near_values = np.empty(CURSOR_KEYS, np.uint64), np.empty(CURSOR_KEYS, np.uint64)
+    size, cursor = int(np.int64(table[0])), (0, 0, 0)
     for row in range(len(keys)):
-        cursor = seek_next(table, keys[row], cursor, unpacked, True)
-        read = read_ahead(table, min(cursor[0], size - 1), read, near_keys, near_values)
-        position, first, count = read
+        position = min(seek_next(table, keys[row], cursor, near_keys, False)[0], size - 1)
+        cursor = read_ahead(table, position, cursor, near_keys, near_values)
+        _, first, count = cursor
         if first <= position < first + count:
             key, value = near_keys[position - first], near_values[position - first]
         else:
@@ -256,14 +256,13 @@ def _copy_each(
     table: WordArray, starts: IntArray, counts: IntArray, keys: WordArray, values: WordArray
 ) -> None:
     near_keys, near_values = np.empty(CURSOR_KEYS, np.uint64), np.empty(CURSOR_KEYS, np.uint64)
-    at, read = 0, (0, 0, 0)
+    at, cursor = 0, (0, 0, 0)
     for row in range(len(starts)):
         if not counts[row]:
             continue
-        read = read_ahead(table, starts[row], read, near_keys, near_values)
-        position, first, count = read
-        held = min(first + count - position, counts[row]) if position >= first else 0
-        held = max(held, 0)
+        cursor = read_ahead(table, starts[row], cursor, near_keys, near_values)
+        position, first, count = cursor
+        held = min(first + count - position, counts[row]) if 0 <= position - first < count else 0
         for place in range(held):
             keys[at + place] = near_keys[position - first + place]
             values[at + place] = near_values[position - first + place]

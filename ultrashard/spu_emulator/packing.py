@@ -38,7 +38,7 @@ _PADDING = 2
 _ROWS, _ROW_WORDS = 2, 4  # where a table's rows start, and the length of one
 _FIRST_KEY, _START, _ADDRESS, _WORDS = 0, 1, 2, 3  # places in a row
 _NEAR = _BLOCK // 4  # pairs from one search to the next, at which unpacking the keys repays
-_NEARER = _BLOCK // 16  # and from one read to the next, at which unpacking the pairs does
+_NEARER = _BLOCK // 8  # and from one read to the next, at which unpacking the pairs does
 _FEWEST_SAMPLES, _MOST_SAMPLES, _BLOCKS_A_SAMPLE = 3, 12, 64
 
 # The last search's position; and of the keys that are unpacked, the first's position and how many.
