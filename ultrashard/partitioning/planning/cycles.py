@@ -39,9 +39,11 @@ def cycle(
 
 def uncoarsen(problem: Problem, levels: list[Level], shards: IndexArray) -> Plan:
     """Refines a placement of the coarsest level there, and then on each finer one."""
+    cut = None
     if levels:
-        shards = uncoarsen(problem.on(levels[0]), levels[1:], shards).shards[levels[0].clusters]
-    search, preset = problem.search(shards), problem.preset
+        coarse = uncoarsen(problem.on(levels[0]), levels[1:], shards)
+        shards, cut = coarse.shards[levels[0].clusters], coarse.cut  # contraction keeps every cut
+    search, preset = problem.search(shards, known_cut=cut), problem.preset
     toll = problem.budget.toll if problem.budget else 0.0
     search.descend(preset.tolerance, toll)
     if problem.topology.size <= preset.slack_size:

@@ -78,7 +78,9 @@ class Problem:
         )
         return replace(self, topology=level.topology, budget=budget)
 
-    def search(self, shards: IndexArray, *, thorough: bool = False) -> Search:
+    def search(
+        self, shards: IndexArray, *, thorough: bool = False, known_cut: float | None = None
+    ) -> Search:
         """A search from a placement, within the budget, and within the capacities if it can be."""
         count = len(shards)
         budget = self.budget or Budget(shards, np.ones(count, np.int64), count)
@@ -93,6 +95,7 @@ class Problem:
             move_costs=budget.move_costs,
             stamina=self.preset.stamina,
             degree_capacities=self.degree_capacities,
+            known_cut=known_cut,
         )
         search.repair(thorough=thorough)
         return search

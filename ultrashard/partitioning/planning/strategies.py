@@ -38,7 +38,8 @@ def _unlimited(problem: Problem, budget: Budget, first: IndexArray | None) -> Pl
     far = _annealed(problem, far)
     far = far._replace(shards=renumbered(problem, budget, far.shards))
     unlimited = budget._replace(max_moves=int(budget.move_costs.sum()))
-    search = replace(problem, budget=unlimited).search(_preferred(budget, [near, far]).shards)
+    chosen = _preferred(budget, [near, far])
+    search = replace(problem, budget=unlimited).search(chosen.shards, known_cut=chosen.cut)
     search.tidy(problem.preset.tolerance)
     return problem.outcome(search)
 
@@ -82,7 +83,7 @@ def _annealed(problem: Problem, plan: Plan) -> Plan:
         loads[loads > limits] = 0  # a hub's shard, which no price could relieve
     if (loads <= _FULL * limits).all():
         return plan
-    search = problem.search(plan.shards, thorough=True)
+    search = problem.search(plan.shards, thorough=True, known_cut=plan.cut)
     search.anneal(preset.sweeps, preset.tolerance)
     return min(plan, problem.outcome(search), key=Plan.rank)
 

@@ -8,6 +8,7 @@ from ultrashard.columns.arrays import FloatArray
 from ultrashard.partitioning.topology import Topology
 
 _SUM_BITS = 50  # of a float's 53; the rest is room for tolls and for breaking ties
+_PAGE_WEIGHTS = 2**16  # checked at once, so that no copy of them all is made
 
 
 def with_whole_weights(topology: Topology) -> Topology:
@@ -31,9 +32,13 @@ def with_whole_weights(topology: Topology) -> Topology:
 def sums_exactly(topology: Topology) -> bool:
     """Whether the weights are whole, and small enough to be added in any order."""
     term_count = len(topology.weights) + len(topology.nets.pins)
-    return _heaviest(topology) <= 2**_SUM_BITS / max(term_count, 1) and all(
-        (np.floor(weights) == weights).all() for weights in (topology.weights, topology.net_weights)
+    pages = (
+        weights[start : start + _PAGE_WEIGHTS]
+        for weights in (topology.weights, topology.net_weights)
+        for start in range(0, len(weights), _PAGE_WEIGHTS)
     )
+    small = _heaviest(topology) <= 2**_SUM_BITS / max(term_count, 1)
+    return small and all((np.floor(page) == page).all() for page in pages)
 
 
 def _heaviest(topology: Topology) -> float:

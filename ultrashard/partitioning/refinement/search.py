@@ -49,6 +49,7 @@ class Search:
         move_costs: IntArray | None = None,
         stamina: int = _TIGHT.stamina,
         degree_capacities: IntArray | None = None,
+        known_cut: float | None = None,
     ) -> None:
         costs = np.ones(len(shards), np.int64) if move_costs is None else move_costs
         self._topology = topology
@@ -69,7 +70,7 @@ class Search:
         self._stamina = stamina
         self._movable = np.flatnonzero(movable).astype(np.int32)
         self._random = np.random.default_rng(seed % 2**64)
-        self._first_cut = cut(self._topology, self.shards)
+        self._first_cut = cut(topology, self.shards) if known_cut is None else known_cut
 
     @property
     def shards(self) -> IntArray:
