@@ -180,3 +180,18 @@ def test_a_move_splits_vertices_whose_properties_outgrow_one_record(monkeypatch)
         assert [int(vertex.properties["text"]) for vertex in g.vertices()] == list(range(40))
         assert g.stats().edges == 40
         g.check()
+
+
+@pytest.mark.parametrize("dead_ids", [0, 100])
+def test_ghosts_get_their_keys_however_sparse_the_ids(dead_ids):
+    keys = [f"text {number}" if number % 3 else -number for number in range(20)]
+    with ultrashard.connect(":memory:", shards=3) as db:
+        g = db.graph()
+        g.add_edges([("doomed", 1000 + number) for number in range(dead_ids + 1)])
+        with g.batch() as batch:
+            for key in g.placement():
+                batch.remove_vertex(key)
+        g.add_edges([(key, keys[(7 * row + 1) % 20]) for row, key in enumerate(keys)])
+        g.move({key: (row + g.shard_of(key)) % 3 for row, key in enumerate(keys)})
+        g.check()  # holds each shard's keys against the directory's
+        assert set(g.placement()) == set(keys)

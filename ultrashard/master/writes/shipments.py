@@ -1,6 +1,6 @@
 """Reads what a large move carries from a snapshot, and packs it in small pieces for the stages."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TypeAlias
 
@@ -19,12 +19,14 @@ from ultrashard.master.state.directory import Directory
 from ultrashard.master.writes.rerouting import Moves, copies
 
 Shipment: TypeAlias = tuple[int, Mutation, bytes]  # a shard, what it gets, and that encoded
+_KeysOf: TypeAlias = Callable[[IntArray], Keys]
 
 SHIPMENT_BYTES = 2**21  # what a write may have to wait for
 _SHIPMENT_ROWS = 2**16
 _FIRST_PAGE_ROWS = 1024
 _PAGE_BYTES = 2**25
 _WORTH_SCANNING = 0.1  # of the vertices move
+_SPARSEST_IDS = 2  # for each live vertex, at which a table by id is still small
 
 
 def shipments(view: PinnedView, moves: Moves, compacting: bool) -> Iterator[Shipment]:
@@ -43,11 +45,20 @@ def shipments(view: PinnedView, moves: Moves, compacting: bool) -> Iterator[Ship
         leaving = moves.take(moves.origins == shard)
         yield _packed(shard, mutations.SendRemoveNode(leaving.ids, leaving.destinations))
     scanning = len(moves) > _WORTH_SCANNING * graph.vertex_count
+    keys_of = _tabled_keys(graph) if scanning else graph.keys_of
     for edges in _all_edges(view) if scanning else _edges_at(view, moves):
         for shard, lacking in copies(moves, edges):
-            yield from _edge_copies(graph, shard, lacking)
+            yield from _edge_copies(keys_of, shard, lacking)
     if compacting:
         yield from (_packed(shard, mutations.SendCompact()) for shard in view.shards)
+
+
+def _tabled_keys(graph: Directory) -> _KeysOf:
+    """`graph.keys_of`, for a scan, which asks for a vertex's key about once for each edge."""
+    if graph.next_vertex > _SPARSEST_IDS * graph.vertex_count:
+        return graph.keys_of
+    numbers = graph.index.numbers.search_many(np.arange(graph.next_vertex))[1].view(np.int64)
+    return lambda ids: Keys(numbers[ids], graph.index.texts.get(ids))
 
 
 def _vertices(view: PinnedView, moves: Moves) -> Iterator[Vertices]:
@@ -98,15 +109,15 @@ def _arrivals(shard: int, vertices: Vertices, keys: Keys) -> Iterator[Shipment]:
             yield from _arrivals(shard, vertices.take(rows), keys.take(rows))
 
 
-def _edge_copies(graph: Directory, shard: int, edges: LocatedEdges) -> Iterator[Shipment]:
+def _edge_copies(keys_of: _KeysOf, shard: int, edges: LocatedEdges) -> Iterator[Shipment]:
     size_bytes = len(edges) * SHIPMENT_BYTES // _SHIPMENT_ROWS  # a guess, to spare an encoding
     if len(edges) <= _SHIPMENT_ROWS:
-        shipment = _packed(shard, mutations.SendAddEdges(edges, graph.keys_of(edges.vertices)))
+        shipment = _packed(shard, mutations.SendAddEdges(edges, keys_of(edges.vertices)))
         if len(edges) == 1 or (size_bytes := len(shipment[2])) <= SHIPMENT_BYTES:
             yield shipment
             return
     for rows in _pieces(len(edges), size_bytes):
-        yield from _edge_copies(graph, shard, edges.take(rows))
+        yield from _edge_copies(keys_of, shard, edges.take(rows))
 
 
 def _pieces(rows: int, size_bytes: int) -> list[IntArray]:
