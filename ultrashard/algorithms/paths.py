@@ -99,15 +99,17 @@ def onward_tie(labels: Labels, terms: Terms, row: int) -> int:
 
 
 @step
-def improves(labels: Labels, end: int, row: int, cost: float, tie: int) -> bool:
-    known = labels.costs[row, end]
-    return bool(cost < known or (cost == known and tie < labels.details[row, end, TIE]))
+def improves(labels: Labels, terms: Terms, row: int, cost: float, tie: int) -> bool:
+    known = labels.costs[row, terms.end]
+    if terms.breaks_ties and cost == known:
+        return bool(tie < labels.details[row, terms.end, TIE])
+    return bool(cost < known)
 
 
 @step
 def offer(labels: Labels, terms: Terms, row: int, cost: float, tie: int, parent: int) -> None:
     end, costs, details, meeting = terms.end, labels.costs, labels.details, labels.meeting
-    if not improves(labels, end, row, cost, tie):
+    if not improves(labels, terms, row, cost, tie):
         return
     costs[row, end], details[row, end, TIE], details[row, end, PARENT] = cost, tie, parent
     _enlist(labels, end, IMPROVED, row)

@@ -55,6 +55,7 @@ OVERFLOWED = -1
 _Offers = tuple[IntArray, FloatArray, IntArray, IntArray]  # as in a `Frontier`
 _INLAND = 16  # where under one vertex in so many is a ghost, the budget is so many times as large
 _CROSSING, _ROW = range(2)
+_ROW_BITS = 31
 
 
 @kernel_weighed_by(lambda site, *_: site[VERTICES] + site[EDGES])
@@ -142,8 +143,9 @@ def _extend_batch(
     taken, count, edges, crossings = pop(labels, terms, batch), 0, 0, 0
     lows, owners = np.empty(2 * taken, np.uint64), np.empty(2 * taken, np.int64)
     exits = np.empty(2, np.uint64)
-    for rank, row in enumerate(_in_key_order(labels, batch[:taken])):
-        for side in range(list_exits(site, labels.vertices[row, LOCAL], way, exits, 0)):
+    for rank, word in enumerate(_in_key_order(labels, batch[:taken])):
+        row = word & (1 << _ROW_BITS) - 1
+        for side in range(list_exits(site, word >> _ROW_BITS, way, exits, 0)):
             lows[side * taken + rank], owners[side * taken + rank] = exits[side], row
             count += 1
     chunk, cursors = np.empty((FIELDS, CHUNK), np.uint64), np.empty((site[RUNS] + 1, 3), np.int64)
@@ -171,22 +173,28 @@ def _extend_batch(
 
 @routine
 def _in_key_order(labels: Labels, batch: IntArray) -> IntArray:
-    """A bucket sort by local vertex, so that slices which lie close are read together."""
-    count, vertices = len(batch), len(labels.rows)
+    """Each row below its local vertex in one word, sorted so that close slices are read together.
+
+    It is a bucket sort, and spoils the batch.
+    """
+    count = len(batch)
     starts, ordered = np.zeros(count + 1, np.int64), np.empty(count, np.int64)
-    for row in batch:
-        starts[labels.vertices[row, LOCAL] * count // vertices + 1] += 1
+    scale = (count << _ROW_BITS) // len(labels.rows)
+    for place in range(count):
+        vertex = labels.vertices[batch[place], LOCAL]
+        batch[place] |= vertex << _ROW_BITS
+        starts[(vertex * scale >> _ROW_BITS) + 1] += 1
     for bucket in range(count):
         starts[bucket + 1] += starts[bucket]
-    for row in batch:
-        bucket = labels.vertices[row, LOCAL] * count // vertices
-        ordered[starts[bucket]] = row
+    for word in batch:
+        bucket = (word >> _ROW_BITS) * scale >> _ROW_BITS
+        ordered[starts[bucket]] = word
         starts[bucket] += 1
     for place in range(1, count):
-        row, hole = ordered[place], place
-        while hole and labels.vertices[ordered[hole - 1], LOCAL] > labels.vertices[row, LOCAL]:
+        word, hole = ordered[place], place
+        while hole and ordered[hole - 1] > word:
             ordered[hole], hole = ordered[hole - 1], hole - 1
-        ordered[hole] = row
+        ordered[hole] = word
     return ordered
 
 
@@ -223,7 +231,7 @@ def _offer_steps(
             tie = onward_tie(labels, terms, row)
         if not terms.least_step and labels.rows[vertex]:
             least = cost + weight_at_least(site, chunk, pair)
-            if not improves(labels, terms.end, labels.rows[vertex] - 1, least, tie):
+            if not improves(labels, terms, labels.rows[vertex] - 1, least, tie):
                 continue
         edge, weight = int(np.int64(chunk[KEYS, pair])), terms.least_step
         if not weight:
