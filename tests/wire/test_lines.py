@@ -1,9 +1,11 @@
 """Calls on lines behave as RPCs of their own would."""
 
+import gc
 import threading
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 
 import pytest
 
@@ -158,3 +160,19 @@ def test_a_stopping_server_finishes_calls_and_waits_for_no_idle_line(echo):
         say(idle)
     echo.start(Endpoint(port=int(echo.server.address.split(":")[1])))
     assert say(idle) == b"a b"
+
+
+def test_a_failed_call_keeps_nothing_of_its_caller(echo):
+    channel = echo.start()
+
+    def read():
+        version = Echo()
+        with suppress(errors.StaleHeaderError):
+            say(channel, first="fail")
+        return weakref.ref(version)
+
+    gc.disable()
+    try:
+        assert read()() is None
+    finally:
+        gc.enable()

@@ -18,7 +18,7 @@ from ultrashard.wire.callers import cancelled_with_caller
 
 LINE_RPC = "Line"  # of every service that has lines, though protos/ does not declare it
 MAX_KEPT_LINES = 128  # by one server, each with a thread; any more end after their first call
-_IDLE_S = 10.0  # after which the caller hangs up
+_IDLE_S = 2.0  # after which the caller hangs up: its pings have by then cost as much as a new line
 _LARGE_BYTES = 2**20  # gRPC holds on to a line's last reply, so one of this size ends the line
 _NOT_KEPT = "ultrashard-line", "once"
 
