@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from ultrashard.bus import leases
 from ultrashard.bus.leases import Header, Outline, Peer
+from ultrashard.bus.membership import Delivery
+from ultrashard.bus.mutations import AnnounceAdd
 from ultrashard.columns.labels import LabelTable
 from ultrashard.errors import UnavailableError
 
@@ -97,6 +99,11 @@ class Headers:
     def forget(self) -> None:
         with self._arrived:
             self.latest = None
+
+    def note(self, delivery: Delivery) -> None:
+        """A move's header waits for every shard's work, so a read is quicker at the master."""
+        if any(isinstance(mutation, AnnounceAdd) for mutation in delivery.mutations):
+            self._overdue = self.latest
 
     def wait_beyond(self, stale: Published | None) -> bool:
         """Whether another comes in a moment. Once one is overdue, nobody else waits for it."""

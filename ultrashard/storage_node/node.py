@@ -148,7 +148,9 @@ class StorageNode:
         return Empty()
 
     def deliver(self, request: membership.Delivery) -> membership.NodeStatus:
-        self._serving(request.epoch).apply(request)
+        history = self._serving(request.epoch)
+        self.headers.note(request)
+        history.apply(request)
         return self._history.status()
 
     def build_stage(self, request: membership.StageOrder) -> Empty:
