@@ -234,8 +234,10 @@ class SqliteJournal:
 
         The attempts would fill the disk for good, since even a trim needs room in the log.
         """
+        if self._path is None:
+            return
         unchecked_bytes = self._unchecked_bytes + size_bytes
-        if self._path is not None and size_bytes and unchecked_bytes > _UNCHECKED_BYTES:
+        if size_bytes and unchecked_bytes > _UNCHECKED_BYTES:
             ((pages,),) = self._execute("PRAGMA page_count")
             ((page_bytes,),) = self._execute("PRAGMA page_size")
             with storage_errors(f"measure {self._path}"):
