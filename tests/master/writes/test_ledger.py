@@ -264,3 +264,12 @@ def test_nodes_free_old_versions_and_finished_queries():
             g.shortest_path(0, n)
         assert len(node._history._versions) <= 2
         eventually(lambda: len(node._history._versions) == 1 and not len(node._sessions))
+
+
+def test_a_small_write_takes_one_statement_however_many_came_before_it():
+    with ultrashard.connect(":memory:", shards=1) as db:
+        g, statements = db.graph(), []
+        g.add_vertex("large", properties={"text": "x" * 2**17})
+        db._store.ledger.journal._connection.set_trace_callback(statements.append)
+        g.add_edge(1, 2)
+        assert [statement.split()[0] for statement in statements] == ["INSERT"]

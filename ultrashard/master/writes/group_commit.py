@@ -13,14 +13,13 @@ from ultrashard.columns.fragment import Fragment, merge_fragments
 from ultrashard.columns.keys import Key
 from ultrashard.errors import CancelledError, Error
 from ultrashard.master.state.directory import Directory
+from ultrashard.master.writes.gathering import Gathering
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.steps import plan_write
 from ultrashard.master.writes.transaction import Transaction
 from ultrashard.service.writes import Add, Receipt, WriteRequest, is_handle
 
 _SMALL_BYTES = 2**14
-_LONGEST_WAIT_S = 0.02
-_LONGEST_WAIT_COMMITS = 3
 
 
 @dataclass(slots=True, eq=False)
@@ -58,9 +57,8 @@ def _independent(graph: Directory, fragments: dict[str, Fragment]) -> dict[str, 
 class GroupCommit:
     """The first thread to arrive commits for all that are waiting.
 
-    Writers that were active during the last commit are likely to return, so it waits for as many
-    while they keep coming: a commit costs a call to each node, however many writes share it. It
-    gives up after a lull of half the time that the last commit took. A lone writer never waits.
+    A group does not commit during the last one's delivery. That would split writers into more
+    groups, each of which still waits its turn to be delivered.
     """
 
     def __init__(self, ledger: Ledger) -> None:
@@ -69,8 +67,7 @@ class GroupCommit:
         self._gathered = threading.Condition(self._lock)
         self._waiting: list[_Waiter] = []
         self._busy = False
-        self._expected = 0
-        self._lull_s = self._stirred_at = self._expected_until = 0.0
+        self._gathering = Gathering()
 
     def commit(self, request: WriteRequest, step: Add, alone: Callable[[], Receipt]) -> Receipt:
         """If its group cannot be planned, a write tries `alone`, so that each gets its own verdict.
@@ -99,10 +96,9 @@ class GroupCommit:
         try:
             with self._lock:
                 self._waiting.append(waiter)
-                if self._busy or len(self._waiting) < self._expected:
-                    self._stirred_at = time.monotonic()
-                    if len(self._waiting) >= self._expected:
-                        self._gathered.notify()
+                self._gathering.note_arrival(time.monotonic())
+                if self._busy and len(self._waiting) >= self._gathering.expected:
+                    self._gathered.notify()
                 leads, self._busy = not self._busy, True
             leads = leads or waiter.bell.get()
             return self._take_group(waiter.request.graph) if leads else []
@@ -115,21 +111,25 @@ class GroupCommit:
 
     def _take_group(self, graph: str) -> list[_Waiter]:
         with self._lock:
-            while len(self._waiting) < self._expected:
-                until = min(self._stirred_at + self._lull_s, self._expected_until)
-                if (left_s := until - time.monotonic()) <= 0:
-                    break
-                self._gathered.wait(left_s)
+            if len(self._waiting) < self._gathering.expected:
+                self._gather()
             group = [waiter for waiter in self._waiting if waiter.request.graph == graph]
             self._waiting = [waiter for waiter in self._waiting if waiter.request.graph != graph]
             return group
 
+    def _gather(self) -> None:
+        gathering, present = self._gathering, len(self._waiting)
+        now, cpu_s = (started_at := time.monotonic()), time.process_time()
+        while len(self._waiting) < gathering.expected and now < gathering.deadline:
+            self._gathered.wait(gathering.deadline - now)
+            now = time.monotonic()
+        if now > started_at:
+            arrivals = len(self._waiting) - present
+            gathering.note_wait(arrivals, now - started_at, time.process_time() - cpu_s)
+
     def _release(self, group: list[_Waiter], took_s: float) -> None:
         with self._lock:
-            self._expected = len(group) + len(self._waiting)
-            self._stirred_at, self._lull_s = time.monotonic(), took_s / 2
-            patience_s = min(_LONGEST_WAIT_COMMITS * took_s, _LONGEST_WAIT_S)
-            self._expected_until = self._stirred_at + patience_s
+            self._gathering.note_commit(len(group), len(self._waiting), took_s, time.monotonic())
             for waiter in group:
                 waiter.bell.put(False)
             self._busy = bool(self._waiting)
