@@ -13,6 +13,7 @@ from ultrashard.master.writes import arrivals
 from ultrashard.master.writes.drafts import Drafts
 from ultrashard.master.writes.group_commit import GroupCommit, small_addition
 from ultrashard.master.writes.ledger import Ledger
+from ultrashard.master.writes.moves import compact_without_fail
 from ultrashard.master.writes.spool import Spool
 from ultrashard.master.writes.steps import plan_write
 from ultrashard.master.writes.transaction import Transaction
@@ -135,6 +136,6 @@ class WriteHandlers:
         return self.ledger.write(reserve, repeatable=True)
 
     def compact(self, request: writes.GraphName) -> Empty:
-        self.ledger.append(self.ledger.catalog.graph(request.graph), records.Compacted())
+        compact_without_fail(self.ledger, self.ledger.catalog.graph(request.graph))
         self.ledger.checkpoint()
         return Empty()

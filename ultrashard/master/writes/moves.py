@@ -5,6 +5,7 @@ batch travels in that transaction. A large one is staged beforehand, while other
 """
 
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -83,13 +84,58 @@ def move_in_batches(
 
 def compact(ledger: Ledger, graph: Directory) -> None:
     """Compacts the shards while writes go on, unless those are too heavy to catch up with."""
-    live = ledger.catalog.live
-    if sum(ledger.nodes.usage(s, graph.number).edges for s in live) * _ROW_BYTES < _SMALL_BYTES:
+    if _is_small(ledger, graph):
         ledger.append(graph, records.Compacted())
         return
     with ledger.recent.moving(graph.number):
-        for _ in staged_move(ledger, graph, Moves(NO_INTS, NO_INTS, NO_INTS), compacting=True):
-            pass
+        _compact_on_stages(ledger, graph)
+
+
+def compact_without_fail(ledger: Ledger, graph: Directory) -> None:
+    """The directory too. Writes wait only during another move, or if they outrun the stages."""
+    staged, moving = False, ledger.recent.moving(graph.number)
+    if not _is_small(ledger, graph) and moving.acquire(blocking=False):
+        try:
+            staged = _compact_on_stages(ledger, graph)
+        finally:
+            moving.release()
+    if staged:
+        _compact_directory(ledger, ledger.catalog.same_graph(graph))
+    else:
+        ledger.append(graph, records.Compacted())
+
+
+def _is_small(ledger: Ledger, graph: Directory) -> bool:
+    edges = sum(ledger.nodes.usage(shard, graph.number).edges for shard in ledger.catalog.live)
+    return edges * _ROW_BYTES < _SMALL_BYTES
+
+
+def _compact_on_stages(ledger: Ledger, graph: Directory) -> bool:
+    steps = staged_move(ledger, graph, Moves(NO_INTS, NO_INTS, NO_INTS), compacting=True)
+    try:
+        while True:
+            next(steps)
+    except StopIteration as end:
+        return end.value is not None
+
+
+def _compact_directory(ledger: Ledger, graph: Directory) -> None:
+    """Its contents stay the same, so the journal needs no record of it.
+
+    The work is done again under the lock if vertices have come, gone or moved meanwhile.
+    """
+    compacted = graph.after(records.Compacted(), 0)
+
+    def plan(transaction: Transaction) -> None:
+        catalog = transaction.catalog
+        now = catalog.same_graph(graph)
+        if now.index is graph.index and now.homes is graph.homes:
+            now = replace(now, index=compacted.index, homes=compacted.homes)
+        else:
+            now = now.after(records.Compacted(), 0)
+        transaction.catalog = replace(catalog, graphs={**catalog.graphs, now.number: now})
+
+    ledger.write(plan, repeatable=True)
 
 
 def _move(
