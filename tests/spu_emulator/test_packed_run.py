@@ -85,10 +85,12 @@ def test_probes_that_mostly_ascend_are_answered_at_any_density(monkeypatch, stri
     monkeypatch.setattr(packed_run, "_SEGMENT_KEYS", 900)
     monkeypatch.setattr(packed_run, "_UNPACKED_PER_SEARCH", 0)
     random = np.random.default_rng(stride)
-    keys = random.integers(1, 4, 3000, np.uint64).cumsum()
+    gaps = random.integers(1, 4, 3000, np.uint64)
+    gaps[[0, 256, 300, 1000]] = 500  # also where a block starts, and a segment
+    keys = gaps.cumsum()
     plain = Run(keys, random.integers(2**40, size=len(keys), dtype=np.uint64))
     run = PackedRun.of(plain)
-    lows = np.arange(0, keys[-1] + 9, stride, np.uint64)
+    lows = np.arange(0, keys[-1] + 900, stride, np.uint64)
     lows += random.choice(np.array([0, 0, 0, 0, 1, 30], np.uint64), len(lows))
     highs = lows + random.choice(np.array([0, 0, 2, 9, 700], np.uint64), len(lows))
     for got, expected in zip(

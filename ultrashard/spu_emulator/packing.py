@@ -43,7 +43,8 @@ _FEWEST_SAMPLES, _MOST_SAMPLES, _BLOCKS_A_SAMPLE = 3, 12, 64
 
 # The last search's position; and of the keys that are unpacked, the first's position and how many.
 Cursor: TypeAlias = tuple[int, int, int]
-CURSOR_KEYS = _BLOCK
+CURSOR_KEYS = _BLOCK + 1
+_BEYOND = np.uint64(2**64 - 1)  # stands for the end of the run, among the unpacked keys
 
 
 def pack(keys: WordArray, values: WordArray, may_rank: bool) -> WordArray:
@@ -202,6 +203,7 @@ def seek_next(table: WordArray, key: Word, cursor: Cursor, keys: WordArray, fill
     """`seek`, as one of many. It looks among the unpacked `keys` first. The first cursor is zeros.
 
     With `fill`, a search that ends just after the last unpacks the rest of its block into `keys`.
+    The key before comes too, so that a long gap between two keys is searched for only once.
     """
     last, first, count = cursor
     if count and keys[0] <= key <= keys[count - 1]:
@@ -212,14 +214,16 @@ def seek_next(table: WordArray, key: Word, cursor: Cursor, keys: WordArray, fill
             row += 1
         return first + row, first, count
     position = seek(table, key)
-    if fill and 0 <= position - last < _NEAR and position < np.int64(table[0]):
+    if not (fill and position and 0 <= position - last < _NEAR):
+        return position, first, count
+    keys[0], keys[1], count = pair_at(table, position - 1)[0], _BEYOND, 1
+    if position < np.int64(table[0]):
         start, address, length = _row(table, _START, np.uint64(position))
         segment = words_at(address, length)
         block, row = (position - start) // _BLOCK, (position - start) % _BLOCK
         count = min(_BLOCK - row, start + int(np.int64(segment[_PAIRS])) - position)
-        read_words(segment, _header(segment, block, _KEYS), row, keys[:count])
-        first = position
-    return position, first, count
+        read_words(segment, _header(segment, block, _KEYS), row, keys[1 : 1 + count])
+    return position, position - 1, 1 + count
 
 
 @step
