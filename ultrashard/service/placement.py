@@ -6,6 +6,7 @@ from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.keys import Keys
 
 EDGE_IMBALANCE = 0.25
+READ_IMBALANCE = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +67,7 @@ class RebalanceOptions:
     memory_mib: int = 2048
     seed: int = 0
     edge_imbalance: float | None = None
+    read_imbalance: float | None = None
 
     @property
     def edge_slack(self) -> float | None:
@@ -73,6 +75,13 @@ class RebalanceOptions:
         if self.balance != "both" or self.strategy == "classic":
             return None
         return EDGE_IMBALANCE if self.edge_imbalance is None else self.edge_imbalance
+
+    @property
+    def read_slack(self) -> float | None:
+        """How far a shard's reads may exceed an even share, if that is a cap."""
+        if self.objective != "traffic" or self.strategy == "classic":
+            return None
+        return READ_IMBALANCE if self.read_imbalance is None else self.read_imbalance
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,6 +104,7 @@ class RebalanceProgress:
     shard: int = -1
     max_edge_load: float = 0.0
     note: str = ""
+    max_read_load: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -23,7 +23,7 @@ from ultrashard.service.placement import AutoPolicy, RebalanceOptions
 from ultrashard.service.value_checks import check_properties
 
 _Choice = TypeVar("_Choice", bound=str)
-OBJECTIVES = "edges", "weight"
+OBJECTIVES = "edges", "weight", "traffic"
 _FEW_ROWS = 96
 
 
@@ -68,10 +68,9 @@ def check_options(options: RebalanceOptions) -> None:
         f"imbalance must be 0 or more, not {options.imbalance}: no placement has every shard "
         "below the average",
     )
-    slack = options.edge_imbalance
-    require(
-        slack is None or 0 <= slack < math.inf, f"edge_imbalance must be 0 or more, not {slack}"
-    )
+    for name in ("edge_imbalance", "read_imbalance"):
+        slack = getattr(options, name)
+        require(slack is None or 0 <= slack < math.inf, f"{name} must be 0 or more, not {slack}")
     moves, rate = options.max_moves, options.moves_per_s
     require(moves is None or moves >= 0, f"max_moves must be 0 or more, not {moves}")
     require(rate is None or 0 < rate < math.inf, f"moves_per_s must be above 0, not {rate}")

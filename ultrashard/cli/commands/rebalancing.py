@@ -11,7 +11,7 @@ from ultrashard.cli.terminal.output import counted, print_result
 from ultrashard.cli.terminal.stores import existing_graph, existing_store
 from ultrashard.client.calls.placement import Objective
 from ultrashard.client.calls.rebalancing import Balance, Preset, Strategy
-from ultrashard.service.placement import EDGE_IMBALANCE, RebalanceOptions
+from ultrashard.service.placement import EDGE_IMBALANCE, READ_IMBALANCE, RebalanceOptions
 
 _DEFAULTS = RebalanceOptions()
 _rate = click.option("--moves-per-s", type=float, help="The most vertices to move a second.")
@@ -31,6 +31,11 @@ def _tuning(command: Callable[..., None]) -> Callable[..., None]:
         _choice("preset", Preset, "How hard to search."),
         _choice("balance", Balance, "What each shard gets an even share of."),
         click.option(
+            "--read-imbalance",
+            default=READ_IMBALANCE,
+            help="How far a shard may exceed its share of reads, for the objective traffic.",
+        ),
+        click.option(
             "--edge-imbalance",
             default=EDGE_IMBALANCE,
             help="How far a shard may exceed its share of incidences, when balancing both.",
@@ -38,7 +43,9 @@ def _tuning(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--imbalance", default=_DEFAULTS.imbalance, help="How far a shard may exceed its share."
         ),
-        _choice("objective", Objective, "Cut fewer edges, or less weight."),
+        _choice(
+            "objective", Objective, "Cut fewer edges, less weight, or less of what queries follow."
+        ),
     ):
         command = option(command)
     return command
@@ -59,11 +66,10 @@ def rebalance(db: str, graph_name: str, as_json: bool, **settings: Any) -> None:
     line = f"moved {moved}; the cut went {cuts}"
     if settings["dry_run"]:
         line = f"would move {moved}; the cut would go {cuts}"
-    lines = (
-        f"cancelled: {line}" if report.cancelled else line,
-        f"max load {report.max_load:.3f}, max edge load {report.max_edge_load:.3f}",
-        report.note,
-    )
+    loads = f"max load {report.max_load:.3f}, max edge load {report.max_edge_load:.3f}"
+    if report.max_read_load:
+        loads += f", max read load {report.max_read_load:.3f}"
+    lines = f"cancelled: {line}" if report.cancelled else line, loads, report.note
     print_result(report, as_json, *filter(None, lines))
 
 
@@ -92,7 +98,11 @@ def cancel_rebalance(db: str, graph_name: str, as_json: bool, undo: bool) -> Non
 @click.command()
 @click.argument("state", type=click.Choice(["on", "off"]))
 @options.on_graph
-@click.option("--cut-drift", default=0.1, help="Act when the cut ratio has grown by this share.")
+@click.option(
+    "--cut-drift",
+    default=0.1,
+    help="Act when the cut ratio, or the share of rows that cross, has grown by this share.",
+)
 @click.option("--load-drift", default=0.05, help="Act when a load is this far over its cap.")
 @click.option("--interval-s", default=60.0, help="How often to look.")
 @_tuning

@@ -11,7 +11,7 @@ from ultrashard.columns.arrays import ints
 from ultrashard.columns.keys import Key, KeyLike
 from ultrashard.service import placement, writes
 
-Objective = Literal["edges", "weight"]
+Objective = Literal["edges", "weight", "traffic"]
 
 
 class Placing(GraphHandle):

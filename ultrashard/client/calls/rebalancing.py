@@ -31,16 +31,18 @@ class Rebalancing(GraphHandle):
         preset: Preset = "default",
         balance: Balance = "both",
         edge_imbalance: float = placement.EDGE_IMBALANCE,
+        read_imbalance: float = placement.READ_IMBALANCE,
         seed: int = 0,
         moves_per_s: float | None = None,
         memory_mib: int = _DEFAULTS.memory_mib,
         dry_run: bool = False,
         progress: Watcher = None,
     ) -> RebalanceReport:
-        """Moves vertices to cut fewer edges, or less weight, while reads and writes go on.
+        """Moves vertices to cut less, by edges, weight or traffic, while reads and writes go on.
 
         By default each shard's vertices end within `imbalance` of an even share, and its incidences
         within `edge_imbalance`. Where both cannot be met the first holds, and the report says so.
+        The objective "traffic" also keeps each shard's reads within `read_imbalance`, if it can.
         `progress` forces the bar on or off, or is a function that is told how far the work is.
         """
         options = _options(
@@ -54,6 +56,7 @@ class Rebalancing(GraphHandle):
             memory_mib,
             seed,
             edge_imbalance,
+            read_imbalance,
         )
         request = placement.RebalanceRequest(self.name, options, arguments.flag("dry_run", dry_run))
         last = follow(self._store, self._store.rebalance(request), progress)
@@ -61,7 +64,13 @@ class Rebalancing(GraphHandle):
         cuts = number(last.cut_before), number(last.cut_after)
         moved = last.planned if dry_run else last.moved
         return RebalanceReport(
-            *cuts, moved, last.max_load, last.cancelled, last.max_edge_load, last.note
+            *cuts,
+            moved,
+            last.max_load,
+            last.cancelled,
+            last.max_edge_load,
+            last.note,
+            last.max_read_load,
         )
 
     def rebalance_status(self) -> RebalanceProgress | None:
@@ -91,10 +100,11 @@ class Rebalancing(GraphHandle):
         preset: Preset = "default",
         balance: Balance = "both",
         edge_imbalance: float = placement.EDGE_IMBALANCE,
+        read_imbalance: float = placement.READ_IMBALANCE,
         moves_per_s: float | None = None,
         memory_mib: int = _DEFAULTS.memory_mib,
     ) -> None:
-        """Has the store rebalance whenever the cut or a load drifts. The setting is stored."""
+        """Has the store rebalance when the cut, the crossings or a load drift. It is stored."""
         policy = None
         if arguments.flag("enabled", enabled):
             policy = placement.AutoPolicy(
@@ -109,6 +119,7 @@ class Rebalancing(GraphHandle):
                     memory_mib,
                     0,
                     edge_imbalance,
+                    read_imbalance,
                 ),
                 arguments.finite("cut_drift", cut_drift),
                 arguments.finite("load_drift", load_drift),
@@ -161,6 +172,7 @@ def _options(
     memory_mib: int,
     seed: int,
     edge_imbalance: float,
+    read_imbalance: float,
 ) -> placement.RebalanceOptions:
     return placement.RebalanceOptions(
         arguments.text("strategy", strategy),
@@ -173,4 +185,5 @@ def _options(
         arguments.integer("memory_mib", memory_mib),
         arguments.integer("seed", seed),
         arguments.finite("edge_imbalance", edge_imbalance),
+        arguments.finite("read_imbalance", read_imbalance),
     )

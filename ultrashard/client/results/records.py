@@ -95,6 +95,7 @@ class Stats:
 class RebalanceReport:
     """The cuts are `Stats.connectivity`, or `Stats.cut_weight` for the objective "weight".
 
+    For "traffic" they are in rows that are expected to cross, as docs/rebalancing.md defines them.
     After a dry run, the figures are those that the plan would give. Reports are equal if their
     first five fields are.
     """
@@ -105,7 +106,8 @@ class RebalanceReport:
     max_load: float  # afterwards: in vertices, or in incidences if only they were balanced
     cancelled: bool
     max_edge_load: float = field(default=0.0, compare=False)  # afterwards
-    note: str = field(default="", compare=False)  # why the cut rises, or the edge cap is not met
+    note: str = field(default="", compare=False)  # why the cut rises, or a cap is not met
+    max_read_load: float = field(default=0.0, compare=False)  # 0 unless traffic was weighed
 
 
 @dataclass(frozen=True, slots=True)

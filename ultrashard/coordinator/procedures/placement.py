@@ -36,6 +36,7 @@ _REBALANCING = (  # in the order of `RebalanceOptions`
     Field("memoryMib", "INTEGER", _DEFAULTS.memory_mib),
     Field("seed", "INTEGER", _DEFAULTS.seed),
     Field("edgeImbalance", "FLOAT", placement.EDGE_IMBALANCE),
+    Field("readImbalance", "FLOAT", placement.READ_IMBALANCE),
 )
 
 
@@ -82,7 +83,8 @@ def _rebalance(execution: Execution, options: Mapping[str, Any] | None) -> _Rows
         master.cancel_rebalance(placement.Cancellation(name, undo=True))
         raise
     cuts, moved = (last.cut_before, last.cut_after), last.planned if dry_run else last.moved
-    yield *map(float, cuts), moved, last.max_load, last.max_edge_load, last.cancelled, last.note
+    loads = last.max_load, last.max_edge_load, last.max_read_load
+    yield *map(float, cuts), moved, *loads, last.cancelled, last.note
 
 
 _SHARD, _MOVED = Field("shard", "INTEGER"), Field("moved", "INTEGER")
@@ -126,6 +128,7 @@ PROCEDURES = (
             _MOVED,
             _MAX_LOAD,
             _MAX_EDGE_LOAD,
+            Field("maxReadLoad", "FLOAT"),
             Field("cancelled", "BOOLEAN"),
             Field("note", "STRING"),
         ),
