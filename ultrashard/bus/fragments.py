@@ -18,6 +18,7 @@ class FragmentWork:
     labels: str
     parcels: tuple[Parcel, ...]
     memory_bytes: int
+    query: int
 
 
 @dataclass(frozen=True, slots=True)

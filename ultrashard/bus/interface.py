@@ -14,9 +14,11 @@ from ultrashard.bus import (
     rows,
     searches,
     selections,
+    traffic,
 )
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
+from ultrashard.columns.traffic import Counts, Fans
 from ultrashard.v1 import bus_pb2
 from ultrashard.wire.codec import Empty
 
@@ -122,6 +124,12 @@ class IBus(Protocol):
 
     def take_digest(self, request: lookups.Snapshot) -> lookups.Digest:
         """Checks the shard against itself, and hashes all that it holds, to compare replicas."""
+
+    def send_sample(self, request: traffic.SampleRequest) -> Counts:
+        """Where this node has seen a graph's queries go."""
+
+    def list_fans(self, request: lookups.Snapshot) -> Iterator[Fans]:
+        """How many edges each of this shard's vertices has, by label and side."""
 
     def contract(self, request: lookups.ContractionRequest) -> Iterator[lookups.Contraction]:
         """This shard's vertices in clusters, and perhaps the edges between those."""

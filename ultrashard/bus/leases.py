@@ -8,6 +8,7 @@ import time
 from dataclasses import dataclass
 
 from ultrashard.bus.membership import Holds
+from ultrashard.bus.traffic import Age, Flow
 from ultrashard.columns.labels import LabelSet
 
 TERM_S = 2.0
@@ -72,6 +73,7 @@ class Pulse:
     coordinators: tuple[Coordinator, ...] = ()
     grant: int = 0
     header: Header | None = None
+    ages: tuple[Age, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,3 +97,4 @@ class Report:
     cpu_s: float = 0.0
     bolt_port: int = 0
     bolt_advertised: tuple[str, ...] = ()
+    flows: tuple[Flow, ...] = ()

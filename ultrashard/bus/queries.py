@@ -37,6 +37,7 @@ class Adjacency:
     walk: Walk
     vertices: IntArray
     twice: bool
+    handed_on: bool = False
 
 
 @dataclass(slots=True)

@@ -64,12 +64,13 @@ class ViewGraph:
         )
         sent = (parcel for each in parcels.values() for parcel in each)
         expected_rows = sum(parcel.rows.count * steps.growth[parcel.step] for parcel in sent)
+        limit_and_number = query.memory_bytes, view.query
         query.check_time()
         replies = view.ask_each(
             parcels,
             lambda shard, bus, at: bus.run_fragment(
                 FragmentWork(
-                    at, steps.text, parameters, labels, tuple(parcels[shard]), query.memory_bytes
+                    at, steps.text, parameters, labels, tuple(parcels[shard]), *limit_and_number
                 )
             ),
             heavy=expected_rows >= _HEAVY_ROWS,

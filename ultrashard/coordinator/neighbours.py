@@ -27,7 +27,7 @@ def neighbourhood(query: Query, start: IntArray, hops: int) -> tuple[IntArray, K
         replies += view.ask_each(
             sorted(set(homes.tolist())),
             lambda shard, bus, at: bus.find_adjacent(
-                Adjacency(at, walk, ghosts[homes == shard], twice=False)
+                Adjacency(at, walk, ghosts[homes == shard], twice=False, handed_on=True)
             ),
             heavy=False,
         )

@@ -15,10 +15,11 @@ from ultrashard.columns.arrays import (
     group_starts,
 )
 from ultrashard.columns.located import LocatedEdges
+from ultrashard.columns.traffic import Fans
 from ultrashard.limits import CHUNK_ROWS, LOCAL_VERTEX_BITS, MAX_SHARDS
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING, Incidences
 from ultrashard.storage_node.reading import stream_edges
-from ultrashard.storage_node.shard import Shard
+from ultrashard.storage_node.shard import UNDIRECTED, Shard
 
 _BLOCK_VERTICES = 2**15  # whose incidences are read at once, so that a shard's never all are
 _SIDES = "boundary sides"
@@ -96,6 +97,18 @@ def ask_edges(shard: Shard, border: Border) -> Iterator[LocatedEdges]:
         edges = shard.edges_at(np.sort(shard.local_vertices(border.around)))
         edges = edges[~np.logical_or(*_sides(shard))[edges]]
     return stream_edges(shard, edges, with_properties=False)
+
+
+def list_fans(shard: Shard) -> Iterator[Fans]:
+    owned = shard.owned()
+    for start in range(0, len(owned), _BLOCK_VERTICES):
+        block = owned[start : start + _BLOCK_VERTICES]
+        for side in (INCOMING, OUTGOING):
+            counts, _, _, tags = shard.graph.incidences(block, side)
+            ids = shard.table.ids[block].repeat(counts)
+            keys = np.sort(Fans.keys_for(ids, tags >> 1, tags & UNDIRECTED, int(side == OUTGOING)))
+            (firsts,) = group_starts(keys).nonzero()
+            yield Fans(keys[firsts], np.diff(firsts, append=len(keys)))
 
 
 def take_census(shard: Shard) -> Census:

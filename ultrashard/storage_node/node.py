@@ -20,10 +20,13 @@ from ultrashard.bus import (
     rows,
     searches,
     selections,
+    traffic,
 )
 from ultrashard.bus.interface import Dial
+from ultrashard.columns.arrays import ints
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.pairs import Pairs
+from ultrashard.columns.traffic import Counts, Fans
 from ultrashard.errors import NotLeaderError, UnavailableError
 from ultrashard.persistence.folder import Folder
 from ultrashard.persistence.streaming import gather_tree, stream_tree
@@ -38,6 +41,7 @@ from ultrashard.storage_node.queries.adjacency import find_adjacent
 from ultrashard.storage_node.queries.ranking import Ranking
 from ultrashard.storage_node.queries.row_queue import RowQueue
 from ultrashard.storage_node.queries.sessions import MASTER, Sessions
+from ultrashard.storage_node.sample import NO_QUERY, ONLY_START, Samples
 from ultrashard.storage_node.shard import Shard
 from ultrashard.wire.codec import Empty
 
@@ -55,6 +59,7 @@ class StorageNode:
             self.close()
             raise
         self._sessions = Sessions()
+        self._samples = Samples()
         self._epoch: int | None = None  # of the latest master to attach
         self._attaching = threading.Lock()
         self._lease = Lease()
@@ -93,9 +98,12 @@ class StorageNode:
             self._check_epoch(request.epoch)
             lease_request = self._lease.request()
         self.errands.note_master()
+        status = self._history.status()
+        self._samples.keep(usage.graph for usage in status.usage)
+        self._samples.age(request.epoch, request.ages)
         latest = self.headers.latest
         return leases.Report(
-            self._history.status().checkpoint_position,
+            status.checkpoint_position,
             own,
             lease_request,
             0 if latest is None else latest.layout.number,
@@ -105,6 +113,7 @@ class StorageNode:
             time.process_time(),
             self.desk.bolt_port,
             self.desk.bolt_advertised,
+            self._samples.flows(),
         )
 
     def publish(self, request: leases.Header) -> Empty:
@@ -169,6 +178,7 @@ class StorageNode:
         yield from reading.request_node(self._shard(request.snapshot), request)
 
     def request_one_node(self, request: lookups.NodeRequest) -> lookups.NodeData:
+        self._sample_lookup(request.snapshot, request.vertices.item(0))
         return next(self.request_node(request))
 
     def select(self, request: selections.SelectRequest) -> selections.Selected:
@@ -178,9 +188,11 @@ class StorageNode:
         return selecting.probe(self._shard(request.snapshot), request)
 
     def count_edges(self, request: selections.PairRequest) -> selections.Tally:
+        self._sample_lookup(request.snapshot, request.vertex)
         return reading.count_edges(self._shard(request.snapshot), request)
 
     def request_edges_between(self, request: selections.PairRequest) -> Iterator[LocatedEdges]:
+        self._sample_lookup(request.snapshot, request.vertex)
         yield from reading.request_edges_between(self._shard(request.snapshot), request)
 
     def ask_who_has(self, request: lookups.WhoHas) -> lookups.Holdings:
@@ -220,18 +232,26 @@ class StorageNode:
     def take_digest(self, request: lookups.Snapshot) -> lookups.Digest:
         return lookups.Digest(audit.digest(self._shard(request)))
 
+    def send_sample(self, request: traffic.SampleRequest) -> Counts:
+        self._check_epoch(request.epoch)
+        return self._samples[request.graph].fold()
+
+    def list_fans(self, request: lookups.Snapshot) -> Iterator[Fans]:
+        yield from boundary.list_fans(self._shard(request))
+
     def contract(self, request: lookups.ContractionRequest) -> Iterator[lookups.Contraction]:
         from ultrashard.storage_node.contraction import contract
 
         yield from contract(self._shard(request.snapshot), request)
 
     def find_adjacent(self, request: queries.Adjacency) -> queries.Adjacent:
-        return find_adjacent(self._shard(request.snapshot), request)
+        at = request.snapshot
+        return find_adjacent(self._shard(at), request, self._samples[at.graph])
 
     def search(self, request: searches.SearchStep) -> searches.SearchReply:
         from ultrashard.storage_node.queries.search import Search
 
-        begin = partial(Search, first=request)
+        begin = partial(Search, first=request, sample=self._samples[request.turn.snapshot.graph])
         return self._step(request.turn, partial(Search.step, step=request), begin)
 
     def trace(self, request: searches.TraceRequest) -> searches.Trail:
@@ -244,13 +264,16 @@ class StorageNode:
     def open_routes(self, request: rows.RouteStart) -> rows.RouteOpening:
         from ultrashard.storage_node.queries.routes import Routes
 
-        begin = partial(Routes, memory_bytes=request.turn.memory_bytes)
+        begin = partial(
+            Routes, turn=request.turn, sample=self._samples[request.turn.snapshot.graph]
+        )
         return self._step(request.turn, partial(Routes.open, request=request), begin)
 
     def open_match(self, request: rows.MatchStart) -> rows.Candidates:
         from ultrashard.storage_node.queries.matching import Matcher
 
-        return self._step(request.turn, Matcher.candidates, partial(Matcher, start=request))
+        begin = partial(Matcher, start=request, sample=self._samples[request.turn.snapshot.graph])
+        return self._step(request.turn, Matcher.candidates, begin)
 
     def pass_rows(self, request: rows.RowStep) -> rows.RowReply:
         return self._step(request.turn, partial(RowQueue.step, step=request))
@@ -258,7 +281,8 @@ class StorageNode:
     def run_fragment(self, request: fragments.FragmentWork) -> fragments.Progress:
         from ultrashard.storage_node.queries.fragments import run_fragment
 
-        return run_fragment(self._shard(request.snapshot), request)
+        at = request.snapshot
+        return run_fragment(self._shard(at), request, self._samples[at.graph])
 
     def take_statistics(self, request: lookups.Snapshot) -> fragments.ShardStatistics:
         return statistics.take_statistics(self._shard(request))
@@ -292,6 +316,11 @@ class StorageNode:
         """Of those that this node coordinates. Its peers hear of it later."""
         self.desk.reads.end(query)
         self._sessions.end(self.desk.incarnation, query)
+
+    def _sample_lookup(self, snapshot: lookups.Snapshot, vertex: int) -> None:
+        if scale := (sample := self._samples[snapshot.graph]).draw():
+            sample.note(ONLY_START, NO_QUERY, scale, ints([vertex]))
+            sample.count(scale, 1, 1)
 
     def _step(
         self,

@@ -13,6 +13,7 @@ from ultrashard.cypher.operators.collapsing import collapsed
 from ultrashard.cypher.operators.context import Context, ShardReader
 from ultrashard.cypher.operators.evaluation import evaluate
 from ultrashard.cypher.operators.exchange import BATCH_ROWS, by_shard, homes_of
+from ultrashard.cypher.operators.footprints import Footprints
 from ultrashard.cypher.operators.seeks import search_for
 from ultrashard.cypher.operators.subqueries import entity_column
 from ultrashard.cypher.operators.thinning import thinned
@@ -41,19 +42,30 @@ _DEPTH = "@depth"
 
 
 def advance(
-    steps: list[plan.Operator], parcels: Iterable[Parcel], shard: ShardReader, context: Context
+    steps: list[plan.Operator],
+    parcels: Iterable[Parcel],
+    shard: ShardReader,
+    context: Context,
+    footprints: Footprints | None,
 ) -> Progress:
-    return _Run(steps, shard, context).run(parcels)
+    return _Run(steps, shard, context, footprints).run(parcels)
 
 
 class _Run:
-    def __init__(self, steps: list[plan.Operator], shard: ShardReader, context: Context) -> None:
+    def __init__(
+        self,
+        steps: list[plan.Operator],
+        shard: ShardReader,
+        context: Context,
+        footprints: Footprints | None,
+    ) -> None:
         self._steps, self._shard, self._context = steps, shard, context
         self._waiting: dict[int, list[Batch]] = {}
         self._leaving: dict[tuple[int, int], list[Batch]] = {}
         self._results: list[Batch] = []
         self._made, self._crossed = [0] * len(steps), [0] * len(steps)
         self._rows_out = 0
+        self._footprints = footprints
 
     def run(self, parcels: Iterable[Parcel]) -> Progress:
         waiting, ends_at = self._waiting, time.monotonic() + _LONGEST_S
@@ -138,6 +150,17 @@ class _Run:
             self._crossed[place] += part.count * (shard != here)
             self._rows_out += part.count
 
+    def _visit(self, place: int, subjects: Vector, covered: int) -> None:
+        if self._footprints is not None and subjects.kind == NODE:
+            nodes = subjects.data[:covered]
+            present = np.count_nonzero(nodes) == len(nodes)
+            self._footprints.visits.append((place, nodes if present else nodes[nodes != 0]))
+
+    def _note_trails(self, place: int, followed: int, onward: int) -> None:
+        if self._footprints is not None:
+            before = self._footprints.trails.get(place, (0, 0))
+            self._footprints.trails[place] = before[0] + followed, before[1] + onward
+
     # ---- The steps
 
     def _seek(self, place: int, step: plan.Seek, rows: Batch) -> Batch | None:
@@ -171,6 +194,8 @@ class _Run:
         of_edges, references = subjects.kind == RELATIONSHIP, subjects.references()
         ids = references >> (TYPE_BITS if of_edges else HOME_BITS)
         (present,) = ids.nonzero()
+        if step is self._steps[place]:  # and not a check on a trail
+            self._visit(place, subjects, rows.count)
         if len(present) == rows.count:
             columns = self._shard.read(of_edges, ids, step.wanted)
         elif len(present):
@@ -192,6 +217,8 @@ class _Run:
     def _hop(self, place: int, step: Any, rows: Batch) -> None:
         """Rows for which there is no room wait for their turn."""
         made, covered = _HOPS[type(step)](step, rows, self._shard, self._context)
+        if isinstance(step, plan.Expand):
+            self._visit(place, rows[step.source.name], covered)
         if covered < rows.count:
             self._wait(place, rows.slice(covered, rows.count))
         for part in made:
@@ -216,6 +243,8 @@ class _Run:
         found = hops.follow(hop, rows, sources, hops.way_of(hop, self._context), self._shard)
         if found.covered < rows.count:
             self._wait(place, rows.slice(found.covered, rows.count))
+        self._visit(place, rows[hop.target], found.covered)
+        self._note_trails(place, len(found.rows), 0)
         found = hops.unlike(found, rows[step.mark])
         if self._ends_plainly(step, rows):
             self._hand_on(place, hops.extended(hop, rows, sources, found).only(step.keep))
@@ -236,7 +265,8 @@ class _Run:
             last = grown[hop.edge if trails.shape[2] > 1 else hop.mark].data
             trails[np.arange(grown.count), depths] = last
             longer = {step.mark: Vector(TRAIL, trails), _DEPTH: Vector(INTEGER, depths + 1)}
-            self._arrive(place, step, grown.only(rows.columns).adding(longer))
+            onward = self._arrive(place, step, grown.only(rows.columns).adding(longer))
+            self._note_trails(place, 0, onward)
 
     @staticmethod
     def _ends_plainly(step: plan.Traverse, rows: Batch) -> bool:
@@ -245,8 +275,8 @@ class _Run:
             return False
         return step.least <= step.most == int(rows[_DEPTH].data.min()) + 1
 
-    def _arrive(self, place: int, step: plan.Traverse, rows: Batch) -> None:
-        """Trails that are long enough are results, and those that are short enough go on."""
+    def _arrive(self, place: int, step: plan.Traverse, rows: Batch) -> int:
+        """Trails that are long enough are results. Returns how many are short enough to go on."""
         depths = rows[_DEPTH].data
         if (ended := _where(rows, depths >= step.least)).count:
             columns = ended.only(step.keep).columns
@@ -260,6 +290,7 @@ class _Run:
         if onward.count:
             kept = onward.only((*step.hop.keep, step.mark, _DEPTH, PLAIN))
             self._route(place, kept, kept[step.hop.target])
+        return onward.count
 
 
 def _shared(function: Callable[[Any, Batch, Context], Batch]) -> Callable[..., Batch]:

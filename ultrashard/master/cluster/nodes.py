@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -19,6 +20,7 @@ from ultrashard.master.cluster.feeder import Feeder
 from ultrashard.master.cluster.leases import Leases
 from ultrashard.master.cluster.links import Link
 from ultrashard.master.cluster.revival import Reviver
+from ultrashard.master.cluster.traffic import TrafficLog
 from ultrashard.master.journals.interface import Journal
 from ultrashard.master.state.catalog import Catalog
 from ultrashard.master.state.pins import Pins
@@ -59,6 +61,7 @@ class Nodes:
         self.meter = transport.meter
         self.epoch = journal.epoch
         self.feeder = Feeder(journal, pins, checkpointed, access)
+        self.traffic = TrafficLog()
         self._reviver = Reviver(self.feeder, transport.remote)
         self._enlisting = threading.Lock()
         self._closed = False
@@ -273,7 +276,9 @@ class Nodes:
         asked_at = time.monotonic()
         try:
             if link.failure is None:
-                report = link.bus.heartbeat(self.leases.pulse(link, self.watched()))
+                pulse = self.leases.pulse(link, self.watched())
+                report = link.bus.heartbeat(replace(pulse, ages=self.traffic.ages()))
+                self.traffic.note(link.shard, link.report, report, self.feeder.committed.graphs)
                 link.checkpoint_position = max(link.checkpoint_position, report.checkpoint_position)
                 self.leases.note(link, report)
             else:

@@ -22,6 +22,15 @@ from ultrashard.storage_node.queries.sites import (
     site_of,
     way_of,
 )
+from ultrashard.storage_node.sample import (
+    NO_QUERY,
+    ONLY_READ,
+    ONLY_START,
+    READ,
+    START,
+    Sample,
+    code_of,
+)
 from ultrashard.storage_node.shard import Shard
 
 _FIRST_BUDGET = 2**13  # edges. A hop that has more starts again, and compiled if that repays
@@ -29,7 +38,7 @@ _LOCAL, _ID, _HOME = range(3)
 _Slots = NDArray[np.int32]
 
 
-def find_adjacent(shard: Shard, request: Adjacency) -> Adjacent:
+def find_adjacent(shard: Shard, request: Adjacency, sample: Sample) -> Adjacent:
     site, walk, ids, twice = site_of(shard), request.walk, request.vertices, request.twice
     budget, ghosts = min(_FIRST_BUDGET, 4 * shard.next_edge), -1
     while ghosts < 0:
@@ -38,6 +47,17 @@ def find_adjacent(shard: Shard, request: Adjacency) -> Adjacent:
     if shard.walks is not None:
         onward = reached[_ID, ghosts : near if twice else 0]
         shard.walks.note(np.concatenate([ids, onward]), walk.direction, walk.label)
+    if scale := sample.draw():
+        if request.handed_on:  # the first shard has noted where the rows go
+            sample.count(scale, 0, len(ids))
+        elif twice:
+            sample.note(code_of(walk.label, walk.direction) | READ | START, NO_QUERY, scale, ids)
+            sample.note(ONLY_READ, NO_QUERY, scale, reached[_ID, :near].copy())
+            sample.count_rows(scale, walk.label, near, ghosts)
+            sample.count(scale, 1, 1 + near - ghosts)
+        else:
+            sample.note(ONLY_START, NO_QUERY, scale, ids)
+            sample.count(scale, 1, 1)
     keys = shard.keys_of(reached[_LOCAL]) if request.snapshot.lessee else None
     return Adjacent(reached[_ID], keys, reached[_ID, :ghosts], reached[_HOME, :ghosts])
 

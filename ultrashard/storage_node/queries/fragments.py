@@ -22,6 +22,7 @@ from ultrashard.cypher.operators.context import (
     Tally,
     Way,
 )
+from ultrashard.cypher.operators.footprints import Footprints
 from ultrashard.cypher.operators.steps import advance
 from ultrashard.cypher.planning import plan
 from ultrashard.cypher.planning.shipping import steps_in
@@ -31,15 +32,20 @@ from ultrashard.cypher.values.vectors import FLOAT, INTEGER, Vector
 from ultrashard.errors import LimitError
 from ultrashard.storage_node.queries import arcs, end_labels, expansion, intersection, tallies
 from ultrashard.storage_node.queries.cells import Cells
+from ultrashard.storage_node.queries.sampling import sample_fragment
+from ultrashard.storage_node.sample import Sample
 from ultrashard.storage_node.shard import Shard
 
 
-def run_fragment(shard: Shard, work: FragmentWork) -> Progress:
-    reader = _Reader(shard)
+def run_fragment(shard: Shard, work: FragmentWork, sample: Sample) -> Progress:
+    reader, context, scale = _Reader(shard), _Context(work), sample.draw()
+    footprints = Footprints() if scale else None
     try:
-        progress = advance(steps_in(work.steps), work.parcels, reader, _Context(work))
+        progress = advance(steps_in(work.steps), work.parcels, reader, context, footprints)
     except RecursionError:
         raise LimitError("the statement, or a value that it makes, nests too deeply") from None
+    if footprints is not None:
+        sample_fragment(sample, scale, work, context, footprints, progress)
     if work.snapshot.draft is None:
         return progress
     return replace(progress, read=distinct(np.concatenate(reader.vertices_read)))

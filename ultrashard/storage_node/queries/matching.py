@@ -19,6 +19,7 @@ from ultrashard.bus.selections import Selection
 from ultrashard.columns.arrays import IntArray, contains, distinct
 from ultrashard.errors import LimitError
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
+from ultrashard.storage_node.sample import ONLY_READ, Sample, code_of
 from ultrashard.storage_node.selecting import selected_ids
 from ultrashard.storage_node.shard import Shard
 
@@ -27,8 +28,8 @@ _BYTES_PER_EDGE = 200  # while the arcs are being sorted
 
 
 class Matcher(RowQueue):
-    def __init__(self, shard: Shard, start: MatchStart) -> None:
-        super().__init__(shard)
+    def __init__(self, shard: Shard, start: MatchStart, sample: Sample) -> None:
+        super().__init__(shard, sample, start.turn.query)
         ids, found = _candidates(shard, start.vertex_tests)
         if len(ids) * len(found) > start.turn.memory_bytes:
             raise LimitError(
@@ -42,6 +43,17 @@ class Matcher(RowQueue):
         self._search: search.Search | None = None
         self._tries = _FIRST_TRIES
         self._held_bytes = sum(array.nbytes for array in (*self._graph, *self._matrix))
+        if self._scale:
+            self._sample_candidates(ids, start.edge_tests)
+
+    def _sample_candidates(self, ids: IntArray, edge_tests: Sequence[Selection]) -> None:
+        """The search is one kernel, so each candidate counts as one visit to its edges."""
+        labels: set[int | None] = {None}
+        if edge_tests and all(test.labels is not None for test in edge_tests):
+            labels = {n for t in edge_tests if t.labels is not None for n in t.labels.tolist()}
+        for code in (*(code_of(label, "both") for label in labels), ONLY_READ):
+            self._sample.note(code, self._query, self._scale, ids)
+        self._sample.count(self._scale, 0, len(ids))
 
     def candidates(self) -> Candidates:
         return Candidates(count_candidates(self._matrix))
@@ -82,13 +94,17 @@ class Matcher(RowQueue):
             False,
         )
         while not ended:
-            tries = self._tries
+            tries, tried = self._tries, state.counters.item(search.TRIED)
             task = task._replace(output=self._output[:tries])  # a try writes at most one row
             ended = search.advance(state, task, tries)
             if not ended:
                 self._tries = min(4 * tries, _SLICE_TRIES)
             output = task.output[: task.place[search.WRITTEN]]
             destinations = output[:, -1]
+            if self._scale:
+                away = (destinations != search.MATCHED) & (destinations != self._shard.number)
+                crossed, tried = int(away.sum()), state.counters.item(search.TRIED) - tried
+                self._sample.count_rows(self._scale, None, max(tried, crossed), crossed)
             for shard in set(destinations.tolist()):
                 lines = output[destinations == shard]
                 rows, codes = lines[:, :-2], lines[:, -2].astype(np.float64)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ultrashard.algorithms.cycles import Arcs, Slices, close_routes, find_closers, two_cycles
 from ultrashard.algorithms.matrices import MIN_PLUS, Matrix, Semiring
-from ultrashard.bus.queries import Walk
+from ultrashard.bus.queries import Turn, Walk
 from ultrashard.bus.rows import RouteOpening, RouteRule, RouteStart, RowBlock, RowStep
 from ultrashard.columns.arrays import (
     NO_FLOATS,
@@ -29,6 +29,7 @@ from ultrashard.limits import LOCAL_VERTEX_BITS
 from ultrashard.storage_node.queries.hops import Hop, backwards, hop
 from ultrashard.storage_node.queries.local_ids import local_vertices
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
+from ultrashard.storage_node.sample import ONLY_READ, READ, START, Sample, code_of
 from ultrashard.storage_node.shard import UNDIRECTED, Shard
 
 # Without weights, a route's value says whether undirected edges alone can make it. Such a cycle is
@@ -62,9 +63,9 @@ class _Closers:
 class Routes(RowQueue):
     _rule: RouteRule  # it may change from one range of starts to the next
 
-    def __init__(self, shard: Shard, memory_bytes: int) -> None:
-        super().__init__(shard)
-        self._memory_bytes = memory_bytes
+    def __init__(self, shard: Shard, turn: Turn, sample: Sample) -> None:
+        super().__init__(shard, sample, turn.query)
+        self._memory_bytes = turn.memory_bytes
         self._ceiling = math.inf
         self._marks = np.zeros(len(shard.table), np.int64)
         self._closers = _Closers(shard, _NO_CLOSERS)
@@ -113,6 +114,8 @@ class Routes(RowQueue):
         rule, width = self._rule, block.width
         routes = Matrix._of_distinct(block.rows, block.values, self._semiring)
         lasts = local_vertices(self._shard, block.rows[:, -1])
+        if self._scale:
+            self._sample_rows(block)
         if width == 1:  # each row is its own start, so what may not follow it can go at once
             places, onward, self._first_steps = np.arange(len(lasts)), self._first_steps, None
             if onward is None:
@@ -134,6 +137,13 @@ class Routes(RowQueue):
             for rows in _slices(fanouts, SLICE_WORDS // (width + 1)):
                 yield self._extend(routes.select(rows), adjacency)
 
+    def _sample_rows(self, block: RowBlock) -> None:
+        rule, start = self._rule, block.width == 1 and len(block) == 1
+        goes_on = block.width + rule.cycles < rule.max_length
+        code = code_of(rule.walk.label, rule.walk.direction) | READ if goes_on else ONLY_READ
+        self._sample.note(code | START * start, self._query, self._scale, block.rows[:, -1].copy())
+        self._sample.count(self._scale, int(start), len(block))
+
     def _extend(self, routes: Matrix, adjacency: Matrix) -> int:
         rule, shard = self._rule, self._shard
         longer = routes.folded_product(adjacency, distinct=True)
@@ -149,6 +159,9 @@ class Routes(RowQueue):
             self._found(rows, values)
             return work
         homes = shard.table.homes[local_vertices(shard, rows[:, -1])]
+        if self._scale:
+            crossed = int(np.count_nonzero(homes != shard.number))
+            self._sample.count_rows(self._scale, rule.walk.label, len(homes), crossed)
         for home in np.bincount(homes).nonzero()[0].tolist():
             (places,) = (homes == home).nonzero()
             self._send(home, RowBlock.of(width, rows.take(places, axis=0), values[places]))

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from ultrashard.bus.rows import Handoff, RowBlock, RowReply, RowStep
+from ultrashard.storage_node.sample import Sample
 from ultrashard.storage_node.shard import Shard
 
 SLICE_WORDS = 2**18  # a task pauses after producing about this much
@@ -16,8 +17,9 @@ class RowQueue(abc.ABC):
     A task is a generator that works on one block, and yields how much work each slice took.
     """
 
-    def __init__(self, shard: Shard) -> None:
+    def __init__(self, shard: Shard, sample: Sample, query: int) -> None:
         self._shard = shard
+        self._sample, self._scale, self._query = sample, sample.draw(), query
         self._waiting: defaultdict[int, list[RowBlock]] = defaultdict(list)
         self._running: dict[int, tuple[Iterator[int], int]] = {}  # by generation, with its bytes
         self._handoffs: defaultdict[tuple[int, int], list[RowBlock]] = defaultdict(list)

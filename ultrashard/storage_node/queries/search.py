@@ -14,6 +14,7 @@ from ultrashard.errors import InvalidArgumentError, LimitError
 from ultrashard.storage_node.queries.hops import backwards
 from ultrashard.storage_node.queries.search_step import OVERFLOWED, take_step
 from ultrashard.storage_node.queries.sites import site_of, way_of
+from ultrashard.storage_node.sample import ONLY_READ, ONLY_START, READ, Sample, code_of
 from ultrashard.storage_node.shard import Shard
 
 _BYTES_PER_ROW = 104
@@ -21,10 +22,13 @@ _FIRST_ROWS = 8192
 _EDGES_PER_ROW = 12  # reading so many weights in order costs a row's searches, and about its memory
 _PAGE_EDGES = 2**16
 _WORTH_A_CALL = 256  # labels: sending fewer costs less than a call to meet or trace them would
+_NOTED = 2 * paths.EXTENDED  # a flag in its place, once a transaction has been told
 
 
 class Search:
-    def __init__(self, shard: Shard, first: SearchStep) -> None:
+    _scale = 0
+
+    def __init__(self, shard: Shard, first: SearchStep, sample: Sample) -> None:
         rule = first.rule
         if rule.weighted and _has_negative_weight(shard, rule.walk.label):
             raise InvalidArgumentError(
@@ -37,6 +41,13 @@ class Search:
         self._weights = NO_FLOATS
         self._withholds = [rule.report, rule.report]
         self._keyed = first.turn.snapshot.lessee is not None
+        self._sample, self._scale, self._query = sample, sample.draw(), first.turn.query
+        self._starts, self._received, self._handed_off, self._ceiling = 0, 0, 0, math.inf
+
+    def __del__(self) -> None:
+        """A node never knows which step is the last, and a look at each would be quadratic."""
+        if self._scale:
+            self._sample_labels()
 
     def step(self, step: SearchStep) -> SearchReply:
         rule, withholds, expand = self._rule, self._withholds, step.expand
@@ -62,6 +73,8 @@ class Search:
             raise LimitError("the cost of a path exceeds the largest 64-bit float")
         if self._shard.walks is not None:
             self._note_walks()
+        if self._scale:
+            self._sample_step(step, ends[0][1] + ends[1][1])
 
         progress, start = [], 0
         for end, (count, handoffs, pending, floor, withholds[end]) in enumerate(ends):
@@ -102,12 +115,40 @@ class Search:
                 weights[start:stop] = graph.weights(np.arange(start, stop))
             self._weights = weights
 
+    def _sample_step(self, step: SearchStep, handoffs: int) -> None:
+        self._handed_off, self._ceiling = self._handed_off + handoffs, step.ceiling
+        for offers in step.offers:
+            self._received += (count := len(offers.vertices))
+            if count == 1 and offers.parents.item() == NO_PARENT:
+                self._sample.note(ONLY_START, self._query, self._scale, offers.vertices.copy())
+                self._starts += 1
+
+    def _sample_labels(self) -> None:
+        labels, rule, reads = paths.Labels(*self._labels), self._rule, 0
+        sample, query, scale = self._sample, self._query, self._scale
+        size = labels.lengths.item(paths.SIZE)
+        for end, walk in enumerate(self._walks[: 1 if rule.report or rule.weighted else 2]):
+            (rows,) = (labels.details[:size, end, paths.FLAGS] >= paths.EXTENDED).nonzero()
+            if not len(rows):
+                continue
+            ids, code = labels.vertices[:, paths.ID][rows], code_of(walk.label, walk.direction)
+            reads += len(rows)
+            if rule.report and not rule.weighted:  # the last hop's rows go no further
+                onward = ids[labels.costs[:, end][rows] <= self._ceiling - 2]
+                sample.note(code, query, scale, onward)
+                sample.note(ONLY_READ, query, scale, ids)
+            else:
+                sample.note(code | READ, query, scale, ids)
+        stayed = max(reads - self._received, 0)
+        sample.count_rows(scale, rule.walk.label, stayed + self._handed_off, self._handed_off)
+        sample.count(scale, self._starts, reads)
+
     def _note_walks(self) -> None:
         labels = paths.Labels(*self._labels)
         for end, walk in enumerate(self._walks):
             flags = labels.details[: labels.lengths[paths.SIZE], end, paths.FLAGS]
             if len(rows := np.flatnonzero(flags & paths.EXTENDED)):
-                flags[rows] ^= paths.EXTENDED
+                flags[rows] = flags[rows] ^ paths.EXTENDED | _NOTED
                 self._shard.note_walk(
                     labels.vertices[rows, paths.LOCAL], walk.direction, walk.label
                 )
