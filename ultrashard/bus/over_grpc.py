@@ -54,8 +54,8 @@ class GrpcTransport:
 
 def dial_bus(address: str, credentials: Credentials, meter: Meter) -> Line:
     peer, count = f"the node at {address}", meter.count_message
-    return cast(Line, Channel(IBus, SERVICE, address, peer, credentials, count, lines=True))
+    return cast(Line, Channel(IBus, SERVICE, address, peer, credentials, count))
 
 
 def serve_bus(node: IBus, endpoint: Endpoint) -> Server:
-    return Server(node, IBus, SERVICE, endpoint, lines=True)
+    return Server(node, IBus, SERVICE, endpoint)

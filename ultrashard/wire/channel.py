@@ -15,7 +15,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 from ultrashard import errors
 from ultrashard.wire.callers import cancelled_with_caller, check_caller
-from ultrashard.wire.connection import Connection, dial
+from ultrashard.wire.connection import Connection, ConnectionEndedError, dial
 from ultrashard.wire.contract import (
     CAUSE_TRAILER,
     ERROR_TRAILER,
@@ -23,7 +23,6 @@ from ultrashard.wire.contract import (
     Method,
     methods_of,
 )
-from ultrashard.wire.lines import ConnectionEndedError
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.trust import cause_of_failure
 
@@ -44,7 +43,6 @@ class Channel:
 
     `peer` names the other end in errors. `on_message` is told the size of each request and reply.
     Unless all calls are `repeatable`, a write that is cut short says that its outcome is unknown.
-    With `lines`, which the server must have too, small calls travel as in `wire/lines.py`.
     """
 
     def __init__(
@@ -56,9 +54,7 @@ class Channel:
         credentials: Credentials,
         on_message: Callable[[Method, int], None] = lambda *_: None,
         repeatable: bool = True,
-        lines: bool = False,
     ) -> None:
-        self._lines = lines
         self._repeatable = repeatable
         self._on_message = on_message
         self._service = service.full_name
@@ -90,9 +86,7 @@ class Channel:
             if self._closed:
                 raise errors.UnavailableError(f"the connection to {self._peer} is closed")
             if self._connection is None or self._connection.closed:
-                self._connection = Connection(
-                    self._address, self._service, self._credentials, self._lines
-                )
+                self._connection = Connection(self._address, self._service, self._credentials)
                 self._connections.add(self._connection)
             return self._connection
 

@@ -18,7 +18,6 @@ from ultrashard.errors import UnavailableError
 from ultrashard.limits import MAX_MESSAGE_BYTES
 from ultrashard.wire.callers import cancelled_with_caller, client_caller
 from ultrashard.wire.contract import Method
-from ultrashard.wire.lines import LINE_RPC, ConnectionEndedError, Lines
 from ultrashard.wire.pulse import PULSE_OPTIONS, Pulse
 from ultrashard.wire.security import Credentials
 from ultrashard.wire.trust import trusted_roots
@@ -52,10 +51,14 @@ _connections: "weakref.WeakSet[Connection]" = weakref.WeakSet()
 _fork_complaint: str | None = None
 
 
+class ConnectionEndedError(Exception):
+    """The connection was closed, or given up, under a call."""
+
+
 class Connection:
     """A call is watched from `pulse.watch(call)` until it is taken out of `pulse.calls`."""
 
-    def __init__(self, address: str, service: str, credentials: Credentials, lines: bool) -> None:
+    def __init__(self, address: str, service: str, credentials: Credentials) -> None:
         self.closed = False
         self.silent = False
         self._channel = dial(address, credentials)
@@ -63,9 +66,6 @@ class Connection:
         self._service = service
         self._stubs: dict[tuple[str, bool], Any] = {}
         self._used_bulk = False
-        self._lines = (
-            Lines(self._channel.stream_stream(f"/{service}/{LINE_RPC}")) if lines else None
-        )
         give_up = weakref.WeakMethod(self._give_up)
         self.pulse = Pulse(
             dial(address, credentials, PULSE_OPTIONS), lambda: (give_up() or _nothing)()
@@ -87,8 +87,6 @@ class Connection:
         if len(request) > _SMALL_BYTES:
             return self.result(self.start(method, request, metadata))
         with self._while_open():
-            if self._lines is not None:
-                return self._lines.call(method.rpc_name, request, metadata)
             stub = self._stub(method, False)
             if client_caller.get() is None:
                 return stub(request, metadata=metadata)  # quicker, but nothing can cancel it

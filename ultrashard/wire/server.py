@@ -30,7 +30,6 @@ from ultrashard.wire.contract import (
     methods_of,
     public_name,
 )
-from ultrashard.wire.lines import LINE_RPC, MAX_KEPT_LINES, Switchboard
 from ultrashard.wire.security import AUTHORIZATION, Guard, ReadOnlyError, bearer_token, read_pem
 
 _log = logging.getLogger(__name__)
@@ -108,34 +107,21 @@ class Server:
         healthy: bool = True,
         observer: Observer | None = None,
         admit: Admit | None = None,
-        lines: bool = False,
     ) -> None:
-        """`admit` takes the place of the guard's tokens. For `lines`, see `wire/lines.py`."""
+        """`admit` takes the place of the guard's tokens."""
         endpoint.check()
         host, guard, methods = endpoint.host, endpoint.guard, methods_of(protocol, service)
         self._service = service.full_name
         writes = {f"/{service.full_name}/{method.rpc_name}" for method in methods if method.writes}
-        writes.add(f"/{service.full_name}/{LINE_RPC}")
-        threads = MAX_CONCURRENT_CALLS + lines * MAX_KEPT_LINES
         self._server = grpc.server(
-            ThreadPoolExecutor(threads, "rpc"),
+            ThreadPoolExecutor(MAX_CONCURRENT_CALLS, "rpc"),
             interceptors=[_Doorkeeper(admit or guard.admit, writes)]
             if admit or not guard.open
             else [],
             options=_OPTIONS,
-            maximum_concurrent_rpcs=threads,
+            maximum_concurrent_rpcs=MAX_CONCURRENT_CALLS,
         )
-        answers = {m: _answer(m, getattr(servant, m.name), observer) for m in methods}
-        handlers = {m.rpc_name: _handler(m, answer) for m, answer in answers.items()}
-        self._switchboard = Switchboard(
-            {
-                m.rpc_name: answer
-                for m, answer in answers.items()
-                if not (m.streams_requests or m.streams_replies)
-            }
-        )
-        if lines:
-            handlers[LINE_RPC] = grpc.stream_stream_rpc_method_handler(self._switchboard.serve)
+        handlers = {m.rpc_name: _handler(m, getattr(servant, m.name), observer) for m in methods}
         self._server.add_generic_rpc_handlers(
             [grpc.method_handlers_generic_handler(service.full_name, handlers)]
         )
@@ -165,9 +151,7 @@ class Server:
 
     def close(self, grace_s: float = 2.0) -> None:
         self._health.enter_graceful_shutdown()
-        stopped = self._server.stop(grace_s)
-        self._switchboard.close()
-        stopped.wait()
+        self._server.stop(grace_s).wait()
 
 
 class _Doorkeeper(grpc.ServerInterceptor):
@@ -194,9 +178,9 @@ def _refuse(error: errors.AccessError, _: object, context: grpc.ServicerContext)
     )
 
 
-def _answer(
+def _handler(
     method: Method, call: Callable[[Any], Any], observer: Observer | None
-) -> Callable[[Any, grpc.ServicerContext], Any]:
+) -> "grpc.RpcMethodHandler[Any, Any]":
     decode, encode = method.request.decode, method.reply.encode
 
     def unary(request: Any, context: grpc.ServicerContext) -> bytes:
@@ -209,15 +193,11 @@ def _answer(
         with _serving(method, context, observer), closing(call(decode(request))) as replies:
             yield from map(encode, replies)
 
-    return stream if method.streams_replies else unary
-
-
-def _handler(method: Method, answer: Callable[..., Any]) -> "grpc.RpcMethodHandler[Any, Any]":
     if method.streams_replies:
-        return grpc.unary_stream_rpc_method_handler(answer)
+        return grpc.unary_stream_rpc_method_handler(stream)
     if method.streams_requests:
-        return grpc.stream_unary_rpc_method_handler(answer)
-    return grpc.unary_unary_rpc_method_handler(answer)
+        return grpc.stream_unary_rpc_method_handler(unary)
+    return grpc.unary_unary_rpc_method_handler(unary)
 
 
 @contextmanager

@@ -90,7 +90,7 @@ class Search:
             None if meeting[0] == math.inf else Meeting(meeting[0], *map(int, meeting[1:])),
             told[0] if rule.report else NO_INTS,
             costs if rule.report else NO_FLOATS,
-            self._labels[0].nbytes + rows * _BYTES_PER_ROW,
+            self._labels[0].nbytes + self._weights.nbytes + rows * _BYTES_PER_ROW,
         )
 
     def trace(self, end: int, vertex_id: int) -> Trail:
