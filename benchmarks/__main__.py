@@ -8,8 +8,8 @@ import time
 from benchmarks.report import describe_machine
 
 USUAL = [
-    *("placement", "cut", "rebalancing", "locality", "loading", "queries", "matching"),
-    *("properties", "language", "joins", "inserts", "serving", "scale-out", "scaling"),
+    *("placement", "cut", "rebalancing", "locality", "traffic", "loading", "queries"),
+    *("matching", "properties", "language", "joins", "inserts", "serving", "scale-out", "scaling"),
     *("footprint", "extremes", "bolt", "spu", "start-up"),
 ]
 SUITES = [*USUAL, "large"]
