@@ -9,12 +9,12 @@ import pytest
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.experiments.generators import power_law_graph
 from ultrashard.partitioning.balance import shard_capacity
+from ultrashard.partitioning.burdens import unavoidable_excesses
 from ultrashard.partitioning.coarsening import contract, find_clusters
 from ultrashard.partitioning.kernighan_lin import refine
 from ultrashard.partitioning.multilevel import repartition
 from ultrashard.partitioning.planning import strategies
 from ultrashard.partitioning.refinement import search
-from ultrashard.partitioning.refinement.evening import unavoidable_overload
 from ultrashard.partitioning.topology import Topology
 
 PLANNERS = {
@@ -147,13 +147,13 @@ def test_no_placement_has_less_than_the_unavoidable_overload(sample):
         random = np.random.default_rng(seed)
         weights, degrees = random.integers(seed % 2, 3, 6), random.integers(4, size=6) ** 3
         topology = topology_of(sample.pairs(6, []))._replace(
-            vertex_weights=weights, degrees=degrees
+            vertex_weights=weights, burdens=degrees[None]
         )
         capacities, limits = random.integers(7, size=3), random.integers(5, 25, 3)
         chosen = np.array(list(product(range(3), repeat=6)))[:, None] == np.arange(3)[:, None]
         fit = (chosen @ weights <= capacities) & ((capacities > 0) | ~chosen.any(axis=2))
         if len(overloads := (chosen @ degrees - limits).clip(min=0).sum(axis=1)[fit.all(axis=1)]):
-            bound = unavoidable_overload(topology, capacities, limits)
+            (bound,) = unavoidable_excesses(topology, capacities, limits[None])
             assert 0 <= bound <= overloads.min(), seed
             exact += 0 < bound == overloads.min()
     assert exact > 10
@@ -205,7 +205,7 @@ def test_only_a_lone_vertex_exceeds_the_degree_of_a_cluster(skewed, max_count):
     degrees, sizes = np.bincount(clusters, degrees_of(skewed)), np.bincount(clusters)
     assert ((degrees <= 80) | (sizes == 1)).all()
     assert len(sizes) <= (max_count or 400)
-    assert (contract(topology, clusters).degrees == degrees).all()
+    assert (contract(topology, clusters).burdens == degrees).all()
 
 
 def test_the_count_of_clusters_comes_before_their_degree(skewed):

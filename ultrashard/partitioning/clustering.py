@@ -34,11 +34,11 @@ class _Labelling(NamedTuple):
 
     labels: IndexArray
     weights: IntArray  # by label
-    degrees: IntArray  # by label
+    burdens: IntArray  # by kind and label
     groups: IndexArray  # by vertex, and so by label
     favourites: IntArray  # the cluster that each vertex would join if all had room, or −1
     max_weight: int
-    max_degree: int
+    max_burdens: IntArray
     even: bool  # whether heavy clusters attract less
 
 
@@ -47,9 +47,9 @@ def cluster(
     groups: IndexArray,
     max_weight: int,
     random: np.random.Generator,
-    max_degree: int | None = None,
+    max_burdens: IntArray,
 ) -> IndexArray:
-    """Dense cluster numbers. A cluster stays inside one of `groups` and within both bounds.
+    """Dense cluster numbers. A cluster stays inside one of `groups` and within all bounds.
 
     If that would not halve the vertices, as around a hub, those left alone are packed with others
     that favour the same cluster, or that favour none (LaSalle et al., "Improving Graph
@@ -62,11 +62,11 @@ def cluster(
     labelling = _Labelling(
         labels,
         topology.vertex_weights.copy(),
-        topology.degrees.copy(),
+        topology.burdens.copy(),
         groups,
         favourites,
         max_weight,
-        int(topology.degrees.sum()) if max_degree is None else max_degree,
+        max_burdens,
         even,
     )
     order, tally = _by_degree(degrees, random), empty_tally(count)
@@ -79,7 +79,7 @@ def cluster(
         kinds = np.where(
             favourites[alone] < 0, count + groups[alone].astype(int), favourites[alone]
         )
-        weights = bulks(topology.vertex_weights, max_weight, topology.degrees, max_degree)
+        weights = bulks(topology.vertex_weights, max_weight, topology.burdens, max_burdens)
         labels[alone] = labels[alone[next_fit(weights[alone], kinds, max_weight)]]
     return renumber(labels.astype(np.int64))[1].astype(np.int32)
 
@@ -104,14 +104,29 @@ def _propagate(
                 prefetch(tally.sums, label)
                 prefetch(labelling.weights, label)
                 prefetch(labelling.groups, label)
-        weight, degree = topology.vertex_weights[vertex], topology.degrees[vertex]
-        labelling.weights[labelling.labels[vertex]] -= weight
-        labelling.degrees[labelling.labels[vertex]] -= degree
+        _count_in(topology, labelling, vertex, -1)
         count = _tally_ties(topology, labelling.labels, tally, vertex)
-        label = _strongest(labelling, tally, count, vertex, weight, degree, salt)
-        labelling.labels[vertex] = label
-        labelling.weights[label] += weight
-        labelling.degrees[label] += degree
+        labelling.labels[vertex] = _strongest(topology, labelling, tally, count, vertex, salt)
+        _count_in(topology, labelling, vertex, 1)
+
+
+@step
+def _count_in(topology: Topology, labelling: _Labelling, vertex: int, sign: int) -> None:
+    label = labelling.labels[vertex]
+    labelling.weights[label] += sign * topology.vertex_weights[vertex]
+    for kind in range(len(labelling.max_burdens)):
+        labelling.burdens[kind, label] += sign * topology.burdens[kind, vertex]
+
+
+@step
+def _has_room(topology: Topology, labelling: _Labelling, label: int, vertex: int) -> bool:
+    if labelling.weights[label] + topology.vertex_weights[vertex] > labelling.max_weight:
+        return False
+    for kind in range(len(labelling.max_burdens)):
+        burden = labelling.burdens[kind, label] + topology.burdens[kind, vertex]
+        if burden > labelling.max_burdens[kind]:
+            return False
+    return True
 
 
 @step
@@ -133,13 +148,7 @@ def _tally_ties(topology: Topology, labels: IndexArray, tally: Tally, vertex: in
 
 @step
 def _strongest(
-    labelling: _Labelling,
-    tally: Tally,
-    count: int,
-    vertex: int,
-    weight: int,
-    degree: int,
-    salt: int,
+    topology: Topology, labelling: _Labelling, tally: Tally, count: int, vertex: int, salt: int
 ) -> int:
     """Empties the tally. A hash of the two numbers and the salt settles ties."""
     best, best_tie, favourite_tie = int(labelling.labels[vertex]), 0.0, 0.0
@@ -151,8 +160,7 @@ def _strongest(
             tie /= math.sqrt(max(labelling.weights[label], 1))
         tally.sums[label] = 0
         if tie > best_tie and labelling.groups[label] == labelling.groups[vertex]:
-            fits = labelling.weights[label] + weight <= labelling.max_weight
-            if fits and labelling.degrees[label] + degree <= labelling.max_degree:
+            if _has_room(topology, labelling, label, vertex):
                 best, best_tie = label, tie
             elif tie > favourite_tie:
                 labelling.favourites[vertex], favourite_tie = label, tie

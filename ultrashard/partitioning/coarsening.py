@@ -4,6 +4,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray, renumber
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.partitioning.burdens import with_burdens
 from ultrashard.partitioning.clustering import cluster
 from ultrashard.partitioning.contraction import quotient
 from ultrashard.partitioning.incidence import IndexArray, indices
@@ -22,6 +23,7 @@ def find_clusters(
     max_weight: int,
     max_count: int | None = None,
     max_degree: int | None = None,
+    max_reads: int | None = None,
     seed: int,
 ) -> IntArray:
     """A cluster for each vertex, numbered densely from 0. Only a lone vertex exceeds `max_weight`.
@@ -31,31 +33,32 @@ def find_clusters(
     not get that far, unrelated clusters are packed together. Where no packing that it finds is
     within `max_count`, it returns the one with the fewest clusters.
 
-    Only a lone vertex exceeds `max_degree` either, unless `max_count` can be met in no other way.
+    Only a lone vertex exceeds `max_degree` or `max_reads` either, unless `max_count` can be met in
+    no other way.
     """
-    if max_weight < 0:
-        raise InvalidArgumentError(f"max_weight must be at least 0, not {max_weight}")
-    if max_count is not None and max_count < 0:
-        raise InvalidArgumentError(f"max_count must be at least 0, not {max_count}")
-    if max_degree is not None:
-        if max_degree < 0:
-            raise InvalidArgumentError(f"max_degree must be at least 0, not {max_degree}")
-        max_degree = min(int(max_degree), int(topology.degrees.sum()))
+    bounds = {"max_degree": max_degree, "max_reads": max_reads}
+    for name, bound in {"max_weight": max_weight, "max_count": max_count, **bounds}.items():
+        if bound is not None and bound < 0:
+            raise InvalidArgumentError(f"{name} must be at least 0, not {bound}")
+    given = {kind: bound for kind, bound in enumerate(bounds.values()) if bound is not None}
+    topology = with_burdens(topology, list(given))
+    totals = topology.burdens.sum(axis=1).tolist()
+    max_burdens = np.array(list(map(min, given.values(), totals)), np.int64)
     random = np.random.default_rng(seed % 2**64)
     max_weight = min(int(max_weight), int(topology.vertex_weights.sum()))
     coarse, groups = with_whole_weights(topology), np.zeros(topology.vertex_count, np.int32)
     if max_count is None:
-        return next_level(coarse, groups, max_weight, random, max_degree).astype(np.int64)
+        return next_level(coarse, groups, max_weight, random, max_burdens).astype(np.int64)
 
     clusters, count = np.arange(topology.vertex_count), topology.vertex_count
     while count > max_count:
-        level = next_level(coarse, groups[:count], max_weight, random, max_degree)
+        level = next_level(coarse, groups[:count], max_weight, random, max_burdens)
         clusters, previous, count = level[clusters].astype(np.int64), count, int(level.max()) + 1
         if count > max_count:
             if count > STALLED * previous:
-                weights = bulks(topology.vertex_weights, max_weight, topology.degrees, max_degree)
+                weights = bulks(topology.vertex_weights, max_weight, topology.burdens, max_burdens)
                 packed = _packed(weights, clusters, max_weight, max_count)
-                if max_degree is None or packed.max() < max_count:
+                if not given or packed.max() < max_count:
                     return packed
                 return _packed(topology.vertex_weights, clusters, max_weight, max_count)
             coarse = quotient(coarse, level)
@@ -87,7 +90,7 @@ def next_level(
     groups: IndexArray,
     max_weight: int,
     random: np.random.Generator,
-    max_degree: int | None = None,
+    max_burdens: IntArray,
 ) -> IndexArray:
     """Clusters of about one neighbourhood each.
 
@@ -97,7 +100,7 @@ def next_level(
     count = max(topology.vertex_count, 1)
     growth = max(_LEAST_GROWTH, topology.size / count)
     neighbourhood = int(np.ceil(growth * topology.vertex_weights.sum() / count))
-    return cluster(topology, groups, min(max_weight, neighbourhood), random, max_degree)
+    return cluster(topology, groups, min(max_weight, neighbourhood), random, max_burdens)
 
 
 def _packed(weights: IntArray, clusters: IntArray, max_weight: int, max_count: int) -> IntArray:

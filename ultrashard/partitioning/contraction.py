@@ -33,10 +33,11 @@ def quotient(topology: Topology, clusters: IndexArray, *, exact_sums: bool = Tru
     members = np.sort(clusters[kept].astype(np.int64) << 32 | kept).astype(np.int32)
     sizes = np.bincount(clusters[members])
     count, starts = len(sizes), offsets_of(sizes)
-    totals = [
-        np.diff(offsets_of(values[members])[starts])
-        for values in (topology.vertex_weights, topology.degrees)
-    ]
+    totals = np.empty(count, np.int64), np.empty((len(topology.burdens), count), np.int64)
+    for total, values in zip(
+        (totals[0], *totals[1]), (topology.vertex_weights, *topology.burdens), strict=True
+    ):
+        total[:] = np.diff(offsets_of(values[members])[starts])
 
     room = len(topology.neighbours) + 1
     offsets = np.zeros(count + 1, np.int64)

@@ -4,13 +4,13 @@ import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, IntArray
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.partitioning.burdens import capped
 from ultrashard.partitioning.metrics import (
+    burden_loads,
     checked_capacities,
-    checked_degree_capacities,
     checked_shards,
     cut_falls,
-    degree_loads,
-    overload,
+    excesses,
     shard_loads,
 )
 from ultrashard.partitioning.refinement.rounding import with_whole_weights
@@ -32,6 +32,7 @@ def refine(
     origin: IntArray | None = None,
     max_moves: int | None = None,
     degree_capacities: IntArray | None = None,
+    read_capacities: IntArray | None = None,
 ) -> IntArray:
     """A placement with a lower `cut`, and no more vertex weight on a shard than its capacity.
 
@@ -47,8 +48,9 @@ def refine(
     - An overloaded input is repaired first, cheapest moves first. A capacity of 0 or less empties
       its shard. Where `fixed`, `max_moves` or the weights leave no way that the search can find,
       some overload remains: `shard_loads` shows it.
-    - `degree_capacities` bound each shard's `degrees` too. They come after `capacities` and before
-      the cut. Where they cannot be met, the total above them is the least that was found.
+    - `degree_capacities` and `read_capacities` bound each shard's `burdens` too. They come after
+      `capacities`, in that order, and before the cut. Where they cannot be met, the total above
+      them is the least that was found.
     - An input within its limits comes back with a lower cut, or unchanged.
     - The same arguments give the same result.
 
@@ -57,7 +59,7 @@ def refine(
     """
     shard_count, vertex_count = len(capacities), topology.vertex_count
     capacities = checked_capacities(topology, capacities)
-    limits = checked_degree_capacities(topology, degree_capacities, capacities)
+    topology, limits = capped(topology, capacities, degree_capacities, read_capacities)
     start = checked_shards(topology, shards, shard_count)
     home = start if origin is None else checked_shards(topology, origin, shard_count)
     movable = _movable(vertex_count, fixed)
@@ -69,11 +71,11 @@ def refine(
         with_whole_weights(topology),
         start,
         capacities,
+        limits,
         seed=seed,
         movable=movable,
         origin=home,
         max_moves=budget,
-        degree_capacities=limits,
     )
     within_limits = search.moves_left >= 0 and _fits(topology, shards, capacities, movable)
     search.repair(thorough=True)
@@ -82,8 +84,8 @@ def refine(
     _converge(search)
 
     refined = search.shards
-    before = overload(degree_loads(topology, shards, shard_count), limits)
-    evened = overload(search.degree_loads, limits) < before
+    before = excesses(burden_loads(topology, shards, shard_count), limits)
+    evened = excesses(search.burden_loads, limits) < before
     if within_limits and not evened and not cut_falls(topology, shards, refined):
         return start.astype(np.int64)
     return refined

@@ -31,16 +31,22 @@ def shard_loads(topology: Topology, shards: IntArray, shard_count: int) -> IntAr
     return loads
 
 
-def degree_loads(topology: Topology, shards: IntArray, shard_count: int) -> IntArray:
-    """The total degree on each shard."""
-    loads = np.zeros(shard_count, np.int64)
-    np.add.at(loads, checked_shards(topology, shards, shard_count), topology.degrees)
+def burden_loads(topology: Topology, shards: IntArray, shard_count: int) -> IntArray:
+    """The total of each burden on each shard, a row for each burden."""
+    loads = np.zeros((len(topology.burdens), shard_count), np.int64)
+    for row, burdens in zip(loads, topology.burdens, strict=True):
+        np.add.at(row, checked_shards(topology, shards, shard_count), burdens)
     return loads
 
 
-def overload(loads: IntArray, capacities: IntArray | None) -> int:
-    """The weight above capacity, on all shards. Without capacities there is none."""
-    return 0 if capacities is None else int(np.maximum(loads - capacities, 0).sum())
+def overload(loads: IntArray, capacities: IntArray) -> int:
+    """The weight above capacity, on all shards."""
+    return int(np.maximum(loads - capacities, 0).sum())
+
+
+def excesses(loads: IntArray, limits: IntArray) -> tuple[int, ...]:
+    """The same for each burden. As tuples compare, an earlier burden comes before a later one."""
+    return tuple(np.maximum(loads - limits, 0).sum(axis=1).tolist())
 
 
 def checked_shards(topology: Topology, shards: IntArray, shard_count: int) -> IndexArray:
@@ -57,21 +63,6 @@ def checked_capacities(topology: Topology, capacities: IntArray) -> IntArray:
     if not 1 <= len(capacities) <= MAX_SHARDS:
         raise InvalidArgumentError(f"expected 1 to {MAX_SHARDS} capacities, not {len(capacities)}")
     return ints(capacities).clip(0, max(int(topology.vertex_weights.sum()), 1))
-
-
-def checked_degree_capacities(
-    topology: Topology, degree_capacities: IntArray | None, capacities: IntArray
-) -> IntArray | None:
-    """The same for degrees, or `None` if no placement on the open shards could exceed them."""
-    if degree_capacities is None:
-        return None
-    if len(degree_capacities) != len(capacities):
-        raise InvalidArgumentError(
-            f"expected {len(capacities)} degree capacities, not {len(degree_capacities)}"
-        )
-    total = int(topology.degrees.sum())
-    checked = ints(degree_capacities).clip(0, total)
-    return checked if (checked[capacities > 0] < total).any() else None
 
 
 @scalar_kernel

@@ -9,7 +9,7 @@ Graphs", 1995). A plan has four steps:
 2. Each *round* clusters across shards and splits the coarsest level afresh. In the first, the
    current placement competes there, each cluster on the shard that has most of it. One more cycle
    crosses the result with the best plan so far. Small graphs get more rounds.
-   Where shards are full of degrees, the best plan is then annealed.
+   Where shards are full of a burden, the best plan is then annealed.
 3. The parts of the best plan are renumbered to move the least. It replaces the plan of step 1
    only if it cuts over 1% less, or moves less.
 4. Moves that gain nothing are undone.
@@ -23,10 +23,10 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray
 from ultrashard.errors import InvalidArgumentError
+from ultrashard.partitioning.burdens import capped
 from ultrashard.partitioning.coarsening import checked_clusters
 from ultrashard.partitioning.metrics import (
     checked_capacities,
-    checked_degree_capacities,
     checked_shards,
     cut_falls,
 )
@@ -49,6 +49,7 @@ def repartition(
     move_costs: IntArray | None = None,
     clusters: IntArray | None = None,
     degree_capacities: IntArray | None = None,
+    read_capacities: IntArray | None = None,
 ) -> IntArray:
     """A placement with a lower `cut`, and no more vertex weight on a shard than its capacity.
 
@@ -59,8 +60,9 @@ def repartition(
     - With equal vertex weights, the result fits whenever any placement within `max_moves` does.
       With unequal ones that is bin packing, and a very tight fit may be missed. What overload
       remains is the least that was found: `shard_loads` shows it.
-    - `degree_capacities` bound each shard's `degrees` too. They come after `capacities` and before
-      the cut. Where they cannot be met, the total above them is the least that was found.
+    - `degree_capacities` and `read_capacities` bound each shard's `burdens` too. They come after
+      `capacities`, in that order, and before the cut. Where they cannot be met, the total above
+      them is the least that was found.
     - An input within all its capacities comes back with a lower cut, or unchanged.
     - The same arguments give the same result.
 
@@ -69,7 +71,7 @@ def repartition(
     """
     effort, capacities = preset_named(preset), checked_capacities(topology, capacities)
     origin = checked_shards(topology, shards, len(capacities))
-    limits = checked_degree_capacities(topology, degree_capacities, capacities)
+    topology, limits = capped(topology, capacities, degree_capacities, read_capacities)
     costs = _checked_costs(topology, move_costs)
     first = None if clusters is None else overlay(checked_clusters(topology, clusters), origin)
     if max_moves is not None and max_moves < 0:
@@ -79,9 +81,9 @@ def repartition(
         return unchanged
 
     random = np.random.default_rng(seed % 2**64)
-    problem = Problem(with_whole_weights(topology), capacities, effort, random, None, limits)
+    problem = Problem(with_whole_weights(topology), capacities, limits, effort, random)
     current = problem.measured(origin)
-    if current.rank() == (0, 0, 0):
+    if not (current.overload or any(current.excesses) or current.cut):
         return unchanged
     total_cost = int(costs.sum())
     limit = total_cost if max_moves is None else min(int(max_moves), total_cost)

@@ -8,12 +8,12 @@ from ultrashard.kernels import kernel
 NO_BIN = -1
 
 
-def bulks(weights: IntArray, capacity: int, degrees: IntArray, max_degree: int | None) -> IntArray:
-    """One weight for two: items whose bulks are within `capacity` are within `max_degree` too."""
-    if max_degree is None:
-        return weights
-    scaled = np.ceil(np.minimum(degrees * ((capacity + 1) / (max_degree + 0.5)), capacity + 1))
-    return ints(np.maximum(weights, scaled.astype(np.int64)))
+def bulks(weights: IntArray, capacity: int, burdens: IntArray, max_burdens: IntArray) -> IntArray:
+    """One weight for all: items whose bulks are within `capacity` are within `max_burdens` too."""
+    for row, most in zip(burdens, max_burdens.tolist(), strict=True):
+        scaled = np.ceil(np.minimum(row * ((capacity + 1) / (most + 0.5)), capacity + 1))
+        weights = ints(np.maximum(weights, scaled.astype(np.int64)))
+    return weights
 
 
 def first_fit(weights: IntArray, capacities: IntArray, homes: IntArray | None = None) -> IntArray:

@@ -22,7 +22,7 @@ class Preset:
     crossing_size: int  # plans are crossed only on a graph up to this size
     slack_size: int  # a level up to this size is also refined under raised capacities
     slacks: tuple[float, ...]  # the shares by which they are raised, in turn
-    sweeps: int  # of annealing, where shards are full of degrees
+    sweeps: int  # of annealing, where shards are full of a burden
     stamina: int  # a climb that finds nothing better ends after visiting this many edges
     tolerance: float  # a pass that gains less than this share of the cut ends a phase
 

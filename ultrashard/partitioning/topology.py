@@ -28,7 +28,7 @@ class Topology(NamedTuple):
     nets: Nets
     net_weights: FloatArray
     vertex_weights: IntArray
-    degrees: IntArray  # a second weight: the incidences that each vertex brings to its shard
+    burdens: IntArray  # further weights, a row for each: see `burdens_of`
 
     @staticmethod
     def from_edges(
@@ -37,6 +37,7 @@ class Topology(NamedTuple):
         edge_weights: FloatArray | None = None,
         vertex_weights: IntArray | None = None,
         degrees: IntArray | None = None,
+        reads: IntArray | None = None,
     ) -> "Topology":
         """The topology of edges over `range(vertex_count)`. Weights that are not given are 1.
 
@@ -53,10 +54,11 @@ class Topology(NamedTuple):
         _check_weights(edge_weights, len(edges), "edge")
         _check_weights(vertex_weights, vertex_count, "vertex")
         _check_weights(degrees, vertex_count, "degree")
+        burdens = burdens_of(degrees, reads)
 
         firsts, seconds, pair_rows, nets, net_rows = incidence_of(vertex_count, edges)
         adjacency = adjacency_of(vertex_count, firsts, seconds, edge_weights[pair_rows])
-        return Topology(*adjacency, nets, edge_weights[net_rows], vertex_weights, degrees)
+        return Topology(*adjacency, nets, edge_weights[net_rows], vertex_weights, burdens)
 
     @property
     def vertex_count(self) -> int:
@@ -66,6 +68,17 @@ class Topology(NamedTuple):
     def size(self) -> int:
         """Vertices, ends of edges and pins: what one sweep over the topology visits."""
         return self.vertex_count + len(self.neighbours) + len(self.nets.pins)
+
+
+def burdens_of(degrees: IntArray, reads: IntArray | None = None) -> IntArray:
+    """A topology's `burdens`: the incidences that each vertex brings to its shard, and the reads.
+
+    Reads are whole numbers in any unit.
+    """
+    if reads is None:
+        return np.array([degrees], np.int64)
+    _check_weights(np.asarray(reads), len(degrees), "read")
+    return np.array([degrees, reads], np.int64)
 
 
 def adjacency_of(

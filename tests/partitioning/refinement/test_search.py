@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from ultrashard.partitioning.burdens import capped
 from ultrashard.partitioning.refinement.partition import LARGE_NET_PINS
 from ultrashard.partitioning.refinement.search import Search
 
@@ -13,8 +14,9 @@ def test_every_phase_tracks_the_true_cut_and_keeps_the_limits(sample, shard_coun
     shards, origin = random.integers(shard_count, size=(2, n), dtype=np.int32)
     capacities = np.bincount(origin, minlength=shard_count) + 1
     movable = np.ones(n, bool)
+    topology, limits = capped(graph.topology(), capacities, None, None)
     search = Search(
-        graph.topology(), shards, capacities, seed=1, movable=movable, origin=origin, max_moves=100
+        topology, shards, capacities, limits, seed=1, movable=movable, origin=origin, max_moves=100
     )
     phases = [
         search.repair,

@@ -26,19 +26,20 @@ def packings(problem: Problem, budget: Budget, shards: IndexArray) -> Iterator[I
     yield renumbered(problem, budget, _packed(problem, None))
 
 
-def hubs_apart(problem: Problem, limits: IntArray, shards: IndexArray) -> IndexArray:
-    """The placement with its hubs packed into `limits` as if no other vertex had a degree.
+def hubs_apart(problem: Problem, kind: int, shards: IndexArray) -> IndexArray:
+    """The placement with the hubs of one burden packed as if no other vertex had any of it.
 
     Small vertices can make way for a hub, but no single move makes room among other hubs.
     """
-    degrees, open_shards = problem.topology.degrees, np.flatnonzero(problem.capacities)
-    hubs = np.flatnonzero(degrees * _HUBS_PER_SHARD > limits[open_shards].mean())
-    lightest = np.sort(degrees)[: len(degrees) // len(open_shards)].sum()  # each shard needs these
+    burdens, limits = problem.topology.burdens[kind], problem.limits[kind]
+    open_shards = np.flatnonzero(problem.capacities)
+    hubs = np.flatnonzero(burdens * _HUBS_PER_SHARD > limits[open_shards].mean())
+    lightest = np.sort(burdens)[: len(burdens) // len(open_shards)].sum()  # each shard needs these
     homes = np.where(
         problem.capacities[shards[hubs]], open_shards.searchsorted(shards[hubs]), NO_BIN
     )
     packed = shards.copy()
-    packed[hubs] = open_shards[first_fit(degrees[hubs], limits[open_shards] - lightest, homes)]
+    packed[hubs] = open_shards[first_fit(burdens[hubs], limits[open_shards] - lightest, homes)]
     return packed
 
 

@@ -33,16 +33,16 @@ def coarsen(
     topology: Topology,
     groups: IndexArray,
     max_weight: int,
+    max_burdens: IntArray,
     random: np.random.Generator,
     first: IndexArray | None = None,
-    max_degree: int | None = None,
 ) -> list[Level]:
     """Levels from fine to coarse, until clusters inside `groups` and the bounds stop merging."""
     levels: list[Level] = []
     while True:
         clusters = first
         if clusters is None:
-            clusters = next_level(topology, groups, max_weight, random, max_degree)
+            clusters = next_level(topology, groups, max_weight, random, max_burdens)
         if clusters.max(initial=0) + 1 <= STALLED * topology.vertex_count:
             levels.append(Level(quotient(topology, clusters), clusters))
             topology, groups = levels[-1].topology, levels[-1].shared(groups)

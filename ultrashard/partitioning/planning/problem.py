@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray, ints
+from ultrashard.partitioning.burdens import unavoidable_excesses
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.metrics import cut, degree_loads, overload, shard_loads
+from ultrashard.partitioning.metrics import burden_loads, cut, excesses, overload, shard_loads
 from ultrashard.partitioning.planning.hierarchy import Level, coarsen
 from ultrashard.partitioning.presets import Preset
-from ultrashard.partitioning.refinement.evening import unavoidable_overload
 from ultrashard.partitioning.refinement.search import Search
 from ultrashard.partitioning.topology import Topology
 
-_DEGREE_LEEWAY = 2  # how much more of a shard's degree than of its weight a cluster may have
+_BURDEN_LEEWAY = 2  # how much more of a shard's burden than of its weight a cluster may have
 
 
 class Budget(NamedTuple):
@@ -34,12 +34,12 @@ class Plan(NamedTuple):
 
     shards: IndexArray
     overload: int
-    degree_overload: int
+    excesses: tuple[int, ...]  # of each burden over its limits
     cut: float
 
-    def rank(self) -> tuple[int, int, float]:
+    def rank(self) -> tuple[int, tuple[int, ...], float]:
         """Lower is better."""
-        return self.overload, self.degree_overload, self.cut
+        return self.overload, self.excesses, self.cut
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,10 +51,10 @@ class Problem:
 
     topology: Topology
     capacities: IntArray
+    limits: IntArray  # a row for each of the topology's burdens
     preset: Preset
     random: np.random.Generator
     budget: Budget | None = None
-    degree_capacities: IntArray | None = None
 
     @property
     def rounds(self) -> int:
@@ -66,10 +66,8 @@ class Problem:
         """A hierarchy in which an average shard holds at least so many of the largest clusters."""
         cluster_count = clusters_per_shard * int(np.count_nonzero(self.capacities))
         max_weight = int(self.topology.vertex_weights.sum()) // cluster_count
-        max_degree = None
-        if self.degree_capacities is not None:
-            max_degree = _DEGREE_LEEWAY * int(self.topology.degrees.sum()) // cluster_count
-        return coarsen(self.topology, groups, max_weight, self.random, first, max_degree)
+        max_burdens = _BURDEN_LEEWAY * self.topology.burdens.sum(axis=1) // cluster_count
+        return coarsen(self.topology, groups, max_weight, max_burdens, self.random, first)
 
     def on(self, level: Level) -> "Problem":
         """The same problem for the clusters. Under a budget, each must have a single origin."""
@@ -88,13 +86,13 @@ class Problem:
             self.topology,
             shards,
             self.capacities,
+            self.limits,
             seed=int(self.random.integers(2**63)),
             movable=np.ones(count, np.bool_),
             origin=budget.origin,
             max_moves=budget.max_moves,
             move_costs=budget.move_costs,
             stamina=self.preset.stamina,
-            degree_capacities=self.degree_capacities,
             known_cut=known_cut,
         )
         search.repair(thorough=thorough)
@@ -102,22 +100,19 @@ class Problem:
 
     def outcome(self, search: Search) -> Plan:
         shards = search.shards.astype(np.int32)
-        return self._plan(shards, search.loads, search.degree_loads, search.cut)
+        return self._plan(shards, search.loads, search.burden_loads, search.cut)
 
     def measured(self, shards: IndexArray) -> Plan:
         topology, placed, count = self.topology, ints(shards), len(self.capacities)
-        loads, degrees = shard_loads(topology, placed, count), degree_loads(topology, placed, count)
-        return self._plan(shards, loads, degrees, cut(topology, placed))
+        loads, burdens = shard_loads(topology, placed, count), burden_loads(topology, placed, count)
+        return self._plan(shards, loads, burdens, cut(topology, placed))
 
     def is_evenest(self, plan: Plan) -> bool:
-        """Whether it fits, but for degrees that are sure to be above capacity in any plan."""
-        limits = self.degree_capacities
-        least = (
-            0 if limits is None else unavoidable_overload(self.topology, self.capacities, limits)
-        )
+        """Whether it fits, but for burdens that are sure to be above their limits in any plan."""
+        least = unavoidable_excesses(self.topology, self.capacities, self.limits)
         return plan.rank()[:2] <= (0, least)
 
-    def _plan(self, shards: IndexArray, loads: IntArray, degrees: IntArray, cost: float) -> Plan:
+    def _plan(self, shards: IndexArray, loads: IntArray, burdens: IntArray, cost: float) -> Plan:
         stranded = 0 if self.capacities.all() else np.count_nonzero(self.capacities[shards] == 0)
         over = overload(loads, self.capacities) + int(stranded)
-        return Plan(shards, over, overload(degrees, self.degree_capacities), cost)
+        return Plan(shards, over, excesses(burdens, self.limits), cost)

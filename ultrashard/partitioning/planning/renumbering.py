@@ -4,7 +4,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import FloatArray, IntArray, ints
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.metrics import degree_loads, shard_loads
+from ultrashard.partitioning.metrics import burden_loads, shard_loads
 from ultrashard.partitioning.planning.problem import Budget, Problem
 
 
@@ -20,11 +20,9 @@ def renumbered(problem: Problem, budget: Budget, parts: IndexArray) -> IndexArra
     kept = np.bincount(cells, budget.move_costs, count * count).reshape(count, count)
     needs = np.minimum(np.maximum(loads, np.bincount(parts, minlength=count) > 0), capacities)
     fits = needs[:, None] <= capacities
-    if (limits := problem.degree_capacities) is not None:
-        fits &= (
-            np.minimum(degree_loads(problem.topology, ints(parts), count), limits)[:, None]
-            <= limits
-        )
+    burdens = burden_loads(problem.topology, ints(parts), count)
+    for row, limits in zip(burdens, problem.limits, strict=True):
+        fits &= np.minimum(row, limits)[:, None] <= limits
     shards = _cheapest_assignment(np.where(fits, -kept, np.inf))
     return shards.astype(np.int32)[parts]
 

@@ -67,7 +67,7 @@ def _split(problem: Problem, tries: int) -> IndexArray:
     if len(open_shards) == 1 or topology.vertex_count < 2:
         return shards
     halves = np.array_split(open_shards, 2)
-    sides, limits = _bisect(_halved(problem, halves), tries), problem.degree_capacities
+    sides = _bisect(_halved(problem, halves), tries)
     for side, half in enumerate(halves):
         kept = sides == side
         if len(half) == 1:
@@ -77,7 +77,7 @@ def _split(problem: Problem, tries: int) -> IndexArray:
                 problem,
                 topology=induced(topology, kept),
                 capacities=problem.capacities[half],
-                degree_capacities=None if limits is None else limits[half],
+                limits=problem.limits.take(half, axis=1),
             )
             shards[kept] = half[_split(part, tries)]
     return shards
@@ -85,7 +85,7 @@ def _split(problem: Problem, tries: int) -> IndexArray:
 
 def _halved(problem: Problem, halves: list[IntArray]) -> Problem:
     """The problem of two sides, which leave each later bisection an equal share of the slack."""
-    topology, limits = problem.topology, problem.degree_capacities
+    topology = problem.topology
     depth = math.ceil(math.log2(np.count_nonzero(problem.capacities)))
 
     def of_halves(weights: IntArray, capacities: IntArray) -> IntArray:
@@ -94,10 +94,11 @@ def _halved(problem: Problem, halves: list[IntArray]) -> Problem:
         shares: IntArray = np.ceil(max(fill, fill ** (1 - 1 / depth)) * rooms).astype(np.int64)
         return shares
 
+    limits = list(map(of_halves, topology.burdens, problem.limits))
     return replace(
         problem,
         capacities=of_halves(topology.vertex_weights, problem.capacities),
-        degree_capacities=None if limits is None else of_halves(topology.degrees, limits),
+        limits=np.array(limits, np.int64).reshape(-1, 2),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ultrashard.columns.arrays import ints
 from ultrashard.partitioning.incidence import IndexArray
-from ultrashard.partitioning.metrics import degree_loads
+from ultrashard.partitioning.metrics import burden_loads
 from ultrashard.partitioning.planning.balancing import hubs_apart, packings
 from ultrashard.partitioning.planning.cycles import cycle, uncoarsen
 from ultrashard.partitioning.planning.problem import Budget, Plan, Problem
@@ -14,7 +14,7 @@ from ultrashard.partitioning.planning.splitting import fresh_plan
 
 _SAME_CUT = 0.01  # of two plans whose cuts are this close, the one that moves less wins
 _WITHIN_REACH = 0.2  # about the share of a cut that flat refinement takes off a fair placement
-_FULL = 0.95  # a shard with this share of its degree capacity has no room for a hub
+_FULL = 0.95  # a shard with this share of a limit has no room for a hub
 _AMPLE = 0.25  # a budget of this share of the graph may stretch to a fresh plan
 
 
@@ -74,11 +74,11 @@ def _split_once(
 
 
 def _annealed(problem: Problem, plan: Plan) -> Plan:
-    """The plan after annealing, if degrees are what holds it back."""
-    limits, preset = problem.degree_capacities, problem.preset
-    if limits is None or not preset.sweeps:
+    """The plan after annealing, if burdens are what holds it back."""
+    limits, preset = problem.limits, problem.preset
+    if not len(limits) or not preset.sweeps:
         return plan
-    loads = degree_loads(problem.topology, ints(plan.shards), len(limits))
+    loads = burden_loads(problem.topology, ints(plan.shards), len(problem.capacities))
     if problem.is_evenest(plan):
         loads[loads > limits] = 0  # a hub's shard, which no price could relieve
     if (loads <= _FULL * limits).all():
@@ -136,10 +136,11 @@ def _fitted(problem: Problem, budget: Budget, plan: Plan) -> Plan:
 
 
 def _evened(problem: Problem, budget: Budget, plan: Plan) -> Plan:
-    """The better of the plan and one with hubs repacked, unless no degrees could fit better."""
-    if problem.degree_capacities is None or not plan.degree_overload or problem.is_evenest(plan):
-        return plan
-    shards = hubs_apart(problem, problem.degree_capacities, plan.shards)
-    search = replace(problem, budget=budget).search(shards, thorough=True)
-    search.descend(problem.preset.tolerance)
-    return min(plan, problem.outcome(search), key=Plan.rank)
+    """The best of the plan and those with hubs repacked, unless no burdens could fit better."""
+    for kind in range(len(problem.limits)):
+        if plan.excesses[kind] and not problem.is_evenest(plan):
+            shards = hubs_apart(problem, kind, plan.shards)
+            search = replace(problem, budget=budget).search(shards, thorough=True)
+            search.descend(problem.preset.tolerance)
+            plan = min(plan, problem.outcome(search), key=Plan.rank)
+    return plan

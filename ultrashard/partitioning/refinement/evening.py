@@ -1,7 +1,7 @@
-"""Brings shards within both of their capacities, by trading hubs for vertices of few edges.
+"""Brings shards within all of their capacities, by trading hubs for vertices of little burden.
 
 A shard with too many incidences may find every other full of vertices, and the reverse. So a move
-may overload its target in one weight if it relieves its source of more of the other (Karypis and
+may overload its target in one weight if it relieves its source of more of another (Karypis and
 Kumar, "Multilevel Algorithms for Multi-Constraint Graph Partitioning", 1998).
 """
 
@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.columns.arrays import BoolArray, IntArray, offsets_of
+from ultrashard.columns.arrays import BoolArray, IntArray
 from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.incidence import IndexArray
+from ultrashard.partitioning.metrics import excesses, overload
 from ultrashard.partitioning.refinement.frontier import (
     Frontier,
     admit,
@@ -28,7 +29,6 @@ from ultrashard.partitioning.refinement.gains import (
     tally_links,
 )
 from ultrashard.partitioning.refinement.partition import Partition
-from ultrashard.partitioning.refinement.passes import standing
 from ultrashard.partitioning.refinement.queues import set_key, top_key
 from ultrashard.partitioning.tally import add_to_tally
 from ultrashard.partitioning.topology import Topology
@@ -42,36 +42,21 @@ _TRACE = 2.0**-10  # enough to make a move a candidate, but not to put it before
 class _Outlook(NamedTuple):
     """What every move is judged by, until the next is made."""
 
-    most_room: int  # the open shard with the most room for vertex weight
-    most_degree_room: int
-    most_of_both: int
+    refuges: IntArray
     overload: int  # the vertex weight over capacity, on all shards
 
 
 def overloaded(partition: Partition, rules: Rules) -> BoolArray:
-    """Which shards are above either of their capacities."""
-    return (partition.loads > rules.capacities) | (partition.degree_loads > rules.degree_capacities)
+    """Which shards are above their capacity or any of their limits."""
+    burdened = (partition.burden_loads > rules.limits).any(axis=0)
+    either: BoolArray = (partition.loads > rules.capacities) | burdened
+    return either
 
 
-def unavoidable_overload(
-    topology: Topology, capacities: IntArray, degree_capacities: IntArray
-) -> int:
-    """A lower bound on the degrees above capacity, in any placement whose vertex weights fit.
-
-    It is 0 unless a vertex has more than any shard may. The shard of the largest must then also
-    take the weight that the others have no room for, at best as the vertices of fewest edges.
-    """
-    degrees, weights, is_open = topology.degrees, topology.vertex_weights, capacities > 0
-    if (limit := int(degree_capacities[is_open].max(initial=0))) >= degrees.max(initial=0):
-        return 0
-    hub, clipped = degrees.argmax(), np.minimum(degrees, limit)
-    others = np.flatnonzero((weights > 0) & (np.arange(len(weights)) != hub))
-    others = others[np.argsort(clipped[others] / weights[others], kind="stable")]
-    taken = offsets_of(weights[others])
-    rooms = np.minimum(capacities[is_open], taken[-1])
-    whole = taken.searchsorted((taken[-1] - rooms.sum() + rooms).clip(min=0), "right") - 1
-    excesses = limit + offsets_of(clipped[others])[whole] - degree_capacities[is_open]
-    return int((degrees - clipped).sum() + excesses.min(initial=degrees.sum()))
+def overloads(partition: Partition, rules: Rules) -> tuple[int, ...]:
+    """The vertex weight above capacity, and then the excess of each burden."""
+    weight = overload(partition.loads, rules.capacities)
+    return weight, *excesses(partition.burden_loads, rules.limits)
 
 
 def even_out(
@@ -80,34 +65,40 @@ def even_out(
     rules: Rules,
     frontier: Frontier,
     vertices: IndexArray,
-    unavoidable: int = 0,
+    unavoidable: tuple[int, ...],
     *,
     trading: bool,
 ) -> None:
-    """Rounds of evictions among `vertices`, until no more than the `unavoidable_overload` is left.
+    """Rounds of evictions among `vertices`, until no more than the `unavoidable` excesses is left.
 
-    Without `trading` there is just one round. A shard that keeps just missing its degree capacity
-    aims ever lower, so that trades end.
+    Without `trading` there is just one round. A shard that keeps just missing a limit aims ever
+    lower, so that trades end.
     """
     aims, least, failures = rules, math.inf, 0
+    refuges = np.empty(len(rules.limits) + 2, np.int64)
     for turn in range(_MAX_ROUNDS if trading else 1):
-        overload, degree_overload, _, _ = standing(partition, rules)
-        total = rules.exchange_rate * overload + degree_overload
+        now = overloads(partition, rules)
+        total = rules.exchange_rate * now[0] + float(rules.scales @ now[1:])
         least, failures = min(least, total), 0 if total < least else failures + 1
-        if (overload, degree_overload) <= (0, unavoidable) or failures == _MAX_FAILED_ROUNDS:
+        if now <= (0, *unavoidable) or failures == _MAX_FAILED_ROUNDS:
             return
-        excess = partition.degree_loads - rules.degree_capacities
-        margin = math.ceil(turn * rules.exchange_rate / 2)
-        narrowly = (excess > 0) & (excess <= _NARROW * margin)
-        aims = aims._replace(degree_capacities=aims.degree_capacities - margin * narrowly)
+        excess = partition.burden_loads - rules.limits
+        margins = np.ceil(turn * rules.exchange_rate / 2 / rules.scales).astype(np.int64)[:, None]
+        narrowly = (excess > 0) & (excess <= _NARROW * margins)
+        aims = aims._replace(limits=aims.limits - margins * narrowly)
         leaving = overloaded(partition, aims)[partition.shards[vertices]]
         admit(frontier, vertices[leaving], partition.shards)
-        _evict(topology, partition, aims, frontier, trading)
+        _evict(topology, partition, aims, frontier, refuges, trading)
 
 
 @scalar_kernel
 def _evict(
-    topology: Topology, partition: Partition, rules: Rules, frontier: Frontier, trading: bool
+    topology: Topology,
+    partition: Partition,
+    rules: Rules,
+    frontier: Frontier,
+    refuges: IntArray,
+    trading: bool,
 ) -> None:
     """Moves admitted vertices out of overloaded shards, by least loss per unit of relief.
 
@@ -116,7 +107,11 @@ def _evict(
     """
     queues = frontier.queues
     while True:
-        outlook = _outlook(partition, rules)
+        _find_refuges(partition, rules, refuges)
+        surplus = 0
+        for shard in range(len(rules.capacities)):
+            surplus += max(partition.loads[shard] - rules.capacities[shard], 0)
+        outlook = _Outlook(refuges, surplus)
         while frontier.stale_count[0]:
             vertex = pop_stale(frontier)
             _, key = _departure(topology, partition, rules, frontier, vertex, outlook, trading)
@@ -131,21 +126,21 @@ def _evict(
 
 
 @step
-def _outlook(partition: Partition, rules: Rules) -> _Outlook:
-    first = second = both = overload = 0
-    most_room = most_degree_room = most_of_both = -np.inf
-    for shard in range(len(rules.capacities)):
-        overload += max(partition.loads[shard] - rules.capacities[shard], 0)
-        if rules.capacities[shard] > 0:
-            room = rules.exchange_rate * (rules.capacities[shard] - partition.loads[shard])
-            degree_room = float(rules.degree_capacities[shard] - partition.degree_loads[shard])
-            if room > most_room:
-                first, most_room = shard, room
-            if degree_room > most_degree_room:
-                second, most_degree_room = shard, degree_room
-            if min(room, degree_room) > most_of_both:
-                both, most_of_both = shard, min(room, degree_room)
-    return _Outlook(first, second, both, overload)
+def _find_refuges(partition: Partition, rules: Rules, refuges: IntArray) -> None:
+    """The open shards with the most room: for vertex weight, for each burden, and for them all."""
+    kinds = len(rules.limits)
+    for place in range(kinds + 2):
+        refuges[place], most = 0, -np.inf
+        for shard in range(len(rules.capacities)):
+            room = np.inf
+            if place in (0, kinds + 1):
+                room = rules.exchange_rate * (rules.capacities[shard] - partition.loads[shard])
+            for kind in range(kinds):
+                if place in (kind + 1, kinds + 1):
+                    spare = rules.limits[kind, shard] - partition.burden_loads[kind, shard]
+                    room = min(room, rules.scales[kind] * spare)
+            if rules.capacities[shard] > 0 and room > most:
+                refuges[place], most = shard, room
 
 
 @step
@@ -176,7 +171,7 @@ def _departure(
     may_trade = trading and moves_left >= (outlook.overload + weight) * cost / max(weight, 1)
     count = tally_links(topology, partition, tally, vertex)
     count = add_to_tally(tally, count, origin, rules.toll * cost + HOMING)
-    for refuge in (outlook.most_room, outlook.most_degree_room, outlook.most_of_both):
+    for refuge in outlook.refuges:
         count = add_to_tally(tally, count, refuge, _TRACE)
 
     own_link, best, best_key = tally.sums[source], NOWHERE, -np.inf
@@ -186,7 +181,7 @@ def _departure(
         tally.sums[shard] = 0
         fits = partition.loads[shard] + weight <= rules.capacities[shard]
         if shard != source and rules.capacities[shard] > 0 and (fits or may_trade):
-            relief = _relief(topology, partition, rules, vertex, shard)
+            relief = _relief(topology, partition, rules, vertex, shard, trading)
             if relief > 0:
                 key = gain * relief if gain > 0 else gain / relief
                 if key > best_key:
@@ -196,22 +191,33 @@ def _departure(
 
 @step
 def _relief(
-    topology: Topology, partition: Partition, rules: Rules, vertex: int, target: int
+    topology: Topology, partition: Partition, rules: Rules, vertex: int, target: int, trading: bool
 ) -> float:
-    """How far a move leads toward balance, in degrees. It is above 0 only for a useful one."""
+    """How far a move leads toward balance, in the first burden. It is above 0 only if useful.
+
+    Without `trading`, no burden is relieved at the cost of one that comes before it.
+    """
     source, rate = partition.shards[vertex], rules.exchange_rate
     shed, net = _shift(
         topology.vertex_weights[vertex],
         partition.loads[source] - rules.capacities[source],
         rules.capacities[target] - partition.loads[target],
     )
-    degree_shed, degree_net = _shift(
-        topology.degrees[vertex],
-        partition.degree_loads[source] - rules.degree_capacities[source],
-        rules.degree_capacities[target] - partition.degree_loads[target],
-    )
-    relief = min(rate * shed + degree_shed, rate * net + degree_net)
-    if relief == 0 and shed and partition.degree_loads[target] < partition.degree_loads[source]:
+    all_shed, all_net, harms = rate * shed, rate * net, False
+    for kind in range(len(rules.limits)):
+        if harms and not trading:
+            return 0.0
+        burden_shed, burden_net = _shift(
+            topology.burdens[kind, vertex],
+            partition.burden_loads[kind, source] - rules.limits[kind, source],
+            rules.limits[kind, target] - partition.burden_loads[kind, target],
+        )
+        all_shed += rules.scales[kind] * burden_shed
+        all_net += rules.scales[kind] * burden_net
+        harms = burden_net < 0
+    relief = min(all_shed, all_net)
+    loads = partition.burden_loads
+    if relief == 0 and shed and loads[0, target] < loads[0, source]:
         return _TRACE  # the target has lighter vertices, and so may pass the overload on
     return relief
 

@@ -21,14 +21,17 @@ class Rules(NamedTuple):
     max_moves: int  # the most that the vertices away from their origin may cost
     toll: float  # the price, in cut weight, of each unit of that cost
     surcharges: FloatArray  # the price of overloading each shard; ∞ forbids it
-    degree_capacities: IntArray
-    exchange_rate: float  # the degree that counts as much as one unit of vertex weight
+    limits: IntArray  # by kind of burden and shard
+    exchange_rate: float  # how much of the first burden counts as one unit of vertex weight
+    scales: FloatArray  # and how much of it counts as one unit of each burden
 
 
 @step
 def is_overloaded(partition: Partition, rules: Rules, shard: int) -> bool:
-    too_heavy = partition.loads[shard] > rules.capacities[shard]
-    return bool(too_heavy | (partition.degree_loads[shard] > rules.degree_capacities[shard]))
+    for kind in range(len(rules.limits)):
+        if partition.burden_loads[kind, shard] > rules.limits[kind, shard]:
+            return True
+    return bool(partition.loads[shard] > rules.capacities[shard])
 
 
 @step
@@ -54,15 +57,19 @@ def best_move(
         count += 1
 
     own_link, weight = tally.sums[source], topology.vertex_weights[vertex]
-    degree, best, best_gain, best_room = topology.degrees[vertex], NOWHERE, -np.inf, 0
+    best, best_gain, best_room = NOWHERE, -np.inf, 0
     for place in range(count):
         shard = tally.shards[place]
         room = rules.capacities[shard] - partition.loads[shard]
         gain = tally.sums[shard] - own_link - (0.0 if weight <= room else rules.surcharges[shard])
-        excess = partition.degree_loads[shard] + degree - rules.degree_capacities[shard]
-        if excess > 0:  # it may take many moves to make room for a hub
-            gain -= rules.surcharges[shard] * (1 + excess / rules.exchange_rate)
         tally.sums[shard] = 0
+        if gain < best_gain:
+            continue
+        for kind in range(len(rules.limits)):
+            burden = partition.burden_loads[kind, shard] + topology.burdens[kind, vertex]
+            if burden > rules.limits[kind, shard]:  # it may take many moves to make room for a hub
+                excess = (burden - rules.limits[kind, shard]) * rules.scales[kind]
+                gain -= rules.surcharges[shard] * (1 + excess / rules.exchange_rate)
         allowed = (shard != source) & (rules.capacities[shard] > 0) & (gain > -np.inf)
         if allowed & ((gain > best_gain) | ((gain == best_gain) & (room > best_room))):
             best, best_gain, best_room = shard, gain, room

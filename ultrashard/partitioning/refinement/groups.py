@@ -19,10 +19,10 @@ def return_idle_groups(
         if not frontier.free[first]:
             continue
         shard, origin = partition.shards[first], partition.origin[first]
-        size, weight, degree = _gather(topology, partition, frontier, first)
+        size, weight = _gather(topology, partition, frontier, first)
         if rules.capacities[origin] < max(partition.loads[origin] + weight, 1):
             continue
-        if rules.degree_capacities[origin] < partition.degree_loads[origin] + degree:
+        if not _bears(topology, partition, rules, frontier, size, origin):
             continue
         gained = partition.gained[0]
         for target in (origin, shard):
@@ -33,19 +33,37 @@ def return_idle_groups(
 
 
 @step
+def _bears(
+    topology: Topology,
+    partition: Partition,
+    rules: Rules,
+    frontier: Frontier,
+    size: int,
+    shard: int,
+) -> bool:
+    """Whether the shard has room for the burdens of the group in `frontier.moved`."""
+    for kind in range(len(rules.limits)):
+        burden = partition.burden_loads[kind, shard]
+        for place in range(size):
+            burden += topology.burdens[kind, frontier.moved[place]]
+        if burden > rules.limits[kind, shard]:
+            return False
+    return True
+
+
+@step
 def _gather(
     topology: Topology, partition: Partition, frontier: Frontier, first: int
-) -> tuple[int, int, int]:
-    """Locks the group of `first` and lists it in `frontier.moved`. Returns its size and weights."""
+) -> tuple[int, int]:
+    """Locks the group of `first` and lists it in `frontier.moved`. Returns its size and weight."""
     nets = topology.nets
     frontier.free[first] = False
     frontier.moved[0] = first
-    visited, size, weight, degree = 0, 1, 0, 0
+    visited, size, weight = 0, 1, 0
     while visited < size:
         vertex = frontier.moved[visited]
         visited += 1
         weight += topology.vertex_weights[vertex]
-        degree += topology.degrees[vertex]
         for place in range(topology.offsets[vertex], topology.offsets[vertex + 1]):
             size = _join(partition, frontier, size, topology.neighbours[place])
         for place in range(nets.membership_offsets[vertex], nets.membership_offsets[vertex + 1]):
@@ -53,7 +71,7 @@ def _gather(
             if not is_large(nets, net):
                 for slot in range(nets.pin_offsets[net], nets.pin_offsets[net + 1]):
                     size = _join(partition, frontier, size, nets.pins[slot])
-    return size, weight, degree
+    return size, weight
 
 
 @step

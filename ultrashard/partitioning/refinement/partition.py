@@ -11,7 +11,7 @@ import numpy as np
 from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray
 from ultrashard.kernels import scalar_kernel, step
 from ultrashard.partitioning.incidence import IndexArray, Nets
-from ultrashard.partitioning.metrics import degree_loads, shard_loads
+from ultrashard.partitioning.metrics import burden_loads, shard_loads
 from ultrashard.partitioning.spread import Spread, add_pin, remove_pin, spread_of
 from ultrashard.partitioning.topology import Topology
 
@@ -30,7 +30,7 @@ class Partition(NamedTuple):
     origin: IndexArray
     move_costs: IntArray
     loads: IntArray
-    degree_loads: IntArray
+    burden_loads: IntArray
     spread: Spread
     rows: IndexArray
     links: FloatArray
@@ -56,7 +56,7 @@ def partition_of(
         origin,
         move_costs,
         shard_loads(topology, shards.astype(np.int64), shard_count),
-        degree_loads(topology, shards.astype(np.int64), shard_count),
+        burden_loads(topology, shards.astype(np.int64), shard_count),
         spread_of(topology.nets, shards),
         rows,
         np.zeros((len(cached), shard_count)),
@@ -74,7 +74,7 @@ def copy_of(partition: Partition) -> Partition:
     return partition._replace(
         shards=partition.shards.copy(),
         loads=partition.loads.copy(),
-        degree_loads=partition.degree_loads.copy(),
+        burden_loads=partition.burden_loads.copy(),
         spread=Spread(starts, ends.copy(), shards.copy(), counts.copy()),
         links=partition.links.copy(),
         interior=partition.interior.copy(),
@@ -105,8 +105,9 @@ def move(topology: Topology, partition: Partition, vertex: int, target: int) -> 
     partition.interior[vertex] = False
     partition.loads[source] -= topology.vertex_weights[vertex]
     partition.loads[target] += topology.vertex_weights[vertex]
-    partition.degree_loads[source] -= topology.degrees[vertex]
-    partition.degree_loads[target] += topology.degrees[vertex]
+    for kind in range(len(topology.burdens)):
+        partition.burden_loads[kind, source] -= topology.burdens[kind, vertex]
+        partition.burden_loads[kind, target] += topology.burdens[kind, vertex]
     partition.displaced[0] += partition.move_costs[vertex] * (
         int(source == origin) - int(target == origin)
     )

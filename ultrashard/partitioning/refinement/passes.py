@@ -43,13 +43,15 @@ class Reach(NamedTuple):
 
 @step
 def standing(partition: Partition, rules: Rules) -> tuple[int, int, float, int]:
-    """What a search lowers, in order: overload, that of degrees, cut with tolls, displacement."""
-    overload = degree_overload = 0
+    """What a search lowers, in order: overload, that of burdens, cut with tolls, displacement."""
+    overload = excess = 0
     for shard in range(len(rules.capacities)):
         overload += max(partition.loads[shard] - rules.capacities[shard], 0)
-        degree_overload += max(partition.degree_loads[shard] - rules.degree_capacities[shard], 0)
+    for kind in range(len(rules.limits)):
+        for shard in range(len(rules.capacities)):
+            excess += max(partition.burden_loads[kind, shard] - rules.limits[kind, shard], 0)
     displaced = partition.displaced[0]
-    return overload, degree_overload, rules.toll * displaced - partition.gained[0], displaced
+    return overload, excess, rules.toll * displaced - partition.gained[0], displaced
 
 
 @scalar_kernel
@@ -125,7 +127,7 @@ def _fetch(topology: Topology, partition: Partition, frontier: Frontier, vertex:
     prefetch(partition.origin, vertex)
     prefetch(partition.move_costs, vertex)
     prefetch(topology.vertex_weights, vertex)
-    prefetch(topology.degrees, vertex)
+    prefetch(topology.burdens, vertex)
     place = frontier.queues.places[vertex]
     prefetch(frontier.queues.keys, place)
     prefetch(frontier.queues.stamps, place)

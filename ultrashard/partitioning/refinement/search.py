@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from ultrashard.columns.arrays import BoolArray, IntArray, ints
+from ultrashard.partitioning.burdens import unavoidable_excesses
 from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.metrics import cut
 from ultrashard.partitioning.refinement.annealing import anneal
-from ultrashard.partitioning.refinement.evening import even_out, overloaded, unavoidable_overload
+from ultrashard.partitioning.refinement.evening import even_out, overloaded, overloads
 from ultrashard.partitioning.refinement.frontier import admit, empty_frontier
 from ultrashard.partitioning.refinement.gains import Rules
 from ultrashard.partitioning.refinement.groups import return_idle_groups
-from ultrashard.partitioning.refinement.partition import copy_of, partition_of
+from ultrashard.partitioning.refinement.partition import Partition, copy_of, partition_of
 from ultrashard.partitioning.refinement.passes import LEAST_SURCHARGE, Reach, run_pass, standing
 from ultrashard.partitioning.refinement.repair import recall, unload
 from ultrashard.partitioning.shuffling import shuffled
@@ -41,6 +42,7 @@ class Search:
         topology: Topology,
         shards: IndexArray,
         capacities: IntArray,
+        limits: IntArray,
         *,
         seed: int,
         movable: BoolArray,
@@ -48,7 +50,6 @@ class Search:
         max_moves: int,
         move_costs: IntArray | None = None,
         stamina: int = _TIGHT.stamina,
-        degree_capacities: IntArray | None = None,
         known_cut: float | None = None,
     ) -> None:
         costs = np.ones(len(shards), np.int64) if move_costs is None else move_costs
@@ -56,16 +57,16 @@ class Search:
         self._total_move_cost = int(costs.sum())
         self._partition = partition_of(topology, shards, origin, costs, movable, len(capacities))
         self._frontier = empty_frontier(len(shards), len(capacities))
-        total_degree = int(topology.degrees.sum())
-        self._unbounded = np.full(len(capacities), total_degree)
-        self._bounds_degrees = degree_capacities is not None
+        totals = np.maximum(topology.burdens.sum(axis=1), 1)
+        self._unbounded = totals[:, None].repeat(len(capacities), axis=1)
         self._rules = Rules(
             capacities,
             max_moves,
             0.0,
             np.empty(len(capacities)),
-            self._unbounded if degree_capacities is None else degree_capacities,
-            max(total_degree, 1) / max(int(topology.vertex_weights.sum()), 1),
+            limits,
+            int(totals[:1].sum()) / max(int(topology.vertex_weights.sum()), 1),
+            totals[:1] / totals,
         )
         self._stamina = stamina
         self._movable = np.flatnonzero(movable).astype(np.int32)
@@ -85,8 +86,8 @@ class Search:
         return self._partition.loads.copy()
 
     @property
-    def degree_loads(self) -> IntArray:
-        return self._partition.degree_loads.copy()
+    def burden_loads(self) -> IntArray:
+        return self._partition.burden_loads.copy()
 
     @property
     def moves_left(self) -> int:
@@ -98,20 +99,20 @@ class Search:
         return self.moves_left <= self._rules.max_moves // 100
 
     def repair(self, *, thorough: bool = False) -> None:
-        """Meets `max_moves`, then the capacities, degrees last. One not met rises to its load.
+        """Meets `max_moves`, the capacities and then the limits. One not met rises to its load.
 
         Being `thorough` pays on the finest level, where no later repair can make up for a miss.
         """
         if self.moves_left < 0:
             admit(self._frontier, self._displaced(), np.zeros_like(self._partition.shards))
             recall(self._topology, self._partition, self._frontier, self._rules.max_moves)
-        if not self._bounds_degrees:
+        if not len(self._rules.limits):
             self._fit_weights()
         elif overloaded(self._partition, self._rules).any() or not self._rules.capacities.all():
-            self._fit_both(thorough)
+            self._fit_all(thorough)
         self._rules = self._rules._replace(
             capacities=np.maximum(self._rules.capacities, self._partition.loads),
-            degree_capacities=np.maximum(self._rules.degree_capacities, self.degree_loads),
+            limits=np.maximum(self._rules.limits, self._partition.burden_loads),
         )
 
     def descend(self, tolerance: float, toll: float = 0.0) -> None:
@@ -143,12 +144,12 @@ class Search:
         rules = self._rules._replace(toll=toll)
         loose = rules._replace(
             capacities=_raised(rules.capacities, slack),
-            degree_capacities=_raised(rules.degree_capacities, slack),
+            limits=_raised(rules.limits, slack),
         )
         before = copy_of(self._partition)
         self._run_pass(loose, _STRICT)
-        if (self._partition.degree_loads > rules.degree_capacities).any():
-            self._even_out(rules, trading=True)
+        if (self._partition.burden_loads > rules.limits).any():
+            self._even_out(rules, (0,) * len(rules.limits), trading=True)
         self._unload(rules)
         self._descend(rules, _TIGHT, tolerance)
         if standing(before, rules) < standing(self._partition, rules):
@@ -173,13 +174,13 @@ class Search:
         self._descend(self._rules, _STRICT, tolerance)
 
     def _fit_weights(self) -> None:
-        """Meets the capacities for vertex weight, whatever becomes of the degrees."""
-        rules = self._rules._replace(degree_capacities=self._unbounded)
+        """Meets the capacities for vertex weight, whatever becomes of the burdens."""
+        rules = self._rules._replace(limits=self._unbounded)
         self._unload(rules)
         if self._has_overload() and self._has_room():
             self._descend(rules, _ROAMING, tolerance=1.0)  # trades heavy vertices for light
 
-    def _fit_both(self, thorough: bool) -> None:
+    def _fit_all(self, thorough: bool) -> None:
         """Tries the moves that cut least, and if they fall short, those that relieve most."""
         rules, limited = self._rules, self._rules.max_moves < self._total_move_cost
         start = copy_of(self._partition) if limited else None
@@ -188,28 +189,29 @@ class Search:
             cheap, self._partition = self._partition, start
             self._fit_weights()
             self._trade(rules._replace(toll=self.cut + 1), thorough)
-            if standing(cheap, rules) < standing(self._partition, rules):
+            if _rank(cheap, rules) < _rank(self._partition, rules):
                 self._partition = cheap
 
     def _trade(self, rules: Rules, thorough: bool) -> None:
-        """Evens out both weights, and ends by meeting the first. A harmful attempt is undone."""
-        unavoidable = unavoidable_overload(
-            self._topology, rules.capacities, rules.degree_capacities
-        )
+        """Evens out all weights, and ends by meeting the first. A harmful attempt is undone."""
+        unavoidable = unavoidable_excesses(self._topology, rules.capacities, rules.limits)
         for factor in _RATE_FACTORS if thorough else _RATE_FACTORS[:1]:
             stranded = not rules.capacities[self._partition.shards[self._movable]].all()
             before = None if stranded or self._has_overload() else copy_of(self._partition)
             rated = rules._replace(exchange_rate=factor * rules.exchange_rate)
             self._even_out(rated, unavoidable, trading=True)
+            for kept in range(len(unavoidable) - 1, 0, -1):  # later burdens yield to earlier ones
+                if overloads(self._partition, rules)[: 1 + kept] > (0, *unavoidable[:kept]):
+                    fewer = np.vstack([rules.limits[:kept], self._unbounded[kept:]])
+                    self._even_out(rated._replace(limits=fewer), unavoidable, trading=True)
             self._fit_weights()
-            overloads = standing(self._partition, rules)[:2]
-            if before is not None and standing(before, rules)[:2] <= overloads:
+            if before is not None and overloads(before, rules) <= overloads(self._partition, rules):
                 self._partition = before
             self._even_out(rules, unavoidable, trading=False)
-            if standing(self._partition, rules)[:2] <= (0, unavoidable):
+            if overloads(self._partition, rules) <= (0, *unavoidable):
                 return
 
-    def _even_out(self, rules: Rules, unavoidable: int = 0, *, trading: bool) -> None:
+    def _even_out(self, rules: Rules, unavoidable: tuple[int, ...], *, trading: bool) -> None:
         vertices = shuffled(self._movable, self._random)
         topology, partition, frontier = self._topology, self._partition, self._frontier
         even_out(topology, partition, rules, frontier, vertices, unavoidable, trading=trading)
@@ -251,6 +253,11 @@ class Search:
         partition, vertices = self._partition, self._movable
         displaced: IndexArray = vertices[partition.shards[vertices] != partition.origin[vertices]]
         return displaced
+
+
+def _rank(partition: Partition, rules: Rules) -> tuple[float, ...]:
+    """A `standing` in which each burden comes before the next."""
+    return *overloads(partition, rules), *standing(partition, rules)[2:]
 
 
 def _raised(capacities: IntArray, share: float) -> IntArray:
