@@ -9,6 +9,7 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,8 @@ import pyarrow as pa
 import ultrashard
 from benchmarks import snb
 from benchmarks.graphs import data_path, read_pairs
-from benchmarks.report import table, verdict, wanted
+from benchmarks.report import duration, table, verdict, wanted
+from benchmarks.sampling import cost_of_sampling
 from ultrashard.columns.arrays import IntArray
 from ultrashard.experiments.generators import community_graph
 
@@ -45,7 +47,14 @@ class Comparison(NamedTuple):
 
 
 def run() -> None:
-    parts = wanted("labels", "snb", "zipf", "uniform")
+    parts = wanted("labels", "snb", "zipf", "uniform", "cost")
+    if parts != ["cost"]:
+        crossings(parts)
+    if "cost" in parts:
+        costs()
+
+
+def crossings(parts: Sequence[str]) -> None:
     row = table(
         *("Workload", 'Rows a query, "edges"', '"traffic"', "Ratio", "Target"),
         *('Cut, "edges"', '"traffic"', "Load", "Edge load"),
@@ -129,6 +138,30 @@ def busiest_node(compared: Comparison, starts: IntArray) -> None:
             totals = np.bincount(shards, counts[keys], SHARDS)
             loads.append(float(totals.max() / totals.mean()))
         row(name, *loads, verdict(loads[1], 1.5))
+
+
+def costs() -> None:
+    row = table("Query", "Sample", "CPU time without", "With, over without", "Error", "Target")
+
+    def show(name: str, g: ultrashard.Graph, queries: Sequence[Query]) -> None:
+        for state, busy in (("new", False), ("busy", True)):
+            cost = cost_of_sampling([partial(query, g) for query in queries], busy=busy)
+            figures = duration(cost.query_s), cost.ratio, f"± {cost.error:.3f}"
+            row(name, state, *figures, verdict(cost.ratio, 1.03))
+
+    keys = np.random.default_rng(0).choice(np.unique(labelled_edges()["source"]), 4000).tolist()
+    with loaded(load_labels) as (_, g):
+        for hops, count in ((1, 4000), (2, 2000), (3, 500)):
+            queries = [partial(neighbours, key, hops, "a") for key in keys[:count]]
+            show("1 hop" if hops == 1 else f"{hops} hops", g, queries)
+        show("Shortest path", g, [partial(distance, *ends) for ends in pairwise(keys[:301])])
+    with loaded(load_snb) as (_, g):
+        show("SNB's reads", g, snb_draws()[0][:160])
+
+
+def distance(source: int, target: int, g: ultrashard.Graph) -> object:
+    path = g.shortest_path(source, target, label="a")
+    return path and path.cost
 
 
 def neighbours(key: int, hops: int, label: str | None, g: ultrashard.Graph) -> object:
