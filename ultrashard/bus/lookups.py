@@ -7,6 +7,7 @@ from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.keys import NO_KEYS, Keys
 from ultrashard.columns.located import NO_LOCATED_EDGES, LocatedEdges
 from ultrashard.columns.rows import NO_VERTICES, Edges, Vertices
+from ultrashard.columns.traffic import EDGES, Objective
 
 Direction: TypeAlias = Literal["out", "in", "both"]
 DIRECTIONS: tuple[Direction, ...] = ("out", "in", "both")
@@ -102,7 +103,7 @@ class Roll:
 class Border:
     snapshot: Snapshot
     target: int | None
-    weighted: bool
+    objective: Objective = EDGES
     around: IntArray | None = None
 
 
@@ -167,12 +168,14 @@ class AuditPage:
 @dataclass(frozen=True, slots=True)
 class ContractionRequest:
     snapshot: Snapshot
-    weighted: bool
+    objective: Objective
     by_incidences: bool
     max_weight: int
     max_count: int | None
     seed: int
     max_degree: int | None = None
+    reads: IntArray | None = None
+    max_reads: int | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ultrashard import limits
-from ultrashard.columns.arrays import FloatArray, IntArray, contains
+from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray, contains
 from ultrashard.columns.ordering import locate
 from ultrashard.columns.rows import Edges
 
@@ -78,11 +78,13 @@ class Fans:
     def labels(self) -> IntArray:
         return self.keys >> 2 & limits.MAX_LABELS
 
-    def rows_towards(self, direction: str) -> IntArray:
-        """The fans that a hop in the direction follows."""
-        if direction == "both":
-            return np.arange(len(self.keys))
-        return np.flatnonzero((self.keys & 2 != 0) | (self.keys & 1 == DIRECTIONS.index(direction)))
+    def take(self, rows: IntArray) -> "Fans":
+        return Fans(self.keys[rows], self.sizes[rows])
+
+    def lead(self, direction: str) -> BoolArray:
+        """For each, whether a hop in the direction follows it."""
+        either_way = (self.keys & 2 != 0) | (direction == "both")
+        return np.asarray(either_way | (self.keys & 1 == DIRECTIONS.index(direction)))
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,3 +135,6 @@ class Objective:
     def at(self, vertices: IntArray) -> "Objective":
         """The same for the edges among these vertices, whose ids are in order."""
         return self if self.rates is None else Objective(rates=self.rates.at(vertices))
+
+
+EDGES = Objective()

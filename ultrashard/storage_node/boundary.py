@@ -15,7 +15,7 @@ from ultrashard.columns.arrays import (
     group_starts,
 )
 from ultrashard.columns.located import LocatedEdges
-from ultrashard.columns.traffic import Fans
+from ultrashard.columns.traffic import Fans, Objective
 from ultrashard.limits import CHUNK_ROWS, LOCAL_VERTEX_BITS, MAX_SHARDS
 from ultrashard.spu_emulator.models.weighted_ultragraph import INCOMING, OUTGOING, Incidences
 from ultrashard.storage_node.reading import stream_edges
@@ -69,18 +69,18 @@ def ask_neighbours(shard: Shard, border: Border) -> Iterator[BoundaryVertices]:
     boundary = members[shard.owns(members)]
     for start in range(0, len(boundary), CHUNK_ROWS):
         vertices = boundary[start : start + CHUNK_ROWS]
-        weights = _inner_weights(shard, vertices, border.weighted)
+        weights = _inner_weights(shard, vertices, border.objective)
         yield BoundaryVertices(shard.table.ids[vertices], weights)
 
 
-def _inner_weights(shard: Shard, vertices: IntArray, weighted: bool) -> FloatArray:
+def _inner_weights(shard: Shard, vertices: IntArray, objective: Objective) -> FloatArray:
     """For each of the sorted vertices, the weight of its edges to other vertices of this shard."""
     edges = shard.read_edges(shard.edges_at(vertices))
     members = edges.members()
     pins = distinct((edges.member_rows() << LOCAL_VERTEX_BITS | members)[shard.owns(members)])
     rows, members = pins >> LOCAL_VERTEX_BITS, pins & (2**LOCAL_VERTEX_BITS - 1)
     counted = (np.bincount(rows)[rows] > 1) & contains(vertices, members)
-    weights = edges.weights[rows[counted]] if weighted else None
+    weights = objective.costs(edges, shard.table.ids)[rows[counted]]
     places = vertices.searchsorted(members[counted])
     return np.bincount(places, weights, len(vertices)).astype(np.float64)
 

@@ -25,19 +25,20 @@ def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]
     edges = shard.read_edges(inner_edges(shard))
     if descents(edges.ids):
         edges = edges.take(stable_order(edges.ids))  # whatever the history
+    weights = request.objective.costs(edges, shard.table.ids)
     edges = edges.renumbered(numbers)
 
     degrees = shard.degrees(vertices)
-    weights = edges.weights if request.weighted else np.ones(len(edges))
     loads = degrees if request.by_incidences else None
     bounded = None if request.max_degree is None else degrees
-    topology = Topology.from_edges(len(vertices), edges, weights, loads, bounded)
+    topology = Topology.from_edges(len(vertices), edges, weights, loads, bounded, request.reads)
     clusters = find_clusters(
         topology,
         max_weight=request.max_weight,
         max_count=request.max_count,
         seed=request.seed,
         max_degree=request.max_degree,
+        max_reads=request.max_reads,
     )
     for start in range(0, len(vertices), CHUNK_ROWS):
         rows = slice(start, start + CHUNK_ROWS)

@@ -5,6 +5,7 @@ they stay true when vertices move.
 """
 
 import itertools
+import math
 import random
 import threading
 from collections import deque
@@ -31,7 +32,9 @@ _LONGEST_STRIDE = 16
 _DRAWS = 1021  # a prime, so that no workload keeps step with them
 _NOTE_ROWS = 256  # of more, a note keeps every so-manieth
 _FEW_ROWS = 64  # which are not held against a query
-_QUERY_ROWS = 2**13  # that one query may count for here, so that no one job takes over the sample
+# So that no one job takes over the sample, a query counts for at most so many rows, or such a
+# share of all that have been noted. Large queries that recur thus come to count in full.
+_QUERY_ROWS, _QUERY_SHARE = 2**13, 0.5
 _OPEN_QUERIES = 256
 _ROWS_PER_FOLD = 2**15
 _NOTE_COST = 8  # in rows
@@ -57,7 +60,8 @@ class Sample:
         self._stride, self._calls, self._rethink_at = 1, 0, _CALLS_PER_STRIDE
         self._notes = deque[_Note]()
         self._room = _ROWS_PER_FOLD
-        self._spent: dict[int, float] = {}  # rows, by large query
+        self._left: dict[int, float] = {}  # rows, for each of the latest large queries
+        self._mass = 0.0  # the weight of all notes
         self._folding = threading.Lock()
         self._parts: list[Counts] = []  # a key may be in several
         self._starts = self._reads = self._steps = 0
@@ -82,21 +86,18 @@ class Sample:
             totals = self._labels.get(label) or self._labels.setdefault(label, [0, 0])
             totals[0] += scale * went_on
             totals[1] += scale * crossed
-            self._steps += scale
+            self._steps += 1
 
     def note(self, code: int, query: int, weight: float, ids: IntArray) -> None:
         """It may keep `ids`, which must not change, nor be a view of something large."""
         if (count := len(ids)) > _FEW_ROWS:
-            if query != NO_QUERY:
-                weight *= self._allowance(query, count) / count
-                if not weight:
-                    return
-            elif count > _QUERY_ROWS:
-                weight *= _QUERY_ROWS / count
+            if not (weight := weight * self._allowance(query, count) / count):
+                return
             if count > _NOTE_ROWS:
                 step = -(-count // _NOTE_ROWS)
                 ids, weight = ids[self._offsets.randrange(step) :: step].copy(), weight * step
         self._notes.append((code, query, weight, ids))
+        self._mass += weight * len(ids)
         self._room -= len(ids) + _NOTE_COST
         if self._room < 0 and self._folding.acquire(blocking=False):
             try:
@@ -116,6 +117,7 @@ class Sample:
             counts = self._merge()
             faded = Counts(counts.keys, np.ldexp(counts.values, -min(times, 2048)))
             self._parts = [faded.take(np.flatnonzero(faded.values >= _FORGOTTEN))]
+        self._mass = math.ldexp(self._mass, -times)
         self._calls >>= times
         self._set_stride()
 
@@ -124,13 +126,13 @@ class Sample:
         return Flow(graph, self._starts, self._reads, self._steps, labels)
 
     def _allowance(self, query: int, rows: int) -> float:
-        spent = self._spent.get(query, 0.0)
-        if not spent and len(self._spent) >= _OPEN_QUERIES:
-            self._spent = dict(list(self._spent.items())[-_OPEN_QUERIES // 2 :])
-        allowed = max(min(rows, _QUERY_ROWS - spent), 0)
-        self._spent.pop(query, None)  # so that it is the last to be forgotten
-        self._spent[query] = spent + allowed
-        return allowed
+        if (left := self._left.pop(query, None)) is None:
+            left = max(_QUERY_ROWS, _QUERY_SHARE * self._mass / self._stride)
+        if len(self._left) >= _OPEN_QUERIES:
+            self._left = dict(list(self._left.items())[-_OPEN_QUERIES // 2 :])
+        if query != NO_QUERY:
+            self._left[query] = max(left - rows, 0)
+        return min(rows, left)
 
     def _set_stride(self) -> None:
         strides = self._calls // _CALLS_PER_STRIDE + 1

@@ -9,6 +9,7 @@ from ultrashard.coordinator.view import View
 from ultrashard.errors import ConstraintError, InconsistencyError
 from ultrashard.master.cluster import consistency, measures
 from ultrashard.master.cluster.view import PinnedView
+from ultrashard.master.rebalancing.objectives import aim_for
 from ultrashard.master.writes import indexes
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.master.writes.moves import move_in_batches
@@ -46,12 +47,12 @@ class PlacementHandlers:
             )
 
     def get_gains(self, request: placement.GainsQuery) -> Iterator[placement.Gains]:
-        weighted = choose("objective", request.objective, OBJECTIVES) == "weight"
+        objective = choose("objective", request.objective, OBJECTIVES)
         first, second = request.first_shard, request.second_shard
         require(first != second, "gains are between two different shards")
         with self.ledger.read(request.graph) as view:
             check_shards(ints([first, second]), view.catalog.serving)
-            ids, gains = measures.gains(view, first, second, weighted)
+            ids, gains = measures.gains(view, first, second, aim_for(view, objective).objective)
         for rows, keys in listings.key_pages(view.directory, ids):
             yield placement.Gains(keys, gains[rows])
 

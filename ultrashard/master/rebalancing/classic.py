@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.traffic import Objective
 from ultrashard.master.cluster import measures
 from ultrashard.master.writes.ledger import Ledger
 from ultrashard.partitioning.classic import CLASSIC_ROUNDS
@@ -13,7 +14,7 @@ from ultrashard.service.placement import RebalanceOptions
 
 
 def steps(
-    ledger: Ledger, graph: str, options: RebalanceOptions
+    ledger: Ledger, graph: str, options: RebalanceOptions, objective: Objective
 ) -> Iterator[tuple[IntArray, IntArray]]:
     """Vertices and their destinations. Each step must be made before the next is asked for."""
     allowed = options.max_moves
@@ -21,7 +22,7 @@ def steps(
         settled = True
         for first, second in itertools.combinations(ledger.catalog.serving, 2):
             with ledger.read(graph) as view:
-                ids, gains = measures.gains(view, first, second, options.objective == "weight")
+                ids, gains = measures.gains(view, first, second, objective)
             best_first = np.argsort(-gains, kind="stable")
             ids = ids[best_first[: np.count_nonzero(gains > 0)][:allowed]]
             if len(ids):

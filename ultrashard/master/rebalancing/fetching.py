@@ -20,7 +20,7 @@ from ultrashard.columns.ordering import stable_order
 from ultrashard.columns.rows import NO_EDGES, Edges
 from ultrashard.master.rebalancing.problem import Problem
 from ultrashard.partitioning.incidence import IndexArray, incidence_of, indices
-from ultrashard.partitioning.topology import Topology, adjacency_of
+from ultrashard.partitioning.topology import Topology, adjacency_of, burdens_of
 
 _Ask = Callable[[int, IBus, Snapshot], Iterable[LocatedEdges]]
 
@@ -40,7 +40,7 @@ def whole_topology(problem: Problem, weights: IntArray, degrees: IntArray) -> To
 
     def ask(shard: int, bus: IBus, at: Snapshot) -> Iterable[LocatedEdges]:
         for target in (shard, None):
-            yield from bus.ask_edges_to_storage(Border(at, target, problem.weighted))
+            yield from bus.ask_edges_to_storage(Border(at, target))
 
     return _topology(problem, _fetch(problem, problem.view.shards, ask), weights, degrees)
 
@@ -74,7 +74,7 @@ def _page(problem: Problem, located: LocatedEdges) -> _Page:
         indices(side.vertices, len(problem.ids), "vertex")
         for side in (edges.sources, edges.targets)
     )
-    weights = edges.weights if problem.weighted else None
+    weights = problem.costs(edges)
     return _Page(edges.ids, firsts, seconds, weights, hyperedges)
 
 
@@ -88,7 +88,9 @@ def _topology(
     hyperedges = Edges.concatenate([page.hyperedges for page in pages])
     order = stable_order(hyperedges.ids)
     hyperedges = hyperedges.take(order[group_starts(hyperedges.ids[order])])
-    hyperedge_weights = hyperedges.weights if problem.weighted else np.ones(len(hyperedges))
+    hyperedge_weights = (
+        np.ones(len(hyperedges)) if problem.objective.uniform else hyperedges.weights
+    )
     rest = incidence_of(len(problem.ids), hyperedges)
 
     ids, places = renumber(np.concatenate([NO_INTS, *(page.ids for page in pages)]))
@@ -110,4 +112,6 @@ def _topology(
     adjacency = adjacency_of(len(problem.ids), firsts, seconds, weights)
     bounded = np.zeros_like(degrees) if problem.degree_capacities is None else degrees
     net_weights = hyperedge_weights[rest.net_rows]
-    return Topology(*adjacency, rest.nets, net_weights, vertex_weights, bounded)
+    return Topology(
+        *adjacency, rest.nets, net_weights, vertex_weights, burdens_of(bounded, problem.reads)
+    )

@@ -20,19 +20,19 @@ class _Band:
     """The edges that the master has fetched. A vertex may move once all of its edges are here."""
 
     def __init__(self, problem: Problem) -> None:
-        view, weighted = problem.view, problem.weighted
-        self._view, self._weighted, self._rows = view, weighted, problem.numbered
+        view, self._problem = problem.view, problem
+        self._view, self._rows = view, problem.numbered
         self.ids, self.homes = problem.ids, problem.homes
         self.open: BoolArray = np.zeros(len(self.ids), np.bool_)
         replies = view.ask_each(
             view.shards,
-            lambda _, bus, at: list(bus.ask_edges_to_storage(Border(at, None, weighted))),
+            lambda _, bus, at: list(bus.ask_edges_to_storage(Border(at, None))),
         )
         self.edges = Edges.concatenate([self._rows(part) for reply in replies for part in reply])
 
     def boundary(self) -> IntArray:
         def ask(_: int, bus: IBus, at: Snapshot) -> list[IntArray]:
-            pages = bus.ask_neighbours_to_storage(Border(at, None, self._weighted))
+            pages = bus.ask_neighbours_to_storage(Border(at, None))
             return [page.vertices for page in pages]
 
         pages = [page for reply in self._view.ask_each(self._view.shards, ask) for page in reply]
@@ -43,7 +43,7 @@ class _Band:
 
         def ask(shard: int, bus: IBus, at: Snapshot) -> list[LocatedEdges]:
             around = self.ids[vertices[self.homes[vertices] == shard]]
-            return list(bus.ask_edges_to_storage(Border(at, shard, self._weighted, around)))
+            return list(bus.ask_edges_to_storage(Border(at, shard, around=around)))
 
         parts = [self.edges]
         for reply in self._view.ask_each(distinct(self.homes[vertices]).tolist(), ask):
@@ -74,8 +74,10 @@ class _Band:
         return degrees
 
     def topology(self, degrees: IntArray | None) -> Topology:
-        weights = self.edges.weights if self._weighted else None
-        return Topology.from_edges(len(self.ids), self.edges, weights, None, degrees)
+        weights = self._problem.costs(self.edges)
+        return Topology.from_edges(
+            len(self.ids), self.edges, weights, None, degrees, self._problem.reads
+        )
 
 
 def plan(problem: Problem) -> Plan:
@@ -83,7 +85,8 @@ def plan(problem: Problem) -> Plan:
     band, options = _Band(problem), problem.options
     crowded = np.flatnonzero((problem.loads > problem.capacities)[band.homes])
     opening, shards = distinct(np.concatenate([band.boundary(), crowded])), band.homes
-    if problem.excess(problem.incidences):  # heavy vertices are traded for light ones from anywhere
+    if problem.excess(problem.incidences) or problem.read_excess(problem.homes):
+        # Heavy vertices are traded for light ones from anywhere.
         opening = np.arange(len(band.ids))
     for round_number in range(_MAX_ROUNDS):
         band.widen(opening)
@@ -99,6 +102,7 @@ def plan(problem: Problem) -> Plan:
             origin=band.homes,
             max_moves=options.max_moves,
             degree_capacities=problem.degree_capacities,
+            read_capacities=problem.read_capacities,
         )
         opening, after = band.exposed(shards), cut(topology, shards)
         if not len(opening) or abs(before - after) <= _WORTH_A_ROUND * before:

@@ -57,6 +57,7 @@ def _plan_whole(problem: Problem) -> Plan:
         max_moves=options.max_moves,
         clusters=clusters.of_vertex,
         degree_capacities=problem.degree_capacities,
+        read_capacities=problem.read_capacities,
     )
     gain = cut(topology, problem.homes) - cut(topology, shards)
     return _plan_of(shards, gain, clusters, len(problem.capacities))
@@ -88,6 +89,7 @@ def _place_clusters(problem: Problem, clusters: _Clusters) -> tuple[IntArray, fl
         max_moves=options.max_moves,
         move_costs=np.bincount(clusters.of_vertex),
         degree_capacities=problem.degree_capacities,
+        read_capacities=problem.read_capacities,
     )
     return placed[clusters.of_vertex], cut(coarse, homes) - cut(coarse, placed)
 
@@ -108,6 +110,7 @@ def _refine_window(
         origin=problem.homes,
         max_moves=problem.options.max_moves,
         degree_capacities=problem.degree_capacities,
+        read_capacities=problem.read_capacities,
     )
     return refined, cut(topology, shards) - cut(topology, refined)
 
@@ -125,8 +128,15 @@ def _contract(problem: Problem, max_count: int | None) -> _Clusters:
         max_weight, max_degree = bound(shard, problem.loads, problem.capacities), None
         if problem.degree_capacities is not None:
             max_degree = bound(shard, problem.incidences, problem.degree_capacities)
-        options = problem.weighted, by_incidences, max_weight, max_count, problem.options.seed
-        return list(bus.contract(ContractionRequest(at, *options, max_degree)))
+        objective, reads, max_reads = problem.objective, None, None
+        if objective.rates is not None:
+            objective = objective.at(problem.ids[problem.homes == shard])
+        if problem.reads is not None and problem.read_capacities is not None:
+            reads = problem.reads[problem.homes == shard]
+            loads = totals(problem.homes, problem.reads, len(problem.loads))
+            max_reads = bound(shard, loads, problem.read_capacities)
+        options = objective, by_incidences, max_weight, max_count, problem.options.seed
+        return list(bus.contract(ContractionRequest(at, *options, max_degree, reads, max_reads)))
 
     of_vertex, degrees = np.empty((2, len(problem.ids)), np.int64)
     edges, first = [], 0
@@ -161,7 +171,8 @@ def _coarse_topology(problem: Problem, clusters: _Clusters) -> Topology:
     if problem.degree_capacities is not None:
         degrees = totals(clusters.of_vertex, clusters.degrees, count)
     weights = totals(clusters.of_vertex, clusters.weights, count)
-    return Topology.from_edges(count, edges, edges.weights, weights, degrees)
+    reads = None if problem.reads is None else totals(clusters.of_vertex, problem.reads, count)
+    return Topology.from_edges(count, edges, edges.weights, weights, degrees, reads)
 
 
 def _coarse_edges(problem: Problem, clusters: _Clusters, count: int) -> Edges:
@@ -169,9 +180,9 @@ def _coarse_edges(problem: Problem, clusters: _Clusters, count: int) -> Edges:
 
     def fold(bus: IBus, at: Snapshot) -> Quotient:
         part = Quotient(count)  # of its own, since a replica may have to start again
-        for located in bus.ask_edges_to_storage(Border(at, None, problem.weighted)):
+        for located in bus.ask_edges_to_storage(Border(at, None)):
             edges = located.edges.renumbered(clusters.of_vertex[problem.numbers(located.vertices)])
-            part.add(edges, edges.weights if problem.weighted else np.ones(len(edges)))
+            part.add(edges, problem.objective.costs(located.edges, located.vertices))
         return part
 
     merged = Quotient(count)

@@ -1,4 +1,4 @@
-"""Says in words what the edge cap has cost a plan, and why the plan misses it."""
+"""Says in words what the caps on edges and reads have cost a plan, and why it misses them."""
 
 import numpy as np
 
@@ -7,8 +7,36 @@ from ultrashard.master.rebalancing.problem import Plan, Problem
 
 def note_on(problem: Problem, plan: Plan) -> str:
     """Empty if there is nothing to explain. It reads the same for a dry run and a real one."""
+    return " ".join([*_on_edges(problem, plan), *_on_reads(problem, plan)])
+
+
+def _on_reads(problem: Problem, plan: Plan) -> list[str]:
+    reads, caps, slack = problem.reads, problem.read_capacities, problem.options.read_slack
+    if reads is None or caps is None or slack is None:
+        return []
+    before, after = problem.read_excess(problem.homes), problem.read_excess(plan.shards)
+    sentences = []
+    if plan.gain < 0 and after < before and problem.read_load(problem.homes) > 1 + slack:
+        sentences.append(
+            "The cut rises to spread the reads: the busiest shard had "
+            f"{problem.read_load(problem.homes):.3f} times an even share of them, "
+            f"and the cap is {1 + slack:g}."
+        )
+    if after:
+        hottest, cause = int(reads.argmax()), _other_cause(problem, "the other caps")
+        if reads[hottest] > caps.max():
+            (key,) = problem.view.directory.keys_of(problem.ids[hottest : hottest + 1]).to_list()
+            cause = f"vertex {key!r} alone has {reads[hottest] / reads.sum():.0%} of the reads"
+        sentences.append(
+            f"The read load is {problem.read_load(plan.shards):.3f}, above the cap of "
+            f"{1 + slack:g}: {cause}."
+        )
+    return sentences
+
+
+def _on_edges(problem: Problem, plan: Plan) -> list[str]:
     if (slack := problem.options.edge_slack) is None:
-        return ""
+        return []
     before, after = problem.excess(problem.incidences), problem.excess(plan.incidences)
     sentences = []
     if plan.gain < 0 and after < before and _lopsided(problem):
@@ -22,7 +50,7 @@ def note_on(problem: Problem, plan: Plan) -> str:
             f"The edge load is {problem.max_load(plan.incidences):.3f}, above the cap of "
             f"{1 + slack:g}: {_hub_at_fault(problem, plan) or _other_cause(problem)}."
         )
-    return " ".join(sentences)
+    return sentences
 
 
 def _lopsided(problem: Problem) -> bool:
@@ -47,7 +75,7 @@ def _hub_at_fault(problem: Problem, plan: Plan) -> str | None:
     return f"{cause}, and the vertex cap puts at least {company:,} more vertices on its shard"
 
 
-def _other_cause(problem: Problem) -> str:
+def _other_cause(problem: Problem, caps: str = "the vertex cap") -> str:
     moves = problem.options.max_moves
-    bounds = "the vertex cap" if moves is None else f"the vertex cap and max_moves={moves}"
+    bounds = caps if moves is None else f"{caps} and max_moves={moves}"
     return f"no clearly nearer placement was found within {bounds}"

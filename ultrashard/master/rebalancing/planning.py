@@ -31,11 +31,22 @@ def make_plan(problem: Problem, cut: float) -> Plan:
 
 
 def evens_out(problem: Problem, plan: Plan) -> bool:
-    """Whether the plan brings the incidences within their cap, or clearly nearer to it."""
-    before, after = problem.excess(problem.incidences), problem.excess(plan.incidences)
+    """Whether the plan brings the incidences or the reads within their cap, or clearly nearer."""
+    if evens_out_edges(problem, plan):
+        return True
+    excesses = problem.read_excess(problem.homes), problem.read_excess(plan.shards)
+    return problem.reads is not None and _falls(problem, plan, problem.reads, *excesses)
+
+
+def evens_out_edges(problem: Problem, plan: Plan) -> bool:
+    excesses = problem.excess(problem.incidences), problem.excess(plan.incidences)
+    return _falls(problem, plan, problem.incidences, *excesses)
+
+
+def _falls(problem: Problem, plan: Plan, loads: IntArray, before: int, after: int) -> bool:
     if after >= before:
         return False
-    even_share = int(problem.incidences.sum()) / len(problem.view.catalog.serving)
+    even_share = int(loads.sum()) / len(problem.view.catalog.serving)
     return not after or before - after > even_share * _least_share(problem, plan)
 
 
@@ -49,6 +60,9 @@ def _least_share(problem: Problem, plan: Plan) -> float:
 def _loads_no_worse(problem: Problem, plan: Plan) -> bool:
     """So one rebalance never trades back what another has gained."""
     if (plan.loads > problem.capacities).any():
+        return False
+    more_reads = problem.read_excess(plan.shards) > problem.read_excess(problem.homes)
+    if more_reads and not evens_out_edges(problem, plan):
         return False
     excess = problem.excess(plan.incidences)
     busier = plan.incidences.max() > problem.incidences.max()

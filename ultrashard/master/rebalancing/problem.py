@@ -1,14 +1,16 @@
 """What every strategy plans from, and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ultrashard.columns.arrays import IntArray
+from ultrashard.columns.arrays import FloatArray, IntArray
 from ultrashard.columns.located import LocatedEdges
 from ultrashard.columns.ordering import locate
 from ultrashard.columns.rows import Edges
+from ultrashard.columns.traffic import Objective
 from ultrashard.master.cluster.view import PinnedView
+from ultrashard.master.rebalancing.objectives import Aim
 from ultrashard.partitioning.balance import max_load, shard_capacity
 from ultrashard.service.placement import RebalanceOptions
 
@@ -25,18 +27,34 @@ class Problem:
     incidences: IntArray  # of each shard
     capacities: IntArray  # 0 for a shard that is draining or gone
     degree_capacities: IntArray | None  # for the incidences, if they are a second constraint
+    objective: Objective
+    reads: IntArray | None  # of each vertex, if they are a third constraint
+    read_capacities: IntArray | None
 
     @staticmethod
-    def of(view: PinnedView, options: RebalanceOptions, incidences: IntArray) -> "Problem":
+    def of(
+        view: PinnedView, options: RebalanceOptions, incidences: IntArray, aim: Aim
+    ) -> "Problem":
         loads = incidences if options.balance == "incidences" else view.shard_sizes
         capacities, slack = _capacities(view, loads, options.imbalance), options.edge_slack
         second = None if slack is None else _capacities(view, incidences, slack)
         ids, homes = view.directory.all_vertices()
-        return Problem(view, options, ids, homes, loads, incidences, capacities, second)
-
-    @property
-    def weighted(self) -> bool:
-        return self.options.objective == "weight"
+        reads = third = None
+        if options.read_slack is not None and (reads := aim.reads_of(ids)) is not None:
+            third = _capacities(view, totals(homes, reads, len(loads)), options.read_slack)
+        return Problem(
+            view,
+            options,
+            ids,
+            homes,
+            loads,
+            incidences,
+            capacities,
+            second,
+            aim.objective,
+            reads,
+            third,
+        )
 
     @property
     def fits(self) -> bool:
@@ -45,13 +63,25 @@ class Problem:
 
     @property
     def balanced(self) -> bool:
-        return self.fits and not self.excess(self.incidences)
+        return self.fits and not self.excess(self.incidences) and not self.read_excess(self.homes)
 
     def excess(self, incidences: IntArray) -> int:
         """By how many incidences the shards would exceed the edge cap, all together."""
         if self.degree_capacities is None:
             return 0
         return int(np.maximum(incidences - self.degree_capacities, 0).sum())
+
+    def read_excess(self, shards: IntArray) -> int:
+        """The same for the reads, with the vertices on these shards."""
+        if self.reads is None or self.read_capacities is None:
+            return 0
+        loads = totals(shards, self.reads, len(self.loads))
+        return int(np.maximum(loads - self.read_capacities, 0).sum())
+
+    def read_load(self, shards: IntArray) -> float:
+        if self.reads is None:
+            return 0.0
+        return self.max_load(totals(shards, self.reads, len(self.loads)))
 
     def max_load(self, loads: IntArray) -> float:
         """Among the shards in service."""
@@ -64,8 +94,15 @@ class Problem:
         return locate(self.ids, ids)
 
     def numbered(self, located: LocatedEdges) -> Edges:
-        """The same edges over this problem's vertex numbers."""
-        return located.edges.renumbered(self.numbers(located.vertices))
+        """The same edges over this problem's vertex numbers, and with their costs as weights."""
+        edges = located.edges
+        if self.objective.rates is not None:
+            edges = replace(edges, weights=self.objective.costs(edges, located.vertices))
+        return edges.renumbered(self.numbers(located.vertices))
+
+    def costs(self, edges: Edges) -> FloatArray | None:
+        """Of edges that are `numbered`. None means 1 each."""
+        return None if self.objective.uniform else edges.weights
 
 
 @dataclass(frozen=True, slots=True)

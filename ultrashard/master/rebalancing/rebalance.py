@@ -13,7 +13,13 @@ from ultrashard.master.rebalancing import classic
 from ultrashard.master.rebalancing.cancelling import is_called_off
 from ultrashard.master.rebalancing.jobs import Job, Stop
 from ultrashard.master.rebalancing.notes import note_on
-from ultrashard.master.rebalancing.planning import evens_out, make_plan, moves_in_order
+from ultrashard.master.rebalancing.objectives import Aim, aim_for
+from ultrashard.master.rebalancing.planning import (
+    evens_out,
+    evens_out_edges,
+    make_plan,
+    moves_in_order,
+)
 from ultrashard.master.rebalancing.problem import Plan, Problem
 from ultrashard.master.state import records
 from ultrashard.master.writes.ledger import Ledger
@@ -30,20 +36,23 @@ class Rebalance:
         self._job = job
         self._graph = ledger.catalog.graph(graph)
         self._unmet_edge_load = 0.0
+        self._aimed: Aim | None = None
         self._untidy = 0  # vertices moved since the shards were last compacted
         job.report(graph=graph, phase="planning")
 
     def run(self, options: RebalanceOptions, dry_run: bool = False) -> None:
         with self._ledger.read(self._graph.name) as view:
+            aim = self._aimed = aim_for(view, options.objective)
             cut, incidences = self._measure(view, options)
-            self._job.report(cut_before=cut)
+            self._job.report(cut_before=cut, note=aim.note)
             pending = None
             if options.strategy != "classic":
-                pending = self._plan(Problem.of(view, options, incidences), cut)
+                pending = self._plan(Problem.of(view, options, incidences, aim), cut, aim.note)
         if self._job.stop:
             self._job.report(cut_after=cut, cancelled=True, note="")
         elif pending is None:
-            for ids, destinations in classic.steps(self._ledger, self._graph.name, options):
+            steps = classic.steps(self._ledger, self._graph.name, options, aim.objective)
+            for ids, destinations in steps:
                 self._job.report(planned=self._job.progress.planned + len(ids))
                 if not self._move(ids, destinations, options):
                     break
@@ -57,10 +66,20 @@ class Rebalance:
     def resume(self) -> None:
         """Carries on with the journalled plan, if there is one."""
         if (pending := self._graph.pending) is not None:
+            if pending.options.objective == "traffic":
+                pending = self._reappraised(pending)
             self._job.report(planned=len(pending.vertices), cut_before=pending.cut_before)
             self._carry_out(pending)
 
-    def _plan(self, problem: Problem, cut: float) -> records.RebalancePlanned:
+    def _reappraised(self, pending: records.RebalancePlanned) -> records.RebalancePlanned:
+        """The sample that it was planned on has changed or gone, so its cut is measured again."""
+        with self._ledger.read(self._graph.name) as view:
+            aim = self._aim(view, pending.options)
+            cut = measures.cut_if_placed(view, aim.objective, pending.vertices, pending.origins)
+        self._job.report(note=aim.note)
+        return replace(pending, cut_before=cut)
+
+    def _plan(self, problem: Problem, cut: float, note: str) -> records.RebalancePlanned:
         plan = make_plan(problem, cut)
         rows = moves_in_order(problem.homes, plan.shards)
         self._job.report(
@@ -68,7 +87,8 @@ class Rebalance:
             cut_after=cut - plan.gain,
             max_load=problem.max_load(plan.loads),
             max_edge_load=problem.max_load(plan.incidences),
-            note=note_on(problem, plan),
+            max_read_load=problem.read_load(plan.shards),
+            note=f"{note} {note_on(problem, plan)}".strip(),
         )
         if self._edge_cap_is_out_of_reach(problem, plan):
             self._unmet_edge_load = problem.max_load(plan.incidences)
@@ -84,7 +104,7 @@ class Rebalance:
             return False
         if problem.options.max_moves is None:
             return True
-        return self._job.background and problem.fits and not evens_out(problem, plan)
+        return self._job.background and problem.fits and not evens_out_edges(problem, plan)
 
     def _carry_out(self, pending: records.RebalancePlanned) -> None:
         try:
@@ -116,7 +136,7 @@ class Rebalance:
             return
         with self._ledger.read(self._graph.name) as view:
             cut, incidences = self._measure(view, pending.options)
-            now = Problem.of(view, pending.options, incidences)
+            now = Problem.of(view, pending.options, incidences, self._aim(view, pending.options))
         crowded = now.excess(incidences) and now.max_load(incidences) > pending.edge_load_before
         if cut <= pending.cut_before and not crowded:
             return
@@ -162,8 +182,9 @@ class Rebalance:
             self._job.report(phase="compacting")
             compact(self._ledger, directory)
         with self._ledger.read(self._graph.name) as view:
-            stats = measures.stats(view)
-        cut = stats.cut_weight if options.objective == "weight" else stats.connectivity
+            stats, aim = measures.stats(view), self._aim(view, options)
+            cut = measures.cut_by(view, aim.objective, measures.take_census(view))
+        self._job.report(max_read_load=aim.read_load(view))
         load = measures.load_of(stats, options.balance)
         self._job.report(cut_after=cut, max_load=load, max_edge_load=stats.max_edge_load)
         self._append(records.RebalanceEnded(stats.cut_ratio, self._unmet_edge_load))
@@ -175,7 +196,14 @@ class Rebalance:
             not weighted or not any(census.negative_edges for census in censuses),
             "the objective 'weight' needs weights of 0 or more, and the graph has a negative one",
         )
-        return measures.cut_of(censuses, weighted), measures.incidences_of(view, censuses)
+        cut = measures.cut_by(view, self._aim(view, options).objective, censuses)
+        return cut, measures.incidences_of(view, censuses)
+
+    def _aim(self, view: PinnedView, options: RebalanceOptions) -> Aim:
+        """One for the whole rebalance, so that its figures compare."""
+        if self._aimed is None:
+            self._aimed = aim_for(view, options.objective)
+        return self._aimed
 
     def _append(self, change: records.Change) -> None:
         self._ledger.append(self._graph, change)
