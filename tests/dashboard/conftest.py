@@ -44,7 +44,7 @@ class WatchedStore:
                 raise self.failure
             if name == "get_status":
                 return self._altered(self.master.get_status(request))
-            if self.down_shard is not None:
+            if self.down_shard is not None and name != "get_graph_traffic":
                 raise UnavailableError(f"shard {self.down_shard} is down")
             return getattr(self.master, name)(request)
 

@@ -2,7 +2,8 @@
 
 import itertools
 
-from ultrashard.dashboard.sampling import MAX_HISTORY_POINTS, MIN_REST_S, Point, Sampler, extended
+from ultrashard.dashboard.history import MAX_HISTORY_POINTS, extended
+from ultrashard.dashboard.sampling import MIN_REST_S, Point, Sampler
 from ultrashard.errors import NotLeaderError
 from ultrashard.service.placement import RebalanceProgress
 

@@ -131,6 +131,7 @@ class Graph(_Reads, _Loads):
     drop_index = awaited(sdk.Graph.drop_index)
     stats = awaited(sdk.Graph.stats)
     cut_matrix = awaited(sdk.Graph.cut_matrix)
+    traffic = awaited(sdk.Graph.traffic)
     placement = awaited(sdk.Graph.placement)
     shard_of = awaited(sdk.Graph.shard_of)
     gains = awaited(sdk.Graph.gains)

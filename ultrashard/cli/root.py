@@ -48,6 +48,7 @@ _SECTIONS = {
     },
     "Shards": {
         "stats": "placement.stats",
+        "traffic": "placement.traffic",
         "placement": "placement.placement",
         "move": "placement.move",
         "add-shard": "rebalancing.add_shard",

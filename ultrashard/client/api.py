@@ -30,6 +30,7 @@ from ultrashard.client.results.statements import Counters, Plan, Record, Result,
 from ultrashard.columns.temporal import Date, DateTime, Duration, Time
 from ultrashard.cypher.planning.summary import Notification, PlanLine
 from ultrashard.service.indexes import Index
+from ultrashard.service.traffic import GraphTraffic, LabelTraffic, ShardTraffic
 
 __all__ = [
     "Adjacency",
@@ -45,7 +46,9 @@ __all__ = [
     "ExportReport",
     "FileReport",
     "Graph",
+    "GraphTraffic",
     "Index",
+    "LabelTraffic",
     "LoadPreview",
     "LoadReport",
     "NodeStatus",
@@ -63,6 +66,7 @@ __all__ = [
     "ResultDict",
     "ResultList",
     "ResultStream",
+    "ShardTraffic",
     "Snapshot",
     "Stats",
     "Status",

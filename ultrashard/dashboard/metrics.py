@@ -17,6 +17,7 @@ from prometheus_client.registry import Collector
 
 from ultrashard.dashboard.listener import Request, Response
 from ultrashard.dashboard.sampling import Sample, Sampler, live_shards
+from ultrashard.dashboard.traffic import Course
 from ultrashard.errors import Error
 from ultrashard.service.interface import Store
 from ultrashard.service.placement import RebalanceProgress
@@ -57,6 +58,15 @@ _CUT_GAUGES = {
     "max_load": ("max_load", "The largest shard's vertices over an even share."),
     "max_edge_load": ("max_edge_load", "The busiest shard's incidences over an even share."),
 }
+_TRAFFIC_COUNTERS = {
+    "rows": ("rows", "Rows that followed an edge, and had more to do at its far end."),
+    "crossed_rows": ("crossed", "Those of the rows whose far end was on another shard."),
+}
+_READ_COUNTERS = {
+    "shard_query_starts": ("starts", "Queries that started at a vertex of the shard."),
+    "shard_read_rows": ("reads", "Rows that were worked on at the vertices of the shard."),
+}
+_MAX_LABEL_SERIES = 32  # of a graph, since each is a time series
 _REBALANCE_GAUGES = {
     "rebalance_planned_moves": ("planned", "Moves that the running rebalance has planned."),
     "rebalance_completed_moves": ("moved", "Moves that the running rebalance has made."),
@@ -114,6 +124,7 @@ class StoreCollector(Collector):
             yield from _read_counts(status)
             yield from _shard_gauges(status)
             yield from _cut_gauges(status, self._sampler.findings.samples)
+            yield from _traffic_counters(self._sampler.courses)
             yield from _rebalance_gauges(status.rebalance)
 
 
@@ -123,8 +134,7 @@ def _node_gauges(status: StatusReply) -> Iterator[Metric]:
         for node in status.nodes
     ]
     yield from _gauges(_NODE_GAUGES, nodes)
-    for name, (field, documentation) in _NODE_COUNTERS.items():
-        yield counter(name, documentation, ((at, getattr(node, field)) for at, node in nodes))
+    yield from _counters(_NODE_COUNTERS, nodes)
     down = set(live_shards(status)) - {node.shard for node in status.nodes if node.up}
     yield gauge("shards_down", "Shards with no node up.", [({}, len(down))])
 
@@ -166,6 +176,22 @@ def _cut_gauges(status: StatusReply, samples: Mapping[str, Sample]) -> Iterator[
     )
 
 
+def _traffic_counters(courses: Mapping[str, Course]) -> Iterator[Metric]:
+    graphs = [({"graph": name}, course.readings[-1]) for name, course in courses.items()]
+    labels = [
+        (at | {"label": each.label}, each)
+        for at, totals in graphs
+        for each in totals.labels[:_MAX_LABEL_SERIES]
+        if each.label
+    ]
+    shards = [
+        (at | {"shard": str(each.shard)}, each) for at, totals in graphs for each in totals.shards
+    ]
+    yield from _counters(_TRAFFIC_COUNTERS, graphs, "traffic_")
+    yield from _counters(_TRAFFIC_COUNTERS, labels, "label_")
+    yield from _counters(_READ_COUNTERS, shards)
+
+
 def _rebalance_gauges(progress: RebalanceProgress | None) -> Iterator[Metric]:
     yield gauge("rebalance_running", "Whether a rebalance runs.", [({}, progress is not None)])
     if progress is not None:
@@ -181,6 +207,16 @@ def _gauges(
     for name, (field, documentation) in table.items():
         values = ((labels, getattr(subject, field)) for labels, subject in subjects)
         yield gauge(name, documentation, values)
+
+
+def _counters(
+    table: Mapping[str, tuple[str, str]],
+    subjects: Sequence[tuple[dict[str, str], object]],
+    prefix: str = "",
+) -> Iterator[Metric]:
+    for name, (field, documentation) in table.items():
+        values = ((labels, getattr(subject, field)) for labels, subject in subjects)
+        yield counter(prefix + name, documentation, values)
 
 
 def build_info() -> Metric:

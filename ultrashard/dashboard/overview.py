@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ultrashard.dashboard.sampling import Sample, Sampler, live_shards
+from ultrashard.dashboard.traffic import Course
 from ultrashard.errors import Error, NotLeaderError
 from ultrashard.service.interface import Store
 from ultrashard.service.placement import RebalanceProgress
@@ -17,6 +18,7 @@ from ultrashard.wire.codec import Empty
 Document: TypeAlias = dict[str, object]
 
 MAX_MATRIX_SHARDS = 32
+MAX_LABELS_SHOWN = 8
 
 
 def overview(store: Store, sampler: Sampler, name: str | None) -> Document:
@@ -69,6 +71,19 @@ def _graph(graph: GraphSummary, status: StatusReply, sampler: Sampler) -> Docume
         ],
         "cut": sample and _cut(sample, sample.is_current(graph, status)),
         "failure": findings.failures.get(graph.name),
+        "traffic": _traffic(sampler.courses.get(graph.name)),
+    }
+
+
+def _traffic(course: Course | None) -> Document | None:
+    if course is None or not (recent := course.recent).max_read_load:
+        return None
+    loads = recent.read_loads
+    return {
+        "busy_at_s": course.busy_at_s,
+        "labels": [asdict(each) for each in recent.labels[:MAX_LABELS_SHOWN]],
+        "shards": [asdict(each) | {"load": loads[each.shard]} for each in recent.shards],
+        "history": [asdict(point) for point in course.history],
     }
 
 

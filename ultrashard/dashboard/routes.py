@@ -118,6 +118,7 @@ ROUTES: Mapping[str, Route] = {
     "/wording.js": _static("wording.js", "text/javascript"),
     "/panels.js": _static("panels.js", "text/javascript"),
     "/history.js": _static("history.js", "text/javascript"),
+    "/traffic.js": _static("traffic.js", "text/javascript"),
     "/neighborhood.js": _static("neighborhood.js", "text/javascript"),
     "/requests.js": _static("requests.js", "text/javascript"),
     "/drawing.js": _static("drawing.js", "text/javascript"),

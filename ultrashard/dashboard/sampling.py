@@ -1,23 +1,25 @@
-"""Measures each graph's cut in the background, so that no page or scrape has to."""
+"""Measures each graph's cut and traffic in the background, so that no page or scrape has to."""
 
 import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 
 from ultrashard.columns.arrays import IntArray
+from ultrashard.dashboard.history import extended
+from ultrashard.dashboard.traffic import Course
 from ultrashard.errors import Error
 from ultrashard.service.interface import Store
 from ultrashard.service.placement import StatsReply
+from ultrashard.service.traffic import GraphTrafficQuery
 from ultrashard.service.upkeep import GraphSummary, StatusReply
 from ultrashard.service.writes import GraphName
 from ultrashard.wire.codec import Empty
 
 _log = logging.getLogger(__name__)
 
-MAX_HISTORY_POINTS = 512
 MIN_REST_S = 1.0
 TIME_SHARE = 0.03  # the most that is spent measuring, in the long run
 MAX_SAVED_S = 3.0  # of unused share, so that one slow measurement does not leave a gap
@@ -55,10 +57,11 @@ class Findings:
 
 
 class Sampler:
-    """`findings` is replaced and never changed, so any thread may read it without a lock."""
+    """`findings` and `courses` are replaced and never changed, so reading them takes no lock."""
 
     def __init__(self, store: Store, clock: Callable[[], float] = time.perf_counter) -> None:
         self.findings = Findings({}, {})
+        self.courses: Mapping[str, Course] = {}
         self._store = store
         self._clock = clock
         self._saved_s = MAX_SAVED_S
@@ -66,13 +69,34 @@ class Sampler:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        thread = threading.Thread(target=self._run, name="sampler", daemon=True)
-        thread.start()
+        """Traffic has a thread of its own, which no slow measurement of a cut holds up."""
+        threads = [
+            threading.Thread(target=self._run, args=(work,), name="sampler", daemon=True)
+            for work in (self.sample, self.read_traffic)
+        ]
+        for thread in threads:
+            thread.start()
         try:
             yield
         finally:
             self._stopping.set()
-            thread.join(_STOP_TIMEOUT_S)
+            for thread in threads:
+                thread.join(_STOP_TIMEOUT_S)
+
+    def read_traffic(self) -> float:
+        """Asks no node. Returns how many seconds to rest."""
+        with suppress(Error):
+            status, courses = self._store.get_status(Empty()), {}
+            for graph in status.graphs:
+                totals = self._store.get_graph_traffic(GraphTrafficQuery(graph.name))
+                last, now = self.courses.get(graph.name), time.time()
+                courses[graph.name] = (
+                    last.after(totals, now, _is_rebalancing(graph, status))
+                    if last
+                    else Course.starting(totals, now)
+                )
+            self.courses = courses
+        return MIN_REST_S
 
     def sample(self) -> float:
         """Measures the graphs that have changed, and returns how many seconds to rest.
@@ -122,13 +146,13 @@ class Sampler:
             graph.changed_at, live_shards(status), stats, matrix, extended(history, point)
         )
 
-    def _run(self) -> None:
+    def _run(self, work: Callable[[], float]) -> None:
         rest_s = 0.0
         while not self._stopping.wait(rest_s):
             try:
-                rest_s = self.sample()
+                rest_s = work()
             except Exception:
-                _log.exception("cannot sample the cut")
+                _log.exception("cannot sample a graph")
                 rest_s = MIN_REST_S / TIME_SHARE
 
 
@@ -142,14 +166,6 @@ def _marked(sample: Sample, rebalancing: bool) -> Sample:
         return sample
     point = replace(last, time_s=time.time(), rebalancing=rebalancing)
     return replace(sample, history=extended(sample.history, point))
-
-
-def extended(history: tuple[Point, ...], point: Point) -> tuple[Point, ...]:
-    """A full history loses every other point of its older half, and never its first."""
-    if len(history) >= MAX_HISTORY_POINTS:
-        half = len(history) // 2
-        history = history[:half:2] + history[half:]
-    return (*history, point)
 
 
 def live_shards(status: StatusReply) -> tuple[int, ...]:

@@ -12,6 +12,7 @@ from ultrashard.service import (
     queries,
     reads,
     statements,
+    traffic,
     upkeep,
     writes,
 )
@@ -124,6 +125,8 @@ class Store(Protocol):
     def compact(self, request: writes.GraphName) -> Empty: ...
 
     def check(self, request: writes.GraphName) -> Empty: ...
+
+    def get_graph_traffic(self, request: traffic.GraphTrafficQuery) -> traffic.GraphTraffic: ...
 
     def get_cut_matrix(self, request: writes.GraphName) -> upkeep.CutMatrix: ...
 

@@ -1,5 +1,7 @@
 from pathlib import Path
 
+import ultrashard
+
 
 def test_resizing_and_the_controls_of_a_rebalance(run):
     Path("pairs.txt").write_text("".join(f"{n} {n + 1}\n" for n in range(0, 24, 2)))
@@ -28,3 +30,22 @@ def test_the_edge_load_is_printed_and_bounded(run):
     _, loads, note = run("rebalance", "--db", "db").out.splitlines()
     assert float(loads.removeprefix("max load 1.000, max edge load ")) <= 1.25
     assert note.startswith("The cut rises to even out the edges")
+
+
+def test_traffic_is_printed_and_placed_by(run, cluster):
+    where = "--db", cluster.url, "--graph", "followed"
+    with ultrashard.connect(cluster.url) as db:
+        try:
+            g = db.graph("followed")
+            g.add_edges([(n, n + 6) for n in range(6)], label="far\x1b")
+            g.move({n: n // 4 for n in range(12)})
+            assert run("traffic", *where).out.startswith("no query has been seen")
+            for n in range(6):
+                g.neighbors(n, hops=2, label="far\x1b")
+            seen, text = run("traffic", *where, "--json").json, run("traffic", *where).out
+            assert seen["labels"] == [{"label": "far\x1b", "rows": 6, "crossed": 6}]
+            assert text.startswith("6 of 6 rows crossed (100.0%)") and "\x1b" not in text
+            placing = run("rebalance", "--objective", "traffic", "--read-imbalance", 1, *where)
+            assert "max read load" in placing.out and g.stats().cut_edges == 0
+        finally:
+            db.drop_graph("followed")

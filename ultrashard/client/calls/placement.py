@@ -10,6 +10,7 @@ from ultrashard.client.results.records import Stats
 from ultrashard.columns.arrays import ints
 from ultrashard.columns.keys import Key, KeyLike
 from ultrashard.service import placement, writes
+from ultrashard.service.traffic import GraphTraffic, GraphTrafficQuery
 
 Objective = Literal["edges", "weight", "traffic"]
 
@@ -27,6 +28,10 @@ class Placing(GraphHandle):
         """The edges that each two shards share, and on the diagonal those wholly inside one."""
         reply = self._store.get_cut_matrix(writes.GraphName(self.name))
         return list(reply.edges.reshape(reply.shards, reply.shards).tolist())
+
+    def traffic(self) -> GraphTraffic:
+        """The rows that queries took along each label, those that crossed, and the reads."""
+        return self._store.get_graph_traffic(GraphTrafficQuery(self.name, fresh=True))
 
     def placement(self) -> dict[Key, int]:
         """Each vertex's shard. Shards count from 0."""

@@ -1,7 +1,7 @@
-// The chart of a graph's cut over time. A measurement holds until the next, so it draws steps.
+// The charts of a share over time. A measurement holds for a span, so they draw steps.
 
 import { svg } from "./elements.js";
-import { clock, counted, percent } from "./wording.js";
+import { clock, counted, percent, whole } from "./wording.js";
 
 const HEIGHT = 220;
 const MARGIN = { top: 10, right: 10, bottom: 24, left: 44 };
@@ -9,24 +9,45 @@ const MIN_SPAN_S = 10;
 const DAY_S = 86400;
 const GRID_STEPS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.25];
 
-export function historyChart({ history: points, current }, now, width) {
+// A cut holds until the next is measured. If the graph has changed since, that is only presumed.
+export function cutChart({ history, current }, now, width) {
+  const spans = history.map(({ time_s, cut_ratio, cut_edges, rebalancing }, index) => ({
+    start: time_s,
+    end: history[index + 1]?.time_s ?? now,
+    ratio: cut_ratio,
+    detail: counted(cut_edges, "edge"),
+    rebalancing,
+    presumed: !current && index === history.length - 1,
+  }));
+  return chart("Cut over time", spans, now, width);
+}
+
+// There is a gap where no query went beyond one hop.
+export function crossingChart({ history }, now, width) {
+  const spans = history.map(({ since_s, time_s, rows, crossed, rebalancing }) => ({
+    start: since_s,
+    end: time_s,
+    ratio: Math.min(crossed / rows, 1),
+    detail: `${whole(crossed)} of ${counted(rows, "row")}`,
+    rebalancing,
+  }));
+  return chart("Crossings over time", spans, now, width);
+}
+
+function chart(name, spans, now, width) {
   const [left, right] = [MARGIN.left, width - MARGIN.right];
   const [top, bottom] = [MARGIN.top, HEIGHT - MARGIN.bottom];
-  const span = Math.max(now - points[0].time_s, MIN_SPAN_S);
-  const highest = Math.max(...points.map((point) => point.cut_ratio));
+  const length = Math.max(now - spans[0].start, MIN_SPAN_S);
+  const highest = Math.max(...spans.map(({ ratio }) => ratio));
   const gridStep = GRID_STEPS.find((step) => 4 * step >= highest);
-  const x = (time) => right - ((right - left) * (now - time)) / span;
+  const x = (time) => right - ((right - left) * (now - time)) / length;
   const y = (ratio) => bottom - ((bottom - top) * ratio) / (4 * gridStep);
 
-  const steps = points.map((point, index) => ({
-    point,
-    from: x(point.time_s),
-    to: x(points[index + 1]?.time_s ?? now),
-    level: y(point.cut_ratio),
-  }));
-  const [first, last] = [steps[0], steps.at(-1)];
-  const stairs = steps.map(({ from, level }) => `H${from}V${level}`).join("");
-  const line = `M${first.from} ${first.level}${stairs}`;
+  const stair = ({ start, end, ratio, presumed }, index) => {
+    const joined = spans[index - 1]?.end === start;
+    return `${joined ? "V" : `M${x(start)} `}${y(ratio)}H${x(presumed ? start : end)}`;
+  };
+  const column = ({ start, end, ratio }) => `M${x(start)} ${bottom}V${y(ratio)}H${x(end)}V${bottom}Z`;
   const gridLine = (ratio) => [
     svg("path", { class: "grid", d: `M${left} ${y(ratio)}H${right}` }),
     svg(
@@ -36,44 +57,40 @@ export function historyChart({ history: points, current }, now, width) {
     ),
   ];
   const tick = (share, anchor) => {
-    const time = now - span * (1 - share);
+    const time = now - length * (1 - share);
     return svg(
       "text",
       { x: x(time), y: HEIGHT - 4, "text-anchor": anchor },
-      clock(time, span > DAY_S),
+      clock(time, length > DAY_S),
     );
   };
-  const band = ({ point, from, to }) =>
+  const band = ({ start, end, ratio, detail, rebalancing }) =>
     svg(
       "rect",
       {
-        class: point.rebalancing ? "rebalancing" : null,
-        x: from,
+        class: rebalancing ? "rebalancing" : null,
+        x: x(start),
         y: top,
-        width: Math.max(to - from, 0),
+        width: Math.max(x(end) - x(start), 0),
         height: bottom - top,
       },
-      svg(
-        "title",
-        {},
-        `${clock(point.time_s)}: ${percent(point.cut_ratio)}, ${counted(point.cut_edges, "edge")}`,
-      ),
+      svg("title", {}, `${clock(start)}: ${percent(ratio)}, ${detail}`),
     );
 
+  const last = spans.at(-1);
   return svg(
     "svg",
-    { viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": "Cut over time" },
+    { class: "chart", viewBox: `0 0 ${width} ${HEIGHT}`, role: "img", "aria-label": name },
     [0, 1, 2, 3, 4].map((count) => gridLine(count * gridStep)),
     tick(0, "start"),
     tick(0.5, "middle"),
     tick(1, "end"),
-    steps.map(band),
-    svg("path", { class: "area", d: `${line}H${right}V${bottom}H${first.from}Z` }),
-    svg("path", { class: "line", d: line }),
-    svg("path", {
-      class: current ? "line" : "line presumed",
-      d: `M${last.from} ${last.level}H${right}`,
-    }),
-    svg("circle", { cx: current ? right : last.from, cy: last.level, r: 4 }),
+    spans.map(band),
+    svg("path", { class: "area", d: spans.map(column).join("") }),
+    svg("path", { class: "line", d: spans.map(stair).join("") }),
+    last.presumed
+      ? svg("path", { class: "line presumed", d: `M${x(last.start)} ${y(last.ratio)}H${right}` })
+      : null,
+    svg("circle", { cx: x(last.presumed ? last.start : last.end), cy: y(last.ratio), r: 4 }),
   );
 }

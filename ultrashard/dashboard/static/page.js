@@ -2,13 +2,15 @@
 
 import "./console.js";
 import { byId, html, placeholder, show } from "./elements.js";
-import { historyChart } from "./history.js";
+import { crossingChart, cutChart } from "./history.js";
 import { neighborhoodPicture } from "./neighborhood.js";
 import { cutMatrix, figures, nodeCards, shardSizes } from "./panels.js";
 import { ask, encoded } from "./requests.js";
+import { hottestLabels, readLoads } from "./traffic.js";
 import { clock, counted, whole } from "./wording.js";
 
 const REFRESH_MS = 1000;
+const IDLE_S = 5; // with no query for so long, the page says how old the traffic is
 const REST_FACTOR = 49; // a picture that took long to fetch is refreshed that much more rarely
 
 let graphName = null;
@@ -52,6 +54,7 @@ async function refresh() {
   showStore(overview);
   if (overview.graph && !main.hidden) {
     showGraph(overview);
+    showTraffic(overview);
     showNeighborhood(overview.graph);
   }
 }
@@ -111,10 +114,7 @@ function showGraph(overview) {
   show("figures", figures(overview));
   show("shards", shardSizes(shards));
   show("matrix", cut ? cutMatrix(cut) : pending());
-  show(
-    "history",
-    cut ? historyChart(cut, overview.time_s, byId("history").clientWidth) : pending(),
-  );
+  show("history", cut ? cutChart(cut, overview.time_s, byId("history").clientWidth) : pending());
   const remarks = [
     "share of edges between shards",
     cut?.history.some((point) => point.rebalancing) && "shaded while rebalancing",
@@ -122,6 +122,16 @@ function showGraph(overview) {
     cut && failure,
   ];
   show("freshness", remarks.filter(Boolean).join(" · "));
+}
+
+function showTraffic({ graph: { traffic }, time_s }) {
+  const none = () => placeholder(traffic ? "No query has gone on past an edge" : "No queries yet");
+  const width = byId("crossings").clientWidth;
+  show("reads", traffic ? readLoads(traffic.shards) : none());
+  show("labels", traffic?.labels.length ? hottestLabels(traffic.labels) : none());
+  show("crossings", traffic?.history.length ? crossingChart(traffic, time_s, width) : none());
+  const idle = traffic && time_s - traffic.busy_at_s > IDLE_S;
+  show("recency", idle ? `no query since ${clock(traffic.busy_at_s)}` : "share of rows between shards");
 }
 
 // Fetches when another vertex is chosen, and after a rest when the graph has changed.

@@ -5,13 +5,14 @@ from contextlib import closing
 
 from ultrashard.bus.leases import Totals
 from ultrashard.master.cluster.links import Link
+from ultrashard.master.cluster.readings import traffic_of
 from ultrashard.master.handlers.host import MasterHost
 from ultrashard.master.rebalancing.jobs import Jobs
 from ultrashard.master.state.catalog import Catalog
 from ultrashard.master.state.directory import Directory
 from ultrashard.master.writes import backups
 from ultrashard.master.writes.ledger import Ledger
-from ultrashard.service import upkeep
+from ultrashard.service import traffic, upkeep
 from ultrashard.version import __version__
 from ultrashard.wire.codec import Empty
 
@@ -37,6 +38,12 @@ class UpkeepHandlers:
             self.host.reads,
             ledger.nodes.leases.reads,
         )
+
+    def get_graph_traffic(self, request: traffic.GraphTrafficQuery) -> traffic.GraphTraffic:
+        if request.fresh:
+            self.ledger.nodes.pulse_now()
+        catalog = self.ledger.catalog
+        return traffic_of(self.ledger.nodes, catalog, catalog.graph(request.graph))
 
     def backup(self, request: Empty) -> Iterator[upkeep.BackupPage]:
         with closing(self.take_backup(request)) as pages:

@@ -40,6 +40,7 @@ class Directory:
     unmet_edge_load: float = 0.0  # where the last rebalance left it, if the cap was out of reach
     indexes: tuple[records.NumberedIndex, ...] = ()
     indexes_at: int = 0  # the position of their last change since the master started
+    settled_traffic: records.TrafficSettled | None = None  # under the present policy
 
     @property
     def vertex_count(self) -> int:
@@ -102,7 +103,10 @@ class Directory:
             case records.RebalanceEnded(ratio, load):
                 return replace(self, pending=None, settled_cut_ratio=ratio, unmet_edge_load=load)
             case records.PolicySet(policy):
-                return replace(self, policy=policy)
+                settled = self.settled_traffic if policy == self.policy else None
+                return replace(self, policy=policy, settled_traffic=settled)
+            case records.TrafficSettled():
+                return replace(self, settled_traffic=change)
             case records.VerticesRemoved(ids, shards):
                 index, homes = self.index.fork(), self.homes.fork()
                 index.remove(ids)
@@ -156,12 +160,14 @@ class Directory:
             "policy": _packed(records.PolicySet(self.policy)),
             "settled_cut_ratio": self.settled_cut_ratio,
             "unmet_edge_load": self.unmet_edge_load,
+            "settled_traffic": self.settled_traffic and _packed(self.settled_traffic),
         }
 
     @staticmethod
     def restore(tree: Tree) -> "Directory":
         sizes = np.zeros(MAX_SHARDS, np.int64)
         sizes[: len(tree["sizes"])] = tree["sizes"]
+        settled = tree.get("settled_traffic")
         return Directory(
             tree["number"],
             tree["name"],
@@ -180,6 +186,7 @@ class Directory:
             tree["settled_cut_ratio"],
             unmet_edge_load=tree.get("unmet_edge_load", 0.0),
             indexes=_unpacked(tree["indexes"]).indexes if "indexes" in tree else (),
+            settled_traffic=None if settled is None else _unpacked(settled),
         )
 
 

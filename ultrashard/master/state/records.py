@@ -150,6 +150,13 @@ class RebalanceEnded:
 
 
 @dataclass(frozen=True, slots=True)
+class TrafficSettled:
+    crossing_ratio: float
+    queries: int
+    read_load: float
+
+
+@dataclass(frozen=True, slots=True)
 class PolicySet:
     policy: AutoPolicy | None
 
@@ -198,6 +205,7 @@ Change: TypeAlias = (
     | IndexesSet
     | StageSet
     | Staged
+    | TrafficSettled
 )
 
 
