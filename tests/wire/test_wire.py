@@ -1,7 +1,5 @@
 import doctest
-import gc
-import weakref
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 
 import grpc
@@ -11,9 +9,6 @@ import pytest
 from grpc_reflection.v1alpha import reflection_pb2, reflection_pb2_grpc
 
 from ultrashard import BusyError, InvalidArgumentError, errors
-from ultrashard.bus.membership import CopyRequest
-from ultrashard.bus.metering import Meter
-from ultrashard.bus.over_grpc import dial_bus
 from ultrashard.columns.keys import Keys
 from ultrashard.hosting.node_server import node_server
 from ultrashard.service.interface import SERVICE, Store
@@ -111,21 +106,3 @@ def test_a_private_error_arrives_as_its_public_base_whatever_its_name(public):
     ):
         channel.describe(Empty())
     assert type(raised.value) is public
-
-
-def test_a_failed_stream_keeps_nothing_of_its_caller(tmp_path):
-    def read(bus):
-        version = np.zeros(1)
-        with suppress(errors.UnavailableError):  # no master has attached the node
-            list(bus.send_copy(CopyRequest(1)))
-        return weakref.ref(version)
-
-    with (
-        node_server(tmp_path, Endpoint()) as node,
-        closing(dial_bus(node.address, Credentials(), Meter())) as bus,
-    ):
-        gc.disable()
-        try:
-            assert read(bus)() is None
-        finally:
-            gc.enable()

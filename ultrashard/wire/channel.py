@@ -155,7 +155,6 @@ class Channel:
         return method.reply.decode(data)
 
     def _translate(self, error: Any, connection: Connection, method: Method) -> errors.Error:
-        error.__traceback__ = None  # a stream is its own error: a cycle through the caller's frames
         in_doubt = method.writes and not self._repeatable
         if isinstance(error, ConnectionEndedError):
             return self._lost(connection, "the connection was closed", in_doubt)
