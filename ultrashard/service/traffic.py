@@ -45,13 +45,12 @@ class GraphTraffic:
 
     @property
     def read_loads(self) -> dict[int, float]:
-        """By shard, the mean of its starts and its reads, each over an even share. Or 0."""
+        """By shard, the greater of its starts and its reads, each over an even share. Or 0."""
         columns = [each.starts for each in self.shards], [each.reads for each in self.shards]
-        counted = [(column, sum(column)) for column in columns if any(column)]
-        scale = len(self.shards) / max(len(counted), 1)
+        starts, reads = (max(sum(column), 1) for column in columns)
         return {
-            each.shard: scale * sum(column[row] / total for column, total in counted)
-            for row, each in enumerate(self.shards)
+            each.shard: len(self.shards) * max(each.starts / starts, each.reads / reads)
+            for each in self.shards
         }
 
     @property

@@ -21,7 +21,7 @@ def test_rows_are_counted_by_label_and_reads_by_shard(g):
     assert (since.rows, since.crossed, since.crossing_ratio) == (4, 3, 0.75)
     assert [(each.shard, each.starts) for each in since.shards] == [(0, 3), (1, 0), (2, 0)]
     assert since.max_read_load == since.read_loads[0] > since.read_loads[1] > 0
-    assert sum(since.read_loads.values()) == pytest.approx(3)
+    assert since.max_read_load == 3  # it has all the starts, though not all the reads
     assert g.traffic().rows == 5
 
 
