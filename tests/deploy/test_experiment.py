@@ -57,6 +57,17 @@ def test_the_script_reads_from_the_nodes_of_its_own_cluster(image, tmp_path):
     assert all(float(row["capacity"]) > 0 for row in rows)
 
 
+def test_placement_follows_a_workload_that_the_nodes_answer(image, tmp_path):
+    command = "sh", DEPLOY / "experiment.sh", sys.executable, DEPLOY / "traffic.toml"
+    flags = "--strategies", "multilevel,traffic", "--workload-queries", "300", "--output", tmp_path
+    run(*command, *flags, environment=os.environ | {"ULTRASHARD_IMAGE": image})
+    with (tmp_path / "results.csv").open(newline="") as file:
+        edges, traffic = csv.DictReader(file)
+    assert float(traffic["workload_rows"]) < 0.6 * float(edges["workload_rows"])
+    assert int(traffic["cut_edges"]) > int(edges["cut_edges"])
+    assert float(traffic["direct_share"]) > 0.9 and float(traffic["capacity"]) > 0
+
+
 def test_a_shard_count_that_the_cluster_lacks_is_refused(cluster):
     with pytest.raises(ultrashard.InvalidArgumentError, match="has 4 shards, not 8"):
         run_experiment(graphs=["community:vertices=9,edges=9"], shards=8, store=cluster.target)

@@ -53,6 +53,8 @@ def test_a_generated_graph_is_the_same_as_text_and_as_a_table():
 def test_the_sample_for_the_compose_cluster_is_valid():
     plan = make_plan(Path(__file__).parents[2] / "deploy" / "experiment.toml", {})
     assert [graph.name for graph in plan.graphs] == ["communities", "power law"]
+    plan = make_plan(Path(__file__).parents[2] / "deploy" / "traffic.toml", {})
+    assert [part.share for part in plan.workload] == [3, 1]
 
 
 @pytest.mark.parametrize(
@@ -81,6 +83,10 @@ def test_the_sample_for_the_compose_cluster_is_valid():
         ("graphs = 'community'", "a generated graph needs its size"),
         (f"graphs = '{GRAPH},mixin=1'", "did you mean 'mixing'?"),
         (f"graphs = '{GRAPH},mixing=2'", "mixing must be from 0 to 1"),
+        (f"graphs = '{GRAPH},layers=27'", "layers must be from 1 to 26"),
+        ("workload = []", "workload must not be empty"),
+        ("workload_queries = 0", "workload_queries must be 1 or more"),
+        ("read_imbalance = -1", "read_imbalance must be 0 or more"),
         (f"graphs = '{GRAPH},seed=x'", "seed must be an integer"),
     ],
 )

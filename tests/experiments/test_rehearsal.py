@@ -29,7 +29,8 @@ def rehearse_and_note(*arguments, rehearse=sweep.rehearse, **keywords):
 
 rehearsed, sweep.rehearse = set(), rehearse_and_note
 graphs = ["power-law:vertices=3000,edges=6000"]
-run_experiment(graphs=graphs, shards=2, orders=["bfs"], strategies=list(BUILT_IN), queries=2)
+settings = {"workload": ["neighbors:zipf=1"], "workload_queries": 30, "queries": 2}
+run_experiment(graphs=graphs, shards=2, orders=["bfs"], strategies=list(BUILT_IN), **settings)
 print(bool(rehearsed), sorted(loaded() - rehearsed))
 """
 

@@ -29,7 +29,8 @@ def untimed(rows):
 @pytest.mark.long
 def test_every_built_in_strategy_is_measured():
     graphs = ["community:vertices=400,edges=3000,communities=4"]
-    rows = run_experiment(graphs=graphs, strategies=list(BUILT_IN), queries=3)
+    workload = {"workload": ["neighbors"], "workload_queries": 40}
+    rows = run_experiment(graphs=graphs, strategies=list(BUILT_IN), queries=3, **workload)
     by_name = {row["strategy"]: row for row in rows}
     assert list(by_name) == list(BUILT_IN)
     for name, row in by_name.items():
@@ -124,7 +125,7 @@ def test_empty_edgeless_and_tiny_graphs_run(tmp_path, text):
 
 def test_answers_that_differ_between_strategies_stop_the_sweep(metis_file, monkeypatch):
     def breaking(problem):
-        monkeypatch.setattr(ultrashard.Graph, "shortest_path", lambda *_: None)
+        monkeypatch.setattr(ultrashard.Graph, "shortest_path", lambda *_, **__: None)
         return problem.start
 
     with pytest.raises(ultrashard.InconsistencyError, match=r"shortest_path.*hash on.*breaking on"):

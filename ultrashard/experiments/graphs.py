@@ -1,11 +1,10 @@
 """The graphs of an experiment: where each comes from, and its columns once it is in memory."""
 
-import re
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -17,9 +16,16 @@ from ultrashard.columns.fragment import Fragment, coalesce_fragments, merge_frag
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.experiments.generators import community_graph, power_law_graph
 from ultrashard.experiments.partition_files import in_file_order
-from ultrashard.experiments.settings import one_of, path_from
+from ultrashard.experiments.settings import (
+    is_option_text,
+    one_of,
+    options_in,
+    path_from,
+    whole_number,
+)
 
 _FILE_OPTIONS = ("vertices", "directed", "format", "weight")
+_TURNS = 64  # that the layers take in the stream, so that placement on arrival favours none
 _SIZES = {"vertices": arguments.integer, "edges": arguments.integer, "seed": arguments.integer}
 _GENERATORS: dict[
     str, tuple[Callable[..., IntArray], dict[str, Callable[[str, object], float]]]
@@ -65,30 +71,13 @@ def graph_source(folder: Path, value: object) -> GraphSource:
     """From a path, a `generator:option=value,...` text, or a table of options."""
     if isinstance(value, Mapping):
         options = dict(value)
-    elif isinstance(value, str) and _names_generator(value):
-        options = _options_in(value)
+    elif isinstance(value, str) and is_option_text(value, _GENERATORS):
+        options = options_in(value, "generator", texts=("name",))
     else:
         options = {"file": value}
     name = options.pop("name", None)
     source = _generated(options) if "generator" in options else _from_file(folder, options)
     return source if name is None else replace(source, name=arguments.text("a graph's name", name))
-
-
-def _names_generator(text: str) -> bool:
-    return text.partition(":")[0] in _GENERATORS or bool(re.match(r"[\w-]+:\w+=", text))
-
-
-def _options_in(text: str) -> dict[str, object]:
-    generator, _, assignments = text.partition(":")
-    options: dict[str, object] = {"generator": generator}
-    for assignment in filter(None, assignments.split(",")):
-        option, _, value = map(str.strip, assignment.partition("="))
-        options[option] = value
-        if option != "name":
-            with suppress(ValueError):
-                options[option] = float(value)
-                options[option] = int(value)
-    return options
 
 
 def _from_file(folder: Path, options: dict[str, Any]) -> GraphSource:
@@ -109,7 +98,7 @@ def _generated(options: dict[str, Any]) -> GraphSource:
     kind = one_of("generator", options.pop("generator"), _GENERATORS)
     generate, checks = _GENERATORS[kind]
     for option in options:
-        one_of(f"option of a {kind} graph", option, (*checks, "name"))
+        one_of(f"option of a {kind} graph", option, (*checks, "layers", "name"))
     values = {key: check(key, options[key]) for key, check in checks.items() if key in options}
     if not {"vertices", "edges"} <= values.keys():
         raise InvalidArgumentError(
@@ -118,4 +107,17 @@ def _generated(options: dict[str, Any]) -> GraphSource:
     name = "-".join([kind, *map(str, values.values())])
     values.setdefault("seed", 0)
     generate(**{**values, "edges": min(values["edges"], 0)})  # refuses bad options at once
-    return GraphSource(name, lambda: fragments_of(generate(**values), False, None))
+    if "layers" not in options:
+        return GraphSource(name, lambda: fragments_of(generate(**values), False, None))
+    layers = whole_number("layers", options["layers"], 1, len(ascii_lowercase))
+    return GraphSource(f"{name}-x{layers}", partial(_layered, generate, values, layers))
+
+
+def _layered(
+    generate: Callable[..., IntArray], values: Mapping[str, float], count: int
+) -> Iterator[Fragment]:
+    """Unrelated graphs on the same keys, under the labels a, b, c and so on."""
+    layers = [generate(**{**values, "seed": values["seed"] + n}) for n in range(count)]
+    for turn in zip(*(np.array_split(layer, _TURNS) for layer in layers), strict=True):
+        for label, pairs in zip(ascii_lowercase, turn, strict=False):
+            yield from fragments_of(pairs, False, label)

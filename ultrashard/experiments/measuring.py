@@ -14,7 +14,7 @@ from ultrashard.experiments.queries import QueryMix
 from ultrashard.experiments.runs import Run
 from ultrashard.experiments.stores import scratch_graph, write_chunks
 from ultrashard.experiments.strategies import Computed, Imported, Rebalancing, Strategy, Streaming
-from ultrashard.service.placement import EDGE_IMBALANCE
+from ultrashard.service.placement import EDGE_IMBALANCE, READ_IMBALANCE
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +26,7 @@ class Trial:
     strategy: Strategy
     imbalance: float
     edge_imbalance: float = EDGE_IMBALANCE
+    read_imbalance: float = READ_IMBALANCE
 
     def __str__(self) -> str:
         stream = self.stream
@@ -50,6 +51,7 @@ def measure(database: Database, trial: Trial, mix: QueryMix) -> Run:
         write_chunks(graph, stream.chunks)
         ingest_s, ingest = time.perf_counter() - started, database.traffic() - before
 
+        mix.show_workload(graph, str(trial))  # to every strategy, so that all are equally warm
         before = database.traffic()
         change = _apply(graph, trial)
         rebalance = database.traffic() - before
@@ -89,11 +91,13 @@ def _apply(graph: Graph, trial: Trial) -> _Change:
     match trial.strategy:
         case Streaming():
             return _Change()
-        case Rebalancing(_, method, preset):
+        case Rebalancing(_, method, preset, objective):
             started = time.perf_counter()
             report = graph.rebalance(
+                objective,
                 imbalance=trial.imbalance,
                 edge_imbalance=trial.edge_imbalance,
+                read_imbalance=trial.read_imbalance,
                 strategy=method,
                 preset=preset,
                 seed=trial.stream.seed,

@@ -10,15 +10,21 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from ultrashard.client.requests import arguments
 from ultrashard.errors import Error, FormatError, InvalidArgumentError
 from ultrashard.experiments.graphs import GraphSource, graph_source
 from ultrashard.experiments.orders import ORDERS
-from ultrashard.experiments.settings import one_of, path_from, several, whole_number
+from ultrashard.experiments.settings import at_least_zero, one_of, path_from, several, whole_number
 from ultrashard.experiments.stores import LOCAL_STORES
-from ultrashard.experiments.strategies import DEFAULT_STRATEGIES, Strategy, strategy_of
+from ultrashard.experiments.strategies import (
+    BUILT_IN,
+    DEFAULT_STRATEGIES,
+    WORKLOAD_STRATEGIES,
+    Strategy,
+    strategy_of,
+)
+from ultrashard.experiments.workloads import Part, workload_part
 from ultrashard.limits import MAX_SHARDS
-from ultrashard.service.placement import EDGE_IMBALANCE
+from ultrashard.service.placement import EDGE_IMBALANCE, READ_IMBALANCE
 
 _name = attrgetter("name")
 
@@ -37,6 +43,9 @@ class Plan:
     store: str = "embedded"
     output: Path | None = None
     edge_imbalance: float = EDGE_IMBALANCE
+    read_imbalance: float = READ_IMBALANCE
+    workload: tuple[Part, ...] = ()
+    workload_queries: int = 1000
 
     @property
     def run_count(self) -> int:
@@ -62,6 +71,12 @@ def make_plan(file: str | os.PathLike[str] | None, overrides: Mapping[str, objec
                 raise type(error)(f"{path.name}: {error}") from error.__cause__
     if "graphs" not in values:
         raise InvalidArgumentError("an experiment needs a graph: give --graph, or set `graphs`")
+    if "workload" in values:
+        values.setdefault("strategies", WORKLOAD_STRATEGIES)
+    elif BUILT_IN["traffic"] in values.get("strategies", ()):
+        raise InvalidArgumentError(
+            "the strategy 'traffic' needs queries to follow: give --workload, or set `workload`"
+        )
     return Plan(**values)
 
 
@@ -87,10 +102,12 @@ def _parse(key: str, value: object, folder: Path) -> Any:
             return several(key, value, lambda order: one_of("order", order, ORDERS))
         case "strategies":
             return several(key, value, partial(strategy_of, folder), _name)
-        case "imbalance" | "edge_imbalance":
-            if (imbalance := arguments.finite(key, value)) < 0:
-                raise InvalidArgumentError(f"{key} must be 0 or more, not {imbalance}")
-            return imbalance
+        case "imbalance" | "edge_imbalance" | "read_imbalance":
+            return at_least_zero(key, value)
+        case "workload":
+            return several(key, value, partial(workload_part, folder), _name)
+        case "workload_queries":
+            return whole_number(key, value, 1)
         case "queries":
             return whole_number(key, value, 0)
         case "store":

@@ -1,57 +1,26 @@
 """The query mix: the same questions for every run on a graph, which must get the same answers."""
 
-import hashlib
-import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ultrashard.client.calls.database import Database
 from ultrashard.client.calls.graph import Graph
-from ultrashard.columns.keys import Key
 from ultrashard.errors import InconsistencyError
 from ultrashard.experiments.graphs import Dataset
-from ultrashard.experiments.partition_files import in_file_order
-from ultrashard.experiments.runs import QUERY_KINDS, QueryCost
+from ultrashard.experiments.questions import Neighbours, Question, ShortestPath
+from ultrashard.experiments.runs import WORKLOAD, QueryCost
 from ultrashard.experiments.settling import settle
 from ultrashard.experiments.work import work_of
+from ultrashard.experiments.workloads import Part, draw_workload
 
 _SEED = 0
-_HOPS = {"one_hop": 1, "two_hops": 2}
-
-
-@dataclass(frozen=True, slots=True)
-class _Query:
-    kind: str
-    source: Key
-    target: Key
-
-    def __str__(self) -> str:
-        if self.kind in _HOPS:
-            return f"neighbors({self.source!r}, 'both', hops={_HOPS[self.kind]})"
-        return f"shortest_path({self.source!r}, {self.target!r})"
-
-    @property
-    def keys(self) -> tuple[Key, ...]:
-        return (self.source,) if self.kind in _HOPS else (self.source, self.target)
-
-    def ask(self, graph: Graph) -> tuple[float, bytes]:
-        """The seconds taken, and a digest of what neither placement nor stream order may change."""
-        answer: object
-        started = time.perf_counter()
-        if self.kind in _HOPS:
-            keys = graph.neighbors(self.source, "both", _HOPS[self.kind])
-            elapsed_s, answer = time.perf_counter() - started, in_file_order(keys)
-        else:
-            path = graph.shortest_path(self.source, self.target)
-            elapsed_s, answer = time.perf_counter() - started, path and path.cost
-        return elapsed_s, hashlib.blake2b(repr(answer).encode(), digest_size=16).digest()
 
 
 @dataclass(frozen=True, slots=True)
 class Asked:
-    """The last two cover the whole mix, and are known only of servers."""
+    """The last two are known only of servers. They cover the workload, or else the whole mix."""
 
     costs: Mapping[str, QueryCost]
     capacity: float | None = None
@@ -59,42 +28,60 @@ class Asked:
 
 
 class QueryMix:
-    """So many queries of each kind, between vertices drawn uniformly with a fixed seed."""
+    """So many queries of each kind between uniformly drawn vertices, and those of a workload."""
 
-    def __init__(self, dataset: Dataset, count: int) -> None:
-        keys, random = dataset.keys, np.random.default_rng(_SEED)
-        self._queries = {
-            kind: [_Query(kind, keys[a], keys[b]) for a, b in random.choice(len(keys), (count, 2))]
-            for kind in (QUERY_KINDS if keys and count else ())
-        }
-        self._first_answers: dict[_Query, tuple[bytes, str]] = {}
+    def __init__(
+        self, dataset: Dataset, count: int, workload: Sequence[Part] = (), workload_count: int = 0
+    ) -> None:
+        self._questions = _of_each_kind(dataset, count) if dataset.keys and count else {}
+        self._seen: Sequence[Question] = ()
+        if workload:
+            self._seen, self._questions[WORKLOAD] = draw_workload(workload, dataset, workload_count)
+        self._first_answers: dict[Question, tuple[bytes, str]] = {}
+
+    def show_workload(self, graph: Graph, label: str) -> None:
+        """Asks the draw that the nodes may sample, and that is never measured."""
+        for question in self._seen:
+            self._checked(question, graph, label)
 
     def run(self, database: Database, graph: Graph, label: str) -> Asked:
         """Raises if an answer differs from that of an earlier run. `label` names this one."""
-        if not self._queries:
+        if not self._questions:
             return Asked({})
-        every = [query for queries in self._queries.values() for query in queries]
-        settle(database, graph, [key for query in every for key in query.keys])
-        for queries in self._queries.values():
-            queries[0].ask(graph)  # the first read after a write also builds what later ones reuse
-        costs, first = {}, work_of(database)
+        every = [question for questions in self._questions.values() for question in questions]
+        settle(database, graph, list(dict.fromkeys(key for each in every for key in each.keys)))
+        for questions in self._questions.values():
+            questions[0].ask(graph)  # the first read after a write builds what later ones reuse
+        costs, first, count = {}, work_of(database), len(every)
         last = first
-        for kind, queries in self._queries.items():
-            times_ms = [1000 * self._checked(query, graph, label) for query in queries]
+        for kind, questions in self._questions.items():
+            if kind == WORKLOAD:  # which comes last
+                first, count = last, len(questions)
+            times_ms = [1000 * self._checked(question, graph, label) for question in questions]
             before, last = last, work_of(database)
             totals = last.traffic - before.traffic
             median_ms, p95_ms = np.percentile(times_ms, [50, 95]).tolist()
-            means = (n / len(queries) for n in (totals.rows, totals.messages, totals.bytes))
+            means = (n / len(questions) for n in (totals.rows, totals.messages, totals.bytes))
             costs[kind] = QueryCost(median_ms, p95_ms, *means)
         if not (busiest_s := last.busiest_s_since(first)):
             return Asked(costs)
-        return Asked(costs, len(every) / busiest_s, min(last.reads_since(first) / len(every), 1.0))
+        return Asked(costs, count / busiest_s, min(last.reads_since(first) / count, 1.0))
 
-    def _checked(self, query: _Query, graph: Graph, label: str) -> float:
-        elapsed_s, answer = query.ask(graph)
-        expected, first_label = self._first_answers.setdefault(query, (answer, label))
+    def _checked(self, question: Question, graph: Graph, label: str) -> float:
+        elapsed_s, answer = question.ask(graph)
+        expected, first_label = self._first_answers.setdefault(question, (answer, label))
         if answer != expected:
             raise InconsistencyError(
-                f"{query} has one answer in [{first_label}], another in [{label}]"
+                f"{question} has one answer in [{first_label}], another in [{label}]"
             )
         return elapsed_s
+
+
+def _of_each_kind(dataset: Dataset, count: int) -> dict[str, Sequence[Question]]:
+    keys, random = dataset.keys, np.random.default_rng(_SEED)
+    near, far, ends = (random.choice(len(keys), (count, 2)) for _ in range(3))
+    return {
+        "one_hop": [Neighbours(keys[start], 1) for start, _ in near],
+        "two_hops": [Neighbours(keys[start], 2) for start, _ in far],
+        "path": [ShortestPath(keys[source], keys[target]) for source, target in ends],
+    }

@@ -22,11 +22,15 @@ from ultrashard.experiments.summary import (
     QUERY_METRICS,
     QUERY_ROWS,
     TIME,
+    WORKLOAD_METRICS,
+    WORKLOAD_ROWS,
     Metric,
     by_strategy,
     grouped,
     have_capacity,
+    have_workload,
     placement_metrics,
+    with_mix,
 )
 from ultrashard.version import __version__
 
@@ -43,7 +47,7 @@ _KEY = (
     " any cut, so an unbalanced strategy is never in bold."
 )
 _CAPACITY_KEY = (
-    "Queries/CPU s is capacity: the queries of the mix for each CPU second of the busiest server"
+    "Queries/CPU s is capacity: the queries of the {} for each CPU second of the busiest server"
     " process. Higher is better."
 )
 
@@ -91,6 +95,10 @@ def _heading(plan: Plan, runs: Sequence[Run]) -> Iterator[str]:
         "edge imbalance": [f"{plan.edge_imbalance:g}"],
         "queries of each kind": [plan.queries],
     }
+    if plan.workload:
+        facts["read imbalance"] = [f"{plan.read_imbalance:g}"]
+        facts["workload queries"] = [f"{plan.workload_queries:,}"]
+        facts["workload"] = ["; ".join(part.name for part in plan.workload)]
     yield "<dl>"
     for name, values in facts.items():
         yield f"<div><dt>{name}</dt><dd>{escape(', '.join(map(str, values)))}</dd></div>"
@@ -99,7 +107,8 @@ def _heading(plan: Plan, runs: Sequence[Run]) -> Iterator[str]:
 
 def _capacity_notes(runs: Sequence[Run]) -> Iterator[str]:
     if shares := [run.direct_share for run in runs if run.direct_share is not None]:
-        yield f'<p class="note">{_CAPACITY_KEY}</p>'
+        asked = "workload" if have_workload(runs) else "mix"
+        yield f'<p class="note">{_CAPACITY_KEY.format(asked)}</p>'
         if (through_master := 1 - fmean(shares)) > _MOST_THROUGH_MASTER:
             yield (
                 f'<p class="warning">{through_master:.0%} of the queries went through the master,'
@@ -127,13 +136,15 @@ def _graph_section(plan: Plan, runs: Sequence[Run], colours: _Colours) -> Iterat
 
 def _charts(runs: Sequence[Run], colours: _Colours) -> Iterator[str]:
     """The most telling first."""
+    if have_workload(runs):
+        yield _scatter("The workload's rows against cut", runs, colours, CUT, WORKLOAD_ROWS)
     yield from _trend(sorted(runs, key=lambda run: run.shards), colours, "shard count", _shards_of)
     yield from _trend(runs, colours, "stream order", lambda run: run.order)
     if have_capacity(runs):
         yield _scatter("Capacity against cut", runs, colours, CUT, CAPACITY)
     yield _scatter("Cut against edge load", runs, colours, EDGE_LOAD, CUT)
     yield _scatter("Cut against time", runs, colours, TIME, CUT)
-    if runs[0].queries:
+    if with_mix(runs):
         yield _scatter("Query traffic against cut", runs, colours, CUT, QUERY_ROWS)
     yield _scatter("Cut against load", runs, colours, LOAD, CUT)
     yield _scatter("Cut against moves", runs, colours, MOVED, CUT)
@@ -202,7 +213,10 @@ def _comparison(plan: Plan, runs: Sequence[Run], colours: _Colours) -> Iterator[
     balanced = _balanced(plan, runs)
     metrics = [*placement_metrics(runs), MESSAGES, BYTES]
     yield _bar_table("Placement", metrics, runs, colours, balanced)
-    if queried := [run for run in runs if run.queries]:
+    if have_workload(runs):
+        caption = "Workload: an average query of a fresh draw, and the rows it hands across shards"
+        yield _bar_table(caption, WORKLOAD_METRICS, runs, colours, balanced)
+    if queried := with_mix(runs):
         caption = "Queries: the median latency of each kind, and the traffic of an average query"
         yield _bar_table(caption, QUERY_METRICS, queried, colours, balanced)
 

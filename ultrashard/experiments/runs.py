@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 QUERY_KINDS = {"one_hop": "1 hop", "two_hops": "2 hops", "path": "shortest path"}
+WORKLOAD = "workload"  # the kind of its queries
 _DECIMALS = 6
 _LAST_COLUMNS = "max_edge_load", "capacity", "direct_share"  # so that no released column shifts
 
@@ -51,7 +52,7 @@ class Run:
     direct_share: float | None = None
 
     def columns(self) -> dict[str, Any]:
-        """Every run has the same columns. What was not measured is None."""
+        """Every run of a sweep has the same columns. What was not measured is None."""
         row = asdict(self)
         costs = row.pop("queries")
         for kind in QUERY_KINDS:
@@ -59,6 +60,7 @@ class Run:
                 row[f"{kind}_{field.name}"] = costs.get(kind, {}).get(field.name)
         for name in _LAST_COLUMNS:
             row[name] = row.pop(name)
+        row |= {f"{WORKLOAD}_{name}": value for name, value in costs.get(WORKLOAD, {}).items()}
         return {
             name: round(value, _DECIMALS) if isinstance(value, float) else value
             for name, value in row.items()

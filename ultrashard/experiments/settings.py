@@ -2,7 +2,9 @@
 
 import difflib
 import os
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -27,6 +29,35 @@ def whole_number(what: str, value: object, least: int, most: int | None = None) 
         allowed = f"{least} or more" if most is None else f"from {least} to {most}"
         raise InvalidArgumentError(f"{what} must be {allowed}, not {number}")
     return number
+
+
+def at_least_zero(what: str, value: object) -> float:
+    if (number := arguments.finite(what, value)) < 0:
+        raise InvalidArgumentError(f"{what} must be 0 or more, not {number}")
+    return number
+
+
+def is_option_text(text: str, kinds: Collection[str]) -> bool:
+    """Whether it reads as `kind:option=value,...`, and not as a path."""
+    return text.partition(":")[0] in kinds or bool(re.match(r"[\w-]+:\w+=", text))
+
+
+def options_in(text: str, kind_option: str, texts: Collection[str]) -> dict[str, object]:
+    """A value becomes a number if it can, unless its option is among `texts`.
+
+    >>> options_in("neighbors:hops=3,label=7", "call", ["label"])
+    {'call': 'neighbors', 'hops': 3, 'label': '7'}
+    """
+    kind, _, assignments = text.partition(":")
+    options: dict[str, object] = {kind_option: kind}
+    for assignment in filter(None, assignments.split(",")):
+        option, _, value = map(str.strip, assignment.partition("="))
+        options[option] = value
+        if option not in texts:
+            with suppress(ValueError):
+                options[option] = float(value)
+                options[option] = int(value)
+    return options
 
 
 def path_from(folder: Path, what: str, value: object) -> Path:

@@ -26,6 +26,7 @@ class Rebalancing:
     name: str
     method: Literal["multilevel", "flat", "classic"]
     preset: Literal["fast", "default", "strong"] = "default"
+    objective: Literal["edges", "traffic"] = "edges"
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,11 +57,13 @@ _STRATEGIES: tuple[Strategy, ...] = (
     Rebalancing("multilevel-fast", "multilevel", "fast"),
     Rebalancing("multilevel", "multilevel"),
     Rebalancing("multilevel-strong", "multilevel", "strong"),
+    Rebalancing("traffic", "multilevel", objective="traffic"),
     Computed("metis", metis),
     Computed("metis-both", metis_both),
 )
 BUILT_IN = {strategy.name: strategy for strategy in _STRATEGIES}
 DEFAULT_STRATEGIES = tuple(BUILT_IN[n] for n in ("hash", "ldg", "fennel", "flat", "multilevel"))
+WORKLOAD_STRATEGIES = tuple(BUILT_IN[name] for name in ("fennel", "multilevel", "traffic"))
 
 
 def strategy_of(folder: Path, value: object) -> Strategy:

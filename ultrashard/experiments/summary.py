@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import TypeVar
 
-from ultrashard.experiments.runs import QUERY_KINDS, QueryCost, Run
+from ultrashard.experiments.runs import QUERY_KINDS, WORKLOAD, QueryCost, Run
 
 _Group = TypeVar("_Group", bound=Hashable)
 
@@ -45,7 +45,9 @@ def size(count_bytes: float) -> str:
 
 
 def _over_mix(part: Callable[[QueryCost], float]) -> Callable[[Run], float]:
-    return lambda run: fmean(map(part, run.queries.values())) if run.queries else 0
+    return lambda run: (
+        fmean(part(run.queries[kind]) for kind in QUERY_KINDS) if with_mix([run]) else 0
+    )
 
 
 def _latency(kind: str) -> Metric:
@@ -74,6 +76,25 @@ QUERY_METRICS = (
 )
 
 
+WORKLOAD_ROWS = Metric("workload rows", lambda run: run.queries[WORKLOAD].rows, three_figures)
+WORKLOAD_METRICS = (
+    WORKLOAD_ROWS,
+    Metric("median latency", lambda run: run.queries[WORKLOAD].median_ms / 1000, duration),
+    Metric("95th percentile", lambda run: run.queries[WORKLOAD].p95_ms / 1000, duration),
+    Metric("bus messages", lambda run: run.queries[WORKLOAD].messages, three_figures),
+    Metric("bus bytes", lambda run: run.queries[WORKLOAD].bytes, size),
+)
+
+
+def with_mix(runs: Iterable[Run]) -> list[Run]:
+    """Those that asked the uniform queries, which a graph without vertices cannot."""
+    return [run for run in runs if QUERY_KINDS.keys() <= run.queries.keys()]
+
+
+def have_workload(runs: Iterable[Run]) -> bool:
+    return all(WORKLOAD in run.queries for run in runs)
+
+
 def grouped(runs: Iterable[Run], key: Callable[[Run], _Group]) -> dict[_Group, list[Run]]:
     """In order of first appearance."""
     groups: dict[_Group, list[Run]] = {}
@@ -97,7 +118,7 @@ def placement_metrics(runs: Sequence[Run]) -> list[Metric]:
 
 def overview(runs: Sequence[Run]) -> list[list[str]]:
     """A heading, and then each strategy's means over the whole sweep."""
-    traffic = [QUERY_ROWS] if any(run.queries for run in runs) else []
+    traffic = [WORKLOAD_ROWS] if have_workload(runs) else [QUERY_ROWS] if with_mix(runs) else []
     metrics = [*placement_metrics(runs), *traffic]
     rows = [["strategy", *(metric.title for metric in metrics)]]
     for name, group in by_strategy(runs).items():

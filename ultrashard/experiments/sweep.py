@@ -41,6 +41,9 @@ def run_experiment(
     store: str | None = None,
     output: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    workload: Iterable[str | os.PathLike[str] | Mapping[str, Any]] | None = None,
+    workload_queries: int | None = None,
+    read_imbalance: float | None = None,
 ) -> list[dict[str, Any]]:
     """Runs the experiment of a TOML file, of the keywords, or of both, where the keywords win.
 
@@ -58,6 +61,9 @@ def run_experiment(
         "queries": queries,
         "store": store,
         "output": output,
+        "workload": workload,
+        "workload_queries": workload_queries,
+        "read_imbalance": read_imbalance,
     }
     return [run.columns() for run in sweep(make_plan(file, overrides), progress)]
 
@@ -92,18 +98,22 @@ def sweep(plan: Plan, progress: bool | None = None) -> list[Run]:
 
 def _runs(plan: Plan, announce: Callable[[str], object]) -> Generator[Run, None, None]:
     """Holds one graph and one store at a time. Strategies run back to back on the same stream."""
+    slacks = plan.imbalance, plan.edge_imbalance, plan.read_imbalance
     for source in plan.graphs:
         announce(f"reading {source.name}")
         dataset = Dataset(source.name, source.read())
-        mix = QueryMix(dataset, plan.queries)
+        mix = QueryMix(dataset, plan.queries, plan.workload, plan.workload_queries)
         for shards in plan.shards:
             announce(f"warming up the kernels on {shards} shards")
             with opened(plan.store, shards) as database:
-                rehearse(database, plan.strategies, hyperedges=not dataset.whole.edges.plain)
+                hyperedges = not dataset.whole.edges.plain
+                rehearse(
+                    database, plan.strategies, hyperedges=hyperedges, workload=bool(plan.workload)
+                )
                 for seed, order in itertools.product(plan.seeds, plan.orders):
                     stream = stream_of(dataset, order, seed)
                     for strategy in plan.strategies:
-                        trial = Trial(stream, shards, strategy, plan.imbalance, plan.edge_imbalance)
+                        trial = Trial(stream, shards, strategy, *slacks)
                         announce(str(trial))
                         yield measure(database, trial, mix)
 

@@ -30,12 +30,23 @@ from ultrashard.cli.terminal.stores import existing_graph
     "--strategies",
     multiple=True,
     metavar="NAME,...",
-    help="hash, ldg, fennel, classic, flat, multilevel, multilevel-fast, multilevel-strong, metis,"
-    " metis-both, MODULE:FUNCTION, FILE.py:FUNCTION or file:PARTITION."
-    "  [default: hash,ldg,fennel,flat,multilevel]",
+    help="hash, ldg, fennel, classic, flat, multilevel, multilevel-fast, multilevel-strong,"
+    " traffic, metis, metis-both, MODULE:FUNCTION, FILE.py:FUNCTION or file:PARTITION."
+    "  [default: hash,ldg,fennel,flat,multilevel, or with a workload fennel,multilevel,traffic]",
 )
 @click.option("--imbalance", type=float, help="As for a rebalance.  [default: 0.03]")
 @click.option("--edge-imbalance", type=float, help="As for a rebalance.  [default: 0.25]")
+@click.option("--read-imbalance", type=float, help="As for a rebalance.  [default: 0.25]")
+@click.option(
+    "--workload",
+    multiple=True,
+    metavar="PART",
+    help="Queries to place the graph for, such as neighbors:hops=3,label=a,zipf=1, or a log of"
+    " statements as JSON Lines.",
+)
+@click.option(
+    "--workload-queries", type=int, help="How many to sample, and to measure.  [default: 1000]"
+)
 @click.option("--queries", type=int, help="How many of each kind to run.  [default: 20]")
 @click.option(
     "--store", metavar="WHERE", help="embedded, processes or grpc://host:port.  [default: embedded]"
@@ -53,6 +64,9 @@ def experiment(
     strategies: tuple[str, ...],
     imbalance: float | None,
     edge_imbalance: float | None,
+    read_imbalance: float | None,
+    workload: tuple[str, ...],
+    workload_queries: int | None,
     queries: int | None,
     store: str | None,
     output: str | None,
@@ -75,6 +89,9 @@ def experiment(
         "strategies": _words(strategies),
         "imbalance": imbalance,
         "edge_imbalance": edge_imbalance,
+        "read_imbalance": read_imbalance,
+        "workload": list(workload) or None,
+        "workload_queries": workload_queries,
         "queries": queries,
         "store": store,
         "output": output,
