@@ -6,6 +6,7 @@ from ultrashard.columns.arrays import IntArray
 from ultrashard.errors import InvalidArgumentError
 
 _UNBOUNDED = 2**62
+_LEEWAY = 0.02
 
 
 def shard_capacity(total_weight: int, shard_count: int, imbalance: float) -> int:
@@ -19,6 +20,15 @@ def shard_capacity(total_weight: int, shard_count: int, imbalance: float) -> int
     even = _even_share(total_weight, shard_count)
     slack = round(min(imbalance * even, _UNBOUNDED), 9)  # 0.29 × 100 is 29, not 28.999…
     return even + math.floor(slack)
+
+
+def leeway(capacity: int) -> int:
+    """By how much the excess over a cap that is out of reach may rise, for a far lower cut.
+
+    >>> leeway(1000), leeway(20)
+    (20, 0)
+    """
+    return int(_LEEWAY * capacity)
 
 
 def max_load(sizes: IntArray) -> float:

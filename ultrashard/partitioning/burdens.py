@@ -1,8 +1,10 @@
-"""The weights that a shard is capped in besides its vertices: degrees, and then reads.
+"""The weights that a shard is capped in besides its vertices: degrees, and then each kind of reads.
 
 Inside the partitioner each is a *burden*, and its capacities are *limits*. Both are arrays with a
 row for each burden that is capped, in the order in which the caps come.
 """
+
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,15 +12,18 @@ from ultrashard.columns.arrays import IntArray, ints, offsets_of
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.partitioning.topology import Topology
 
-_NOUNS = ("degree", "read")
+_Cap = TypeVar("_Cap")
 
 
-def with_burdens(topology: Topology, kinds: list[int]) -> Topology:
-    """The topology with only these rows of its burdens."""
-    burdens = np.atleast_2d(topology.burdens)
-    if max(kinds, default=0) >= max(len(burdens), 1):
-        raise InvalidArgumentError(f"a cap on {_NOUNS[kinds[-1]]}s needs a topology that has them")
-    return topology._replace(burdens=burdens if len(kinds) == len(burdens) else burdens[kinds])
+def with_caps(
+    topology: Topology, for_degrees: _Cap | None, for_reads: _Cap | None
+) -> tuple[Topology, list[_Cap]]:
+    """The topology with only the burdens that have a cap, and the cap of each."""
+    if for_reads is not None and len(topology.burdens) < 2:
+        raise InvalidArgumentError("a cap on reads needs a topology that has them")
+    caps = [for_degrees, *[for_reads] * (len(topology.burdens) - 1)]
+    given = {kind: cap for kind, cap in enumerate(caps) if cap is not None}
+    return _keeping(topology, list(given)), list(given.values())
 
 
 def capped(
@@ -28,22 +33,15 @@ def capped(
     read_capacities: IntArray | None,
 ) -> tuple[Topology, IntArray]:
     """The topology with the burdens that could exceed a limit on an open shard, and the limits."""
-    given = {
-        kind: row
-        for kind, row in enumerate((degree_capacities, read_capacities))
-        if row is not None
-    }
-    topology = with_burdens(topology, list(given))
-    limits = np.empty((len(given), len(capacities)), np.int64)
+    count = len(capacities)
+    for noun, row in (("degree", degree_capacities), ("read", read_capacities)):
+        if row is not None and len(row) != count:
+            raise InvalidArgumentError(f"expected {count} {noun} capacities, not {len(row)}")
+    topology, rows = with_caps(topology, degree_capacities, read_capacities)
     totals = topology.burdens.sum(axis=1, keepdims=True)
-    for place, (kind, row) in enumerate(given.items()):
-        if len(row) != len(capacities):
-            raise InvalidArgumentError(
-                f"expected {len(capacities)} {_NOUNS[kind]} capacities, not {len(row)}"
-            )
-        limits[place] = ints(row).clip(0, totals[place])
+    limits = ints(rows).reshape(-1, count).clip(0, totals)
     binding = np.flatnonzero((limits < totals)[:, capacities > 0].any(axis=1))
-    return with_burdens(topology, binding.tolist()), limits[binding]
+    return _keeping(topology, binding.tolist()), limits[binding]
 
 
 def unavoidable_excesses(
@@ -58,6 +56,11 @@ def unavoidable_excesses(
         _unavoidable(topology.vertex_weights, capacities, burdens, row)
         for burdens, row in zip(topology.burdens, limits, strict=True)
     )
+
+
+def _keeping(topology: Topology, kinds: list[int]) -> Topology:
+    burdens = topology.burdens
+    return topology if len(kinds) == len(burdens) else topology._replace(burdens=burdens[kinds])
 
 
 def _unavoidable(

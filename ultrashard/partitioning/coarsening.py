@@ -4,7 +4,7 @@ import numpy as np
 
 from ultrashard.columns.arrays import IntArray, renumber
 from ultrashard.errors import InvalidArgumentError
-from ultrashard.partitioning.burdens import with_burdens
+from ultrashard.partitioning.burdens import with_caps
 from ultrashard.partitioning.clustering import cluster
 from ultrashard.partitioning.contraction import quotient
 from ultrashard.partitioning.incidence import IndexArray, indices
@@ -36,14 +36,13 @@ def find_clusters(
     Only a lone vertex exceeds `max_degree` or `max_reads` either, unless `max_count` can be met in
     no other way.
     """
-    bounds = {"max_degree": max_degree, "max_reads": max_reads}
-    for name, bound in {"max_weight": max_weight, "max_count": max_count, **bounds}.items():
+    bounds = max_weight, max_count, max_degree, max_reads
+    for name, bound in zip(("weight", "count", "degree", "reads"), bounds, strict=True):
         if bound is not None and bound < 0:
-            raise InvalidArgumentError(f"{name} must be at least 0, not {bound}")
-    given = {kind: bound for kind, bound in enumerate(bounds.values()) if bound is not None}
-    topology = with_burdens(topology, list(given))
+            raise InvalidArgumentError(f"max_{name} must be at least 0, not {bound}")
+    topology, given = with_caps(topology, max_degree, max_reads)
     totals = topology.burdens.sum(axis=1).tolist()
-    max_burdens = np.array(list(map(min, given.values(), totals)), np.int64)
+    max_burdens = np.array(list(map(min, given, totals)), np.int64)
     random = np.random.default_rng(seed % 2**64)
     max_weight = min(int(max_weight), int(topology.vertex_weights.sum()))
     coarse, groups = with_whole_weights(topology), np.zeros(topology.vertex_count, np.int32)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ultrashard.columns.arrays import BoolArray, IntArray
+from ultrashard.columns.arrays import BoolArray, IntArray, ints
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.partitioning.burdens import capped
+from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.metrics import (
     burden_loads,
     checked_capacities,
@@ -13,6 +14,8 @@ from ultrashard.partitioning.metrics import (
     excesses,
     shard_loads,
 )
+from ultrashard.partitioning.planning.easing import held_at, priced, without_hubs
+from ultrashard.partitioning.planning.problem import measured
 from ultrashard.partitioning.refinement.rounding import with_whole_weights
 from ultrashard.partitioning.refinement.search import Search
 from ultrashard.partitioning.topology import Topology
@@ -48,9 +51,10 @@ def refine(
     - An overloaded input is repaired first, cheapest moves first. A capacity of 0 or less empties
       its shard. Where `fixed`, `max_moves` or the weights leave no way that the search can find,
       some overload remains: `shard_loads` shows it.
-    - `degree_capacities` and `read_capacities` bound each shard's `burdens` too. They come after
-      `capacities`, in that order, and before the cut. Where they cannot be met, the total above
-      them is the least that was found.
+    - `degree_capacities` and `read_capacities` bound each shard's `burdens` too, the latter each
+      kind of reads apart. They come after `capacities`, in that order, and before the cut.
+    - Where they cannot be met, the total above them is the least that was found, unless a hub
+      is the cause: it is then weighed against the cut, as in `repartition`.
     - An input within its limits comes back with a lower cut, or unchanged.
     - The same arguments give the same result.
 
@@ -67,28 +71,52 @@ def refine(
     if budget < (spent := np.count_nonzero(~movable & (start != home))):
         raise InvalidArgumentError(f"max_moves must be at least {spent}, not {max_moves}")
 
-    search = Search(
-        with_whole_weights(topology),
-        start,
-        capacities,
-        limits,
-        seed=seed,
-        movable=movable,
-        origin=home,
-        max_moves=budget,
-    )
-    within_limits = search.moves_left >= 0 and _fits(topology, shards, capacities, movable)
-    search.repair(thorough=True)
-    if budget < vertex_count:
-        search.spend(_ROUGH)
-    _converge(search)
+    whole = with_whole_weights(topology)
 
-    refined = search.shards
-    before = excesses(burden_loads(topology, shards, shard_count), limits)
-    evened = excesses(search.burden_loads, limits) < before
-    if within_limits and not evened and not cut_falls(topology, shards, refined):
-        return start.astype(np.int64)
-    return refined
+    def searched(on: Topology, bounds: IntArray, placed: IndexArray, *, thorough: bool) -> Search:
+        search = Search(
+            on,
+            placed,
+            capacities,
+            bounds,
+            seed=seed,
+            movable=movable,
+            origin=home,
+            max_moves=budget,
+        )
+        search.repair(thorough=thorough)
+        return search
+
+    def converged(search: Search) -> IndexArray:
+        if budget < vertex_count:
+            search.spend(_ROUGH)
+        _converge(search)
+        return search.shards.astype(np.int32)
+
+    hubless = without_hubs(whole, capacities, limits)
+    search = searched(whole if hubless is None else hubless, limits, start, thorough=True)
+    if hubless is None:
+        refined = converged(search)
+    else:
+        eased = search.shards.astype(np.int32)
+        plans = (
+            measured(
+                whole, capacities, limits, converged(searched(whole, it, eased, thorough=False))
+            )
+            for it in (held_at(whole, limits, eased), limits)
+        )
+        rank = priced(whole, capacities, limits, measured(whole, capacities, limits, start))
+        refined = min(plans, key=rank).shards
+
+    before, after = (
+        excesses(burden_loads(topology, ints(placed), shard_count), limits)
+        for placed in (start, refined)
+    )
+    in_budget = np.count_nonzero(start != home) <= budget
+    within_limits = in_budget and _fits(topology, shards, capacities, movable)
+    if within_limits and after >= before and not cut_falls(topology, shards, ints(refined)):
+        return ints(start)
+    return ints(refined)
 
 
 def _converge(search: Search) -> None:

@@ -31,6 +31,7 @@ from ultrashard.partitioning.metrics import (
     cut_falls,
 )
 from ultrashard.partitioning.planning.cycles import overlay
+from ultrashard.partitioning.planning.easing import priced
 from ultrashard.partitioning.planning.problem import Budget, Problem
 from ultrashard.partitioning.planning.strategies import best_plan
 from ultrashard.partitioning.presets import preset_named
@@ -60,9 +61,10 @@ def repartition(
     - With equal vertex weights, the result fits whenever any placement within `max_moves` does.
       With unequal ones that is bin packing, and a very tight fit may be missed. What overload
       remains is the least that was found: `shard_loads` shows it.
-    - `degree_capacities` and `read_capacities` bound each shard's `burdens` too. They come after
-      `capacities`, in that order, and before the cut. Where they cannot be met, the total above
-      them is the least that was found.
+    - `degree_capacities` and `read_capacities` bound each shard's `burdens` too, the latter each
+      kind of reads apart. They come after `capacities`, in that order, and before the cut.
+    - Where they cannot be met, the total above them is weighed against the cut, and ends at most a
+      `leeway` above that of an input that fits `capacities`: see `planning.easing`.
     - An input within all its capacities comes back with a lower cut, or unchanged.
     - The same arguments give the same result.
 
@@ -92,7 +94,8 @@ def repartition(
     planned = plan.shards.astype(np.int64)
     if plan.rank()[:2] == current.rank()[:2]:
         return planned if cut_falls(topology, unchanged, planned) else unchanged
-    return planned if plan.rank() < current.rank() else unchanged
+    rank = priced(problem.topology, capacities, limits, current)
+    return planned if plan.rank() < current.rank() or rank(plan) < rank(current) else unchanged
 
 
 def _checked_costs(topology: Topology, move_costs: IntArray | None) -> IntArray:

@@ -73,12 +73,12 @@ class Topology(NamedTuple):
 def burdens_of(degrees: IntArray, reads: IntArray | None = None) -> IntArray:
     """A topology's `burdens`: the incidences that each vertex brings to its shard, and the reads.
 
-    Reads are whole numbers in any unit.
+    Reads are whole numbers in any unit. Kinds of reads that are capped apart have a row each.
     """
-    if reads is None:
-        return np.array([degrees], np.int64)
-    _check_weights(np.asarray(reads), len(degrees), "read")
-    return np.array([degrees, reads], np.int64)
+    rows = [] if reads is None else list(np.atleast_2d(reads))
+    for row in rows:
+        _check_weights(row, len(degrees), "read")
+    return np.array([degrees, *rows], np.int64)
 
 
 def adjacency_of(

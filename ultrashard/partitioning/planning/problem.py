@@ -25,6 +25,10 @@ class Budget(NamedTuple):
     max_moves: int
     toll: float = 0.0
 
+    @property
+    def unlimited(self) -> bool:
+        return self.max_moves >= int(self.move_costs.sum())
+
     def spent(self, shards: IndexArray) -> int:
         return int(self.move_costs @ (shards != self.origin))
 
@@ -100,19 +104,34 @@ class Problem:
 
     def outcome(self, search: Search) -> Plan:
         shards = search.shards.astype(np.int32)
-        return self._plan(shards, search.loads, search.burden_loads, search.cut)
+        loads = search.loads, search.burden_loads
+        return _plan(self.capacities, self.limits, shards, *loads, search.cut)
 
     def measured(self, shards: IndexArray) -> Plan:
-        topology, placed, count = self.topology, ints(shards), len(self.capacities)
-        loads, burdens = shard_loads(topology, placed, count), burden_loads(topology, placed, count)
-        return self._plan(shards, loads, burdens, cut(topology, placed))
+        return measured(self.topology, self.capacities, self.limits, shards)
 
     def is_evenest(self, plan: Plan) -> bool:
         """Whether it fits, but for burdens that are sure to be above their limits in any plan."""
         least = unavoidable_excesses(self.topology, self.capacities, self.limits)
         return plan.rank()[:2] <= (0, least)
 
-    def _plan(self, shards: IndexArray, loads: IntArray, burdens: IntArray, cost: float) -> Plan:
-        stranded = 0 if self.capacities.all() else np.count_nonzero(self.capacities[shards] == 0)
-        over = overload(loads, self.capacities) + int(stranded)
-        return Plan(shards, over, excesses(burdens, self.limits), cost)
+
+def measured(
+    topology: Topology, capacities: IntArray, limits: IntArray, shards: IndexArray
+) -> Plan:
+    placed, count = ints(shards), len(capacities)
+    loads = shard_loads(topology, placed, count), burden_loads(topology, placed, count)
+    return _plan(capacities, limits, shards, *loads, cut(topology, placed))
+
+
+def _plan(
+    capacities: IntArray,
+    limits: IntArray,
+    shards: IndexArray,
+    loads: IntArray,
+    burdens: IntArray,
+    cost: float,
+) -> Plan:
+    stranded = 0 if capacities.all() else np.count_nonzero(capacities[shards] == 0)
+    over = overload(loads, capacities) + int(stranded)
+    return Plan(shards, over, excesses(burdens, limits), cost)

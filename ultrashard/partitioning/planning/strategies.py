@@ -8,9 +8,11 @@ from ultrashard.partitioning.incidence import IndexArray
 from ultrashard.partitioning.metrics import burden_loads
 from ultrashard.partitioning.planning.balancing import hubs_apart, packings
 from ultrashard.partitioning.planning.cycles import cycle, uncoarsen
+from ultrashard.partitioning.planning.easing import fitted_to, held_at, priced, without_hubs
 from ultrashard.partitioning.planning.problem import Budget, Plan, Problem
 from ultrashard.partitioning.planning.renumbering import renumbered
 from ultrashard.partitioning.planning.splitting import fresh_plan
+from ultrashard.partitioning.topology import Topology
 
 _SAME_CUT = 0.01  # of two plans whose cuts are this close, the one that moves less wins
 _WITHIN_REACH = 0.2  # about the share of a cut that flat refinement takes off a fair placement
@@ -20,6 +22,25 @@ _AMPLE = 0.25  # a budget of this share of the graph may stretch to a fresh plan
 
 def best_plan(problem: Problem, budget: Budget, first: IndexArray | None) -> Plan:
     """The best plan found within the budget. `first` may give the first level of clusters."""
+    hubless = without_hubs(problem.topology, problem.capacities, problem.limits)
+    if hubless is None:
+        return _attempted(problem, budget, first)
+    eased = _eased(problem, hubless)
+    return _nearest(problem, eased, budget, _attempted(eased, budget, first))
+
+
+def _attempted(problem: Problem, budget: Budget, first: IndexArray | None) -> Plan:
+    """A plan for limits that no hub rules out. If it clearly misses them, an eased one competes."""
+    plan = _within_limits(problem, budget, first)
+    fitted = fitted_to(problem.topology, problem.capacities, problem.limits, plan)
+    if fitted is None or not budget.unlimited:
+        return plan
+    eased = _eased(problem, fitted)
+    return _nearest(problem, eased, budget, _within_limits(eased, budget, first), plan)
+
+
+def _within_limits(problem: Problem, budget: Budget, first: IndexArray | None) -> Plan:
+    """The best plan by `Plan.rank`, which is right as long as the limits can be met."""
     total_cost = int(budget.move_costs.sum())
     starts = []
     if budget.max_moves >= _AMPLE * total_cost:
@@ -31,6 +52,39 @@ def best_plan(problem: Problem, budget: Budget, first: IndexArray | None) -> Pla
     return _evened(problem, budget, _fitted(problem, budget, plan))
 
 
+def _eased(problem: Problem, topology: Topology) -> Problem:
+    """Annealing waits for the true burdens."""
+    return replace(problem, topology=topology, preset=replace(problem.preset, sweeps=0))
+
+
+def _nearest(problem: Problem, eased: Problem, budget: Budget, shaped: Plan, *rivals: Plan) -> Plan:
+    """The plan `shaped` for the `eased` problem, taken toward the true limits while that pays."""
+    origin = problem.measured(budget.origin)
+    rank = priced(problem.topology, problem.capacities, problem.limits, origin)
+    tight = _tightened(problem, budget, shaped)
+    plans = (*rivals, problem.measured(shaped.shards), tight, _evened(problem, budget, tight))
+    best = min(plans, key=rank)
+    if budget.unlimited and _is_cramped(problem, best):
+        held = replace(problem, limits=held_at(problem.topology, problem.limits, best.shards))
+        shards = _tidied(held, budget, _annealed(held, held.measured(best.shards))).shards
+        best = problem.measured(shards)
+    # No price excuses an origin that is above the limits where it need not be.
+    as_even = eased.measured(budget.origin).rank()[:2] <= shaped.rank()[:2]
+    if rank(origin)[:2] < rank(best)[:2] or (as_even and rank(origin) <= rank(best)):
+        limits = held_at(problem.topology, problem.limits, origin.shards)
+        near = cycle(replace(problem, limits=limits, budget=budget), origin.shards)
+        return problem.measured(near.shards)
+    return best
+
+
+def _tightened(problem: Problem, budget: Budget, plan: Plan) -> Plan:
+    """The plan after the cheapest evictions toward the limits, and refined at the loads reached."""
+    search = replace(problem, budget=budget).search(plan.shards)
+    search.descend(problem.preset.tolerance)
+    search.tidy(problem.preset.tolerance)
+    return problem.outcome(search)
+
+
 def _unlimited(problem: Problem, budget: Budget, first: IndexArray | None) -> Plan:
     """The better of a plan near the origin and one that may be far from it, without idle moves."""
     strategy = _cycle_and_cross if problem.preset.cycles else _split_once
@@ -38,8 +92,11 @@ def _unlimited(problem: Problem, budget: Budget, first: IndexArray | None) -> Pl
     far = _annealed(problem, far)
     far = far._replace(shards=renumbered(problem, budget, far.shards))
     unlimited = budget._replace(max_moves=int(budget.move_costs.sum()))
-    chosen = _preferred(budget, [near, far])
-    search = replace(problem, budget=unlimited).search(chosen.shards, known_cut=chosen.cut)
+    return _tidied(problem, unlimited, _preferred(budget, [near, far]))
+
+
+def _tidied(problem: Problem, budget: Budget, plan: Plan) -> Plan:
+    search = replace(problem, budget=budget).search(plan.shards, known_cut=plan.cut)
     search.tidy(problem.preset.tolerance)
     return problem.outcome(search)
 
@@ -75,17 +132,23 @@ def _split_once(
 
 def _annealed(problem: Problem, plan: Plan) -> Plan:
     """The plan after annealing, if burdens are what holds it back."""
-    limits, preset = problem.limits, problem.preset
-    if not len(limits) or not preset.sweeps:
-        return plan
-    loads = burden_loads(problem.topology, ints(plan.shards), len(problem.capacities))
-    if problem.is_evenest(plan):
-        loads[loads > limits] = 0  # a hub's shard, which no price could relieve
-    if (loads <= _FULL * limits).all():
+    preset = problem.preset
+    if not _is_cramped(problem, plan):
         return plan
     search = problem.search(plan.shards, thorough=True, known_cut=plan.cut)
     search.anneal(preset.sweeps, preset.tolerance)
     return min(plan, problem.outcome(search), key=Plan.rank)
+
+
+def _is_cramped(problem: Problem, plan: Plan) -> bool:
+    """Whether the preset anneals, and some shard is too full of a burden for moves to come easy."""
+    limits = problem.limits
+    if not len(limits) or not problem.preset.sweeps:
+        return False
+    loads = burden_loads(problem.topology, ints(plan.shards), len(problem.capacities))
+    if problem.is_evenest(plan):
+        loads[loads > limits] = 0  # a hub's shard, which no price could relieve
+    return bool((loads > _FULL * limits).any())
 
 
 def _limited(
