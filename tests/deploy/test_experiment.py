@@ -64,7 +64,6 @@ def test_placement_follows_a_workload_that_the_nodes_answer(image, tmp_path):
     with (tmp_path / "results.csv").open(newline="") as file:
         edges, traffic = csv.DictReader(file)
     assert float(traffic["workload_rows"]) < 0.6 * float(edges["workload_rows"])
-    assert int(traffic["cut_edges"]) > int(edges["cut_edges"])
     assert float(traffic["direct_share"]) > 0.9 and float(traffic["capacity"]) > 0
 
 

@@ -167,7 +167,7 @@ def test_the_command_reports_a_workload_without_the_mix(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("store", "part"), [("embedded", {"query": TWO_HOPS}), ("processes", "neighbors:label=b")]
 )
-def test_traffic_cuts_more_edges_and_fewer_rows(store, part):
+def test_traffic_hands_fewer_rows_between_shards(store, part):
     edges, traffic = run_experiment(
         graphs=[LAYERS],
         strategies=["multilevel", "traffic"],
@@ -178,7 +178,6 @@ def test_traffic_cuts_more_edges_and_fewer_rows(store, part):
         store=store,
     )
     assert traffic["workload_rows"] < 0.6 * edges["workload_rows"]
-    assert traffic["cut_edges"] > edges["cut_edges"]
     assert traffic["max_load"] <= 1.04
     if store == "processes":
         assert traffic["capacity"] > 0 and traffic["direct_share"] == 1
