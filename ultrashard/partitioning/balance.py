@@ -6,7 +6,7 @@ from ultrashard.columns.arrays import IntArray
 from ultrashard.errors import InvalidArgumentError
 
 _UNBOUNDED = 2**62
-_LEEWAY = 0.02
+_LEEWAY = 0.1
 
 
 def shard_capacity(total_weight: int, shard_count: int, imbalance: float) -> int:
@@ -25,8 +25,8 @@ def shard_capacity(total_weight: int, shard_count: int, imbalance: float) -> int
 def leeway(capacity: int) -> int:
     """By how much the excess over a cap that is out of reach may rise, for a far lower cut.
 
-    >>> leeway(1000), leeway(20)
-    (20, 0)
+    >>> leeway(1000), leeway(9)
+    (100, 0)
     """
     return int(_LEEWAY * capacity)
 

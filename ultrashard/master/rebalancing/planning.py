@@ -8,6 +8,7 @@ from ultrashard.columns.arrays import NO_INTS, IntArray, group_starts
 from ultrashard.columns.ordering import stable_order
 from ultrashard.limits import MAX_SHARDS
 from ultrashard.master.rebalancing.problem import Plan, Problem
+from ultrashard.partitioning.balance import leeway
 
 # A balanced graph stays as it is unless the cut falls by this share, and by this share more for
 # moving all of its vertices. Incidences that cannot fit must fall by as much of an even share.
@@ -26,8 +27,9 @@ def make_plan(problem: Problem, cut: float) -> Plan:
     plan = (flat.plan if problem.options.strategy == "flat" else multilevel.plan)(problem)
     if not problem.fits:
         return plan
-    worth = evens_out(problem, plan) or plan.gain > cut * _least_share(problem, plan)
-    return plan if worth and _loads_no_worse(problem, plan) else replace(stay, degrees=plan.degrees)
+    gains = plan.gain > cut * _least_share(problem, plan)
+    worth = (gains or evens_out(problem, plan)) and _loads_no_worse(problem, plan, lenient=gains)
+    return plan if worth else replace(stay, degrees=plan.degrees)
 
 
 def evens_out(problem: Problem, plan: Plan) -> bool:
@@ -57,16 +59,26 @@ def _least_share(problem: Problem, plan: Plan) -> float:
     return _LEAST_GAIN * allowed + _GAIN_FOR_MOVING_ALL * moved
 
 
-def _loads_no_worse(problem: Problem, plan: Plan) -> bool:
-    """So one rebalance never trades back what another has gained."""
+def _loads_no_worse(problem: Problem, plan: Plan, *, lenient: bool) -> bool:
+    """So one rebalance never trades back what another has gained.
+
+    If `lenient`, a cap that is missed already may be missed by a `leeway` more. Two plans never
+    miss one by just the same, and the luckier must not stand in the way of a lower cut for ever.
+    """
+
+    def allowance(excess: int, capacities: IntArray | None) -> int:
+        return leeway(capacities.max()) if lenient and excess and capacities is not None else 0
+
     if (plan.loads > problem.capacities).any():
         return False
-    more_reads = problem.read_excess(plan.shards) > problem.read_excess(problem.homes)
-    if more_reads and not evens_out_edges(problem, plan):
+    reads = problem.read_excess(problem.homes)
+    kinds = 0 if problem.reads is None else len(np.atleast_2d(problem.reads))
+    most_reads = reads + kinds * allowance(reads, problem.read_capacities)
+    if problem.read_excess(plan.shards) > most_reads and not evens_out_edges(problem, plan):
         return False
-    excess = problem.excess(plan.incidences)
-    busier = plan.incidences.max() > problem.incidences.max()
-    return not excess or (excess <= problem.excess(problem.incidences) and not busier)
+    before, after = problem.excess(problem.incidences), problem.excess(plan.incidences)
+    rise = max(after - before, int(plan.incidences.max() - problem.incidences.max()))
+    return not after or rise <= allowance(before, problem.degree_capacities)
 
 
 def moves_in_order(homes: IntArray, shards: IntArray) -> IntArray:

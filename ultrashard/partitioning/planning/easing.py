@@ -17,6 +17,7 @@ from ultrashard.partitioning.metrics import burden_loads
 from ultrashard.partitioning.planning.problem import Plan
 from ultrashard.partitioning.topology import Topology
 
+_NARROW = 0.02  # a limit that is missed by no more than this share of it may be within reach
 _SPARE = 0.05  # the share of its limit that an eased shard has free
 _PRICE = 5  # taking 1% off the load of an overloaded shard is worth 5% of the cut
 _LEAST_CUT = 0.01  # of all edge weight; added to every cut, so that one of 0 has its price too
@@ -40,7 +41,7 @@ def fitted_to(
     `None` if the plan misses so narrowly that the limits may well be within reach.
     """
     pairs = zip(plan.excesses, _highest(capacities, limits), strict=True)
-    if plan.overload or all(excess <= leeway(limit) for excess, limit in pairs):
+    if plan.overload or all(excess <= _NARROW * limit for excess, limit in pairs):
         return None
     loads = burden_loads(topology, ints(plan.shards), len(capacities))
     factors = np.where(loads > limits, (1 - _SPARE) * limits / np.maximum(loads, 1), 1)
