@@ -31,7 +31,8 @@ def contract(shard: Shard, request: ContractionRequest) -> Iterator[Contraction]
     degrees = shard.degrees(vertices)
     loads = degrees if request.by_incidences else None
     bounded = None if request.max_degree is None else degrees
-    topology = Topology.from_edges(len(vertices), edges, weights, loads, bounded, request.reads)
+    reads = None if request.reads is None else request.reads.reshape(-1, len(vertices))
+    topology = Topology.from_edges(len(vertices), edges, weights, loads, bounded, reads)
     clusters = find_clusters(
         topology,
         max_weight=request.max_weight,

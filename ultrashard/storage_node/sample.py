@@ -10,7 +10,7 @@ import random
 import threading
 from collections import deque
 from collections.abc import Iterable, Iterator
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -54,7 +54,6 @@ class Sample:
     """Threads share one with no lock but for folding. A race can only blur a running total."""
 
     def __init__(self) -> None:
-        self._random = np.random.default_rng(0)
         self._offsets = random.Random(0)
         self._draws: Iterator[int] = itertools.repeat(1)
         self._stride, self._calls, self._rethink_at = 1, 0, _CALLS_PER_STRIDE
@@ -66,6 +65,11 @@ class Sample:
         self._parts: list[Counts] = []  # a key may be in several
         self._starts = self._reads = self._steps = 0
         self._labels: dict[int, list[int]] = {}
+
+    @cached_property
+    def _random(self) -> "np.random.Generator":
+        """A small program is spared the import."""
+        return np.random.default_rng(0)
 
     def draw(self) -> int:
         """How many calls this one stands for, or 0 if it is to be passed over."""
@@ -118,8 +122,9 @@ class Sample:
             faded = Counts(counts.keys, np.ldexp(counts.values, -min(times, 2048)))
             self._parts = [faded.take(np.flatnonzero(faded.values >= _FORGOTTEN))]
         self._mass = math.ldexp(self._mass, -times)
-        self._calls >>= times
-        self._set_stride()
+        if times > 1:  # more than its ordinary ageing: it is to be filled again, and soon
+            self._calls = min(self._calls, _LONGEST_STRIDE * _CALLS_PER_STRIDE) >> times
+            self._set_stride()
 
     def flow(self, graph: int) -> Flow:
         labels = tuple(LabelFlow(label, *totals) for label, totals in list(self._labels.items()))

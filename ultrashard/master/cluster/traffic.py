@@ -11,34 +11,18 @@ from ultrashard.bus.traffic import Age, Flow
 
 # A sample halves once both have passed. So it outlasts an idle night, and a burst.
 HALF_LIFE_S = 300.0
-HALF_LIFE_READS = 100_000
+HALF_LIFE_READS = 1_000_000
 
 
 @dataclass(slots=True)
 class Traffic:
     """A graph's totals since this master started. A busy node estimates its part from a sample."""
 
-    steps: int = 0  # times that a node sent some rows on
+    steps: int = 0  # sampled times that a node sent some rows on
     shard_starts: Counter[int] = field(default_factory=Counter)
     shard_reads: Counter[int] = field(default_factory=Counter)
     # Rows that went on, and that crossed. Under -1 are the hops that take any label, or several.
     labels: dict[int, tuple[int, int]] = field(default_factory=dict)
-
-    @property
-    def went_on(self) -> int:
-        return sum(rows for rows, _ in self.labels.values())
-
-    @property
-    def crossed(self) -> int:
-        return sum(rows for _, rows in self.labels.values())
-
-    def read_shares(self) -> dict[int, float]:
-        """For each shard, the mean of its share of the starts and its share of the reads."""
-        parts = [part for part in (self.shard_starts, self.shard_reads) if part.total()]
-        return {
-            shard: sum(part[shard] / part.total() for part in parts) / len(parts)
-            for shard in sorted({shard for part in parts for shard in part})
-        }
 
 
 @dataclass(slots=True)

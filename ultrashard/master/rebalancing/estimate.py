@@ -22,7 +22,7 @@ from ultrashard.columns.arrays import (
 from ultrashard.columns.traffic import AMONG, ANY_LABEL, READS, STARTS, Counts, Fans, Rates, Topic
 
 TOTAL_ROWS = 1000.0  # that all edges are expected to carry
-TOTAL_READS = 2**30  # of all vertices, about
+TOTAL_READS = 2**30  # of each kind
 FLOOR = 0.02  # the share of the rows that all edges have alike
 
 _SWEEPS = 3
@@ -31,7 +31,9 @@ _CLASSES_PER_DOUBLING = 2
 
 class Estimate(NamedTuple):
     rates: Rates | None  # None if no row has gone on over an edge
-    reads: IntArray | None  # for each vertex; None if there has been no query
+    # A row for the rows worked on at each vertex, and one for the queries that start there. A kind
+    # that has not been seen has no row, and without either this is None.
+    reads: IntArray | None
 
 
 def estimate(counts: Counts, fans: Fans, ids: IntArray) -> Estimate:
@@ -41,8 +43,8 @@ def estimate(counts: Counts, fans: Fans, ids: IntArray) -> Estimate:
     by_label = rows_by_value(fans.labels)
     for topic, part in _topics(counts):
         if topic.kind in (STARTS, READS):
-            expected = predict(_halves(part, ids), degrees)
-            shares += [expected / expected.sum()] if expected.any() else []
+            expected = predict_for_sums(_halves(part, ids), degrees)
+            shares += [_whole_shares(expected)] if expected.any() else []
             continue
         every = topic.label == ANY_LABEL
         rows = np.arange(len(rates)) if every else by_label.get(topic.label, NO_INTS)
@@ -52,7 +54,7 @@ def estimate(counts: Counts, fans: Fans, ids: IntArray) -> Estimate:
         sizes = ints(np.bincount(places, fans.sizes[rows]))
         expected = predict(_halves(part, owners[firsts]), sizes)
         rates[rows] += (expected / sizes if topic.kind == AMONG else expected)[places]
-    reads = np.rint(np.mean(shares, axis=0) * TOTAL_READS).astype(np.int64) if shares else None
+    reads = np.array(shares[::-1]) if shares else None
     return Estimate(_scaled(rates, fans), reads)
 
 
@@ -62,6 +64,7 @@ def predict(halves: FloatArray, degrees: IntArray) -> FloatArray:
     A vertex's count in one half is modelled as a product of two factors: one for its class of
     degree, and one for its class of count in the other half. So a vertex that was not seen gets
     what the unseen turned out to have, as in Good–Turing estimation, whatever the distribution.
+    A third factor corrects the pairs of classes that clearly differ from the product.
     """
     totals: FloatArray = halves.sum(axis=0)
     if not totals.any():
@@ -71,13 +74,34 @@ def predict(halves: FloatArray, degrees: IntArray) -> FloatArray:
     grain = max(grain, float(totals[seen].min()) * 2.0**-20)
     known, other = halves.ravel(), halves[::-1].ravel()
     by_count = _classes(known / grain)
-    by_degree = np.tile(renumber(np.frexp(degrees)[1].astype(np.int64))[1], 2)
+    by_degree = np.tile(_degree_classes(degrees), 2)
     mean, count_factors = totals.mean() / 2, np.ones(len(known))
     for _ in range(_SWEEPS):
         degree_factors = _factors(by_degree, other, mean * count_factors, grain)
         count_factors = _factors(by_count, other, mean * degree_factors, grain)
-    expected: FloatArray = (degree_factors * count_factors).reshape(2, -1).sum(axis=0)
+    product = mean * degree_factors * count_factors
+    by_both = renumber(by_count * (by_degree.max() + 1) + by_degree)[1]
+    product *= _factors(by_both, other, product, grain)
+    expected: FloatArray = product.reshape(2, -1).sum(axis=0)
     return expected * (totals.sum() / expected.sum()) if expected.any() else totals
+
+
+def predict_for_sums(halves: FloatArray, degrees: IntArray) -> FloatArray:
+    """The same for sums over whole shards, in which noise cancels and evening out does not.
+
+    It trusts the counts themselves as far as the halves agree on what degrees do not explain.
+    """
+    classes = _degree_classes(degrees)
+    totals = halves.sum(axis=0)
+    first, second = halves - (np.bincount(classes, totals) / np.bincount(classes) / 2)[classes]
+    spread = float(first @ first + second @ second) / 2
+    agreement = max(float(first @ second) / spread, 0.0) if spread else 0.0
+    expected: FloatArray = agreement * totals + (1 - agreement) * predict(halves, degrees)
+    return expected
+
+
+def _degree_classes(degrees: IntArray) -> IntArray:
+    return renumber(ints(np.frexp(degrees)[1]))[1]
 
 
 def _classes(counts: FloatArray) -> IntArray:
@@ -116,6 +140,12 @@ def _halves(counts: Counts, ids: IntArray) -> FloatArray:
     counts = counts.take(np.flatnonzero(contains(ids, counts.ids)))
     places = (counts.keys & 1) * len(ids) + ids.searchsorted(counts.ids)
     return np.bincount(places, counts.values, 2 * len(ids)).astype(np.float64).reshape(2, len(ids))
+
+
+def _whole_shares(expected: FloatArray) -> IntArray:
+    """They sum to exactly `TOTAL_READS`, so that one capacity serves both kinds."""
+    sums = expected.cumsum()
+    return np.diff(ints(np.rint(sums / sums[-1] * TOTAL_READS)), prepend=0)
 
 
 def _scaled(rates: FloatArray, fans: Fans) -> Rates | None:

@@ -13,6 +13,7 @@ from ultrashard.columns.quotient import Quotient
 from ultrashard.columns.rows import Edges
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.master.rebalancing.fetching import topology_around, whole_topology
+from ultrashard.master.rebalancing.objectives import read_totals
 from ultrashard.master.rebalancing.problem import Plan, Problem, totals
 from ultrashard.partitioning.kernighan_lin import refine
 from ultrashard.partitioning.metrics import cut
@@ -132,8 +133,8 @@ def _contract(problem: Problem, max_count: int | None) -> _Clusters:
         if objective.rates is not None:
             objective = objective.at(problem.ids[problem.homes == shard])
         if problem.reads is not None and problem.read_capacities is not None:
-            reads = problem.reads[problem.homes == shard]
-            loads = totals(problem.homes, problem.reads, len(problem.loads))
+            reads = problem.reads[:, problem.homes == shard].ravel()
+            loads = read_totals(problem.homes, problem.reads, len(problem.loads)).max(axis=0)
             max_reads = bound(shard, loads, problem.read_capacities)
         options = objective, by_incidences, max_weight, max_count, problem.options.seed
         return list(bus.contract(ContractionRequest(at, *options, max_degree, reads, max_reads)))
@@ -171,7 +172,7 @@ def _coarse_topology(problem: Problem, clusters: _Clusters) -> Topology:
     if problem.degree_capacities is not None:
         degrees = totals(clusters.of_vertex, clusters.degrees, count)
     weights = totals(clusters.of_vertex, clusters.weights, count)
-    reads = None if problem.reads is None else totals(clusters.of_vertex, problem.reads, count)
+    reads = None if problem.reads is None else read_totals(clusters.of_vertex, problem.reads, count)
     return Topology.from_edges(count, edges, edges.weights, weights, degrees, reads)
 
 

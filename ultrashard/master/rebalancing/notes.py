@@ -23,10 +23,11 @@ def _on_reads(problem: Problem, plan: Plan) -> list[str]:
             f"and the cap is {1 + slack:g}."
         )
     if after:
-        hottest, cause = int(reads.argmax()), _other_cause(problem, "the other caps")
-        if reads[hottest] > caps.max():
+        kind, hottest = divmod(int(reads.argmax()), len(problem.ids))
+        cause = _other_cause(problem, "the other caps")
+        if reads.max() > caps.max():
             (key,) = problem.view.directory.keys_of(problem.ids[hottest : hottest + 1]).to_list()
-            cause = f"vertex {key!r} alone has {reads[hottest] / reads.sum():.0%} of the reads"
+            cause = f"vertex {key!r} alone has {reads.max() / reads[kind].sum():.0%} of the reads"
         sentences.append(
             f"The read load is {problem.read_load(plan.shards):.3f}, above the cap of "
             f"{1 + slack:g}: {cause}."

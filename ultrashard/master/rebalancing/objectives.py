@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ultrashard.bus.traffic import SampleRequest
-from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, IntArray, contains
+from ultrashard.columns.arrays import NO_FLOATS, NO_INTS, IntArray, contains, ints
 from ultrashard.columns.traffic import Counts, Fans, Objective
 from ultrashard.errors import UnavailableError
 from ultrashard.master.cluster.links import Link
@@ -25,22 +25,33 @@ _NO_ROWS = (
 class Aim:
     objective: Objective
     note: str = ""
-    reads: tuple[IntArray, IntArray] | None = None  # vertices in order of id, and those of each
+    reads: tuple[IntArray, IntArray] | None = None  # ids in order, and the estimate's reads
 
     def reads_of(self, ids: IntArray) -> IntArray | None:
         """A vertex that has come since has none."""
         if self.reads is None:
             return None
         known, reads = self.reads
-        return reads.take(known.searchsorted(ids), mode="clip") * contains(known, ids)
+        return reads.take(known.searchsorted(ids), axis=1, mode="clip") * contains(known, ids)
 
     def read_load(self, view: PinnedView) -> float:
-        """The busiest shard's reads over an even share, or 0 if none are known."""
         if self.reads is None:
             return 0.0
         ids, homes = view.directory.all_vertices()
-        loads = np.bincount(homes, self.reads_of(ids), view.catalog.shard_count)
-        return max_load(loads.astype(np.int64)[list(view.catalog.serving)])
+        return read_load(view, self.reads_of(ids), homes)
+
+
+def read_totals(groups: IntArray, reads: IntArray, count: int) -> IntArray:
+    """Of each kind, in each group."""
+    return ints([np.bincount(groups, row, count) for row in reads])
+
+
+def read_load(view: PinnedView, reads: IntArray | None, shards: IntArray) -> float:
+    """The most that a shard has of either kind, over an even share. It is 0 if none are known."""
+    if reads is None:
+        return 0.0
+    loads = read_totals(shards, reads, view.catalog.shard_count)
+    return max(map(max_load, loads[:, list(view.catalog.serving)]))
 
 
 def aim_for(view: PinnedView, objective: str) -> Aim:

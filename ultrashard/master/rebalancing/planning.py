@@ -37,7 +37,7 @@ def evens_out(problem: Problem, plan: Plan) -> bool:
     if evens_out_edges(problem, plan):
         return True
     excesses = problem.read_excess(problem.homes), problem.read_excess(plan.shards)
-    return problem.reads is not None and _falls(problem, plan, problem.reads, *excesses)
+    return problem.reads is not None and _falls(problem, plan, problem.reads[0], *excesses)
 
 
 def evens_out_edges(problem: Problem, plan: Plan) -> bool:

@@ -10,7 +10,7 @@ from ultrashard.columns.ordering import locate
 from ultrashard.columns.rows import Edges
 from ultrashard.columns.traffic import Objective
 from ultrashard.master.cluster.view import PinnedView
-from ultrashard.master.rebalancing.objectives import Aim
+from ultrashard.master.rebalancing.objectives import Aim, read_load, read_totals
 from ultrashard.partitioning.balance import max_load, shard_capacity
 from ultrashard.service.placement import RebalanceOptions
 
@@ -28,7 +28,7 @@ class Problem:
     capacities: IntArray  # 0 for a shard that is draining or gone
     degree_capacities: IntArray | None  # for the incidences, if they are a second constraint
     objective: Objective
-    reads: IntArray | None  # of each vertex, if they are a third constraint
+    reads: IntArray | None  # of each kind and vertex, if they are a third constraint
     read_capacities: IntArray | None
 
     @staticmethod
@@ -41,7 +41,7 @@ class Problem:
         ids, homes = view.directory.all_vertices()
         reads = third = None
         if options.read_slack is not None and (reads := aim.reads_of(ids)) is not None:
-            third = _capacities(view, totals(homes, reads, len(loads)), options.read_slack)
+            third = _capacities(view, read_totals(homes, reads, len(loads))[0], options.read_slack)
         return Problem(
             view,
             options,
@@ -75,13 +75,11 @@ class Problem:
         """The same for the reads, with the vertices on these shards."""
         if self.reads is None or self.read_capacities is None:
             return 0
-        loads = totals(shards, self.reads, len(self.loads))
+        loads = read_totals(shards, self.reads, len(self.loads))
         return int(np.maximum(loads - self.read_capacities, 0).sum())
 
     def read_load(self, shards: IntArray) -> float:
-        if self.reads is None:
-            return 0.0
-        return self.max_load(totals(shards, self.reads, len(self.loads)))
+        return read_load(self.view, self.reads, shards)
 
     def max_load(self, loads: IntArray) -> float:
         """Among the shards in service."""
