@@ -25,7 +25,7 @@ from ultrashard.partitioning.refinement.gains import (
     HOMING,
     NOWHERE,
     Rules,
-    is_overloaded,
+    mark_overloaded,
     tally_links,
 )
 from ultrashard.partitioning.refinement.partition import Partition
@@ -107,6 +107,7 @@ def _evict(
     """
     queues = frontier.queues
     while True:
+        mark_overloaded(partition, rules, frontier.overloaded)
         _find_refuges(partition, rules, refuges)
         surplus = 0
         for shard in range(len(rules.capacities)):
@@ -116,7 +117,7 @@ def _evict(
             vertex = pop_stale(frontier)
             _, key = _departure(topology, partition, rules, frontier, vertex, outlook, trading)
             set_key(queues, partition.shards[vertex], vertex, key, True)
-        source = _cheapest_source(partition, rules, frontier)
+        source = _cheapest_source(frontier)
         if source == NOWHERE:
             return
         vertex = queues.vertices[queues.starts[source]]
@@ -144,10 +145,10 @@ def _find_refuges(partition: Partition, rules: Rules, refuges: IntArray) -> None
 
 
 @step
-def _cheapest_source(partition: Partition, rules: Rules, frontier: Frontier) -> int:
+def _cheapest_source(frontier: Frontier) -> int:
     best, best_key = NOWHERE, -np.inf
-    for shard in range(len(rules.capacities)):
-        if is_overloaded(partition, rules, shard) and top_key(frontier.queues, shard) > best_key:
+    for shard in range(len(frontier.overloaded)):
+        if frontier.overloaded[shard] and top_key(frontier.queues, shard) > best_key:
             best, best_key = shard, top_key(frontier.queues, shard)
     return best
 
@@ -166,7 +167,7 @@ def _departure(
     source, origin, tally = partition.shards[vertex], partition.origin[vertex], frontier.tally
     cost, weight = partition.move_costs[vertex], topology.vertex_weights[vertex]
     moves_left = rules.max_moves - partition.displaced[0] - cost * (source == origin)
-    if moves_left < 0 or not is_overloaded(partition, rules, source):
+    if moves_left < 0 or not frontier.overloaded[source]:
         return NOWHERE, -np.inf
     may_trade = trading and moves_left >= (outlook.overload + weight) * cost / max(weight, 1)
     count = tally_links(topology, partition, tally, vertex)

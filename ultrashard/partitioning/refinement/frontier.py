@@ -27,6 +27,7 @@ class Frontier(NamedTuple):
     is_stale: BoolArray
     moved: IntArray  # the vertices moved so far, in order
     sources: IntArray  # and the shards that they came from
+    overloaded: BoolArray  # by shard, as `mark_overloaded` last found it
 
 
 def empty_frontier(vertex_count: int, shard_count: int) -> Frontier:
@@ -39,6 +40,7 @@ def empty_frontier(vertex_count: int, shard_count: int) -> Frontier:
         np.empty(vertex_count, np.bool_),
         np.empty(vertex_count, np.int64),
         np.empty(vertex_count, np.int64),
+        np.empty(shard_count, np.bool_),
     )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ultrashard.columns.arrays import FloatArray, IntArray
+from ultrashard.columns.arrays import BoolArray, FloatArray, IntArray
 from ultrashard.kernels import step
 from ultrashard.partitioning.refinement.partition import Partition, has_large_nets, is_large
 from ultrashard.partitioning.tally import Tally, add_to_tally
@@ -27,11 +27,13 @@ class Rules(NamedTuple):
 
 
 @step
-def is_overloaded(partition: Partition, rules: Rules, shard: int) -> bool:
+def mark_overloaded(partition: Partition, rules: Rules, marks: BoolArray) -> None:
+    """Marks the shards that are above their capacity or any of their limits."""
+    for shard in range(len(marks)):
+        marks[shard] = partition.loads[shard] > rules.capacities[shard]
     for kind in range(len(rules.limits)):
-        if partition.burden_loads[kind, shard] > rules.limits[kind, shard]:
-            return True
-    return bool(partition.loads[shard] > rules.capacities[shard])
+        for shard in range(len(marks)):
+            marks[shard] |= partition.burden_loads[kind, shard] > rules.limits[kind, shard]
 
 
 @step

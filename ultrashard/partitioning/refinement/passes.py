@@ -17,7 +17,7 @@ from ultrashard.partitioning.refinement.gains import (
     NOWHERE,
     Rules,
     best_move,
-    is_overloaded,
+    mark_overloaded,
     roomiest,
 )
 from ultrashard.partitioning.refinement.partition import Partition
@@ -69,7 +69,8 @@ def run_pass(
     best, moves, visits, chain, failures = standing(partition, rules), 0, 0, 0, 0
     while failures < reach.attempts:
         _rate_stale(topology, partition, rules, frontier, reach.roaming)
-        _set_surcharges(partition, rules, frontier, chain < reach.chain_length)
+        mark_overloaded(partition, rules, frontier.overloaded)
+        _set_surcharges(rules, frontier, chain < reach.chain_length)
         clock = frontier.queues.clock[0]
         vertex, target = _take_best(topology, partition, rules, frontier, reach.roaming)
         visits += frontier.queues.clock[0] - clock
@@ -141,11 +142,11 @@ def _take_best(
     """Locks the vertex to move next, and returns it with its target, or with `NOWHERE`."""
     queues = frontier.queues
     while True:
-        source = _next_source(partition, rules, frontier)
+        source = _next_source(frontier)
         if source == NOWHERE:
             return 0, NOWHERE
         vertex = queues.vertices[queues.starts[source]]
-        overloaded = is_overloaded(partition, rules, source)
+        overloaded = frontier.overloaded[source]
         refuge = roomiest(partition, rules, source) if overloaded or roaming else NOWHERE
         target, gain = best_move(topology, partition, rules, frontier.tally, vertex, refuge)
         if confirm_top(frontier, source, gain):
@@ -153,21 +154,21 @@ def _take_best(
 
 
 @step
-def _set_surcharges(partition: Partition, rules: Rules, frontier: Frontier, allowed: bool) -> None:
+def _set_surcharges(rules: Rules, frontier: Frontier, allowed: bool) -> None:
     """Overloading a shard costs what the best move out of it would lose."""
     for shard in range(len(rules.surcharges)):
-        if allowed and not is_overloaded(partition, rules, shard):
+        if allowed and not frontier.overloaded[shard]:
             rules.surcharges[shard] = max(-top_key(frontier.queues, shard), LEAST_SURCHARGE)
         else:
             rules.surcharges[shard] = np.inf
 
 
 @step
-def _next_source(partition: Partition, rules: Rules, frontier: Frontier) -> int:
+def _next_source(frontier: Frontier) -> int:
     """The shard with the best key, among the overloaded ones if there are any."""
     best, best_rank = NOWHERE, (False, -np.inf)
-    for shard in range(len(rules.capacities)):
-        rank = (is_overloaded(partition, rules, shard), top_key(frontier.queues, shard))
+    for shard in range(len(frontier.overloaded)):
+        rank = (frontier.overloaded[shard], top_key(frontier.queues, shard))
         if rank > best_rank:
             best, best_rank = shard, rank
     return best if best_rank[1] > -np.inf else NOWHERE
