@@ -98,6 +98,16 @@ def test_matches_are_followed(local):
     assert rows_sent(db, g, KEYS, "column") == 0
 
 
+def test_rows_that_meet_at_a_vertex_are_one_read(local):
+    db, _ = local
+    g = db.graph("star")
+    g.add_edges([(leaf, "hub") for leaf in range(50)])
+    g.move(dict.fromkeys(range(50), 0) | {"hub": 1})
+    list(g.query("MATCH (a) WITH a LIMIT 60 MATCH (a)-->(b) WHERE b.x = a.x RETURN 1"))
+    seen = totals(db, g)
+    assert seen.labels == {-1: (50, 50)} and seen.shard_reads[1] <= 3
+
+
 def test_the_report_is_in_rows_of_a_thousand(local):
     db, g = local
     share = rows_sent(db, g, KEYS) / (6 * len(KEYS))

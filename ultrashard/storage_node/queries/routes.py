@@ -19,6 +19,7 @@ from ultrashard.columns.arrays import (
     BoolArray,
     FloatArray,
     IntArray,
+    distinct,
     group_starts,
     offsets_of,
     ranges,
@@ -29,7 +30,7 @@ from ultrashard.limits import LOCAL_VERTEX_BITS
 from ultrashard.storage_node.queries.hops import Hop, backwards, hop
 from ultrashard.storage_node.queries.local_ids import local_vertices
 from ultrashard.storage_node.queries.row_queue import SLICE_WORDS, RowQueue
-from ultrashard.storage_node.sample import ONLY_READ, READ, START, Sample, code_of
+from ultrashard.storage_node.sample import ONLY_READ, ONLY_START, Sample, code_of
 from ultrashard.storage_node.shard import UNDIRECTED, Shard
 
 # Without weights, a route's value says whether undirected edges alone can make it. Such a cycle is
@@ -140,9 +141,12 @@ class Routes(RowQueue):
     def _sample_rows(self, block: RowBlock) -> None:
         rule, start = self._rule, block.width == 1 and len(block) == 1
         goes_on = block.width + rule.cycles < rule.max_length
-        code = code_of(rule.walk.label, rule.walk.direction) | READ if goes_on else ONLY_READ
-        self._sample.note(code | START * start, self._query, self._scale, block.rows[:, -1].copy())
-        self._sample.count(self._scale, int(start), len(block))
+        lasts, note = block.rows[:, -1].copy(), self._sample.note
+        if goes_on:
+            note(code_of(rule.walk.label, rule.walk.direction), self._query, self._scale, lasts)
+        read = distinct(lasts)
+        note(ONLY_START if start else ONLY_READ, self._query, self._scale, read)
+        self._sample.count(self._scale, int(start), len(read))
 
     def _extend(self, routes: Matrix, adjacency: Matrix) -> int:
         rule, shard = self._rule, self._shard

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from ultrashard.bus.fragments import FragmentWork, Progress
+from ultrashard.columns.arrays import distinct
 from ultrashard.columns.traffic import ALONG, AMONG
 from ultrashard.cypher.operators import footprints
 from ultrashard.cypher.operators.context import Context
@@ -25,13 +26,17 @@ def sample_fragment(
     left: footprints.Footprints,
     progress: Progress,
 ) -> None:
-    """A fragment that begins with one row is a start at that row's node."""
+    """A fragment that begins with one row is a start at that row's node.
+
+    The rows that a step has at one node are one read, as they are in a search.
+    """
     itinerary, query, starts, reads = _itinerary_in(work.steps), work.query, 0, 0
     for place, nodes in left.visits:
         if place in itinerary.arrivals or place in left.trails:
             start = place == itinerary.first and len(nodes) == 1 and not starts
-            sample.note(ONLY_START if start else ONLY_READ, query, scale, nodes >> HOME_BITS)
-            starts, reads = starts + start, reads + len(nodes)
+            ids = (nodes if len(nodes) == 1 else distinct(nodes)) >> HOME_BITS
+            sample.note(ONLY_START if start else ONLY_READ, query, scale, ids)
+            starts, reads = starts + start, reads + len(ids)
     sample.count(scale, starts, reads)
     if not itinerary.passages and not left.trails:
         return
