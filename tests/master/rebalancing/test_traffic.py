@@ -119,6 +119,7 @@ def test_the_report_is_in_rows_of_a_thousand(local):
     assert g.rebalance("traffic").moved == 0
 
 
+@pytest.mark.long
 def test_with_no_traffic_it_says_so_and_acts_as_edges(local):
     _, g = local
     g.pagerank(), g.stats(), g.check(), g.gains(0, 1)
@@ -190,6 +191,7 @@ def test_one_vertex_above_the_cap_is_noted(local):
     assert "vertex 7 alone has 6" in report.note and report.max_read_load > 2
 
 
+@pytest.mark.long
 def test_samples_age_by_time_and_traffic_together_and_go_with_their_graph(local, monkeypatch):
     db, g = local
     log = db._store.ledger.nodes.traffic
