@@ -24,7 +24,7 @@ MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 3
 
 .PHONY: help demo test test-long test-simulation test-containers test-faults test-packaging
 .PHONY: test-clients
-.PHONY: lint check-stubs stubs surface secrets wheels bench experiment
+.PHONY: lint check-stubs stubs surface reference secrets wheels bench experiment
 .NOTPARALLEL: # two runs of pip must not write to one environment at once
 
 help: ## List the targets
@@ -58,7 +58,7 @@ test-faults: $(VENV)/.installed-test $(WHEELS) ## Inject faults into containers;
 	ULTRASHARD_CONTAINER_FAULTS=$(FAULTS) ULTRASHARD_CONTAINER_SEED=$(SEED) \
 	  $(BIN)/pytest -m containers tests/deploy/test_faults.py
 
-test-packaging: $(VENV)/.installed-test ## Run the demo from a wheel and from a git install
+test-packaging: $(VENV)/.installed-test ## Run the demo and the tutorial from a wheel and from a git install
 	$(BIN)/pytest -n $(WORKERS) -m packaging tests/deploy
 
 lint: $(VENV)/.installed-lint check-stubs ## Check style, types, imports and generated stubs
@@ -75,6 +75,9 @@ check-stubs: $(VENV)/.installed-lint
 
 surface: $(VENV)/.installed-test ## Record additions to the public interface
 	$(BIN)/python -m tests.compatibility.surface
+
+reference: $(VENV)/.installed-test ## Generate the reference of the SDK and of the command
+	$(BIN)/python -m tests.manual.reference
 
 stubs: $(VENV)/.installed-lint ## Generate ultrashard/v1 from protos/
 	$(PROTOC) --python_out=.

@@ -1,5 +1,5 @@
 # Two masters, two shards of two replicas, and the journal in three NATS servers: any one container
-# may fail. Run `make secrets` first. See docs/deploy.md.
+# may fail. Run `make secrets` first. See docs/guides/deploy.md.
 
 x-server: &server
   image: ${ULTRASHARD_IMAGE:-ultrashard:local}

@@ -1,4 +1,4 @@
-# A master and four storage nodes. Run `make secrets` first. See docs/deploy.md.
+# A master and four storage nodes. Run `make secrets` first. See docs/guides/deploy.md.
 
 x-server: &server
   image: ${ULTRASHARD_IMAGE:-ultrashard:local}
