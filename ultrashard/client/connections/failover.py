@@ -8,7 +8,15 @@ from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 
-from ultrashard.errors import NotLeaderError, UnavailableError, UnknownOutcomeError
+from ultrashard.errors import (
+    AccessError,
+    BusyError,
+    NotLeaderError,
+    StorageError,
+    UnavailableError,
+    UnknownOutcomeError,
+    UnsyncedWriteError,
+)
 from ultrashard.service.interface import SERVICE, Store
 from ultrashard.service.writes import WriteRequest
 from ultrashard.wire.channel import Channel, ConnectionLostError, UnansweredWriteError
@@ -22,6 +30,9 @@ _SPOOL_BYTES = 2**26
 _ONCE_ONLY = frozenset(
     {"drop_graph", "drop_index", "add_shard", "drain_shard", "restore", "execute"}
 )
+_WITH_RECEIPTS = frozenset({"write", "load", "commit"})
+# A retry that meets one of these has learnt nothing of the attempts before it.
+_NO_VERDICT = UnavailableError, BusyError, StorageError, AccessError
 
 
 class Failover:
@@ -94,6 +105,15 @@ class Failover:
                     self._any_has_answered = True
                 else:
                     self._lost_at[index] = time.monotonic()
+            except _NO_VERDICT as error:
+                if not in_doubt or method.name not in _WITH_RECEIPTS:
+                    raise
+                kind = (
+                    UnsyncedWriteError if isinstance(error, StorageError) else UnansweredWriteError
+                )
+                raise kind(
+                    f"the write's outcome is unknown, and its retry was refused: {error}"
+                ) from error
             failed_at = failed_at or time.monotonic()
             if len(complaints) == len(self._channels):
                 if not self._any_has_answered or time.monotonic() > failed_at + self._patience_s:
