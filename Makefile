@@ -5,9 +5,10 @@ VENV ?= .venv
 WORKERS ?= 2
 EXPERIMENT ?= deploy/experiment.toml
 OUTPUT ?= build/experiment
-FAULTS ?= 50
+FAULTS ?= 200
 SEED ?= 1
 SEEDS ?= 1000
+MINUTES ?= 30
 
 # What `make wheels` downloads for. The image's Python is not necessarily this machine's.
 IMAGE_PYTHON ?= 3.11
@@ -23,12 +24,12 @@ WHEELS := deploy/wheels/.downloaded-$(IMAGE_PYTHON)-$(IMAGE_MACHINE)
 MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36)
 
 .PHONY: help demo test test-long test-simulation test-containers test-faults test-packaging
-.PHONY: test-clients
+.PHONY: test-clients test-soak test-compatibility test-access
 .PHONY: lint check-stubs stubs surface reference secrets wheels bench experiment
 .NOTPARALLEL: # two runs of pip must not write to one environment at once
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-16s %s\n", $$1, $$2 }' Makefile
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-18s %s\n", $$1, $$2 }' Makefile
 
 demo: $(VENV)/.installed ## Load, rebalance and query a local cluster; FILE=... names a graph
 	@$(BIN)/ultrashard demo $(if $(FILE),"$(patsubst ~/%,$(HOME)/%,$(FILE))")
@@ -50,6 +51,17 @@ test-simulation: $(VENV)/.installed-test ## Inject faults in one process; SEEDS=
 	$(BIN)/ultrashard compile
 	ULTRASHARD_FAULT_SEEDS=$(SEEDS) $(BIN)/pytest -n $(WORKERS) tests/master/test_faults.py \
 		tests/master/test_leased_reads.py
+
+test-soak: $(VENV)/.installed-test ## Run a mixed workload, and judge whether the servers level off; MINUTES=...
+	$(BIN)/ultrashard compile
+	$(BIN)/python -m tests.soak --minutes $(MINUTES)
+
+test-compatibility: $(VENV)/.installed-test ## Run the first release's own tests, client and stores against this code
+	$(BIN)/ultrashard compile
+	ULTRASHARD_OLD_TESTS=all $(BIN)/pytest -n $(WORKERS) tests/compatibility
+
+test-access: $(VENV)/.installed-test ## Try every RPC, route and Bolt message without a token, and with a read-only one
+	$(BIN)/pytest -s tests/wire/test_access.py tests/wire/test_read_only_token.py
 
 test-containers: $(VENV)/.installed-test $(WHEELS) ## Test the image and both compose clusters
 	$(BIN)/pytest -m containers tests/deploy
