@@ -1,122 +1,158 @@
-"""Tokens and TLS, on every RPC that the service definitions declare."""
+"""Without a token, nothing answers. Ports, RPCs, routes and messages are listed, not named."""
 
 import os
-from contextlib import ExitStack
+import sys
 
 import grpc
 import pytest
-import trustme
-from grpc_health.v1 import health_pb2
-from grpc_reflection.v1alpha import reflection_pb2
 
 import ultrashard
-from tests.support.cluster import kill
+from tests.support import bolt
+from tests.wire.doors import listening_ports, password
+from tests.wire.secured import READ_TOKEN, SECRET, TOKEN
 from ultrashard import AccessError, InvalidArgumentError, UnavailableError
-from ultrashard.bus.interface import SERVICE as BUS
+from ultrashard.bolt import session
+from ultrashard.bolt.handshake import VERSIONS
+from ultrashard.dashboard.admission import Door
+from ultrashard.dashboard.routes import POSTED_ROUTES, ROUTES
 from ultrashard.hosting.node_server import node_server
-from ultrashard.hosting.processes import ServerProcess
 from ultrashard.hosting.servers import master_server
-from ultrashard.service.interface import SERVICE as STORE
+from ultrashard.v1 import bus_pb2, store_pb2
+from ultrashard.wire import server
 from ultrashard.wire.security import Credentials, Guard
 from ultrashard.wire.server import Endpoint
 
-WRITER, READER, BUS_SECRET = (f"{name}-0123456789abcdef" for name in ("write", "read", "bus"))
-STANDARD = [
-    *health_pb2.DESCRIPTOR.services_by_name.values(),
-    *reflection_pb2.DESCRIPTOR.services_by_name.values(),
-]
-WRITES = {
-    *("CreateGraph", "DropGraph", "Write", "Load", "ReserveEdgeIds", "Move", "Compact", "Restore"),
-    *("Rebalance", "CancelRebalance", "SetAutoRebalance", "AddShard", "DrainShard"),
-    *("Commit", "CreateIndex", "DropIndex", "Execute"),
+STRANGERS = [None, "wrong", TOKEN[:-1], TOKEN + "0", SECRET]
+METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"]
+PATHS = [*ROUTES, *POSTED_ROUTES, "/missing"]
+# Each would be served, in the state that it belongs to. A new message needs its own here.
+FIELDS = {
+    "HELLO": ({},),
+    "LOGON": ({"scheme": "none"},),
+    "LOGOFF": (),
+    "TELEMETRY": (0,),
+    "RESET": (),
+    "ROUTE": ({}, [], {}),
+    "BEGIN": ({"db": "ring"},),
+    "RUN": ("RETURN 1", {}, {"db": "ring"}),
+    "PULL": ({"n": -1},),
+    "DISCARD": ({"n": -1},),
+    "COMMIT": (),
+    "ROLLBACK": (),
 }
-REFUSALS = (grpc.StatusCode.UNAUTHENTICATED, grpc.StatusCode.PERMISSION_DENIED)
 
 
-class Guarded:
-    """A master and a node, started by their commands with TLS and secrets in files."""
-
-    def __init__(self, folder, running):
-        authority, self.ca = trustme.CA(), folder / "ca.pem"
-        authority.cert_pem.write_to_path(self.ca)
-        authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(
-            folder / "server.pem"
-        )
-        for name, secret in (("write", WRITER), ("read", READER), ("bus", BUS_SECRET)):
-            (folder / name).write_text(f"{secret}\n")
-        both = (
-            "--tls-cert",
-            folder / "server.pem",
-            "--tls-key",
-            folder / "server.pem",
-            "--port",
-            "0",
-            "--bus-secret-file",
-            folder / "bus",
-        )
-        self.node = ServerProcess("node", "--data", folder / "node", *both)
-        running.callback(kill, self.node)
-        tokens = "--token-file", folder / "write", "--read-token-file", folder / "read"
-        self.master = ServerProcess(
-            "master",
-            "--data",
-            folder / "master",
-            "--nodes",
-            self.node.address,
-            "--tls-ca",
-            self.ca,
-            *both,
-            *tokens,
-        )
-        running.callback(kill, self.master)
-
-    def connect(self, token):
-        return ultrashard.connect(f"grpcs://{self.master.address}", token=token, tls_ca=self.ca)
-
-    def statuses(self, server, services, token):
-        """How each RPC answers a request that is not even well-formed, and so can do no harm."""
-        trust = grpc.ssl_channel_credentials(self.ca.read_bytes())
-        metadata = Credentials(token).metadata()
-        with grpc.secure_channel(server.address, trust, [("grpc.enable_http_proxy", 0)]) as channel:
-            for service in services:
-                for method in service.methods:
-                    call = channel.stream_stream(f"/{service.full_name}/{method.name}")
-                    yield method.name, call(iter([b"\xff"]), metadata=metadata, timeout=30).code()
+def rpcs_that_answer(doors, door, token):
+    statuses = doors.statuses(door, token)
+    return {path for path, code in statuses.items() if code != grpc.StatusCode.UNAUTHENTICATED}
 
 
-@pytest.fixture(scope="module")
-def guarded(tmp_path_factory):
-    with ExitStack() as running:
-        yield Guarded(tmp_path_factory.mktemp("guarded"), running)
+def routes_that_answer(doors, door, token, methods=METHODS):
+    asked = ((method, path) for path in PATHS for method in methods)
+    return {each for each in asked if doors.request(door, token, *each)[0] != 401}
 
 
-@pytest.mark.parametrize("token", [None, "wrong", WRITER[:-1], BUS_SECRET])
-def test_every_rpc_of_the_master_refuses_a_missing_or_wrong_token(guarded, token):
-    statuses = dict(guarded.statuses(guarded.master, [STORE, *STANDARD], token))
-    assert len(statuses) > 35 and set(statuses.values()) == {grpc.StatusCode.UNAUTHENTICATED}
+def openings(version, token):
+    """By name, the ways to be connected but not logged in, each with how many steps succeed."""
+    if version < (5, 1):
+        return {"new": ([], 0), "refused": ([(bolt.HELLO, password(token))], 0)}
+    hello = (bolt.HELLO, {})
+    return {
+        "new": ([], 0),
+        "greeted": ([hello], 1),
+        "refused": ([hello, (bolt.LOGON, password(token))], 1),
+        "logged off": ([hello, (bolt.LOGON, password(TOKEN)), (bolt.LOGOFF,)], 3),
+    }
 
 
-@pytest.mark.parametrize("token", [None, WRITER, READER])
-def test_every_rpc_of_a_node_refuses_all_but_the_bus_secret(guarded, token):
-    statuses = dict(guarded.statuses(guarded.node, [BUS, *STANDARD], token))
-    assert len(statuses) > 20 and set(statuses.values()) == {grpc.StatusCode.UNAUTHENTICATED}
+def messages_that_answer(doors, door, token, versions=VERSIONS):
+    """From 5.1 on, a first HELLO comes before the login, and tells only the server's version."""
+    found = set()
+    for version in versions:
+        for state, (opening, successes) in openings(version, token).items():
+            for tag, request in session._REQUESTS.items():
+                replies = doors.converse(door, version, *opening, (tag, *FIELDS[request.name]))
+                greets = (request.name, state) == ("HELLO", "new") and version >= (5, 1)
+                served = sum(kind in (bolt.SUCCESS, bolt.RECORD) for kind, _ in replies)
+                if served > successes + greets:
+                    found.add((request.name, state))
+    return found
 
 
-def test_a_read_only_token_is_refused_by_exactly_the_writes(guarded):
-    def refused(server, service, token):
-        return {
-            name for name, code in guarded.statuses(server, [service], token) if code in REFUSALS
-        }
-
-    assert refused(guarded.master, STORE, READER) == WRITES
-    assert refused(guarded.master, STORE, WRITER) == refused(guarded.node, BUS, BUS_SECRET) == set()
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform != "linux", reason="lists a process's sockets in /proc")
+def test_the_servers_listen_on_no_port_but_those_tried_here(doors):
+    known = [*doors.grpc.values(), *doors.http.values(), *doors.bolt.values()]
+    ports = set().union(*map(listening_ports, doors.processes))
+    assert ports == {int(address.rpartition(":")[2]) for address in known}
 
 
-def test_the_sdk_presents_its_token_over_tls(guarded, monkeypatch):
-    with guarded.connect(WRITER) as db:
+@pytest.mark.long
+def test_the_servers_list_every_rpc_that_is_declared(doors):
+    files = store_pb2.DESCRIPTOR, bus_pb2.DESCRIPTOR
+    services = [service for file in files for service in file.services_by_name.values()]
+    declared = {f"/{each.full_name}/{rpc.name}" for each in services for rpc in each.methods}
+    listed = {path for door in doors.grpc for path in doors.rpcs(door)}
+    assert {path for path in listed if not path.startswith("/grpc.")} == declared
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("door", ["master", "read port", "bus"])
+def test_every_rpc_refuses_all_but_its_own_tokens(doors, door):
+    own, rpcs = [SECRET] if door == "bus" else [TOKEN, READ_TOKEN], set(doors.rpcs(door))
+    for token in [*STRANGERS, TOKEN, READ_TOKEN]:
+        assert rpcs_that_answer(doors, door, token) == (rpcs if token in own else set())
+    print(f"\n{door}: {len(rpcs)} RPCs refused")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("door", ["master", "node"])
+def test_every_route_refuses_all_but_a_clients_token(doors, door):
+    assert routes_that_answer(doors, door, None) == set()
+    for token in STRANGERS[1:]:
+        assert routes_that_answer(doors, door, token, ["GET"]) == set()
+    assert len(routes_that_answer(doors, door, READ_TOKEN, ["GET"])) == len(PATHS)
+    print(f"\n{door}: {len(PATHS)} paths refused, by each of {len(METHODS)} methods")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("door", ["master", "node"])
+def test_every_bolt_message_is_refused_before_a_login(doors, door):
+    assert messages_that_answer(doors, door, None) == set()
+    assert messages_that_answer(doors, door, SECRET, [VERSIONS[0], VERSIONS[-1]]) == set()
+    admitted = messages_that_answer(doors, door, READ_TOKEN, [VERSIONS[0]])
+    assert {("RUN", "refused"), ("BEGIN", "refused")} <= admitted
+    print(f"\n{door}: {len(FIELDS)} Bolt messages refused, in each of {len(VERSIONS)} versions")
+
+
+@pytest.mark.long
+def test_a_planted_gap_in_each_protocol_is_found(doors_here, monkeypatch):
+    intercept, objection = server._Doorkeeper.intercept_service, Door.objection
+
+    def lets_one_rpc_in(self, continuation, details):
+        if details.method.endswith("/Fetch"):
+            return continuation(details)
+        return intercept(self, continuation, details)
+
+    monkeypatch.setattr(server._Doorkeeper, "intercept_service", lets_one_rpc_in)
+    assert rpcs_that_answer(doors_here, "read port", None) == {"/ultrashard.v1.Reader/Fetch"}
+
+    monkeypatch.setattr(
+        Door, "objection", lambda door, r: None if r.path == "/metrics" else objection(door, r)
+    )
+    assert routes_that_answer(doors_here, "node", None, ["GET"]) == {("GET", "/metrics")}
+
+    forgetful = session._REQUESTS[bolt.LOGOFF]._replace(answer=lambda _: {})
+    monkeypatch.setitem(session._REQUESTS, bolt.LOGOFF, forgetful)
+    assert ("RUN", "logged off") in messages_that_answer(doors_here, "master", None, VERSIONS[:1])
+
+
+@pytest.mark.long
+def test_the_sdk_presents_its_token_over_tls(doors, monkeypatch):
+    with doors.connect(TOKEN) as db:
         db.graph("../../runaway").add_edge(1, 2)
-    monkeypatch.setenv("ULTRASHARD_TOKEN", READER)
-    with guarded.connect(None) as db:
+    monkeypatch.setenv("ULTRASHARD_TOKEN", READ_TOKEN)
+    with doors.connect(None) as db:
         assert db.graph("../../runaway").neighbors(1) == [2]
         with db.graph("../../runaway").snapshot() as snapshot:
             assert snapshot.neighbors(1) == [2]
@@ -124,18 +160,19 @@ def test_the_sdk_presents_its_token_over_tls(guarded, monkeypatch):
             with pytest.raises(AccessError, match="read-only"):
                 write()
     with pytest.raises(AccessError, match="token is wrong"):
-        guarded.connect("wrong")
+        doors.connect("wrong")
     assert not any(
         "runaway" in name
-        for _, folders, files in os.walk(guarded.ca.parents[1])
+        for _, folders, files in os.walk(doors.ca.parents[1])
         for name in folders + files
     )
 
 
-def test_plain_text_and_an_unknown_authority_get_nowhere(guarded):
+@pytest.mark.long
+def test_plain_text_and_an_unknown_authority_get_nowhere(doors):
     for scheme, complaint in (("grpc", "unreachable"), ("grpcs", "TLS handshake failed")):
         with pytest.raises(UnavailableError, match=complaint):
-            ultrashard.connect(f"{scheme}://{guarded.master.address}", token=WRITER)
+            ultrashard.connect(f"{scheme}://{doors.grpc['master']}", token=TOKEN)
 
 
 def test_an_open_server_stays_on_loopback(tmp_path):
@@ -147,19 +184,19 @@ def test_an_open_server_stays_on_loopback(tmp_path):
             pass
         assert not (tmp_path / "n").exists()
         Guard(insecure=True).check_host(host)
-        Guard((WRITER,)).check_host(host)
+        Guard((TOKEN,)).check_host(host)
 
 
 def test_weak_settings_are_refused(tmp_path):
     for settings in (
         {"tokens": ("short",)},
-        {"tokens": (WRITER,), "read_tokens": (WRITER,)},
+        {"tokens": (TOKEN,), "read_tokens": (TOKEN,)},
         {"key": tmp_path},
     ):
         with pytest.raises(InvalidArgumentError):
             Guard(**settings)
     same = master_server(
-        tmp_path, ["127.0.0.1:1"], Endpoint(guard=Guard((WRITER,))), bus=Credentials(WRITER)
+        tmp_path, ["127.0.0.1:1"], Endpoint(guard=Guard((TOKEN,))), bus=Credentials(TOKEN)
     )
     with pytest.raises(InvalidArgumentError, match="bus secret must differ"), same:
         pass

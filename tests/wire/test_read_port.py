@@ -113,13 +113,6 @@ def test_a_clients_token_opens_the_read_port_and_never_the_bus(pair, address, to
     assert outcomes(pair.nodes[0].address, credentials, every) == {REFUSED}
 
 
-@pytest.mark.parametrize("token", [None, SECRET, TOKEN[:-1], TOKEN + "0"])
-def test_nothing_else_opens_the_read_port_or_the_metrics(pair, address, token):
-    every = paths(READER_SERVICE) + paths(BUS) + STANDARD
-    assert outcomes(address, pair.credentials(token), every) == {REFUSED}
-    assert scrape(pair, token)[0] == scrape(pair, token, "/missing")[0] == 401
-
-
 def test_the_read_port_speaks_only_tls(pair, address):
     assert is_healthy(address, pair.credentials(TOKEN), timeout_s=60)
     assert outcomes(address, Credentials(TOKEN), STANDARD) == {grpc.StatusCode.UNAVAILABLE}
