@@ -25,21 +25,21 @@ class Cost(NamedTuple):
 
 
 def cost_of_sampling(queries: Sequence[Callable[[], object]], *, busy: bool) -> Cost:
-    """A new sample takes every call. That of a `busy` node passes most over."""
+    """A new sample takes its first calls without exception. That of a `busy` node passes most over."""
     draw, samples = Sample.draw, set[Sample]()
     times_s = np.zeros((len(queries), 2))
     gc.collect()
     gc.freeze()  # or one sweep of the benchmark's own objects would decide the result
     try:
-        Sample.draw = lambda sample: samples.add(sample) or 0
-        for query in queries[: len(queries) // 4]:  # finds the samples, and warms the caches
+        Sample.draw = lambda sample, fragment=False: samples.add(sample) or 0
+        for query in queries:  # finds the samples, and warms the caches
             query()
         assert samples, "these queries are not sampled"
         for sample in samples:
             sample.halve(_EMPTYING_HALVINGS)
             if busy:
                 sample.count(_MANY_CALLS, 0, 0)
-        ways = (lambda _: 0), draw
+        ways = (lambda _, fragment=False: 0), draw
         for number, query in enumerate(queries):
             for way in (number % 2, 1 - number % 2):
                 Sample.draw = ways[way]

@@ -156,7 +156,7 @@ def costs() -> None:
             show("1 hop" if hops == 1 else f"{hops} hops", g, queries)
         show("Shortest path", g, [partial(distance, *ends) for ends in pairwise(keys[:301])])
     with loaded(load_snb) as (_, g):
-        show("SNB's reads", g, snb_draws()[0][:160])
+        show("SNB's reads", g, snb_draws()[0])
 
 
 def distance(source: int, target: int, g: ultrashard.Graph) -> object:

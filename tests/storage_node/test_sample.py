@@ -103,3 +103,12 @@ def test_samples_age_once_for_each_halving_that_one_master_announces():
         assert samples[1].fold().values.sum() == left
     samples.keep([2])
     assert not samples
+
+
+def test_fragments_are_soon_thinned_and_their_scales_make_up_for_it():
+    sample = Sample()
+    draws = [sample.draw(fragment=True) for _ in range(20_000)]
+    assert draws[:64] == [1] * 64 and set(draws[64:]) == {0, 16}
+    assert 0.95 < sum(draws) / len(draws) < 1.05
+    sample.halve(8)
+    assert sample.draw(fragment=True) == 1

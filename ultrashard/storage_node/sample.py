@@ -29,6 +29,7 @@ ONLY_START = ONLY_READ | START
 
 _CALLS_PER_STRIDE = 2**12  # after each so many, one more call is passed over for each that is taken
 _LONGEST_STRIDE = 16
+_FIRST_FRAGMENTS = 64  # all taken. One costs more to note, and a statement has many
 _DRAWS = 1021  # a prime, so that no workload keeps step with them
 _NOTE_ROWS = 256  # of more, a note keeps every so-manieth
 _FEW_ROWS = 64  # which are not held against a query
@@ -56,6 +57,7 @@ class Sample:
     def __init__(self) -> None:
         self._offsets = random.Random(0)
         self._draws: Iterator[int] = itertools.repeat(1)
+        self._fragment_draws = self._new_fragment_draws()
         self._stride, self._calls, self._rethink_at = 1, 0, _CALLS_PER_STRIDE
         self._notes = deque[_Note]()
         self._room = _ROWS_PER_FOLD
@@ -71,9 +73,9 @@ class Sample:
         """A small program is spared the import."""
         return np.random.default_rng(0)
 
-    def draw(self) -> int:
+    def draw(self, fragment: bool = False) -> int:
         """How many calls this one stands for, or 0 if it is to be passed over."""
-        return next(self._draws)
+        return next(self._fragment_draws if fragment else self._draws)
 
     def count(self, scale: int, starts: int, reads: int) -> None:
         """Every call that is drawn ends with this."""
@@ -125,6 +127,7 @@ class Sample:
         if times > 1:  # more than its ordinary ageing: it is to be filled again, and soon
             self._calls = min(self._calls, _LONGEST_STRIDE * _CALLS_PER_STRIDE) >> times
             self._set_stride()
+            self._fragment_draws = self._new_fragment_draws()
 
     def flow(self, graph: int) -> Flow:
         labels = tuple(LabelFlow(label, *totals) for label, totals in list(self._labels.items()))
@@ -143,8 +146,11 @@ class Sample:
         strides = self._calls // _CALLS_PER_STRIDE + 1
         self._rethink_at = strides * _CALLS_PER_STRIDE
         if (stride := min(strides, _LONGEST_STRIDE)) != self._stride:
-            taken = self._random.permutation(_DRAWS * stride) < _DRAWS
-            self._stride, self._draws = stride, itertools.cycle((taken * stride).tolist())
+            self._stride, self._draws = stride, _one_in(stride)
+
+    @staticmethod
+    def _new_fragment_draws() -> Iterator[int]:
+        return itertools.chain(itertools.repeat(1, _FIRST_FRAGMENTS), _one_in(_LONGEST_STRIDE))
 
     def _fold(self) -> None:
         self._room = _ROWS_PER_FOLD
@@ -182,6 +188,18 @@ class Sample:
         threshold = np.partition(priorities, -CAPACITY - 1)[-CAPACITY - 1]
         kept = counts.take(np.flatnonzero(priorities > threshold))
         return Counts(kept.keys, np.maximum(kept.values, threshold))
+
+
+def _one_in(stride: int) -> Iterator[int]:
+    return itertools.cycle(_draws_for(stride))
+
+
+@cache
+def _draws_for(stride: int) -> list[int]:
+    draws = [0] * (_DRAWS * stride)
+    for taken in random.Random(stride).sample(range(len(draws)), _DRAWS):
+        draws[taken] = stride
+    return draws
 
 
 def _halves_of(queries: IntArray) -> IntArray:

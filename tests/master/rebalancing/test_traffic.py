@@ -77,7 +77,8 @@ def local():
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", WORKLOADS)
-def test_each_kind_of_query_is_counted_and_followed(local, name):
+def test_each_kind_of_query_is_counted_and_followed(local, name, monkeypatch):
+    monkeypatch.setattr("ultrashard.storage_node.sample._FIRST_FRAGMENTS", 10**6)  # exact counts
     db, g = local
     # A cycle's ways home are told to every other shard, wherever the vertices are.
     told = len(KEYS[::5]) * 6 * (SHARDS - 1) * (name == "cycles")

@@ -38,7 +38,7 @@ from ultrashard.storage_node.shard import Shard
 
 
 def run_fragment(shard: Shard, work: FragmentWork, sample: Sample) -> Progress:
-    reader, context, scale = _Reader(shard), _Context(work), sample.draw()
+    reader, context, scale = _Reader(shard), _Context(work), sample.draw(fragment=True)
     footprints = Footprints() if scale else None
     try:
         progress = advance(steps_in(work.steps), work.parcels, reader, context, footprints)
