@@ -25,7 +25,7 @@ class Cost(NamedTuple):
 
 
 def cost_of_sampling(queries: Sequence[Callable[[], object]], *, busy: bool) -> Cost:
-    """A new sample takes its first calls without exception. That of a `busy` node passes most over."""
+    """A new sample takes all of its first calls. That of a `busy` node passes most over."""
     draw, samples = Sample.draw, set[Sample]()
     times_s = np.zeros((len(queries), 2))
     gc.collect()
