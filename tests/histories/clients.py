@@ -7,6 +7,7 @@ after any other the write must never show. An error that no fault explains is ra
 from collections import defaultdict
 from contextlib import suppress
 from functools import partial
+from operator import itemgetter
 
 import ultrashard
 from tests.histories.history import COMMITTED, FAILED, UNKNOWN, Append, Read
@@ -16,9 +17,11 @@ LABEL = "List"  # of vertices, which also have their key as the property `name`,
 _MATCHES = {
     "key": "(a {{_key: $v{0}}})",
     "name": "(a:List {{name: $v{0}}})",
-    "out": "(a {{_key: $v{0}}})-[r:List]->(b)",
-    "in": "(b {{_key: $v{0}}})<-[r:List]-(a)",
+    "out": "(a {{_key: $v{0}}})-[r]->(b)",
+    "in": "(b {{_key: $v{0}}})<-[r]-(a)",
 }
+_OF_A_VERTEX = "null AS target, 0 AS id, a.list AS list"
+_OF_AN_EDGE = "b._key AS target, id(r) AS id, coalesce(r.list, [toInteger(r._weight)]) AS list"
 
 
 class _Client:
@@ -36,6 +39,8 @@ class _Client:
             plan = plans.mixture(chance)
         elif way == "statement":
             plan = plans.appends(chance)
+        elif way == "addition":
+            plan = plans.additions(chance)
         elif way == "lookup":
             plan = plans.looks(chance)[:1]
         else:
@@ -51,7 +56,8 @@ class _Client:
             if (outcome := self._outcome(error, way)) is None:
                 error.add_note(f"in {transaction}, of the plan {plan}")
                 raise
-            history.end(transaction, outcome, f"{type(error).__name__}: {error}"[:200])
+            kind = getattr(error, "code", None) or type(error).__name__
+            history.end(transaction, outcome, f"{kind}: {error}"[:240])
         else:
             history.end(transaction, COMMITTED)
         yield transaction
@@ -61,7 +67,7 @@ class SdkClient(_Client):
     """Its lookups and queries go to the nodes, if its connection sends reads there."""
 
     name = "sdk"
-    ways = "transaction", "script", "statement", "snapshot", "lookup", "query"
+    ways = "transaction", "script", "statement", "addition", "snapshot", "lookup", "query"
     excused = (
         ultrashard.ConflictError,
         ultrashard.ExpiredError,
@@ -83,6 +89,12 @@ class SdkClient(_Client):
         """A transaction of statements."""
         with self.graph.transaction() as tx:
             yield from _each_as_a_statement(partial(_rows, tx), transaction, plan)
+
+    def _addition(self, transaction, plan):
+        """No transaction, so it may share a commit and wait in a node's backlog."""
+        transaction.operations += plan
+        rows = [(*key, element) for key, element in plan]
+        yield self.graph.add_edge(*rows[0]) if len(rows) == 1 else self.graph.add_edges(rows)
 
     def _snapshot(self, transaction, plan):
         with self.graph.snapshot() as snapshot:
@@ -146,25 +158,28 @@ class BoltClient(_Client):
 
 
 def _note(transaction, look, found):
-    """`found` has keys with lists. A vertex or an edge that is there twice has its list twice."""
+    """`found` has an id, a key and a list for each vertex or edge. Those of a key are joined."""
     lists = defaultdict(tuple, dict.fromkeys(look.keys(), ()))
-    for key, elements in found:
+    for _, key, elements in sorted(found, key=itemgetter(0)):
         lists[key] += tuple(elements or ())
     end = look.vertex if look.of_edges else None
     transaction.operations += [Read(key, elements, end) for key, elements in lists.items()]
 
 
 def _look(graph, transaction, look):
-    rows = []
+    vertices, edges = [], []
     with suppress(ultrashard.NotFoundError):
         if look.of_edges:
-            rows = list(graph.edges(look.vertex, look.how))
+            edges = list(graph.edges(look.vertex, look.how))
         elif look.how == "name":
-            rows = list(graph.vertices(LABEL, where={"name": look.vertex}))
+            vertices = list(graph.vertices(LABEL, where={"name": look.vertex}))
         else:
-            rows = [graph.vertex(look.vertex)]
-    keys = [(*row.sources, *row.targets) if look.of_edges else row.key for row in rows]
-    _note(transaction, look, zip(keys, (row.properties.get("list") for row in rows), strict=True))
+            vertices = [graph.vertex(look.vertex)]
+    found = [(0, vertex.key, vertex.properties.get("list")) for vertex in vertices]
+    for edge in edges:
+        elements = edge.properties.get("list", [int(edge.weight)])
+        found.append((edge.id, edge.sources + edge.targets, elements))
+    _note(transaction, look, found)
 
 
 def _append(tx, transaction, append):
@@ -204,17 +219,13 @@ def _read(run, transaction, looks):
     """In one statement, and so on one snapshot."""
     parts = [
         f"MATCH {_MATCHES[look.how].format(place)} RETURN {place} AS place, a._key AS source, "
-        + (
-            "b._key AS target, r.list AS list"
-            if look.of_edges
-            else "null AS target, a.list AS list"
-        )
+        + (_OF_AN_EDGE if look.of_edges else _OF_A_VERTEX)
         for place, look in enumerate(looks)
     ]
     rows = run(" UNION ALL ".join(parts), {f"v{n}": look.vertex for n, look in enumerate(looks)})
     found = defaultdict(list)
-    for place, source, target, elements in rows:
-        found[place].append((source if target is None else (source, target), elements))
+    for place, source, target, id_, elements in rows:
+        found[place].append((id_, source if target is None else (source, target), elements))
     for place, look in enumerate(looks):
         _note(transaction, look, found[place])
 

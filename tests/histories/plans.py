@@ -10,7 +10,9 @@ from tests.histories.history import Append
 
 _BUSY_VERTICES = 4
 _APPENDS_PER_VERTEX = 24
-_STRIDES = 1, 2  # an edge leads from a vertex to one that is so much higher
+# An edge leads from a vertex to one that is so much higher. At the last of these distances, a list
+# is a bundle of parallel edges, each with an element as its weight, which plain writes add to.
+_STRIDES = 1, 2, 3
 
 
 class Look(NamedTuple):
@@ -45,6 +47,11 @@ class Plans:
     def appends(self, chance):
         return [self._append(chance) for _ in range(chance.randint(1, 2))]
 
+    def additions(self, chance):
+        """Appends to bundles."""
+        sources = [self._busy(chance) for _ in range(chance.choice([1, 1, 2]))]
+        return [self._numbered((source, source + _STRIDES[-1])) for source in sources]
+
     def looks(self, chance):
         """An edge from both its ends, or else a vertex. Some are long out of use."""
         vertex = self._busy(chance) if chance.random() < 0.9 else chance.choice(self.vertices())
@@ -71,7 +78,10 @@ class Plans:
 
     def _append(self, chance):
         vertex = self._busy(chance)
-        key = vertex if chance.random() < 0.6 else (vertex, vertex + chance.choice(_STRIDES))
+        edge = vertex, vertex + chance.choice(_STRIDES[:-1])
+        return self._numbered(vertex if chance.random() < 0.6 else edge)
+
+    def _numbered(self, key):
         with self._lock:
             self._drawn += 1
             return Append(key, self._drawn)

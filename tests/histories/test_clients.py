@@ -1,4 +1,4 @@
-"""The recording clients, interleaved call by call on one thread."""
+"""The recording clients, on a store in this process."""
 
 import itertools
 import random
@@ -7,8 +7,10 @@ import pytest
 
 from tests.histories.checker import anomalies, assert_valid
 from tests.histories.clients import BoltClient, SdkClient
+from tests.histories.crowd import Crowd
 from tests.histories.history import COMMITTED, FAILED, History
 from tests.histories.plans import Plans
+from tests.histories.upkeep import Upkeep
 from tests.support.bolt import ServedStore
 
 neo4j = pytest.importorskip("neo4j")
@@ -47,3 +49,15 @@ def test_it_is_not_if_edges_cause_no_conflict(monkeypatch):
     for check in "_check_edges_at", "_check_edges_between":
         monkeypatch.setattr(f"ultrashard.master.writes.conflicts.{check}", lambda *_: None)
     assert any(anomalies(interleave(150, seed)) for seed in range(20))
+
+
+def test_threads_keep_a_serial_order_through_resizes():
+    with ServedStore() as served, neo4j.GraphDatabase.driver(served.url) as driver:
+        graph = served.db.graph(placement="hash")
+        with Crowd([SdkClient(graph)] * 3 + [BoltClient(driver, graph.name)], seed=1) as crowd:
+            upkeep = Upkeep(served.db, graph.name, crowd.plans)
+            crowd.repeat(lambda chance: (upkeep.any(chance), upkeep.do(upkeep.resize, chance)))
+            crowd.wait_until(lambda: upkeep.done["resize"] >= 2, "resizes")
+            crowd.carry_on(writes=20)
+        crowd.verify()
+        graph.check()
