@@ -32,9 +32,9 @@ FAILOVER = Layout(
 )
 
 
-def run(*command, environment=None):
+def run(*command, environment=None, feed=None):
     """The command's output. A failure raises with all that it printed."""
-    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    done = subprocess.run(command, env=environment, input=feed, capture_output=True, text=True)
     if done.returncode:
         raise AssertionError(f"{command} exited {done.returncode}:\n{done.stdout}{done.stderr}")
     return done.stdout
@@ -60,12 +60,12 @@ def wait_until(condition, description, pause_s=0.5):
 
 
 class Cluster:
-    def __init__(self, layout, image, secrets):
+    def __init__(self, layout, image, secrets, overlay=None, ports=None):
         self.layout = layout
         self.services = layout.masters + layout.nodes + layout.journals
         self.secrets = secrets
         self.authority = secrets / "ca.pem"
-        ports = free_ports(6)
+        ports = ports or free_ports(6)
         self.ports = dict(zip(layout.masters, ports[:2], strict=False))
         self.dashboard_ports = dict(zip(layout.masters, ports[2:], strict=False))
         self.bolt_ports = dict(zip(layout.masters, ports[4:], strict=False))
@@ -75,6 +75,7 @@ class Cluster:
         self._containers = {}
         file = DEPLOY / layout.file
         self._compose = [*compose_command(), "--project-name", project, "--file", file]
+        self._compose += ["--file", overlay] if overlay else []
         self._environment = {
             **os.environ,
             "ULTRASHARD_IMAGE": image,
@@ -95,11 +96,7 @@ class Cluster:
     def up(self):
         """Builds the image if it is missing, and returns once Docker finds all services healthy."""
         self.compose("up", "--detach")
-        containers = self.compose("ps", "--all", "--quiet").split()
-        self._containers = {
-            details["Config"]["Labels"]["com.docker.compose.service"]: details["Id"]
-            for details in json.loads(run("docker", "inspect", *containers))
-        }
+        containers = self.find_containers()
 
         def healthy():
             states = run("docker", "inspect", "--format", "{{.State.Health.Status}}", *containers)
@@ -107,6 +104,14 @@ class Cluster:
 
         wait_until(healthy, "every container to be healthy", pause_s=1)
         wait_until(self.leader, "a master to answer on its published port")
+
+    def find_containers(self):
+        containers = self.compose("ps", "--all", "--quiet").split()
+        self._containers = {
+            details["Config"]["Labels"]["com.docker.compose.service"]: details["Id"]
+            for details in json.loads(run("docker", "inspect", *containers))
+        }
+        return containers
 
     def container(self, service):
         return self._containers[service]

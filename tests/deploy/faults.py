@@ -1,87 +1,209 @@
-"""Faults in the containers of the failover cluster: choosing, injecting and healing them."""
+"""Aims faults at the rig's containers, injects and heals them, and waits for the recovery."""
 
 import itertools
-from contextlib import contextmanager
-from typing import NamedTuple
+import re
+import time
+from collections import Counter
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 
-from tests.deploy.compose import run, wait_until
-from ultrashard.wire.channel import is_healthy
-from ultrashard.wire.security import Credentials
+from tests.deploy.compose import wait_until
+from tests.deploy.plan import Fault
+from tests.deploy.rig import CLIENT
+from ultrashard import UnavailableError
 
-KINDS = list(itertools.product(("kill", "pause", "cut"), ("node", "master", "journal")))
-
-
-class Fault(NamedTuple):
-    action: str
-    role: str
-    at_leader: bool  # replicas are equals, so a node never leads
-    choice: int  # among the services that fit
-    linger_s: float  # how long it lasts once writes have resumed
+SLOW_BYTES_PER_S = 32_000
+_CLASSES = itertools.cycle(range(9999, 0, -1))
 
 
-def plan(count, chance):
-    """Rounds of all nine kinds. The first round strikes leaders, and later ones mostly do."""
-    rounds = (chance.sample(KINDS, len(KINDS)) for _ in itertools.count())
-    kinds = itertools.islice(itertools.chain.from_iterable(rounds), count)
-    return [
-        Fault(
-            action,
-            role,
-            role != "node" and (number < len(KINDS) or chance.random() < 0.8),
-            chance.randrange(12),
-            chance.uniform(1, 4),
-        )
-        for number, (action, role) in enumerate(kinds)
-    ]
+@dataclass
+class Blow:
+    fault: Fault
+    victim: str
+    peer: str = ""
+    peer_address: str = ""
+    felt: bool = True  # unless no packet took the link, or nothing was written to the disk
+
+    def __str__(self):
+        action = self.fault.kind.action
+        arrow = ">" if action == "slow" or self.fault.one_way else "<>"
+        return f"{action} {self.victim}{self.peer and arrow}{self.peer}{'?' * (not self.felt)}"
 
 
-def victim(cluster, fault):
-    if fault.role == "node":
-        services, leaders = cluster.layout.nodes, ()
-    elif fault.role == "master":
-        services, leaders = cluster.layout.masters, {wait_until(cluster.leader, "a leading master")}
-    else:
-        services = cluster.layout.journals
-        leaders = wait_until(lambda: _stream_leaders(cluster), "the streams to have leaders")
-    fitting = [service for service in services if (service in leaders) == fault.at_leader]
-    return fitting[fault.choice % len(fitting)]
+def aim(rig, faults, nodes, leaders):
+    """Each fault has a victim of its own. `nodes` are those in service."""
+    services = {"node": nodes, "master": rig.layout.masters, "journal": rig.layout.journals}
+
+    def choose(role, fault, taken):
+        free = [service for service in services[role] if service not in taken]
+        fitting = [s for s in free if role == "node" or (s in leaders) == fault.at_leader] or free
+        return fitting[fault.choice % len(fitting)]
+
+    blows = []
+    for fault in faults:
+        blow = Blow(fault, choose(fault.kind.role, fault, [blow.victim for blow in blows]))
+        if role := fault.kind.peer:
+            # Nodes read from other shards, and only copy from their own.
+            near = [s for s in nodes if _group(s) == _group(blow.victim)]
+            blow.peer = CLIENT if role == CLIENT else choose(role, fault, [blow.victim, *near])
+            blow.peer_address = rig.address(blow.peer)
+        blows.append(blow)
+    return blows
+
+
+def journal_leaders(rig, faults):
+    """Asking takes a second, so it is done only if the faults need the answer."""
+    if any("journal" in fault.kind for fault in faults):
+        return wait_until(lambda: _stream_leaders(rig), "the streams to have leaders")
+    return set()
+
+
+def must_go_on(blows):
+    """Whether writes are promised: no shard, nor the masters or the journal, has two harmed."""
+    harmed = {service for blow in blows for service in (blow.victim, blow.peer)} - {""}
+    return max(Counter(map(_group, harmed)).values()) == 1
+
+
+def _group(service):
+    return service[:-1]  # node-0a and node-0b, or master-0 and master-1
+
+
+def injected(rig, blow):
+    return _ACTIONS[blow.fault.kind.action](rig, blow)
 
 
 @contextmanager
-def injected(cluster, action, service):
-    container, network = cluster.container(service), cluster.network
-    harm, heal = {
-        "kill": (["kill", "--signal", "KILL"], ["start"]),
-        "pause": (["pause"], ["unpause"]),
-        "cut": (
-            ["network", "disconnect", network],
-            ["network", "connect", "--alias", service, network],
-        ),
-    }[action]
-    run("docker", *harm, container)
+def _commanded(rig, service, harm, heal):
+    rig.docker(harm, service)
     try:
         yield
     finally:
-        run("docker", *heal, container)
+        rig.docker(heal, service)
 
 
-def wait_for_recovery(cluster, database):
-    """Until the cluster can take another fault."""
-    credentials = Credentials(cluster.secret("token"), True, cluster.authority)
-    for master, port in cluster.ports.items():
-        wait_until(lambda port=port: is_healthy(f"127.0.0.1:{port}", credentials), master)
-    wait_until(lambda: _stream_leaders(cluster), "the journal's servers to catch up")
-    wait_until(lambda: all(node.up for node in database.status().nodes), "every node to be up")
-    containers = map(cluster.container, cluster.services)
-    restarts = run("docker", "inspect", "--format", "{{.RestartCount}}", *containers).split()
-    assert set(restarts) == {"0"}, f"a server crashed: {cluster.services} restarted {restarts}"
+def _killed(rig, blow):
+    return _commanded(rig, blow.victim, "kill --signal KILL", "start")
 
 
-def _stream_leaders(cluster):
+def _paused(rig, blow):
+    return _commanded(rig, blow.victim, "pause", "unpause")
+
+
+def _cut(rig, blow):
+    heal = f"network connect --alias {blow.victim} {rig.network}"
+    return _commanded(rig, blow.victim, f"network disconnect {rig.network}", heal)
+
+
+@contextmanager
+def _severed(rig, blow):
+    """Packets vanish, so neither end gets an error."""
+    # A packet that is dropped in OUTPUT fails its `send`. One that a queue drops does not.
+    rule = f"INPUT --source {blow.peer_address} --jump DROP"
+    with _shaped(rig, blow.victim, [blow.peer_address], "pfifo limit 0") as counts:
+        if not blow.fault.one_way:
+            rig.in_network_of(blow.victim, f"iptables --wait --append {rule}")
+        try:
+            yield
+            rules = rig.in_network_of(blow.victim, "iptables --wait --list-rules INPUT --verbose")
+            blow.felt = counts()["dropped"] > 0 or bool(re.search(r"-c [1-9].*DROP", rules))
+        finally:
+            if not blow.fault.one_way:
+                rig.in_network_of(blow.victim, f"iptables --wait --delete {rule}")
+
+
+@contextmanager
+def _slowed(rig, blow):
+    with throttled(rig, blow.victim, [blow.peer_address]) as counts:
+        yield
+        blow.felt = counts()["overlimits"] > 0
+
+
+def throttled(rig, service, addresses):
+    """Up to half a second's worth of packets wait, and any more are lost."""
+    return _shaped(rig, service, addresses, f"bfifo limit {SLOW_BYTES_PER_S // 2}")
+
+
+@contextmanager
+def _shaped(rig, service, addresses, queue):
+    """Yields a function that counts what became of the packets for those addresses."""
+    number = next(_CLASSES)  # the newest counts first
+    match = f"parent 1: prio {number} protocol ip"
+
+    def tc(*commands):
+        # The interface has a new name after each reconnection, and none while it is cut off.
+        device = "dev=$(ip -o route show default | cut -d' ' -f5); [ -n \"$dev\" ] || exit 0"
+        return rig.in_network_of(service, "; ".join([device, *(f"tc {c}" for c in commands)]))
+
+    def counts():
+        text = tc(f"-s class show dev $dev classid 1:{number}")
+        return {k: int(n) for k, n in re.findall(r"(Sent|dropped|overlimits) (\d+)", text)}
+
+    tc(
+        "qdisc show dev $dev | grep -q htb || tc qdisc add dev $dev root handle 1: htb",
+        f"class add dev $dev parent 1: classid 1:{number} htb rate {SLOW_BYTES_PER_S}bps",
+        f"qdisc add dev $dev parent 1:{number} {queue}",
+        *(f"filter add dev $dev {match} u32 match ip dst {a} flowid 1:{number}" for a in addresses),
+    )
+    try:
+        yield counts
+    finally:
+        if service in rig.running() and counts():  # or else the queue has gone with the interface
+            tc(f"filter delete dev $dev {match}", f"class delete dev $dev classid 1:{number}")
+
+
+@contextmanager
+def _filled(rig, blow):
+    since = time.time()
+    rig.fill(blow.victim)
+    try:
+        yield
+        # It is the master that logs a node's failure to save.
+        logs = (rig.log(service, since) for service in {blow.victim, *rig.layout.masters})
+        blow.felt = any("no space left" in log.lower() for log in logs)
+    finally:
+        rig.free(blow.victim)
+        if blow.victim in rig.layout.journals:  # NATS does not try its disk again by itself
+            rig.docker("restart --time 0", blow.victim)
+
+
+_ACTIONS = {
+    "kill": _killed,
+    "pause": _paused,
+    "cut": _cut,
+    "sever": _severed,
+    "slow": _slowed,
+    "fill": _filled,
+}
+
+
+def wait_for_recovery(rig, database):
+    """Until the cluster can take another fault. No server may have crashed."""
+
+    def wait(condition, description):
+        def holds():
+            with suppress(UnavailableError):
+                if condition():
+                    return True
+            assert_none_crashed()
+            return False
+
+        wait_until(holds, description)
+
+    def assert_none_crashed():
+        crashed = set(rig.services) - set(rig.running())
+        assert not crashed, f"{crashed} crashed"
+
+    assert_none_crashed()
+    wait(lambda: all(map(rig.is_healthy, rig.layout.masters)), "both masters")
+    wait(lambda: _stream_leaders(rig), "the journal's servers to catch up")
+    wait(lambda: all(node.up for node in database.status().nodes), "every node to be up")
+
+
+def _stream_leaders(rig):
     """The servers that lead the journal's stream and the lease's, once all copies are current."""
     leaders = {}
-    for journal in cluster.layout.journals:
-        for name, stream in cluster.streams(journal).items():
+    for journal in rig.layout.journals:
+        for name, stream in rig.streams(journal).items():
             group = stream.get("cluster", {})
             current = [copy["current"] for copy in group.get("replicas", ())]
             if group.get("leader") == journal and current == [True, True]:

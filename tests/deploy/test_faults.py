@@ -1,4 +1,4 @@
-"""Kills, pauses and cuts off containers, under writes and a rebalance.
+"""Strikes containers with one or two faults at a time, while clients record what they see.
 
 ULTRASHARD_CONTAINER_FAULTS sets how many faults, and ULTRASHARD_CONTAINER_SEED which. The seed
 fixes the faults and the writes, but not how they interleave.
@@ -6,83 +6,69 @@ fixes the faults and the writes, but not how they interleave.
 
 import os
 import random
-import statistics
-import time
-from collections import defaultdict
-from functools import partial
+from collections import Counter
 from types import SimpleNamespace
 
 import pytest
 
-from tests.deploy.compose import wait_until
-from tests.deploy.faults import KINDS, injected, plan, victim, wait_for_recovery
-from tests.deploy.workload import GRAPH, LARGEST_WRITE, Workload, Write, audit
+from tests.deploy.faults import Blow, must_go_on
+from tests.deploy.plan import KINDS, SHORT_RUN, Episode, Fault, Kind, plan
+from tests.deploy.trial import Figures, Trial
+from tests.deploy.workload import LARGEST_WRITE, Write, audit
 
-FAULTS = int(os.environ.get("ULTRASHARD_CONTAINER_FAULTS", len(KINDS)))
+FAULTS = int(os.environ.get("ULTRASHARD_CONTAINER_FAULTS", SHORT_RUN))
 SEED = int(os.environ.get("ULTRASHARD_CONTAINER_SEED", "1"))
 
 
 @pytest.mark.containers
 @pytest.mark.timeout(1200 + 120 * FAULTS)  # it may build the image
-def test_faults_lose_no_write_and_double_none(failover_cluster, capsys, monkeypatch):
+def test_faults_leave_nothing_lost_doubled_or_stale(rig, capsys, monkeypatch):
     # The largest writes then take several messages, and a fault can fall between them.
     monkeypatch.setattr("ultrashard.client.requests.edges.CHUNK_ROWS", LARGEST_WRITE // 4)
-    cluster, timings = failover_cluster, defaultdict(list)
 
     def say(line):
         with capsys.disabled():
             print(line, flush=True)
 
-    say(f"\n{FAULTS} faults from seed {SEED}. After each, the seconds until a new write was")
-    say("acknowledged, and the longest with no write acknowledged until the cluster had recovered.")
-    with cluster.connect(failover_s=60) as database:
-        wait_for_recovery(cluster, database)
-        with Workload(cluster, SEED) as workload:
-            graph = database.graph(GRAPH, create=False)
+    say(f"\n{FAULTS} faults from seed {SEED}.")
+    figures = Figures(say)
+    for number, episodes in enumerate(plan(FAULTS, random.Random(SEED))):
+        Trial(rig, figures, f"{SEED} {number}").run(episodes)
+    figures.sum_up()
 
-            def is_moving():
-                progress = graph.rebalance_status()
-                return progress is not None and progress.phase == "moving"
 
-            def next_acknowledgement():
-                condition = partial(workload.first_acknowledgement, time.monotonic())
-                return wait_until(condition, "a write to be acknowledged", pause_s=0.2)
+@pytest.mark.containers
+@pytest.mark.timeout(1800)
+@pytest.mark.skipif(FAULTS <= SHORT_RUN, reason="`make test-faults` runs it")
+def test_a_lease_that_never_ends_is_caught_as_a_stale_read(rig):
+    """Only a node that has lost its master, and not its clients, shows this planted fault."""
+    faults = [Fault(Kind("sever", "node", "master"), True, False, choice) for choice in range(4)]
+    episodes = [Episode("index", [fault], 8) for fault in faults]
+    with rig.switched("endless-lease"), pytest.raises(AssertionError, match="cycle in real time"):
+        Trial(rig, Figures(print), SEED).run([Episode("migration", faults[:1], 0), *episodes])
 
-            for number, fault in enumerate(plan(FAULTS, random.Random(SEED)), 1):
-                service = victim(cluster, fault)
-                wait_until(is_moving, "a rebalance to move vertices", pause_s=0.2)
-                kind = f"{fault.action} {'leading ' * fault.at_leader}{fault.role}"
-                struck_at = time.monotonic()
-                with injected(cluster, fault.action, service):
-                    resumed_s = next_acknowledgement() - struck_at
-                    time.sleep(fault.linger_s)
-                    next_acknowledgement()  # the first may have relied on a lease that has ended
-                wait_for_recovery(cluster, database)
-                next_acknowledgement()
-                silence_s = workload.longest_silence_s(struck_at)
-                timings[kind].append((resumed_s, silence_s))
-                say(f"{number:4} {kind:22} {service:10} {resumed_s:5.1f} {silence_s:5.1f}")
 
-        wait_until(lambda: graph.rebalance_status() is None, "the last rebalance to end")
-        wait_for_recovery(cluster, database)
-        edges = list(graph.edges())
-        assert audit(workload.writes, edges) == {}
-        graph.check()
-        assert [node.up for node in database.status().nodes] == [True] * len(cluster.layout.nodes)
+def test_a_long_plan_has_every_kind_in_every_activity_and_mostly_pairs():
+    episodes = [episode for store in plan(2000, random.Random(1)) for episode in store]
+    met = {(fault.kind, episode.activity) for episode in episodes for fault in episode.faults}
+    assert len(met) > 0.95 * 4 * len(KINDS)
+    sizes = Counter(len(episode.faults) for episode in episodes)
+    assert sizes[1] + 2 * sizes[2] == 2000
+    assert sizes[2] > sizes[1] > 0
 
-    for kind, pairs in sorted(timings.items()):
-        resumed_s, silences_s = zip(*pairs, strict=True)
-        say(
-            f"{kind:22} {len(pairs):3} times: resumed in {statistics.median(resumed_s):4.1f} s"
-            f" (median), {max(resumed_s):4.1f} s at most; longest silence {max(silences_s):4.1f} s"
-        )
-    doubtful = {write.number for write in workload.writes if write.acknowledged_at is None}
-    applied = doubtful & {int(edge.weight) for edge in edges}
-    say(
-        f"{len(workload.writes) - len(doubtful):,} writes acknowledged, {len(edges):,} edges stored"
-    )
-    say(f"{len(doubtful)} writes not acknowledged, of which {len(applied)} were applied")
-    say(f"{workload.rebalances} rebalances ran unbroken, and moved {workload.moved:,} vertices")
+
+@pytest.mark.parametrize(
+    ("harmed", "promised"),
+    [
+        ([("node-0a", "master-0"), ("journal-1", "")], True),
+        ([("node-0a", "client"), ("node-1b", "client")], True),
+        ([("node-0a", "node-1a"), ("node-1b", "")], False),
+        ([("journal-0", ""), ("journal-2", "")], False),
+        ([("node-0a", "master-0"), ("master-1", "")], False),
+    ],
+)
+def test_writes_are_promised_while_no_group_has_two_harmed(harmed, promised):
+    assert must_go_on([Blow(None, *ends) for ends in harmed]) == promised
 
 
 @pytest.mark.parametrize(

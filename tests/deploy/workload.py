@@ -1,25 +1,26 @@
-"""Writers and a rebalance that carry on through faults, and the audit of what they left."""
+"""Clients that carry on through faults, and the audit of what the writers among them left."""
 
+import hashlib
 import itertools
-import random
-import threading
 import time
 from collections import Counter, defaultdict
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 
-from ultrashard import BusyError, UnavailableError
+from tests.histories.clients import LABEL, BoltClient, SdkClient
+from tests.histories.crowd import Crowd
+from ultrashard import UnavailableError
 
-GRAPH = "faults"
+GRAPH, LISTS = "faults", "lists"
 LARGEST_WRITE = 120
 
-_COMMUNITIES, _COMMUNITY_SIZE = 20, 100
-_VERTICES = _COMMUNITIES * _COMMUNITY_SIZE
+COMMUNITIES, _COMMUNITY_SIZE = 20, 100
+# Long keys give the migration something to carry.
+KEYS = [hashlib.sha512(b"%d" % n).hexdigest() for n in range(COMMUNITIES * _COMMUNITY_SIZE)]
 # The last writer gives up during a failover, which leaves writes whose fate it does not know.
-_PATIENCES_S = (60, 60, 60, 0.2)
-_WRITE_PAUSE_S = 0.05
-_SCATTERED, _MOVES_PER_S = 600, 60
+_PATIENCES_S = (60, 60, 0.2)
+_PAUSE_S = 0.1
 
 
 @dataclass
@@ -51,53 +52,23 @@ def audit(writes, edges):
     return dict(broken)
 
 
-class Workload:
-    """Runs for the length of a `with` block. Errors other than unavailability end the test."""
+def members(community):
+    return KEYS[community * _COMMUNITY_SIZE :][:_COMMUNITY_SIZE]
 
-    def __init__(self, cluster, seed):
-        self.writes = []
-        self.rebalances = 0
-        self.moved = 0
-        self._cluster = cluster
-        self._chance = random.Random(seed)
-        self._numbers = itertools.count(1)
-        self._stopping = threading.Event()
 
-    def __enter__(self):
-        with ExitStack() as running:
+def neighbours(chance):
+    return tuple(chance.sample(members(chance.randrange(COMMUNITIES)), 2))
 
-            def graph(patience_s):
-                database = running.enter_context(self._cluster.connect(failover_s=patience_s))
-                return database.graph(GRAPH, placement="hash")
 
-            graphs = [graph(patience_s) for patience_s in (60, *_PATIENCES_S)]
-            with graphs[0].batch() as batch:
-                for vertex in range(_VERTICES):
-                    batch.add_vertex(vertex)
-            pool = ThreadPoolExecutor(len(graphs))
-            # Without waiting: after a failure, only closing its connection may end a stuck call.
-            running.callback(pool.shutdown, wait=False)
-            running.callback(self._stopping.set)
-            tasks = [self._rebalance] + [self._write] * len(_PATIENCES_S)
-            self._jobs = [
-                pool.submit(task, graph, random.Random(self._chance.random()))
-                for task, graph in zip(tasks, graphs, strict=True)
-            ]
-            self._running = running.pop_all()
-        return self
+class Writers:
+    """Single edges, batches and streams."""
 
-    def __exit__(self, kind, *_):
-        with self._running:
-            self._stopping.set()
-            if kind is None:
-                for job in self._jobs:
-                    job.result(timeout=180)
+    def __init__(self, writes):
+        self.writes = writes
+        self._numbers = itertools.count(len(writes) + 1)
 
     def first_acknowledgement(self, started_after):
         """When the first write to start after that time was acknowledged, if one has been."""
-        for job in self._jobs:
-            if job.done():
-                job.result()
         times = (w.acknowledged_at for w in self.writes[:] if w.started_at > started_after)
         return min(filter(None, times), default=None)
 
@@ -108,39 +79,57 @@ class Workload:
         )
         return max(later - earlier for earlier, later in itertools.pairwise([since, *times]))
 
-    def _write(self, graph, chance):
-        while not self._stopping.wait(_WRITE_PAUSE_S):
-            number = next(self._numbers)
-            (size,) = chance.choices([1, 8, LARGEST_WRITE], weights=[70, 28, 2])
-            ends = [_neighbours(chance) for _ in range(size)]
-            if chance.random() < 0.1:
-                ends[0] = f"new {number}", ends[0][1]
-            write = Write(number, ends, time.monotonic())
-            self.writes.append(write)
-            with suppress(UnavailableError):
-                if size > 1 and chance.random() < 0.3:
-                    with graph.batch() as batch:
-                        for source, target in ends:
-                            batch.add_edge(source, target, weight=number)
-                else:
-                    graph.add_edges([(source, target, number) for source, target in ends])
-                write.acknowledged_at = time.monotonic()
-
-    def _rebalance(self, graph, chance):
-        """Scatters vertices, so that there is always work. Compacting trims the journal."""
-        while not self._stopping.wait(0.2):
-            # A new master carries on with its predecessor's rebalance, and is busy until it ends.
-            with suppress(UnavailableError, BusyError):
-                if graph.rebalance_status() is None:
-                    scattered = chance.sample(range(_VERTICES), _SCATTERED)
-                    graph.move({vertex: chance.randrange(2) for vertex in scattered})
-                    graph.compact()
-                    self.moved += graph.rebalance(
-                        preset="fast", moves_per_s=_MOVES_PER_S, progress=False
-                    ).moved
-                    self.rebalances += 1
+    def write(self, graph, chance):
+        number = next(self._numbers)
+        (size,) = chance.choices([1, 8, LARGEST_WRITE], weights=[80, 19, 1])
+        ends = [neighbours(chance) for _ in range(size)]
+        if chance.random() < 0.1:
+            ends[0] = f"new {number}", ends[0][1]
+        write = Write(number, ends, time.monotonic())
+        self.writes.append(write)
+        with suppress(UnavailableError):
+            if size > 1 and chance.random() < 0.3:
+                with graph.batch() as batch:
+                    for source, target in ends:
+                        batch.add_edge(source, target, weight=number)
+            else:
+                graph.add_edges([(source, target, number) for source, target in ends])
+            write.acknowledged_at = time.monotonic()
 
 
-def _neighbours(chance):
-    first = chance.randrange(_COMMUNITIES) * _COMMUNITY_SIZE
-    return tuple(chance.sample(range(first, first + _COMMUNITY_SIZE), 2))
+@contextmanager
+def crowd_at(rig, writers, seed):
+    """The writers, and clients that record a history. That is judged when the block ends."""
+    with ExitStack() as connections:
+
+        def graph(name, patience_s=60):
+            return connections.enter_context(rig.connect(failover_s=patience_s)).graph(name, "hash")
+
+        graph(LISTS).create_index(LABEL, "name")
+        driver = connections.enter_context(_driver(rig))
+        clients = [SdkClient(graph(LISTS, patience_s)) for patience_s in _PATIENCES_S[1:]]
+        clients.append(BoltClient(driver, LISTS))
+        # A client that writes is soon stuck at the master. These keep asking the nodes meanwhile.
+        readers = SdkClient(graph(LISTS, 0.2)), SdkClient(graph(LISTS)), BoltClient(driver, LISTS)
+        for reader in readers:
+            reader.ways = [way for way in reader.ways if way in ("lookup", "query")]
+        graphs = [graph(GRAPH, patience_s) for patience_s in _PATIENCES_S]
+        with Crowd([*clients, *readers], seed, _PAUSE_S) as crowd:
+            for each in graphs:
+                crowd.repeat(partial(writers.write, each))
+            yield crowd
+        crowd.verify()
+
+
+def _driver(rig):
+    import neo4j
+
+    masters = [neo4j.Address(("127.0.0.1", port)) for port in rig.bolt_ports.values()]
+    return neo4j.GraphDatabase.driver(
+        f"neo4j://{masters[0]}",
+        auth=("neo4j", rig.secret("token")),
+        encrypted=True,
+        trusted_certificates=neo4j.TrustCustomCAs(str(rig.authority)),
+        resolver=lambda address: masters if address in masters[:1] else [address],
+        connection_timeout=5,
+    )
