@@ -13,6 +13,9 @@ from ultrashard.storage_node.drafts import Draft
 from ultrashard.storage_node.shard import Shard
 
 MASTER = 0  # no node has this incarnation
+# Numbers start from the date. One this far above a coordinator's latest is not a query that it has
+# just begun, but one of an earlier master, whose clock was ahead.
+_MOST_AHEAD = 2**24
 _Reply = TypeVar("_Reply")
 
 
@@ -94,7 +97,7 @@ class Sessions:
 
     def _keep(self, coordinator: int, running: Holds) -> None:
         for query in list(self._by_coordinator.get(coordinator, ())):
-            if query not in running:
+            if query not in running or query > running.horizon + _MOST_AHEAD:
                 self.end(coordinator, query)
 
     def _session(self, coordinator: int, query: int) -> _Session:
