@@ -47,10 +47,9 @@ test-clients: $(VENV)/.installed-test $(CLIENTS)/neomodel/.installed $(CLIENTS)/
 test-clients: $(CLIENTS)/javascript/.installed ## Test Bolt with neomodel, LangChain and the JavaScript driver
 	ULTRASHARD_CLIENTS=$(CLIENTS) $(BIN)/pytest -m clients tests/clients
 
-test-simulation: $(VENV)/.installed-test ## Inject faults in one process; SEEDS=... says how many runs
+test-simulation: $(VENV)/.installed-test ## Inject faults in a simulated cluster; SEEDS=... runs, from SEED=...
 	$(BIN)/ultrashard compile
-	ULTRASHARD_FAULT_SEEDS=$(SEEDS) $(BIN)/pytest -n $(WORKERS) tests/master/test_faults.py \
-		tests/master/test_leased_reads.py
+	$(BIN)/python -m tests.simulation --seeds $(SEEDS) --first $(SEED) --workers $(WORKERS)
 
 test-soak: $(VENV)/.installed-test ## Run a mixed workload, and judge whether the servers level off; MINUTES=...
 	$(BIN)/ultrashard compile
