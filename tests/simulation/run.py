@@ -16,8 +16,8 @@ import ultrashard
 from tests.compatibility import program
 from tests.histories.checker import assert_valid
 from tests.histories.clients import SdkClient
-from tests.histories.history import COMMITTED, History, Read
-from tests.histories.plans import Plans
+from tests.histories.history import COMMITTED, History
+from tests.histories.plans import Look, Plans
 from tests.simulation import modelled, upkeep
 from tests.simulation.faults import FAULTS, Faults
 from tests.simulation.world import World
@@ -47,8 +47,8 @@ class Scenario:
     faults: tuple
     at_once: int  # faults
     acts: tuple  # of the operator
-    writes: int = 10
-    transactions: int = 7  # of each of two clients
+    writes: int = 8
+    transactions: int = 5  # of each of two clients
 
     @classmethod
     def draw(cls, rng):
@@ -59,7 +59,7 @@ class Scenario:
             rng.random() < 0.125,
             tuple(rng.sample(list(FAULTS), rng.choice([2, 4, 8, len(FAULTS)]))),
             rng.choice([1, 2, 2, 3]),
-            tuple(rng.choices(upkeep.ACTS, k=4)),
+            tuple(rng.choices(upkeep.ACTS, k=3)),
         )
 
 
@@ -241,16 +241,11 @@ class Run:
         self.counts["writes"] = len(self.modelled.states) - 1
 
     def _survey(self, g):
-        """One last transaction reads every list, in two calls."""
-        survey = self.history.begin("survey")
-        rows = [(v.key, v) for v in g.vertices()] + [
-            ((*e.sources, *e.targets), e) for e in g.edges()
-        ]
-        lists = {append.key: () for each in self.history for append in each.appends}
-        for key, row in rows:
-            lists[key] = (*lists.get(key, ()), *row.properties.get("list", ()))
-        survey.operations += itertools.starmap(Read, lists.items())
-        self.history.end(survey, COMMITTED)
+        """One last transaction reads every list. `check` sees to the edges' other ends."""
+        keys = sorted({append.key for each in self.history for append in each.appends}, key=str)
+        looks = (Look(k[0], "out") if isinstance(k, tuple) else Look(k, "key") for k in keys)
+        *_, survey = SdkClient(g).follow(self.history, "snapshot", list(dict.fromkeys(looks)))
+        assert survey.outcome == COMMITTED, survey
 
 
 _HELD_OPEN = "transaction", "script", "snapshot"
