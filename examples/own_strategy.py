@@ -1,6 +1,7 @@
 """A partitioning experiment, which compares a strategy of your own with the built-in ones.
 
-A strategy is a function from a `Problem` to the shard of each vertex: see docs/experiments.md.
+A strategy is a function from a `Problem` to the shard of each vertex.
+See docs/guides/experiments.md.
 
     python examples/own_strategy.py [FOLDER]    # the folder gets results.csv and report.html
 """

@@ -53,7 +53,7 @@ class ExpiredError(Error):
 
 
 class NotFoundError(Error, KeyError):
-    """A vertex, edge or graph does not exist."""
+    """A vertex, edge, index or graph does not exist."""
 
     __str__ = Error.__str__  # KeyError would put quotes around the message
 
@@ -71,7 +71,10 @@ class QueryTimeoutError(Error, TimeoutError):
 
 
 class BusyError(Error):
-    """A folder, a port or a job is held by someone else."""
+    """A folder, a port or a job is held by someone else.
+
+    A server at its limit of calls in progress, or of open transactions, raises it too.
+    """
 
 
 class UnavailableError(Error):
@@ -91,21 +94,21 @@ class StaleHeaderError(UnavailableError):
 
 
 class AccessError(Error):
-    """The token is missing or wrong, or is read-only and the call writes."""
+    """The token is missing or wrong, or a write met a read-only token or connection."""
 
 
 class CancelledError(Error):
-    """The work was cancelled before it was complete."""
+    """A drain, or the reading of an asyncio result, was cancelled before it was complete."""
 
 
 class StorageError(Error):
-    """Stored data is damaged, belongs elsewhere, is too new, or cannot be written."""
+    """Stored data is damaged, belongs elsewhere, or is too new; or the disk is full or failing."""
 
 
 class UnknownOutcomeError(Error):
     """A write may or may not have been committed, wholly in either case. Look before repeating it.
 
-    What is raised is always of a subclass that is also an error of its cause's kind.
+    What is raised is always of a subclass that is also an `UnavailableError` or a `StorageError`.
     """
 
 

@@ -1,4 +1,4 @@
-"""Every limit of the store. docs/limits.md explains them to users."""
+"""Every limit of the store. docs/reference/limits.md explains them to users."""
 
 MAX_SHARDS = 1024
 MAX_GRAPH_NAME_BYTES = 255

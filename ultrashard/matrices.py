@@ -1,4 +1,4 @@
-"""Sparse multidimensional matrices over any (⊕, ⊗). They need no store. See docs/queries.md."""
+"""Sparse multidimensional matrices over any (⊕, ⊗). See docs/guides/queries.md."""
 
 from ultrashard.algorithms.matrices import MIN_PLUS, OR_AND, PLUS_TIMES, Matrix, Semiring
 

@@ -204,7 +204,7 @@ print(sorted(name for name in on_the_loop if name.startswith(("numpy", "grpc", "
 
 @pytest.mark.long
 def test_the_example_of_the_manual_prints_what_the_page_shows():
-    section = (ROOT / "docs/sdk.md").read_text("utf-8").partition("## asyncio")[2]
+    section = (ROOT / "docs/guides/sdk.md").read_text("utf-8").partition("## asyncio")[2]
     program, printed = re.findall(r"```\w*\n(.*?)```", section, re.DOTALL)[:2]
     assert run_python("-c", program) == printed
 

@@ -1,4 +1,4 @@
-"""The alerting rules of docs/monitoring.md, evaluated by Prometheus's own tool."""
+"""The alerting rules of docs/guides/monitoring.md, evaluated by Prometheus's own tool."""
 
 import json
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-PAGE = Path(__file__).parents[2] / "docs/monitoring.md"
+PAGE = Path(__file__).parents[2] / "docs/guides/monitoring.md"
 A, B = '{job="ultrashard",instance="a"}', '{job="ultrashard",instance="b"}'
 ALWAYS, NEVER, UNTIL_IT_DIES, ONCE_IT_DIES = "1x20", "0x20", "1x4 stale", "1x4 0x15"
 HEALTHY = {

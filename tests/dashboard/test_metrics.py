@@ -84,7 +84,7 @@ def test_the_manual_lists_exactly_the_metrics(store, square, site, tmp_path):
     ):
         text = site.get("/metrics").text + response.read().decode()
     served = set(re.findall(r"# TYPE (ultrashard_\w+)", text))
-    manual = (Path(__file__).parents[2] / "docs/monitoring.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/guides/monitoring.md").read_text("utf-8")
     documented = set(re.findall(r"`(ultrashard_\w+)`", manual))
     assert documented == {name for name in served if not name.endswith("_created")}
 

@@ -30,7 +30,7 @@ def test_example(example):
     assert doctest.DocTestRunner().run(example).failed == 0
 
 
-PAGE = (Path(__file__).parents[2] / "docs" / "spu.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/spu.md").read_text(encoding="utf-8")
 BLOCKS = re.findall(r"```pycon\n(.*?)```", PAGE, re.DOTALL)
 
 
@@ -40,7 +40,9 @@ def test_the_page_has_an_example_of_every_model():
 
 @pytest.mark.parametrize("number", range(len(BLOCKS)))
 def test_each_example_on_the_page_runs_alone(number):
-    example = doctest.DocTestParser().get_doctest(BLOCKS[number], {}, "docs/spu.md", None, 0)
+    example = doctest.DocTestParser().get_doctest(
+        BLOCKS[number], {}, "docs/reference/spu.md", None, 0
+    )
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted and not failed
 

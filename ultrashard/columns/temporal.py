@@ -34,6 +34,8 @@ _DURATION = re.compile(
 
 @dataclass(frozen=True, slots=True)
 class Date:
+    """A date whose year Python's `date` cannot hold."""
+
     year: int
     month: int
     day: int
@@ -55,6 +57,7 @@ class Date:
 
     @staticmethod
     def fromisoformat(text: str) -> "Date":
+        """From ISO 8601 text."""
         return Date(*map(int, _parts(_DATE, text, "date")))
 
     @property
@@ -64,6 +67,7 @@ class Date:
         return self._in_first_cycle().toordinal() + cycles * CYCLE_DAYS - _EPOCH
 
     def isoformat(self) -> str:
+        """As ISO 8601 text."""
         year = f"{self.year:04}" if 0 <= self.year <= 9999 else f"{self.year:+05}"
         return f"{year}-{self.month:02}-{self.day:02}"
 
@@ -96,11 +100,13 @@ class Time:
 
     @staticmethod
     def from_nanoseconds(nanoseconds: int, offset_s: int | None = None) -> "Time":
+        """From the time since midnight."""
         seconds, nanosecond = divmod(nanoseconds, NANOSECONDS)
         return Time(seconds // 3600, seconds // 60 % 60, seconds % 60, nanosecond, offset_s)
 
     @staticmethod
     def fromisoformat(text: str) -> "Time":
+        """From ISO 8601 text."""
         hour, minute, second, fraction, utc, sign, *offset = _parts(_TIME, text, "time")
         hours, minutes, seconds = (int(part or 0) for part in offset)
         offset_s = (-1 if sign == "-" else 1) * (3600 * hours + 60 * minutes + seconds)
@@ -113,6 +119,7 @@ class Time:
         return (3600 * self.hour + 60 * self.minute + self.second) * NANOSECONDS + self.nanosecond
 
     def isoformat(self) -> str:
+        """As ISO 8601 text."""
         text = f"{self.hour:02}:{self.minute:02}:{self.second:02}"
         if self.nanosecond:
             text += f".{self.nanosecond:09}".removesuffix("000")
@@ -137,11 +144,13 @@ class DateTime:
     def from_nanoseconds(
         nanoseconds: int, offset_s: int | None = None, zone: str | None = None
     ) -> "DateTime":
+        """From the time since 1970 began in UTC, or in local time if there is no offset."""
         days, rest = divmod(nanoseconds + (offset_s or 0) * NANOSECONDS, DAY_S * NANOSECONDS)
         return DateTime(Date.from_days(days), Time.from_nanoseconds(rest, offset_s), zone)
 
     @staticmethod
     def fromisoformat(text: str) -> "DateTime":
+        """From ISO 8601 text, which may end in a zone's name in brackets."""
         moment, bracket, zone = text.partition("[")
         day, _, clock = moment.partition("T")
         if bracket and not zone.endswith("]"):
@@ -155,6 +164,7 @@ class DateTime:
         return seconds * NANOSECONDS + self.time.nanoseconds
 
     def isoformat(self) -> str:
+        """As ISO 8601 text, and then any zone's name in brackets."""
         zone = "" if self.zone is None else f"[{self.zone}]"
         return f"{self.date.isoformat()}T{self.time.isoformat()}{zone}"
 
@@ -183,6 +193,7 @@ class Duration:
 
     @staticmethod
     def fromisoformat(text: str) -> "Duration":
+        """From ISO 8601 text."""
         *whole, sign, second, fraction = _parts(_DURATION, text, "duration")
         years, months, weeks, days, hours, minutes = (int(part or 0) for part in whole)
         nanoseconds = int(sign + second + fraction.ljust(9, "0"))
@@ -196,6 +207,8 @@ class Duration:
         return self.months * MEAN_MONTH_S + self.days * DAY_S + self.seconds
 
     def isoformat(self) -> str:
+        """As ISO 8601 text."""
+
         def parts(sign: str, *amounts: tuple[object, str]) -> str:
             return "".join(f"{sign}{amount}{unit}" for amount, unit in amounts if amount)
 

@@ -1,4 +1,4 @@
-"""Compares placement strategies on real and generated graphs. See docs/experiments.md."""
+"""Compares placement strategies on real and generated graphs. See docs/guides/experiments.md."""
 
 from ultrashard.experiments.partition_files import export_partition, import_partition
 from ultrashard.experiments.problem import Problem

@@ -25,7 +25,7 @@ class QueryCost:
 
 @dataclass(frozen=True, slots=True)
 class Run:
-    """docs/experiments.md describes each column."""
+    """docs/guides/experiments.md describes each column."""
 
     graph: str
     shards: int

@@ -1,4 +1,4 @@
-"""Readers and writers of graph files. docs/formats.md says what the readers accept."""
+"""Readers and writers of graph files. docs/reference/formats.md says what the readers accept."""
 
 from ultrashard.formats.inputs.options import FORMATS
 from ultrashard.formats.reader import Reading, read_graph

@@ -11,6 +11,8 @@ class GraphTrafficQuery:
 
 @dataclass(frozen=True, slots=True)
 class LabelTraffic:
+    """The rows that queries took along one label."""
+
     label: str | None  # None for hops that take any label, or several
     rows: int  # that followed an edge, and had more to do at its far end
     crossed: int  # those of them whose far end was on another shard
@@ -18,6 +20,8 @@ class LabelTraffic:
 
 @dataclass(frozen=True, slots=True)
 class ShardTraffic:
+    """The reads that fell to one shard."""
+
     shard: int
     starts: int  # of queries, at one of its vertices
     reads: int  # rows that were worked on at its vertices
@@ -33,14 +37,17 @@ class GraphTraffic:
 
     @property
     def rows(self) -> int:
+        """The rows along all labels."""
         return sum(each.rows for each in self.labels)
 
     @property
     def crossed(self) -> int:
+        """Those of them that crossed to another shard."""
         return sum(each.crossed for each in self.labels)
 
     @property
     def crossing_ratio(self) -> float:
+        """The share of the rows that crossed."""
         return self.crossed / max(self.rows, 1)
 
     @property
@@ -55,6 +62,7 @@ class GraphTraffic:
 
     @property
     def max_read_load(self) -> float:
+        """The greatest of `read_loads`."""
         return max(self.read_loads.values(), default=0.0)
 
     def __sub__(self, earlier: "GraphTraffic") -> "GraphTraffic":

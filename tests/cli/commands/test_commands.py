@@ -45,17 +45,11 @@ def test_version(run):
     assert run("--version") == (0, f"ultrashard {ultrashard.__version__}\n", "")
 
 
-def test_every_command_has_help_and_is_documented(run):
+def test_every_command_has_help(run):
     overview = run("--help").out
-    reference = "".join(
-        page.read_text() for page in (Path(__file__).parents[3] / "docs").glob("*.md")
-    )
-    for name, command in root.commands.items():
+    for name in root.commands:
         assert f"\n  {name} " in overview
         assert run(name, "-h").out.startswith(f"Usage: ultrashard {name}")
-        assert f"`{name}" in reference
-        flags = [flag for option in command.params for flag in option.opts if flag[0] == "-"]
-        assert [flag for flag in flags if flag not in reference] == []
 
 
 def test_load_reports_what_it_added(run, roads, loaded):

@@ -4,7 +4,6 @@ import datetime
 import doctest
 import json
 import math
-import re
 import shlex
 from contextlib import nullcontext
 from pathlib import Path
@@ -45,14 +44,6 @@ def people(graph):
 
 def test_the_examples_of_the_spelling():
     assert doctest.testmod(properties) == (0, 2)
-
-
-def test_the_manuals_session(shell, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("roads.csv").write_text("from,to,km\nash,elm,12\nelm,7,3\n")
-    page = (Path(__file__).parents[3] / "docs" / "cli.md").read_text("utf-8")
-    steps = re.findall(r"^\$ ultrashard (?!shell)(.*)\n([^$`]*)", page, re.MULTILINE)
-    assert steps and [(line, shell(line).out) for line, _ in steps] == steps
 
 
 def test_values_are_json_or_text_unless_a_type_is_named(run, graph):

@@ -11,7 +11,7 @@ import pytest
 
 import ultrashard
 
-PAGE = (Path(__file__).parents[3] / "docs" / "spu.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/reference/spu.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture

@@ -21,8 +21,12 @@ from ultrashard.cli.terminal.stores import existing_graph
     metavar="FILE",
     help="A graph file, or a generated graph such as community:vertices=10000,edges=80000.",
 )
-@click.option("--shards", multiple=True, metavar="N,...", help="[default: 4, or the cluster's]")
-@click.option("--seeds", multiple=True, metavar="N,...", help="[default: 0]")
+@click.option(
+    "--shards", multiple=True, metavar="N,...", help="Shard counts.  [default: 4, or the cluster's]"
+)
+@click.option(
+    "--seeds", multiple=True, metavar="N,...", help="Of the order and the strategy.  [default: 0]"
+)
 @click.option(
     "--orders", multiple=True, metavar="NAME,...", help="file, random or bfs.  [default: file]"
 )

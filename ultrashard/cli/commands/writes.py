@@ -33,8 +33,16 @@ def add_vertex(db: str, graph_name: str, as_json: bool, **vertex: Any) -> None:
 @options.on_graph
 @set_option()
 @_remove
-@click.option("--add-label", "add_labels", multiple=True, metavar="LABEL", help="Repeatable.")
-@click.option("--remove-label", "remove_labels", multiple=True, metavar="LABEL", help="Repeatable.")
+@click.option(
+    "--add-label", "add_labels", multiple=True, metavar="LABEL", help="A label to add. Repeatable."
+)
+@click.option(
+    "--remove-label",
+    "remove_labels",
+    multiple=True,
+    metavar="LABEL",
+    help="A label to remove. Repeatable.",
+)
 def update_vertex(key: str, db: str, graph_name: str, as_json: bool, **changes: Any) -> None:
     """Change a vertex's properties and labels."""
     if not any(changes.values()):

@@ -25,7 +25,7 @@ def query_options(command: _Function) -> _Function:
     """Adds `--db`, `--graph`, `--json`, and the options of every query under the SDK's names."""
     for option in (
         click.option("--profile", is_flag=True, help="Report rounds, rows and bytes."),
-        click.option("--memory-mib", type=int, help="The most memory to use on the nodes."),
+        click.option("--memory-mib", type=int, help="The most memory for the query to use."),
         click.option("--timeout", type=float, metavar="SECONDS", help="Fail after this long."),
         click.option("--limit", type=int, help="The most results to give."),
     ):

@@ -10,7 +10,7 @@ from ultrashard.service.validation import check_labels
 
 
 class BulkWrites(abc.ABC):
-    """Each writes all of its rows or none. docs/export.md says what the columns mean.
+    """Each writes all of its rows or none. docs/guides/export.md says what the columns mean.
 
     A `table` is one of Arrow, pandas or Polars, a list of dicts, or a file's path. A null cell
     leaves its property alone. With `typed=False`, values become what `load` makes of them.

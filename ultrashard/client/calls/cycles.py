@@ -1,4 +1,4 @@
-"""The SDK's routes and cycles. docs/queries.md describes them, and the options of all queries."""
+"""The SDK's routes and cycles. docs/guides/queries.md describes them and their options."""
 
 from collections.abc import Callable, Iterator
 from typing import Unpack

@@ -60,7 +60,8 @@ class Database:
     ) -> Graph:
         """A graph, made on first use. Its rule for placing new vertices is fixed then.
 
-        A store that was opened read-only makes none, and raises `NotFoundError`.
+        `placement` is "fennel" (the default), "ldg" or "hash". Without `create`, or in a store that
+        was opened read-only, a missing graph raises `NotFoundError`.
         """
         rule = None if placement is None else arguments.text("placement", placement)
         name = arguments.text("a graph's name", name)
@@ -81,6 +82,7 @@ class Database:
         return [graph.name for graph in self._store.describe(Empty()).graphs]
 
     def drop_graph(self, name: str) -> None:
+        """Removes a graph, with all that it holds."""
         self._store.drop_graph(writes.GraphName(arguments.text("a graph's name", name)))
 
     def add_shard(
@@ -115,7 +117,10 @@ class Database:
         return last.moved
 
     def traffic(self) -> Traffic:
-        """What has crossed the bus since the first call."""
+        """What has crossed the bus since the first call.
+
+        From then on an embedded store encodes its messages to size them, which slows it.
+        """
         reply = self._store.get_traffic(Empty())
         return Traffic(reply.messages, reply.bytes, reply.rows)
 

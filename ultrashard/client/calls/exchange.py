@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Exporting(GraphHandle):
-    """What goes out is one snapshot. See docs/export.md."""
+    """What goes out is one snapshot. See docs/guides/export.md."""
 
     def export(
         self, path: str | os.PathLike[str], format: str | None = None, *, allow_loss: bool = False

@@ -12,6 +12,7 @@ class GraphHandle:
 
     @property
     def name(self) -> str:
+        """The graph's name."""
         return self._name
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The SDK's indexes. docs/properties.md says which searches each serves."""
+"""The SDK's indexes. docs/guides/properties.md says which searches each serves."""
 
 from collections.abc import Iterable
 
@@ -34,9 +34,10 @@ class Indexing(GraphHandle):
         return self._store.create_index(IndexRequest(self.name, index))
 
     def indexes(self) -> list[Index]:
-        """Oldest first."""
+        """The graph's indexes, oldest first."""
         return list(self._store.list_indexes(GraphName(self.name)).indexes)
 
     def drop_index(self, name: str | Index) -> None:
+        """Removes an index, given as itself or by its name."""
         text = arguments.text("an index's name", name.name if isinstance(name, Index) else name)
         self._store.drop_index(IndexName(self.name, text))

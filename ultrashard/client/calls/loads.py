@@ -55,8 +55,8 @@ class Loading(SentWrites):
 
         `path` is a file, a folder, `"-"` for standard input, or a list of those; or a table in
         memory. Without it, only `vertices` are loaded. An option that is None is detected.
-        docs/formats.md describes formats and options. A `dry_run` reads everything, stores nothing
-        and returns a `LoadPreview`.
+        docs/reference/formats.md describes formats and options. A `dry_run` reads everything,
+        stores nothing and returns a `LoadPreview`.
         """
         dry_run = arguments.flag("dry_run", dry_run)
         if directed is not None:

@@ -23,6 +23,7 @@ class Reads(GraphHandle):
     """Each read sees one snapshot, however long its iterator takes to finish."""
 
     def vertex(self, key: KeyLike) -> Vertex:
+        """The vertex with this key. Raises `NotFoundError` if there is none."""
         fragment = self._store.get_vertex(
             reads.VertexQuery(self._target, arguments.keys(key), True)
         )
@@ -38,6 +39,7 @@ class Reads(GraphHandle):
         return Listing(self._find(False, label, where), vertices_in)
 
     def edge(self, edge: int) -> Edge:
+        """The edge with this id. Raises `NotFoundError` if there is none."""
         query = reads.EdgeQuery(self._target, arguments.integer("an edge id", edge), True)
         return next(edges_in(self._store.get_edge(query)))
 

@@ -1,4 +1,4 @@
-"""The SDK's subgraph matching. docs/queries.md describes patterns, and the options of queries."""
+"""The SDK's subgraph matching. docs/guides/queries.md describes patterns and options."""
 
 from collections.abc import Hashable, Iterator
 from typing import Any, Literal, TypeAlias, Unpack

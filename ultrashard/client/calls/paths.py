@@ -1,4 +1,4 @@
-"""The SDK's traversals. docs/queries.md describes them, and the options that all queries take."""
+"""The SDK's traversals. docs/guides/queries.md describes them and their options."""
 
 from collections.abc import Iterator
 from typing import Unpack

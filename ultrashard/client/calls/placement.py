@@ -17,6 +17,7 @@ Objective = Literal["edges", "weight", "traffic"]
 
 class Placing(GraphHandle):
     def stats(self) -> Stats:
+        """The graph's size, its cut and its balance."""
         reply = self._store.get_stats(writes.GraphName(self.name))
         return replace(
             Stats(**asdict(reply)),
@@ -41,6 +42,7 @@ class Placing(GraphHandle):
         return shards
 
     def shard_of(self, key: KeyLike) -> int:
+        """The shard that holds a vertex."""
         (page,) = self._store.locate(placement.LocateQuery(self.name, arguments.keys(key)))
         return int(page.shards[0])
 
@@ -65,7 +67,10 @@ class Placing(GraphHandle):
         return self._store.move(placement.MoveRequest(self.name, wanted)).vertices
 
     def compact(self) -> None:
-        """Reclaims the space of removed and moved data, checkpoints, and trims the journal."""
+        """Reclaims the space of removed and moved data, checkpoints, and trims the journal.
+
+        Writes go on meanwhile, unless vertices are moving or a bulk load overtakes it.
+        """
         self._store.compact(writes.GraphName(self.name))
 
     def check(self) -> None:

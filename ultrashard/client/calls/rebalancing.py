@@ -1,4 +1,4 @@
-"""The SDK's control of rebalancing. docs/rebalancing.md describes the options."""
+"""The SDK's control of rebalancing. docs/guides/rebalancing.md describes the options."""
 
 from collections.abc import Callable, Iterator
 from typing import Literal, TypeAlias

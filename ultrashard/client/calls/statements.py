@@ -1,4 +1,4 @@
-"""The SDK's statements in the query language, which docs/language.md describes."""
+"""The SDK's statements in the query language, which docs/reference/language.md describes."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

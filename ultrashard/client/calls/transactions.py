@@ -67,7 +67,7 @@ class Snapshot(_Held, ReadableGraph):
         self.close()
 
     def close(self) -> None:
-        """Results that have begun to arrive can still be read to their end."""
+        """Ends it. Results that have begun to arrive can still be read to their end."""
         self._end()
 
 

@@ -108,10 +108,12 @@ class Writes(BulkWrites):
         return self._write_edges(fragments_of(rows, *checked, arguments.flag("typed", typed)))
 
     def set_weight(self, edge: int, weight: float) -> None:
+        """Changes the weight of the edge with this id."""
         edge = arguments.integer("an edge id", edge)
         self._write(steps.NewWeight(edge, arguments.finite("a weight", weight)))
 
     def remove_edge(self, edge: int) -> None:
+        """Removes the edge with this id. Its ends stay."""
         self._write(steps.EdgeRemoval(arguments.integer("an edge id", edge)))
 
     def remove_vertex(self, key: KeyLike) -> None:

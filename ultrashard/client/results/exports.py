@@ -8,6 +8,8 @@ from ultrashard.columns.keys import Key
 
 @dataclass(frozen=True, slots=True)
 class ExportReport:
+    """What `export` wrote."""
+
     vertices: int
     edges: int
     format: str
@@ -16,6 +18,8 @@ class ExportReport:
 
 
 class Tables(NamedTuple):
+    """What `to_tables` returns."""
+
     edges: Any
     vertices: Any
 

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class FileReport:
+    """What a load understood of one file."""
+
     name: str
     format: str
     encoding: str | None  # None if the text is ASCII, or the format sees to its own
@@ -23,6 +25,8 @@ class FileReport:
 
 @dataclass(frozen=True, slots=True)
 class LoadReport:
+    """What `load` added."""
+
     vertices: int  # those that were new
     edges: int
     format: str  # of the first file of edges, or else of vertices

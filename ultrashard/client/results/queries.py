@@ -26,10 +26,14 @@ class QueryProfile:
 
 
 class ResultList(list[_Row]):
+    """A `list` that also says whether a limit cut it short."""
+
     truncated: bool = False
 
 
 class ResultDict(dict[_Key, _Row]):
+    """A `dict` that also says whether a limit cut it short."""
+
     truncated: bool = False
 
 
@@ -41,6 +45,8 @@ class Counts(ResultDict[int, int]):
 
 
 class Count(int):
+    """An `int` that also says whether a limit cut the count short."""
+
     truncated: bool = False
 
 
@@ -101,6 +107,7 @@ class ResultStream(Generic[_Row]):
         self.close()
 
     def close(self) -> None:
+        """Stops the query."""
         self._rows.close()
         self._pages.close()
 

@@ -78,6 +78,8 @@ class Path(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Stats:
+    """A graph's size, and how well it is placed."""
+
     vertices: int
     edges: int
     cut_edges: int  # those that touch more than one shard
@@ -87,15 +89,14 @@ class Stats:
     connectivity: int  # Σ (shards touched − 1); for plain edges, the same as cut_edges
     cut_weight: float  # Σ weight × (shards touched − 1)
     shard_incidences: list[int]  # the sum of the degrees of each shard's vertices
-    # The largest of shard_incidences / ⌈incidences / shards⌉
-    max_edge_load: float = field(default=0.0, compare=False)
+    max_edge_load: float = field(default=0.0, compare=False)  # as max_load, in incidences
 
 
 @dataclass(frozen=True, slots=True)
 class RebalanceReport:
     """The cuts are `Stats.connectivity`, or `Stats.cut_weight` for the objective "weight".
 
-    For "traffic" they are in rows that are expected to cross, as docs/rebalancing.md defines them.
+    For "traffic" they are in rows that are expected to cross: see docs/guides/rebalancing.md.
     After a dry run, the figures are those that the plan would give. Reports are equal if their
     first five fields are.
     """
@@ -112,6 +113,8 @@ class RebalanceReport:
 
 @dataclass(frozen=True, slots=True)
 class RebalanceProgress:
+    """How far a rebalance or a resize has come."""
+
     phase: str  # planning, moving, undoing, compacting or done
     planned: int
     moved: int
@@ -133,6 +136,8 @@ class Traffic:
 
 @dataclass(frozen=True, slots=True)
 class NodeStatus:
+    """One storage node, as the master sees it."""
+
     shard: int
     replica: int
     address: str
@@ -148,6 +153,8 @@ class NodeStatus:
 
 @dataclass(frozen=True, slots=True)
 class Status:
+    """The journal, the nodes and the graphs of a store."""
+
     version: str
     healthy: bool  # every shard has a node up
     journal: str  # sqlite or jetstream
@@ -157,9 +164,8 @@ class Status:
     nodes: list[NodeStatus]
     vertices: dict[str, int]  # by graph
     rebalancing: str | None  # the graph that is being rebalanced
-    # Reads of a served store by who coordinated them, while this master has led.
-    master_reads: int = field(default=0, compare=False)
-    node_reads: int = field(default=0, compare=False)
+    master_reads: int = field(default=0, compare=False)  # that it has coordinated as the leader
+    node_reads: int = field(default=0, compare=False)  # that nodes have coordinated meanwhile
 
 
 def vertices_in(fragment: Fragment) -> Iterator[Vertex]:

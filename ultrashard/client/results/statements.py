@@ -45,15 +45,19 @@ class Record(tuple[Any, ...]):
         return _record, (tuple(self._places), tuple(self))
 
     def keys(self) -> list[str]:
+        """The names of the columns."""
         return list(self._places)
 
     def values(self) -> list[Any]:
+        """The values, in the order of the columns."""
         return list(self)
 
     def items(self) -> list[tuple[str, Any]]:
+        """Each column's name, with its value."""
         return list(zip(self._places, self, strict=True))
 
     def get(self, name: str, default: Any = None) -> Any:
+        """A column's value, or `default` if there is no such column."""
         return self[name] if name in self._places else default
 
 
@@ -66,6 +70,8 @@ class Trail(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Counters:
+    """What a statement changed."""
+
     nodes_created: int = 0
     nodes_deleted: int = 0
     relationships_created: int = 0
@@ -158,6 +164,7 @@ class Result:
         printer.text(Preview(self).text())
 
     def close(self) -> None:
+        """Stops the statement, and drops the records not yet read."""
         self._closed, self._batches, self._records = True, [], iter(())
         if isinstance(self._rest, Generator):
             self._rest.close()
@@ -192,10 +199,12 @@ class Result:
 
     @property
     def counters(self) -> Counters:
+        """What the statement changed. Asking fetches and keeps the remaining records."""
         return Counters(**{each.name: each.count for each in self._summary().counters})
 
     @property
     def notifications(self) -> list[Notification]:
+        """The statement's warnings. Asking fetches and keeps the remaining records."""
         return list(self._summary().notifications)
 
     @property

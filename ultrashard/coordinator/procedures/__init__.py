@@ -1,4 +1,4 @@
-"""The procedures that a statement can call. docs/language.md describes them."""
+"""The procedures that a statement can call. docs/reference/language.md describes them."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,1 +1,1 @@
-"""Readers of the formats that describe a graph as one document. See docs/export.md."""
+"""Readers of the formats that describe a graph as one document. See docs/reference/documents.md."""

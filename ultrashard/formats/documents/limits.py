@@ -1,4 +1,4 @@
-"""The limits of the document readers. docs/export.md explains them to users."""
+"""The limits of the document readers. docs/reference/documents.md explains them to users."""
 
 MAX_DOCUMENT_CHARACTERS = 2**30  # XML is read as a stream, but the others are decoded whole
 MAX_MARKUP_CHARACTERS = 2**23  # one tag, comment or value of XML

@@ -22,7 +22,7 @@ COLUMN_ROLES = ("source", "target", "weight", "label")
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    """None leaves a matter to detection. docs/formats.md describes each."""
+    """None leaves a matter to detection. docs/reference/formats.md describes each."""
 
     directed: bool | None = None
     format: str | None = None

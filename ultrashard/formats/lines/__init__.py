@@ -1,1 +1,1 @@
-"""Readers of text formats that are no tables of edges. See docs/other-formats.md."""
+"""Readers of text formats that are no tables of edges. See docs/reference/other-formats.md."""

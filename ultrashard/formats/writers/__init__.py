@@ -1,4 +1,4 @@
-"""Writers of graph files. docs/export.md says what each format holds."""
+"""Writers of graph files. docs/guides/export.md says what each format holds."""
 
 from ultrashard.formats.writers.export import WRITTEN_FORMATS, Written, write_graph
 

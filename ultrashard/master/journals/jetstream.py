@@ -2,7 +2,7 @@
 
 The stream holds entries: a master's election, a transaction, or a checkpoint. An entry is a run of
 messages that each fit the server's payload limit. Only its last message commits it, so a run that
-a crash or a refusal cut short is passed over, and deleted. docs/storage.md has the format.
+a crash or a refusal cut short is passed over, and deleted. See docs/internals/storage.md.
 """
 
 import bisect
