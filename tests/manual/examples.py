@@ -7,12 +7,11 @@ the standard library. Examples run in the working folder, and `...` in their out
 import doctest
 import os
 import re
-import signal
 import socket
 import subprocess
 import sys
 import tempfile
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 _BLOCK = re.compile(r"^```(console|pycon)\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -45,9 +44,12 @@ def terminal():
         }
         environment["PATH"] = programs + os.pathsep + environment["PATH"]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        with subprocess.Popen(
-            ["bash"], **pipes, env=environment, text=True, bufsize=1, start_new_session=True
-        ) as bash:
+        watched, held = os.pipe()
+        options = {"env": environment, "pass_fds": [watched], "start_new_session": True}
+        with subprocess.Popen(["bash"], **pipes, **options, text=True, bufsize=1) as bash:
+            os.close(watched)
+            # The pipe also closes if this process is killed. Group 0 is that of the new session.
+            bash.stdin.write(f"( {{ read -u {watched}; kill -9 0; }} & )\n")
 
             def run(line):
                 bash.stdin.write(f"{{ {line}\n}} </dev/null; echo {_END}$?\n")
@@ -62,8 +64,7 @@ def terminal():
             try:
                 yield run
             finally:
-                with suppress(ProcessLookupError, PermissionError):
-                    os.killpg(bash.pid, signal.SIGKILL)
+                os.close(held)
 
 
 def run_page(text, compare=True):
@@ -100,6 +101,5 @@ def _run_python(block, names, compare):
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit("stopped"))
     page = Path(sys.argv[1]).read_text("utf-8")
     print(run_page(page, compare="--any-output" not in sys.argv), "examples ran")

@@ -1,5 +1,6 @@
 """The manual against the product: its examples, its links, and its lists of what the code has."""
 
+import os
 import re
 import shlex
 from pathlib import Path
@@ -46,6 +47,14 @@ def test_the_examples_print_what_the_page_shows(text, tmp_path, monkeypatch):
 def test_an_untrue_example_fails(example):
     with pytest.raises(AssertionError):
         run_page(f"```{example}\n```")
+
+
+def test_what_a_page_leaves_running_ends_with_it(tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with open(os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)) as reader:
+        run_page(f"```console\n$ exec 9> '{pipe}'; sleep 1000 &\n```")
+        os.set_blocking(reader.fileno(), True)
+        assert reader.read() == ""  # which returns once no process has the pipe open
 
 
 def unknown_words(line):
