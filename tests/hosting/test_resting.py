@@ -81,3 +81,32 @@ os.dup2(1, 2)
 ctypes.CDLL(None).malloc_stats()
 """)
     assert heaps.count("Arena") == 1
+
+
+@pytest.mark.long
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="asks Linux, of glibc's heap")
+def test_a_server_can_give_back_what_each_thread_has_had_from_arrow():
+    kept_mib = python("""
+import threading
+from ultrashard.cli.terminal.start_up import prepare_process
+
+prepare_process(["node"])
+import pyarrow as pa
+from ultrashard.persistence.memory import release_free_memory
+
+def resident_mib():
+    return int(open("/proc/self/status").read().split("RssAnon:")[1].split()[0]) // 1024
+
+def work_and_stay():
+    [pa.array(["x" * size] * 8) for size in (10, 1000, 10_000, 100_000)]
+    done.release()
+    threading.Event().wait()
+
+before, done = resident_mib(), threading.Semaphore(0)
+for _ in range(64):
+    threading.Thread(target=work_and_stay, daemon=True).start()
+    done.acquire()
+release_free_memory()
+print(resident_mib() - before)
+""")
+    assert int(kept_mib) < 16

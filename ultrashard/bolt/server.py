@@ -9,15 +9,13 @@ import threading
 import time
 from contextlib import suppress
 
-import pyarrow as pa
-
 from ultrashard import limits
 from ultrashard.bolt.backend import Backend
 from ultrashard.bolt.handshake import shake_hands
 from ultrashard.bolt.link import Link
 from ultrashard.bolt.session import Session
 from ultrashard.errors import BusyError, Error
-from ultrashard.persistence.memory import release_free_memory
+from ultrashard.persistence.memory import release_free_memory, release_thread_memory
 from ultrashard.wire.addresses import join_address
 from ultrashard.wire.server import Endpoint, Observer
 
@@ -148,7 +146,7 @@ class BoltServer:
                 del self._links[link]
                 link.socket.close()
             if link.login_by is None:
-                pa.default_memory_pool().release_unused()  # Arrow keeps a heap for each thread
+                release_thread_memory()
 
 
 def _tune(connection: socket.socket) -> None:
