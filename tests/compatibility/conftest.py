@@ -1,4 +1,4 @@
-"""The release of format 1, taken from the history, and stores that it has written."""
+"""The release of format 1, with its tests and docs, and stores that it has written."""
 
 import io
 import os
@@ -19,22 +19,23 @@ FORMAT_1 = "0520a21"
 
 class Release:
     def __init__(self, folder):
+        self.folder = folder
         # Its kernels run as plain Python, which on small graphs is faster than compiling them.
-        self._env = os.environ | {"PYTHONPATH": str(folder), "NUMBA_DISABLE_JIT": "1"}
+        self.env = os.environ | {"PYTHONPATH": str(folder), "NUMBA_DISABLE_JIT": "1"}
 
     def run(self, function, *arguments, status=0):
         command = [sys.executable, "-P", program.__file__, function.__name__, *arguments]
-        result = subprocess.run(command, env=self._env, capture_output=True, text=True)
+        result = subprocess.run(command, env=self.env, capture_output=True, text=True)
         assert result.returncode == status, result.stderr
         return result.stdout
 
     def server(self, *arguments, **variables):
-        return ServerProcess(*arguments, env=self._env | variables)
+        return ServerProcess(*arguments, env=self.env | variables)
 
 
 @pytest.fixture(scope="session")
 def old(tmp_path_factory):
-    command = ["git", "-C", Path(__file__).parents[2], "archive", FORMAT_1, "ultrashard"]
+    command = ["git", "-C", Path(__file__).parents[2], "archive", FORMAT_1]
     result = shutil.which("git") and subprocess.run(command, capture_output=True)
     if not result or result.returncode:
         pytest.skip(f"needs a git checkout that has commit {FORMAT_1}")
