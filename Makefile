@@ -24,7 +24,7 @@ WHEELS := deploy/wheels/.downloaded-$(IMAGE_PYTHON)-$(IMAGE_MACHINE)
 MANYLINUX := 2014 $(addprefix _2_,17 18 19 20 21 22 23 24 25 26 27 28 29 30 31 32 33 34 35 36)
 
 .PHONY: help demo test test-long test-simulation test-containers test-faults test-packaging
-.PHONY: test-clients test-soak test-compatibility test-access
+.PHONY: test-clients test-histories test-soak test-compatibility test-access
 .PHONY: lint check-stubs stubs surface reference secrets wheels bench experiment
 .NOTPARALLEL: # two runs of pip must not write to one environment at once
 
@@ -61,6 +61,11 @@ test-compatibility: $(VENV)/.installed-test ## Run the first release's own tests
 
 test-access: $(VENV)/.installed-test ## Try every RPC, route and Bolt message without a token, and with a read-only one
 	$(BIN)/pytest -s tests/wire/test_access.py tests/wire/test_read_only_token.py
+
+test-histories: $(VENV)/.installed-test ## Check clients' histories on killed and frozen processes; FAULTS=... and SEED=...
+	$(BIN)/ultrashard compile
+	ULTRASHARD_HISTORY_FAULTS=$(FAULTS) ULTRASHARD_HISTORY_SEED=$(SEED) \
+	  $(BIN)/pytest -s tests/histories/test_processes.py
 
 test-containers: $(VENV)/.installed-test $(WHEELS) ## Test the image and both compose clusters
 	$(BIN)/pytest -m containers tests/deploy
