@@ -1,8 +1,8 @@
 """The calls that run queries on the nodes. Each reads one snapshot, and streams its results."""
 
 import functools
-from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from collections.abc import Callable, Generator, Iterator
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _Request = TypeVar("_Request")
 _Page = TypeVar("_Page")
 _Handler: TypeAlias = Callable[[Any, _Request], Iterator[_Page]]
+_Pages: TypeAlias = Generator[_Page, None, None]
 _ATTEMPTS = 3
 
 
@@ -37,8 +38,8 @@ def _admitted(handler: _Handler[_Request, _Page]) -> _Handler[_Request, _Page]:
 
     @functools.wraps(handler)
     def run(self: "QueryHandlers", request: _Request) -> Iterator[_Page]:
-        def begin() -> "tuple[Iterator[_Page], _Page | None]":  # quoted, or built each time
-            pages = handler(self, request)
+        def begin() -> "tuple[_Pages[_Page], _Page | None]":  # quoted, or built each time
+            pages = cast("_Pages[_Page]", handler(self, request))
             with self._queries:
                 return pages, next(pages, None)
 
@@ -49,10 +50,13 @@ def _admitted(handler: _Handler[_Request, _Page]) -> _Handler[_Request, _Page]:
             except StateLostError:
                 if not attempts_left:
                     raise
-        while page is not None:
-            yield page
-            with self._queries:
-                page = next(pages, None)
+        try:
+            while page is not None:
+                yield page
+                with self._queries:
+                    page = next(pages, None)
+        finally:
+            pages.close()  # a failed attempt's error may keep this frame, and with it the snapshot
 
     return run
 
