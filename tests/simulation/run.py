@@ -89,6 +89,7 @@ class Run:
         )
         self.history, self.plans = History(lambda: world.scheduler.now), Plans()
         self.counts, self._working = Counter(), []
+        self._lingering = []  # the readers and the faults, which end after the work
 
     def play(self):
         world, scenario = self.world, self.scenario
@@ -100,12 +101,12 @@ class Run:
         self._working = [
             world.spawn_client(work) for work in (self._write, self._operate, *[self._transact] * 2)
         ]
-        readers = [world.spawn_client(self._read) for _ in range(2)]
+        self._lingering += [world.spawn_client(self._read) for _ in range(2)]
         if not scenario.from_format_1:
             self._begin_faults()
         world.eventually(self._busy, patience_s=_STORM_S + 120)
         self.faults.end()
-        world.eventually(lambda: [task for task in readers if not task.dead] or world.unrest())
+        world.eventually(lambda: [t for t in self._lingering if not t.dead] or world.unrest())
         world.eventually(self.held)
         if self.rng.random() < 0.5:
             for machine in world.machines:
@@ -133,7 +134,7 @@ class Run:
 
     def _begin_faults(self, first=None):
         for _ in range(self.scenario.at_once):
-            self.world.scheduler.spawn(partial(self.faults.inject, first))
+            self._lingering.append(self.world.scheduler.spawn(partial(self.faults.inject, first)))
         self.world.scheduler.later(_STORM_S, self.faults.end)
 
     def _watch_migration(self):
