@@ -25,6 +25,7 @@ DEPARTURES = {
     ],
     "the same error is worded otherwise": [
         "test_bad_graph_is_refused_whole[row 1:",
+        "test_damage_gives_a_graph_or_a_refusal[pajek]",
         "test_properties_have_a_limit",
         "test_refusal[21: a second network]",
     ],
@@ -37,6 +38,13 @@ DEPARTURES = {
     ],
     "the demo makes a smaller graph, and its table has one more column": [
         "test_each_placement_cuts_less_than_the_one_before",
+    ],
+    "it takes the private list of strategies, where a new one needs a workload": [
+        "test_a_rehearsal_loads_every_kernel_that_the_runs_use",
+        "test_every_built_in_strategy_is_measured",
+    ],
+    "its stand-in for a method takes fewer arguments than the sweep now passes": [
+        "test_answers_that_differ_between_strategies_stop_the_sweep",
     ],
     "it bounds the cut of one small graph, which varies by a tenth from graph to graph": [
         "test_streaming_rules_beat_hash_within_the_cap[embedded-fennel]",
