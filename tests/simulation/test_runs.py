@@ -13,7 +13,7 @@ from tests.simulation.faults import EFFECTS
 from tests.simulation.run import play
 from ultrashard.master.state.receipts import Receipts
 
-pytestmark = pytest.mark.long
+pytestmark = [pytest.mark.long, pytest.mark.timeout(900)]  # a hang ends in simulated time
 
 SEEDS = 24
 
