@@ -8,7 +8,7 @@ from tests.deploy.rig import SPARES
 from tests.deploy.workload import COMMUNITIES, GRAPH, KEYS, LISTS, members
 from ultrashard import BusyError, NotFoundError, StorageError, UnavailableError
 
-_SCATTERED, _MOVES_PER_S = 500, 200
+_SCATTERED, _MOVES_PER_S = 400, 500
 _POLL_S = 0.2  # asking more often would slow the master
 
 

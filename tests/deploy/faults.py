@@ -12,7 +12,8 @@ from tests.deploy.plan import Fault
 from tests.deploy.rig import CLIENT
 from ultrashard import UnavailableError
 
-SLOW_BYTES_PER_S = 32_000
+_SLOW_BYTES_PER_S = 4000
+_QUEUED_BYTES = 12_000  # on a slow link; any more are lost
 _CLASSES = itertools.cycle(range(9999, 0, -1))
 
 
@@ -45,10 +46,19 @@ def aim(rig, faults, nodes, leaders):
         if role := fault.kind.peer:
             # Nodes read from other shards, and only copy from their own.
             near = [s for s in nodes if _group(s) == _group(blow.victim)]
+            if (fault.kind.role, role) == ("master", "journal"):
+                near = _unused_journals(rig, blow.victim)
             blow.peer = CLIENT if role == CLIENT else choose(role, fault, [blow.victim, *near])
             blow.peer_address = rig.address(blow.peer)
         blows.append(blow)
     return blows
+
+
+def _unused_journals(rig, master):
+    """A master talks to any one of them, or two."""
+    sockets = rig.in_network_of(master, "ss --tcp --numeric state established")
+    unused = [j for j in rig.layout.journals if f"{rig.address(j)}:4222" not in sockets]
+    return unused if len(unused) < len(rig.layout.journals) else []
 
 
 def journal_leaders(rig, faults):
@@ -113,18 +123,17 @@ def _severed(rig, blow):
 
 @contextmanager
 def _slowed(rig, blow):
-    with throttled(rig, blow.victim, [blow.peer_address]) as counts:
+    with throttled(rig, blow.victim, [blow.peer_address], _SLOW_BYTES_PER_S) as counts:
         yield
         blow.felt = counts()["overlimits"] > 0
 
 
-def throttled(rig, service, addresses):
-    """Up to half a second's worth of packets wait, and any more are lost."""
-    return _shaped(rig, service, addresses, f"bfifo limit {SLOW_BYTES_PER_S // 2}")
+def throttled(rig, service, addresses, bytes_per_s):
+    return _shaped(rig, service, addresses, f"bfifo limit {_QUEUED_BYTES}", bytes_per_s)
 
 
 @contextmanager
-def _shaped(rig, service, addresses, queue):
+def _shaped(rig, service, addresses, queue, bytes_per_s=_SLOW_BYTES_PER_S):
     """Yields a function that counts what became of the packets for those addresses."""
     number = next(_CLASSES)  # the newest counts first
     match = f"parent 1: prio {number} protocol ip"
@@ -140,7 +149,7 @@ def _shaped(rig, service, addresses, queue):
 
     tc(
         "qdisc show dev $dev | grep -q htb || tc qdisc add dev $dev root handle 1: htb",
-        f"class add dev $dev parent 1: classid 1:{number} htb rate {SLOW_BYTES_PER_S}bps",
+        f"class add dev $dev parent 1: classid 1:{number} htb rate {bytes_per_s}bps",
         f"qdisc add dev $dev parent 1:{number} {queue}",
         *(f"filter add dev $dev {match} u32 match ip dst {a} flowid 1:{number}" for a in addresses),
     )

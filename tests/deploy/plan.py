@@ -25,7 +25,8 @@ _LINKS = [
     ("journal", "journal"),
 ]
 KINDS = [
-    *(Kind(action, role) for action in ("kill", "pause", "cut", "fill") for role in _ROLES),
+    *(Kind(action, role) for action in ("kill", "pause", "cut") for role in _ROLES),
+    *(Kind("fill", role) for role in ("node", "journal")),  # these masters write to no disk
     *(Kind(action, *link) for action in ("sever", "slow") for link in _LINKS),
 ]
 # A short run has every action, and a node that only its clients can reach.

@@ -91,7 +91,7 @@ class Rig(Cluster):
         return self.inspect(service)["NetworkSettings"]["Networks"][self.network]["IPAddress"]
 
     def in_network_of(self, service, command):
-        """Runs this machine's `iptables` or `tc` on one container's own network stack."""
+        """Runs this machine's `iptables`, `tc` or `ss` on one container's own network stack."""
         process = Path("/proc", str(self.inspect(service)["State"]["Pid"]))
         is_its = self.container(service) in (process / "cgroup").read_text()
         assert is_its, f"{service} is not running on this machine's kernel"

@@ -33,8 +33,9 @@ class Trial:
                 activities = Activities(rig, database, crowd)
                 crowd.carry_on(writes=5)
                 for episode in episodes[1:]:
+                    blows = self._aim(episode, database)  # first, since that takes a while
                     with activities.doing(episode.activity):
-                        self._strike(episode, database, activities, crowd, writers)
+                        self._strike(episode, blows, database, activities, crowd, writers)
                 status = database.status()
             wait_for_recovery(rig, database)
             graph = database.graph(GRAPH, create=False)
@@ -69,13 +70,15 @@ class Trial:
         wait_until(wrote, f"a write after {', '.join(map(str, blows))}")
         self._figures.add_episode("migration", blows, amid, writers.longest_silence_s(struck_at))
 
-    def _strike(self, episode, database, activities, crowd, writers):
+    def _aim(self, episode, database):
         rig = self._rig
         nodes = [node.address.partition(":")[0] for node in database.status().nodes]
-        leaders = journal_leaders(rig, episode.faults) | {
-            wait_until(rig.leader, "a leading master")
-        }
-        blows = aim(rig, episode.faults, nodes, leaders)
+        leaders = journal_leaders(rig, episode.faults) | {wait_until(rig.leader, "a leader")}
+        nodes = rig.layout.nodes if episode.activity == "resize" else nodes
+        return aim(rig, episode.faults, nodes, leaders)
+
+    def _strike(self, episode, blows, database, activities, crowd, writers):
+        rig = self._rig
         names = ", ".join(map(str, blows))
 
         def wait_for_a_write(when):
@@ -84,8 +87,6 @@ class Trial:
 
         actions = {fault.kind.action for fault in episode.faults}
         activities.disk_is_full, amid = "fill" in actions, False
-        if episode.activity != "resize":  # which is one long call
-            crowd.wait_until(lambda: activities.in_a_call, f"the next {episode.activity}")
         struck_at = time.monotonic()
         with ExitStack() as faults:
             for blow in blows:

@@ -5,11 +5,12 @@ import time
 from contextlib import ExitStack, contextmanager
 
 from tests.deploy.compose import run, wait_until
-from tests.deploy.faults import SLOW_BYTES_PER_S, throttled
+from tests.deploy.faults import throttled
 from tests.deploy.rig import SPARES
 from tests.deploy.workload import COMMUNITIES, GRAPH, KEYS, Write, members, neighbours
 
 _KEYS_BYTES = sum(map(len, KEYS))
+_BYTES_PER_S = 32_000
 _BEGUN_BYTES = 48_000  # more than a master sends to be elected
 
 _OLD_CLIENT = """
@@ -57,12 +58,15 @@ def migrating(rig):
     with ExitStack() as slow:
         with rig.switched("hold"):
             rig.docker("start", *layout.masters)
-            counts = {m: slow.enter_context(throttled(rig, m, journals)) for m in layout.masters}
+            counts = {
+                m: slow.enter_context(throttled(rig, m, journals, _BYTES_PER_S))
+                for m in layout.masters
+            }
 
             def begun():
                 now = time.monotonic()
                 sent_bytes, master = max((count()["Sent"], m) for m, count in counts.items())
-                left_s = (_KEYS_BYTES - sent_bytes) / SLOW_BYTES_PER_S
+                left_s = (_KEYS_BYTES - sent_bytes) / _BYTES_PER_S
                 return sent_bytes > _BEGUN_BYTES and (master, now + left_s)
 
         leader, soonest_end = wait_until(begun, "the migration to begin", pause_s=0.1)
