@@ -65,10 +65,13 @@ def plan(count, chance):
     rounds = (chance.sample(KINDS, len(KINDS)) for _ in itertools.count())
     short = count <= SHORT_RUN
     kinds = _FEW if short else itertools.chain.from_iterable(rounds)
-    faults = [
-        Fault(kind, short or chance.random() < 0.8, chance.random() < 0.3, chance.randrange(3600))
-        for kind in itertools.islice(kinds, count)
-    ]
+
+    def draw(kind):
+        at_leader = short or chance.random() < 0.8
+        at_leader |= {kind.role, kind.peer} == {"master", "node"}  # a standby calls no node
+        return Fault(kind, at_leader, chance.random() < 0.3, chance.randrange(3600))
+
+    faults = [draw(kind) for kind in itertools.islice(kinds, count)]
     stores = []
     for first in range(0, count, FAULTS_OF_A_STORE):
         left, episodes = faults[first : first + FAULTS_OF_A_STORE], []
