@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.manual import tutorial
+
 pytestmark = [pytest.mark.packaging, pytest.mark.timeout(1200)]
 
 ROOT = Path(__file__).parents[2]
@@ -21,7 +23,7 @@ def run(*command, folder):
     return done.stdout
 
 
-def assert_demo_runs(requirement, scratch):
+def assert_it_runs(requirement, scratch):
     environment, folder = scratch / "environment", scratch / "elsewhere"
     folder.mkdir()
     venv.create(environment, with_pip=True)
@@ -36,13 +38,17 @@ def assert_demo_runs(requirement, scratch):
         assert word in output
     assert list(folder.iterdir()) == []
 
+    assert "examples ran" in run(
+        environment / "bin" / "python", *tutorial.prepare(folder), folder=folder
+    )
 
-def test_wheel_runs_the_demo(tmp_path):
+
+def test_wheel_runs_the_demo_and_the_tutorial(tmp_path):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", ROOT, folder=tmp_path)
     (wheel,) = tmp_path.glob("ultrashard-*-py3-none-any.whl")
-    assert_demo_runs(wheel, tmp_path)
+    assert_it_runs(wheel, tmp_path)
 
 
-def test_git_install_runs_the_demo(tmp_path):
+def test_git_install_runs_the_demo_and_the_tutorial(tmp_path):
     """Installs the last commit, so it catches a file that was never added."""
-    assert_demo_runs(f"git+{ROOT.as_uri()}", tmp_path)
+    assert_it_runs(f"git+{ROOT.as_uri()}", tmp_path)
