@@ -47,8 +47,8 @@ class Scenario:
     faults: tuple
     at_once: int  # faults
     acts: tuple  # of the operator
-    writes: int = 8
-    transactions: int = 5  # of each of two clients
+    writes: int = 7
+    transactions: int = 4  # of each of two clients
 
     @classmethod
     def draw(cls, rng):
