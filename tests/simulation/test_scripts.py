@@ -13,6 +13,7 @@ from tests.simulation.scripts import (
     write_past_a_node_whose_clock_is_slow,
     write_to_a_shard_that_a_node_has_not_heard_of,
 )
+from ultrashard import UnavailableError
 from ultrashard.bus import leases
 from ultrashard.client.requests import steps
 from ultrashard.service.writes import GraphName
@@ -90,3 +91,17 @@ def test_a_crash_delays_one_write_by_one_term_and_only_while_clients_read_from_n
     world.scheduler.sleep(65)
     crash(1)
     assert delay_s() < 0.1
+
+
+@played
+def test_a_shard_is_not_called_lost_while_its_whole_replica_is_only_down(run, world, db):
+    world.nodes["0.0"].crash()
+    db.graph().compact()  # which trims the journal on the strength of the other
+    world.nodes["0.1"].crash()
+    world.nodes["0.0"].start()
+    world.scheduler.sleep(2)
+    with pytest.raises(UnavailableError, match="shard 0"):
+        list(db.graph().vertices())
+    world.nodes["0.1"].start()
+    world.eventually(world.unrest)
+    run.modelled.states[-1].assert_same(db.graph())

@@ -171,7 +171,8 @@ class Nodes:
             self.revive(down)
             down = [shard for shard in down if not self._up(shard)]
         if down:
-            link = self._replicas[down[0]][0]
+            # Its data counts as lost only if no replica may yet return with it.
+            link = min(self._replicas[down[0]], key=lambda n: isinstance(n.failure, StorageError))
             error = link.explain(link.failure or UnavailableError("it is restarting"))
             if refusals is not None:
                 refusals[error] = down
