@@ -1,24 +1,15 @@
 """`refine` and `repartition` with a capacity for reads, and with one that is out of reach."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
+from tests.partitioning.planners import PLANNERS
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.experiments.generators import community_graph, power_law_graph
 from ultrashard.partitioning.balance import leeway, shard_capacity
 from ultrashard.partitioning.coarsening import contract, find_clusters
-from ultrashard.partitioning.kernighan_lin import refine
-from ultrashard.partitioning.multilevel import repartition
 from ultrashard.partitioning.planning.easing import without_hubs
 from ultrashard.partitioning.topology import Topology
-
-PLANNERS = {
-    "refine": refine,
-    "fast": partial(repartition, preset="fast"),
-    "default": partial(repartition, preset="default"),
-}
 
 
 @pytest.fixture(params=PLANNERS)

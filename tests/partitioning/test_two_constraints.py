@@ -6,22 +6,15 @@ from itertools import product
 import numpy as np
 import pytest
 
+from tests.partitioning.planners import PLANNERS
 from ultrashard.errors import InvalidArgumentError
 from ultrashard.experiments.generators import power_law_graph
 from ultrashard.partitioning.balance import shard_capacity
 from ultrashard.partitioning.burdens import unavoidable_excesses
 from ultrashard.partitioning.coarsening import contract, find_clusters
-from ultrashard.partitioning.kernighan_lin import refine
-from ultrashard.partitioning.multilevel import repartition
 from ultrashard.partitioning.planning import strategies
 from ultrashard.partitioning.refinement import search
 from ultrashard.partitioning.topology import Topology
-
-PLANNERS = {
-    "refine": refine,
-    "fast": partial(repartition, preset="fast"),
-    "default": partial(repartition, preset="default"),
-}
 
 
 @pytest.fixture(params=PLANNERS)

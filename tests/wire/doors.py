@@ -68,13 +68,7 @@ class Doors:
 
         def status(path):
             request = b"" if path.startswith("/grpc.") else b"\xff"
-            call = channel.stream_stream(path)(iter([request]), 60, credentials.metadata())
-            try:
-                next(call, None)
-            except grpc.RpcError as error:
-                return error.code()
-            call.cancel()
-            return grpc.StatusCode.OK
+            return status_of(channel, path, request, credentials)
 
         credentials = self.credentials(token)
         with dial(self.grpc[door], credentials) as channel:
@@ -103,6 +97,17 @@ class Doors:
         client.ask(bolt.HELLO, {})
         client.ask(bolt.LOGON, password(token))
         return client
+
+
+def status_of(channel, path, request, credentials):
+    """How the call ends, or OK if it gives a reply."""
+    call = channel.stream_stream(path)(iter([request]), 60, credentials.metadata())
+    try:
+        next(call, None)
+    except grpc.RpcError as error:
+        return error.code()
+    call.cancel()
+    return grpc.StatusCode.OK
 
 
 def password(token):

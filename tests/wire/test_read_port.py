@@ -11,6 +11,7 @@ import pytest
 import trustme
 
 from tests.support.cluster import eventually, kill, read_from_nodes
+from tests.wire.doors import status_of
 from tests.wire.secured import (
     READ_TOKEN,
     RING,
@@ -51,19 +52,8 @@ def paths(service):
 
 
 def outcomes(address, credentials, paths, request=b""):
-    """How each call ends, or OK if it gives a reply."""
-
-    def outcome(path):
-        call = channel.stream_stream(path)(iter([request]), metadata=credentials.metadata())
-        try:
-            next(call, None)
-        except grpc.RpcError as error:
-            return error.code()
-        call.cancel()
-        return grpc.StatusCode.OK
-
     with dial(address, credentials) as channel:
-        return {outcome(path) for path in paths}
+        return {status_of(channel, path, request, credentials) for path in paths}
 
 
 def scrape(cluster, token, path="/metrics", method="GET"):
