@@ -9,6 +9,8 @@ from tests.support.model import random_graph, scatter
 from tests.support.references import ARCS, DISTINCT_CYCLES, ENTRIES, HAMILTONIAN_CYCLE
 from ultrashard import Path, QueryProfile
 
+pytestmark = pytest.mark.long
+
 
 def check_published_table(g):
     g.add_edges(ARCS)
@@ -23,7 +25,6 @@ def test_published_table_on_one_shard(new_graph):
     check_published_table(new_graph(1))
 
 
-@pytest.mark.long
 def test_published_table_on_three_shards(g):
     check_published_table(g)
     assert all(g.stats().shard_sizes)
@@ -52,7 +53,6 @@ def brute_force(model, direction, label):
 
 
 @pytest.mark.parametrize("seed", range(18))
-@pytest.mark.long
 def test_cycles_agree_with_brute_force(new_graph, seed):
     rng, shards = random.Random(seed), 1 + seed % 4
     walk = {"direction": rng.choice(["out", "out", "in", "both"]), "label": rng.choice([None, "a"])}

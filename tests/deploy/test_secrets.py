@@ -6,6 +6,8 @@ import pytest
 
 from tests.deploy.compose import make_secrets, run
 
+pytestmark = pytest.mark.long
+
 TOKENS = "token", "read-token", "bus-secret", "journal-token"
 
 

@@ -10,6 +10,8 @@ from ultrashard.partitioning.coarsening import contract, find_clusters
 from ultrashard.partitioning.multilevel import repartition
 from ultrashard.partitioning.presets import PRESETS
 
+pytestmark = pytest.mark.long
+
 
 def plan(graph, shards, capacities, preset="default", seed=1, **options):
     shards, capacities = np.array(shards, int), np.array(capacities)
@@ -49,7 +51,6 @@ def test_the_published_example_reaches_its_optimum(six_vertices):
     ("preset", "largest_side"),
     [("fast", 1), ("fast", 4), ("fast", 150), ("default", 1), ("default", 4)],
 )
-@pytest.mark.long
 def test_a_placement_that_fits_stays_within_every_limit_and_never_worsens(
     sample, preset, largest_side
 ):
@@ -120,7 +121,6 @@ def test_planted_communities_are_found(sample, preset, members):
         ("strong", 1.05, 4, 96),
     ],
 )
-@pytest.mark.long
 def test_a_grid_is_cut_nearly_as_well_as_by_straight_lines(
     sample, preset, margin, shard_count, straight_cut
 ):
@@ -151,7 +151,6 @@ def test_a_small_budget_goes_to_a_group_that_pays_only_as_a_whole(sample):
 
 
 @pytest.mark.parametrize("change", ["add", "drain"])
-@pytest.mark.long
 def test_a_shard_is_added_or_drained_by_structure(sample, change):
     graph, n = grid(sample, 48), 48 * 48
     shards = plan(graph, np.arange(n) % 8, even(n, 8))

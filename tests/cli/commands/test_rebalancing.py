@@ -1,6 +1,10 @@
 from pathlib import Path
 
+import pytest
+
 import ultrashard
+
+pytestmark = pytest.mark.long
 
 
 def test_resizing_and_the_controls_of_a_rebalance(run):

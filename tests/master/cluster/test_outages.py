@@ -8,6 +8,8 @@ from tests.support.cluster import eventually
 from tests.support.outages import HANG_S, Node
 from ultrashard import StorageError, UnavailableError
 
+pytestmark = pytest.mark.long
+
 
 def split(stage, placement="hash"):
     """The edges 1: a→b on shard 0, and 2: c→d on shard 1."""
@@ -58,7 +60,6 @@ def test_a_call_that_dials_a_node_holds_nothing_that_others_need(stage, monkeypa
 
 
 @each_call
-@pytest.mark.long
 def test_a_call_does_not_wait_out_a_node_that_has_timed_out(stage, monkeypatch, call):
     monkeypatch.setattr("ultrashard.master.cluster.links._SILENCE_S", 0, raising=False)
     stage = stage()

@@ -13,6 +13,8 @@ from tests.support.cluster import eventually
 from tests.support.model import random_graph
 from ultrashard import BusyError, InvalidArgumentError
 
+pytestmark = pytest.mark.long
+
 CAVES, CAVE_SIZE = 30, 10
 VERTICES = CAVES * CAVE_SIZE
 
@@ -47,7 +49,6 @@ def test_the_fast_preset_breaks_no_community(local):
     assert len({(key // CAVE_SIZE, shard) for key, shard in local.placement().items()}) == CAVES
 
 
-@pytest.mark.long
 def test_a_dry_run_foretells_the_real_run_of_the_same_seed(g):
     random_graph(g, random.Random(0), 150, 500, hyperedges=0.2, shards=3)
     before = g.placement()
@@ -64,7 +65,6 @@ def test_a_dry_run_foretells_the_real_run_of_the_same_seed(g):
 
 @pytest.mark.parametrize("hyperedges", [0, 0.3])
 @pytest.mark.parametrize("max_moves", [None, 200])
-@pytest.mark.long
 def test_a_graph_over_the_memory_budget_is_planned_in_windows(
     local, monkeypatch, hyperedges, max_moves
 ):
@@ -146,7 +146,6 @@ def test_a_cancel_undoes_moves_that_left_the_cut_worse(local):
 
 
 @pytest.mark.parametrize("checkpointed", [False, True])
-@pytest.mark.long
 def test_the_moves_carry_on_after_a_crash(tmp_path, checkpointed):
     with ultrashard.connect(tmp_path / "db", shards=3) as db, ThreadPoolExecutor() as pool:
         g = scattered_caves(db.graph())
@@ -177,7 +176,6 @@ def test_the_automatic_mode_follows_drift_and_survives_a_restart(tmp_path):
         assert db._store.ledger.catalog.graph("default").policy is None
 
 
-@pytest.mark.long
 def test_readers_and_writers_see_no_error_and_no_wrong_answer(cluster):
     with ultrashard.connect(cluster.url) as db, ThreadPoolExecutor() as pool:
         g, oracle = scattered_caves(db.graph("busy")), nx.ring_of_cliques(CAVES, CAVE_SIZE)

@@ -11,6 +11,8 @@ import ultrashard
 from tests.support.cluster import eventually
 from ultrashard import ConflictError, ConstraintError, LimitError, limits
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture
 def people(g):
@@ -165,7 +167,6 @@ def test_a_duplicate_that_is_written_while_an_index_is_built_is_found(
     assert isinstance(build_while_writing(0).exception(), ConstraintError) and not g.indexes()
 
 
-@pytest.mark.long
 def test_an_index_that_is_made_among_violators_holds(g):
     def write(thread):
         for turn in range(40):
