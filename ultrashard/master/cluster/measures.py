@@ -62,7 +62,10 @@ def _cut_among(
 
 
 def stats(view: PinnedView) -> StatsReply:
-    censuses = take_census(view)
+    return stats_of(view, take_census(view))
+
+
+def stats_of(view: PinnedView, censuses: Sequence[Census]) -> StatsReply:
     edges = sum(census.edges for census in censuses)
     cut_edges = sum(census.cut_edges for census in censuses)
     incidences = incidences_of(view, censuses)

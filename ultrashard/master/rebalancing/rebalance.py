@@ -182,8 +182,9 @@ class Rebalance:
             self._job.report(phase="compacting")
             compact(self._ledger, directory)
         with self._ledger.read(self._graph.name) as view:
-            stats, aim = measures.stats(view), self._aim(view, options)
-            cut = measures.cut_by(view, aim.objective, measures.take_census(view))
+            censuses, aim = measures.take_census(view), self._aim(view, options)
+            stats = measures.stats_of(view, censuses)
+            cut = measures.cut_by(view, aim.objective, censuses)
         self._job.report(max_read_load=aim.read_load(view))
         load = measures.load_of(stats, options.balance)
         self._job.report(cut_after=cut, max_load=load, max_edge_load=stats.max_edge_load)
